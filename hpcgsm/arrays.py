@@ -1,0 +1,17 @@
+"""Names for the array types that cross module boundaries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+Values = Mapping[str, Any]
+"""Parameter values by name: a float, or an array for a parameter with one value a site."""
+
+Scores = dict[str, Array]
+"""Derivatives by parameter name, with one row a day."""

@@ -1,0 +1,66 @@
+"""Sparse factorisation by CHOLMOD or, where that is not installed, by SciPy's SuperLU."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from hpcgsm.arrays import Array
+from hpcgsm.errors import InputError
+
+INSTALL_ADVICE = (
+    "For CHOLMOD, install SuiteSparse (apt-get install libsuitesparse-dev, dnf install suitesparse-devel "
+    "or brew install suite-sparse), then run pip install '.[cholmod]' in the hpcgsm source directory."
+)
+
+
+@cache
+def _cholmod() -> Any:
+    try:
+        from sksparse import cholmod
+    except ImportError:
+        return None
+    return cholmod
+
+
+def backend() -> str:
+    """`cholmod` when it is installed and `scipy` otherwise, unless HPCGSM_CHOLESKY says which."""
+    wanted = os.environ.get("HPCGSM_CHOLESKY", "")
+    if wanted not in ("", "cholmod", "scipy"):
+        raise InputError(f"HPCGSM_CHOLESKY is {wanted!r}; it must be 'cholmod' or 'scipy'.")
+    if wanted == "cholmod" and _cholmod() is None:
+        raise InputError(f"HPCGSM_CHOLESKY asks for CHOLMOD, but scikit-sparse cannot be imported. {INSTALL_ADVICE}")
+    return wanted or ("scipy" if _cholmod() is None else "cholmod")
+
+
+def describe_backend() -> str:
+    if backend() == "cholmod":
+        return "CHOLMOD"
+    if _cholmod() is not None:
+        return "SciPy's SuperLU, as HPCGSM_CHOLESKY asks"
+    return f"SciPy's SuperLU, which is slower than CHOLMOD. {INSTALL_ADVICE}"
+
+
+class SparseCholesky:
+    """Factorises positive definite matrices that share one sparsity pattern, analysing it once."""
+
+    def __init__(self) -> None:
+        self._analysis: Any = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """An analysis cannot be sent to another rank, which makes its own."""
+        return SparseCholesky, ()
+
+    def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
+        """The function b -> matrix^-1 b, valid until the next call."""
+        if backend() == "scipy":
+            options = {"SymmetricMode": True}
+            return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+        if self._analysis is None:
+            # The simplicial mode starts no threads, and is the faster one on plane meshes of this size.
+            self._analysis = _cholmod().analyze(matrix, mode="simplicial")
+        self._analysis.cholesky_inplace(matrix)
+        return self._analysis.solve_A

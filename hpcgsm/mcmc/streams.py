@@ -1,0 +1,12 @@
+"""Random numbers keyed by their use, so that no generator's state is ever stored or shared."""
+
+import numpy as np
+
+SHARED = -1
+START = -2
+
+
+def stream(seed: int, chain: int, iteration: int, owner: int) -> np.random.Generator:
+    """`owner` is a tile's index, `SHARED` or `START`."""
+    key = np.random.SeedSequence(seed, spawn_key=(chain, iteration, owner - START))
+    return np.random.Generator(np.random.PCG64DXSM(key))

@@ -1,0 +1,50 @@
+"""Tiles of days: the unit of ownership, of batched algebra and of random numbers.
+
+They depend on the data alone, never on the number of ranks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Indices
+from hpcgsm.data.observations import Observations
+
+TILE_COST = 32_000  # about this many site-days keep a tile's arrays in cache
+FEWEST_DAYS = 32
+TILE_MULTIPLE = 4
+
+
+@dataclass(frozen=True)
+class Tile:
+    index: int
+    days: Indices
+    observed: Observations
+    cost: float
+
+
+def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
+    """The work of one gradient, in units of one censored site-day."""
+    return sites * (1 + exceedances / 60) + exceedances**2 / 20 + first_of_pattern * exceedances**3 / 800
+
+
+def cut_tiles(observed: Observations) -> list[Tile]:
+    """Tiles of about equal cost. Days are sorted so that those with the same exceedances share a factorisation."""
+    days, sites = observed.values.shape
+    _, pattern = np.unique(np.packbits(observed.exceeds, axis=1), axis=0, return_inverse=True)
+    order = np.lexsort((pattern.ravel(), observed.exceedances))
+    costs = day_costs(sites, observed.exceedances[order], np.diff(pattern.ravel()[order], prepend=-1) != 0)
+    count = TILE_MULTIPLE * int(np.ceil(costs.sum() / (TILE_COST * TILE_MULTIPLE)))
+    count = max(1, min(count, days // FEWEST_DAYS))
+    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / count)
+    parts = [part for part in np.split(np.arange(days), cuts) if len(part)]
+    return [Tile(i, order[part], observed.on_days(order[part]), costs[part].sum()) for i, part in enumerate(parts)]
+
+
+def deal_tiles(tiles: list[Tile], ranks: int) -> list[list[Tile]]:
+    """Each rank's tiles. Dealing back and forth gives each its share of stormy and of dry days."""
+    hands: list[list[Tile]] = [[] for _ in range(ranks)]
+    for turn, tile in enumerate(reversed(tiles)):
+        lap, seat = divmod(turn, ranks)
+        hands[seat if lap % 2 else ranks - 1 - seat].append(tile)
+    return hands

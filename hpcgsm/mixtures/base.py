@@ -1,0 +1,62 @@
+"""What every mixing law provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Scores, Values
+from hpcgsm.data.observations import Observations
+from hpcgsm.mixtures.marginal import MarginalLaw
+from hpcgsm.parameters import Parameter
+
+ScalePullback = Callable[[Array, bool], tuple[Array, Scores]]
+"""(derivative in the scale, whether scores are wanted) -> derivatives in the latents and the parameters."""
+
+ScorePullback = Callable[[Array, bool], tuple[Array, Array, Scores]]
+"""(derivative in z, whether scores are wanted) -> derivatives in x, the latents and the parameters."""
+
+TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
+
+
+class Mixture(ABC):
+    """X = R Z, where a day's scale R is a smooth function of standard normal latents."""
+
+    parameters: tuple[Parameter, ...] = ()
+    latents: int
+    """How many a day."""
+
+    @abstractmethod
+    def scale(self, latents: Array, values: Values) -> tuple[Array, ScalePullback]:
+        """R as (days, sites), or as (days, 1) when all sites share it."""
+
+    @abstractmethod
+    def marginal(self, values: Values) -> MarginalLaw:
+        """The law of X at one site or, where that depends on the site, the law whose tail they all share."""
+
+    def gaussian_scores(
+        self, x: Array, observed: Observations, latents: Array, values: Values
+    ) -> tuple[Array, Array, ScorePullback]:
+        """z = x / R, and each day's log |dz/dx| over its exceedances. The pullback covers both."""
+        scale, scale_pullback = self.scale(latents, values)
+        inverse = 1 / scale
+        z = x * inverse
+        days, sites = observed.exceedance_places
+        inverse_at_exceedances = np.broadcast_to(inverse, z.shape)[days, sites]
+        log_jacobian = np.bincount(days, np.log(inverse_at_exceedances), len(z))
+
+        def pullback(d_z: Array, with_scores: bool) -> tuple[Array, Array, Scores]:
+            d_x = d_z * inverse
+            shrinkage = d_x * z
+            shrinkage[days, sites] += inverse_at_exceedances
+            if scale.shape != z.shape:
+                shrinkage = shrinkage.sum(axis=1, keepdims=True)
+            return d_x, *scale_pullback(np.negative(shrinkage, out=shrinkage), with_scores)
+
+        return z, log_jacobian, pullback
+
+    def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
+        """The logarithm of a scale typical of threshold exceedances, and its derivatives."""
+        scale, pullback = self.scale(np.full((1, self.latents), TYPICAL_LATENT), values)
+        _, scores = pullback(1 / (scale * scale.size), True)
+        return float(np.log(scale).mean()), {name: float(score[0]) for name, score in scores.items()}

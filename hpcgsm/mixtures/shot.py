@@ -1,0 +1,27 @@
+"""A scale that varies over space (SHOT eq. 9): HOT, with V(s) = sum over knots of B_k(s)^(1/gamma) V_k."""
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Scores
+from hpcgsm.mixtures.base import ScalePullback
+from hpcgsm.mixtures.hot import Hot
+
+
+class Shot(Hot):
+    def __init__(self, basis: Array) -> None:
+        """`basis` is (sites, knots), and each row sums to one."""
+        self.latents = basis.shape[1]
+        self.covered = basis > 0
+        self.log_basis = np.log(basis, out=np.zeros(basis.shape), where=self.covered)
+
+    def pareto(self, latents: Array, gamma: float) -> tuple[Array, ScalePullback]:
+        effects, effects_pullback = super().pareto(latents, gamma)
+        weights = np.exp(self.log_basis / gamma) * self.covered
+
+        def pullback(d_pareto: Array, with_scores: bool) -> tuple[Array, Scores]:
+            d_latents, scores = effects_pullback(d_pareto @ weights, with_scores)
+            if with_scores:
+                scores["gamma"] -= np.vecdot(d_pareto @ (weights * self.log_basis), effects) / gamma**2
+            return d_latents, scores
+
+        return effects @ weights.T, pullback

@@ -1,0 +1,49 @@
+"""A model: a mixture, a field and margins, with the priors and fixed values of their parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Scores, Values
+from hpcgsm.fields.base import Field
+from hpcgsm.margins.linear import LinearMargins
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Model:
+    mixture: Mixture
+    field: Field
+    margins: LinearMargins
+    scalars: tuple[Parameter, ...]
+    """The scalar parameters to estimate, with their priors."""
+    fixed: Values
+
+    @cached_property
+    def places(self) -> dict[str, int | slice]:
+        """Where each estimated parameter lies in a flat vector: the scalars first."""
+        places: dict[str, int | slice] = {parameter.name: i for i, parameter in enumerate(self.scalars)}
+        end = len(places)
+        for name, size in self.margins.vector_sizes.items():
+            if name not in self.fixed:
+                places[name] = slice(end, end + size)
+                end += size
+        return places
+
+    @cached_property
+    def dimension(self) -> int:
+        return sum(place.stop - place.start if isinstance(place, slice) else 1 for place in self.places.values())
+
+    def flatten(self, scores: Scores | Values, rows: tuple[int, ...] = ()) -> Array:
+        """An array of shape (*rows, dimension), with zeros for the parameters not given."""
+        flat = np.zeros((*rows, self.dimension))
+        for name, place in self.places.items():
+            if name in scores:
+                flat[..., place] = scores[name]
+        return flat
+
+    def split(self, flat: Array) -> Scores:
+        """Views of a flat array by name."""
+        return {name: flat[..., place] for name, place in self.places.items()}

@@ -1,0 +1,24 @@
+"""Builds the C++ module. Everything else is declared in setup.cfg."""
+
+import platform
+from glob import glob
+
+from pybind11.setup_helpers import Pybind11Extension
+from setuptools import setup
+
+# These let loops vectorise and change no result. Never add -ffast-math: NaN must reach the accept step.
+FLAGS = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+if platform.machine() == "x86_64":
+    FLAGS.append("-mprefer-vector-width=512")
+
+setup(
+    ext_modules=[
+        Pybind11Extension(
+            "hpcgsm._native",
+            ["native/module.cpp"],
+            depends=sorted(glob("native/*.hpp")),
+            cxx_std=17,
+            extra_compile_args=FLAGS,
+        )
+    ]
+)
