@@ -21,5 +21,5 @@ class Covariance:
 class Conditioning:
     def __init__(self, layout: Layout, covariance: Covariance, /) -> None: ...
     def evaluate(
-        self, score: Array, field: Array, noise: Array, with_parameters: bool
+        self, score: Array, field: Array, noise: Array, with_parameters: bool, probe: Array | None = None
     ) -> tuple[Array, Array, Array, Array, Array]: ...

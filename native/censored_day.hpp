@@ -16,6 +16,9 @@ struct DayInput {
     const double* score;  // z, by site
     const double* field;  // f0, by site
     const double* noise;  // eta, by exceedance
+    // For a curvature probe, and otherwise null: a fresh unconditional field and standard normals, by site.
+    const double* probe_field;
+    const double* probe_noise;
 };
 
 struct DayOutput {
@@ -32,17 +35,18 @@ struct DayWorkspace {
     Buffer factor;    // of Phi(t), as in LogCdf
     Buffer pull;      // lambda = d value / d z on C, and 0 elsewhere
     Buffer d_field;   // -lambda on C, b on E
-    Buffer spread;    // a on E, and 0 elsewhere
+    Buffer spread;    // `restoring` on E, and 0 elsewhere
     Buffer d_nugget;  // d value / d sigma^2, less the determinant's part
     // By exceedance.
     Buffer right_side;
     Buffer alpha;
     Buffer precise_score;  // a = Sigma^-1 z[E]
+    Buffer restoring;      // minus the derivative of the exceedances' density in z[E]: a, except in a probe
     Buffer reaction;       // b = Sigma^-1 G[E, :] lambda
 
     explicit DayWorkspace(Index sites)
         : gap(padded(sites)), factor(gap), pull(gap), d_field(gap), spread(gap), d_nugget(gap), right_side(gap),
-          alpha(gap), precise_score(gap), reaction(gap) {}
+          alpha(gap), precise_score(gap), restoring(gap), reaction(gap) {}
 };
 
 // target += the sum over j < count of weight[j] * row_of(j), four rows to a pass.
@@ -95,9 +99,25 @@ HPCGSM_INLINE double censored_terms(const Covariance& covariance, const double* 
     return total + log_of_product(factor, stride);
 }
 
+// Replaces each term's slope by a random number whose variance is that term's curvature. The backward
+// pass then gives a vector whose expected outer product is the day's Gauss-Newton matrix.
+HPCGSM_INLINE void randomise_slopes(const Covariance& covariance, const std::vector<Index>& pattern,
+                                    const InvertedBlock& block, const DayInput& input, DayWorkspace& work) {
+    const Index order = pattern.size();
+    for (Index i = 0; i < covariance.sites; ++i) {
+        const double curvature = work.pull[i] * (work.pull[i] + work.gap[i] * covariance.inverse_sd[i]);
+        work.pull[i] = std::sqrt(std::max(curvature, 0.0)) * input.probe_noise[i];
+    }
+    for (Index j = 0; j < order; ++j) {
+        const Index site = pattern[j];
+        work.right_side[j] = input.probe_field[site] + input.probe_noise[site] / covariance.inverse_sd[site];
+    }
+    solve(block, order, work.right_side, work.restoring);
+}
+
+// All but the determinant's part.
 HPCGSM_INLINE void covariance_derivatives(const Covariance& covariance, const std::vector<Index>& pattern,
-                                          const InvertedBlock& block, const double* noise, DayWorkspace& work,
-                                          double* d_parameters) {
+                                          const double* noise, DayWorkspace& work, double* d_parameters) {
     const Index order = pattern.size();
     const Index stride = covariance.stride;
     const double* inverse_sd = covariance.inverse_sd.data();
@@ -113,12 +133,12 @@ HPCGSM_INLINE void covariance_derivatives(const Covariance& covariance, const st
     }
     for (Index j = 0; j < order; ++j) {
         const Index site = pattern[j];
-        const double a = work.precise_score[j];
-        d_nugget[site] = work.reaction[j] * (work.alpha[j] + 0.5 * noise[j] * inverse_sd[site]) + 0.5 * a * a;
-        spread[site] = a;
+        spread[site] = work.restoring[j];
+        d_nugget[site] = work.reaction[j] * (work.alpha[j] + 0.5 * noise[j] * inverse_sd[site]) +
+                         0.5 * work.precise_score[j] * work.restoring[j];
     }
     for (Index layer = 1; layer < covariance.layers; ++layer) {
-        double total = dot(d_nugget, covariance.nugget_row(layer), stride) - 0.5 * block.log_determinant[layer];
+        double total = dot(d_nugget, covariance.nugget_row(layer), stride);
         for (Index j = 0; j < order; ++j) {
             const double* row = covariance.smooth_row(layer, pattern[j]);
             const double alpha = work.alpha[j];
@@ -159,6 +179,11 @@ HPCGSM_DISPATCH inline void evaluate_day(const Conditioning& conditioning, Index
     *output.value = value;
 
     // The same steps backwards.
+    if (input.probe_noise) {
+        randomise_slopes(covariance, pattern, block, input, work);
+    } else {
+        std::copy_n(work.precise_score.data(), order, work.restoring.data());
+    }
     for (Index j = 0; j < order; ++j) {
         work.right_side[j] = dot(covariance.smooth_row(0, pattern[j]), work.pull.data(), stride);
     }
@@ -172,11 +197,16 @@ HPCGSM_DISPATCH inline void evaluate_day(const Conditioning& conditioning, Index
     for (Index j = 0; j < order; ++j) {
         const Index site = pattern[j];
         d_field[site] = work.reaction[j];
-        output.d_score[site] = -work.precise_score[j] - work.reaction[j];
+        output.d_score[site] = -work.restoring[j] - work.reaction[j];
         output.d_noise[j] = work.reaction[j] / covariance.inverse_sd[site];
     }
     std::copy_n(d_field, sites, output.d_field);
-    if (output.d_parameters) covariance_derivatives(covariance, pattern, block, input.noise, work, output.d_parameters);
+    if (!output.d_parameters) return;
+    covariance_derivatives(covariance, pattern, input.noise, work, output.d_parameters);
+    if (input.probe_noise) return;
+    for (Index layer = 1; layer < covariance.layers; ++layer) {
+        output.d_parameters[layer - 1] -= 0.5 * block.log_determinant[layer];
+    }
 }
 
 }  // namespace hpcgsm

@@ -1,9 +1,11 @@
 // Python bindings: they check shapes, release the GIL and call the kernels.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <algorithm>
 #include <initializer_list>
+#include <optional>
 #include <string>
 
 #include "censored_day.hpp"
@@ -72,7 +74,7 @@ Conditioning make_conditioning(const Layout& layout, const Covariance& covarianc
 }
 
 py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& score, const Doubles& field,
-                        const Doubles& noise, bool with_parameters) {
+                        const Doubles& noise, bool with_parameters, const std::optional<Doubles>& probe) {
     const Index days = conditioning.layout.days;
     const Index sites = conditioning.layout.sites;
     const Index width = conditioning.layout.most_exceedances;
@@ -80,6 +82,7 @@ py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& score, 
     require_shape(score, {days, sites}, "score");
     require_shape(field, {days, sites}, "field");
     require_shape(noise, {days, width}, "noise");
+    if (probe) require_shape(*probe, {2, days, sites}, "probe");
     Doubles value(days);
     Doubles d_score = empty_like(score);
     Doubles d_field = empty_like(field);
@@ -89,7 +92,9 @@ py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& score, 
         py::gil_scoped_release release;
         DayWorkspace workspace(sites);
         for (Index day = 0; day < days; ++day) {
-            const DayInput input{score.data() + day * sites, field.data() + day * sites, noise.data() + day * width};
+            const DayInput input{score.data() + day * sites, field.data() + day * sites, noise.data() + day * width,
+                                 probe ? probe->data() + day * sites : nullptr,
+                                 probe ? probe->data() + (days + day) * sites : nullptr};
             const DayOutput output{value.mutable_data() + day, d_score.mutable_data() + day * sites,
                                    d_field.mutable_data() + day * sites, d_noise.mutable_data() + day * width,
                                    parameters ? d_parameters.mutable_data() + day * parameters : nullptr};
@@ -118,5 +123,5 @@ PYBIND11_MODULE(_native, module) {
     py::class_<Conditioning>(module, "Conditioning")
         .def(py::init(&make_conditioning), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
         .def("evaluate", &evaluate_days, py::arg("score"), py::arg("field"), py::arg("noise"),
-             py::arg("with_parameters"));
+             py::arg("with_parameters"), py::arg("probe") = py::none());
 }

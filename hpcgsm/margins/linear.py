@@ -29,14 +29,17 @@ class LinearMargins:
     def to_data(self, x: Array, values: Values) -> Array:
         return values["mu"] + x / np.sqrt(values["tau"])
 
-    def from_data(self, observed: Observations, values: Values) -> tuple[Array, Array, Callable[[Array], Scores]]:
-        """x, each day's log |dx/dy| over its exceedances, and the pullback of both."""
+    def from_data(
+        self, observed: Observations, values: Values
+    ) -> tuple[Array, Array, Callable[[Array, bool], Scores]]:
+        """x, each day's log |dx/dy| over its exceedances, and the pullback."""
         tau = values["tau"]
         x = observed.level - values["mu"]
         x *= np.sqrt(tau)
 
-        def pullback(d_x: Array) -> Scores:
-            return {"mu": d_x * -np.sqrt(tau), "tau": (np.vecdot(d_x, x) + observed.exceedances) / (2 * tau)}
+        def pullback(d_x: Array, with_jacobian: bool) -> Scores:
+            d_log_sqrt_tau = np.vecdot(d_x, x) + with_jacobian * observed.exceedances
+            return {"mu": d_x * -np.sqrt(tau), "tau": d_log_sqrt_tau / (2 * tau)}
 
         return x, observed.exceedances * (np.log(tau) / 2), pullback
 

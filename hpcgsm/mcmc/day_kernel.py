@@ -64,7 +64,7 @@ class DayKernel:
         energy = _prior_energy(position, momentum)
         error = energy - self._energy + current.value - proposal.value
         error[~np.isfinite(error)] = np.inf
-        if FRESH: self._slack = self.rng.standard_exponential(len(error))
+        if FRESH or rate>.4: self._slack = self.rng.standard_exponential(len(error))
         rejected = error >= self._slack
         for new, old in zip(position, state.latents, strict=True):
             new[rejected] = old[rejected]
@@ -77,7 +77,5 @@ class DayKernel:
         chance = np.exp(-np.maximum(error, 0))
         if rate:
             state.log_step = np.minimum(state.log_step + rate * (chance - TARGET_ACCEPTANCE), 1)
-            for k, g in zip(state.curvature, proposal.gradient):
-                k += rate / 4 * (np.minimum(g * g, 100 + 10 * k) - k)
             self._set_steps()
         return proposal, chance

@@ -9,6 +9,9 @@ import numpy as np
 
 from hpcgsm.arrays import Array
 
+HARDEST_KICK = 2.0
+"""Keeps a day that starts far from its posterior from being flung past it. Any force leaves the chain exact."""
+
 
 @numba.njit(error_model="numpy")
 def kick_and_rotate(position: Array, momentum: Array, gradient: Array, step: Array) -> tuple[Array, Array]:
@@ -18,7 +21,7 @@ def kick_and_rotate(position: Array, momentum: Array, gradient: Array, step: Arr
     for day in range(position.shape[0]):
         for i in range(position.shape[1]):
             half = 0.5 * step[day, i]
-            kicked = momentum[day, i] + half * gradient[day, i]
+            kicked = momentum[day, i] + min(max(half * gradient[day, i], -HARDEST_KICK), HARDEST_KICK)
             shrink = 1 / (1 + half * half)
             cosine = (1 - half * half) * shrink
             sine = 2 * half * shrink
@@ -31,4 +34,4 @@ def kick_and_rotate(position: Array, momentum: Array, gradient: Array, step: Arr
 def kick(momentum: Array, gradient: Array, step: Array) -> None:
     for day in range(momentum.shape[0]):
         for i in range(momentum.shape[1]):
-            momentum[day, i] += 0.5 * step[day, i] * gradient[day, i]
+            momentum[day, i] += min(max(0.5 * step[day, i] * gradient[day, i], -HARDEST_KICK), HARDEST_KICK)

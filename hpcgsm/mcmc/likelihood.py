@@ -52,22 +52,39 @@ class TileLikelihood:
         self._x, self._margin_jacobian, self._margin_pullback = model.margins.from_data(observed, values)
 
     def __call__(self, latents: Latents, with_scores: bool = True) -> Evaluation:
+        return self._evaluate(latents, with_scores, probe=None)
+
+    def probe(self, latents: Latents, rng: np.random.Generator) -> Evaluation:
+        """Random derivatives whose outer product has, for each day, the Gauss-Newton curvature as its mean.
+
+        The outer product of the true derivatives estimates the curvature only if the model is true.
+        On gridded rainfall it is wrong by a factor of 50 in both directions.
+        """
+        probe = rng.standard_normal((2, *latents.field.shape))
+        probe[0] = probe[0] @ self._covariance.root.T
+        return self._evaluate(latents, True, probe)
+
+    def _evaluate(self, latents: Latents, with_scores: bool, probe: Array | None) -> Evaluation:
         covariance = self._covariance
         z, mixture_jacobian, mixture_pullback = self._model.mixture.gaussian_scores(
             self._x, self._observed, latents.mixture, self._values
         )
         field = latents.field @ covariance.root.T
-        value, d_z, d_field, d_noise, d_covariance = self._conditioning.evaluate(z, field, latents.noise, with_scores)
-        d_x, d_mixture, scores = mixture_pullback(d_z, with_scores)
+        value, d_z, d_field, d_noise, d_covariance = self._conditioning.evaluate(
+            z, field, latents.noise, with_scores, probe
+        )
+        value += self._margin_jacobian + mixture_jacobian
+
+        with_jacobian = probe is None
+        d_x, d_mixture, scores = mixture_pullback(d_z, with_jacobian, with_scores)
         force = d_field.astype(covariance.force_root.dtype, copy=False)
         gradient = Latents(force @ covariance.force_root, d_noise, d_mixture)
-        value += self._margin_jacobian + mixture_jacobian
         if not with_scores:
             return Evaluation(value, gradient, {})
 
-        scores |= self._margin_pullback(d_x)
+        scores |= self._margin_pullback(d_x, with_jacobian)
         scores |= dict(zip(covariance.names, d_covariance.T, strict=True))
         scores["ratio"] += np.vecdot(d_field, field) / (2 * self._values["ratio"])
         for name, slope in covariance.force_slopes.items():
-            scores[name] += np.vecdot(force @ slope, latents.field)
+            scores[name] += np.einsum("ij,ij->i", force @ slope, latents.field)
         return Evaluation(value, gradient, scores)

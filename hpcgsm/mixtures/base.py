@@ -13,8 +13,9 @@ from hpcgsm.parameters import Parameter
 ScalePullback = Callable[[Array, bool], tuple[Array, Scores]]
 """(derivative in the scale, whether scores are wanted) -> derivatives in the latents and the parameters."""
 
-ScorePullback = Callable[[Array, bool], tuple[Array, Array, Scores]]
-"""(derivative in z, whether scores are wanted) -> derivatives in x, the latents and the parameters."""
+ScorePullback = Callable[[Array, bool, bool], tuple[Array, Array, Scores]]
+"""(derivative in z, whether to add the log-Jacobian's, whether scores are wanted) ->
+derivatives in x, the latents and the parameters."""
 
 TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
 
@@ -37,7 +38,7 @@ class Mixture(ABC):
     def gaussian_scores(
         self, x: Array, observed: Observations, latents: Array, values: Values
     ) -> tuple[Array, Array, ScorePullback]:
-        """z = x / R, and each day's log |dz/dx| over its exceedances. The pullback covers both."""
+        """z = x / R, and each day's log |dz/dx| over its exceedances. Then the pullback."""
         scale, scale_pullback = self.scale(latents, values)
         inverse = 1 / scale
         z = x * inverse
@@ -45,10 +46,11 @@ class Mixture(ABC):
         inverse_at_exceedances = np.broadcast_to(inverse, z.shape)[days, sites]
         log_jacobian = np.bincount(days, np.log(inverse_at_exceedances), len(z))
 
-        def pullback(d_z: Array, with_scores: bool) -> tuple[Array, Array, Scores]:
+        def pullback(d_z: Array, with_jacobian: bool, with_scores: bool) -> tuple[Array, Array, Scores]:
             d_x = d_z * inverse
             shrinkage = d_x * z
-            shrinkage[days, sites] += inverse_at_exceedances
+            if with_jacobian:
+                shrinkage[days, sites] += inverse_at_exceedances
             if scale.shape != z.shape:
                 shrinkage = shrinkage.sum(axis=1, keepdims=True)
             return d_x, *scale_pullback(np.negative(shrinkage, out=shrinkage), with_scores)

@@ -13,10 +13,13 @@ class Shot(Hot):
         self.latents = basis.shape[1]
         self.covered = basis > 0
         self.log_basis = np.log(basis, out=np.zeros(basis.shape), where=self.covered)
+        self._weights = np.nan, basis  # at the latest gamma, which every tile asks for in turn
 
     def pareto(self, latents: Array, gamma: float) -> tuple[Array, ScalePullback]:
         effects, effects_pullback = super().pareto(latents, gamma)
-        weights = np.exp(self.log_basis / gamma) * self.covered
+        if gamma != self._weights[0]:
+            self._weights = gamma, np.exp(self.log_basis / gamma) * self.covered
+        weights = self._weights[1]
 
         def pullback(d_pareto: Array, with_scores: bool) -> tuple[Array, Scores]:
             d_latents, scores = effects_pullback(d_pareto @ weights, with_scores)
