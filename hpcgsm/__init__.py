@@ -1,1 +1,30 @@
+"""Gaussian location-scale mixture models of spatial extremes.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the
+command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpcgsm.errors import HpcgsmError, InputError
+
+if TYPE_CHECKING:
+    from hpcgsm.fitting.fit import fit
+    from hpcgsm.mixtures.catalogue import mixture
+    from hpcgsm.run import Run, open_run
+
 __version__ = "0.1.0"
+__all__ = ["HpcgsmError", "InputError", "Run", "fit", "mixture", "open_run"]
+
+_HOMES = {"fit": "fitting.fit", "mixture": "mixtures.catalogue", "open_run": "run", "Run": "run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpcgsm' has no attribute {name!r}")
+    return getattr(import_module(f"hpcgsm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,8 @@
 """Failures that get a plain message in place of a traceback."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class HpcgsmError(Exception):
     """The program could not do what was asked."""
@@ -11,3 +14,21 @@ class InputError(HpcgsmError, ValueError):
     """The data or the configuration cannot be used as they are."""
 
     exit_status = 2
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    known = list(known)
+    if nearest := get_close_matches(name.lower(), known, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"The choices are {listing(known)}." if known else ""
+
+
+def listing(names: Iterable[str], most: int = 10) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def describe(error: BaseException) -> str:
+    """The message for a user, which names the kind of error only when it is not one of ours."""
+    return str(error) if isinstance(error, HpcgsmError | OSError) else f"{type(error).__name__}: {error}"

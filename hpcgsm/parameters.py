@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from hpcgsm.errors import InputError
 from hpcgsm.priors import Prior
 
 
@@ -18,13 +19,14 @@ class Parameter:
     default: float | None = None
     """The value at which it is held unless the configuration frees it. None if it is estimated anyway."""
     has_gradient: bool = True
+    reason: str = ""
+    """For a bound that would surprise."""
 
-    def admits(self, value: float) -> bool:
-        return self.lower < value < self.upper or (self.includes_lower and value == self.lower)
-
-    @property
-    def interval(self) -> str:
-        return f"{'[' if self.includes_lower else '('}{self.lower:g}, {self.upper:g})"
+    def require(self, value: float, key: str) -> None:
+        """Refuse a value that the model does not allow. `key` is the user's name for it."""
+        if not (self.lower < value < self.upper or (self.includes_lower and value == self.lower)):
+            interval = f"{'[' if self.includes_lower else '('}{self.lower:g}, {self.upper:g})"
+            raise InputError(f"{key} is {value:g}, but must lie in {interval}. {self.reason}".strip())
 
     @property
     def support(self) -> tuple[float, float]:

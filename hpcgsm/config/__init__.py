@@ -1,0 +1,1 @@
+"""The configuration: its keys, and reading it from TOML or a mapping."""

@@ -41,3 +41,7 @@ class Observations:
 
     def on_days(self, days: Indices) -> "Observations":
         return Observations(self.values[days], self.threshold)
+
+    def reference_level(self) -> Array:
+        """The level that the data fix best at each site: its threshold, or else its median."""
+        return np.where(np.isfinite(self.threshold), self.threshold, np.nanmedian(self.values, axis=0))

@@ -1,0 +1,1 @@
+"""Z: the Gaussian fields."""

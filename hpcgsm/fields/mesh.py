@@ -11,6 +11,7 @@ from hpcgsm.arrays import Array
 # Lengths as shares of the domain's diameter.
 DEFAULT_EDGE = 0.01
 DEFAULT_EXTENSION = 2.0
+FINEST_EDGE = 1e-4
 
 GRADING = 0.4  # growth of the edge length with distance from the nearest site
 CELLS_ACROSS = 6  # at least, in the coarsest grid

@@ -22,7 +22,6 @@ class SpdeField(Field):
     def __init__(self, sites: Array, diameter: float, mesh: Mesh) -> None:
         super().__init__(diameter)
         basis = Basis(mesh.triangulation, ElementTriP1())
-        self.mesh = mesh
         self.mass = unit_load.assemble(basis)
         self.stiffness = laplace.assemble(basis)
         self.projection = basis.probes(sites.T).tocsr()  # (sites, vertices)

@@ -1,0 +1,1 @@
+"""Between the scale of the data and the scale of X."""

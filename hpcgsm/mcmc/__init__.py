@@ -1,0 +1,1 @@
+"""The sampler. Nothing here reads or writes a file."""

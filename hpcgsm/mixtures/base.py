@@ -26,6 +26,12 @@ class Mixture(ABC):
     parameters: tuple[Parameter, ...] = ()
     latents: int
     """How many a day."""
+    has_knots = False
+    """Whether it is built from a basis, as (sites, knots), or from nothing."""
+
+    def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
+        """The parameters, with any bounds that depend on which others are fixed, and where."""
+        return self.parameters
 
     @abstractmethod
     def scale(self, latents: Array, values: Values) -> tuple[Array, ScalePullback]:

@@ -1,0 +1,55 @@
+"""Standardises each site's values and censors them at its threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Mask
+from hpcgsm.data.dataset import Dataset
+from hpcgsm.data.observations import Observations
+from hpcgsm.errors import InputError, listing
+
+FEW_EXCEEDANCES = 10
+
+
+@dataclass(frozen=True)
+class Censored:
+    observed: Observations
+    centre: Array
+    spread: Array
+    """A value as read is centre + spread * the value in `observed`."""
+    warnings: list[str]
+
+
+def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool) -> Censored:
+    values = dataset.values
+    count = values.shape[1]
+
+    def names(sites: Mask) -> str:
+        return listing(np.array(dataset.sites.ids)[sites])
+
+    if (empty := np.isnan(values).all(axis=0)).any():
+        raise InputError(f"No values at all at {names(empty)}. Remove these sites.")
+    if (constant := np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).any():
+        raise InputError(f"The values never change at {names(constant)}. Remove these sites.")
+
+    threshold = np.full(count, -np.inf) if quantile is None else np.nanquantile(values, quantile, axis=0)
+    exceedances = (values > threshold).sum(axis=0)
+    if (exceedances == 0).any():
+        raise InputError(f"No value exceeds the threshold at {names(exceedances == 0)}. Lower data.threshold.")
+    warnings = []
+    if (few := exceedances < FEW_EXCEEDANCES).any():
+        warnings.append(f"Fewer than {FEW_EXCEEDANCES} values exceed the threshold at {names(few)}.")
+    if (dry := (np.sum(values == 0, axis=0) > 0.05 * len(values)) & (threshold < 0)).any():
+        warnings.append(f"Many values are exactly zero and not censored at {names(dry)}. Set data.threshold higher.")
+
+    centre, spread = np.zeros(count), np.ones(count)
+    if by_median_and_iqr:
+        quartiles = [np.quantile(site[site > 0], [0.25, 0.5, 0.75]) if any(site > 0) else [0, 0, 0] for site in values.T]
+        lower, centre, upper = np.transpose(quartiles)
+        spread = upper - lower
+        if (spread == 0).any():
+            raise InputError(
+                f"data.standardize: the positive values at {names(spread == 0)} have no interquartile range."
+            )
+    return Censored(Observations((values - centre) / spread, (threshold - centre) / spread), centre, spread, warnings)

@@ -1,0 +1,72 @@
+"""Delimited text files."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hpcgsm.errors import InputError
+from hpcgsm.text import open_text
+
+MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
+
+
+def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and trimmed cells, from the header on, without the empty rows."""
+    with open_text(path) as file:
+        header = next((line for line in file if line.strip()), "")
+        file.seek(0)
+        reader = csv.reader(file, delimiter=max(",;\t", key=header.count), skipinitialspace=True, strict=True)
+        width = 0
+        try:
+            for row in reader:
+                cells = [cell.strip() for cell in row]
+                if not any(cells):
+                    continue
+                width = width or len(cells)
+                if len(cells) != width:
+                    raise InputError(
+                        f"{path}, line {reader.line_num}: {len(cells)} cells, but the header has {width}. "
+                        "The first line must be the header, and every row needs a cell for each column."
+                    )
+                yield reader.line_num, cells
+        except csv.Error as error:
+            raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
+        if not width:
+            raise InputError(f"{path} is empty.")
+
+
+def parse_number(cell: object, place: str) -> float:
+    """NaN for a missing value. `place` says where the cell is, should it not be a number."""
+    text = "" if pd.isna(cell) else str(cell)
+    try:
+        return np.nan if text.lower() in MISSING else float(text)
+    except ValueError:
+        raise InputError(
+            f"{place}: {text!r} is not a number. Use a decimal point, and leave missing values empty or NA."
+        ) from None
+
+
+def read_text_table(path: Path) -> pd.DataFrame:
+    """Every cell as text, so that site ids keep their leading zeros."""
+    header, *rows = (cells for _, cells in _rows(path))
+    return pd.DataFrame(rows, columns=header, dtype=object)
+
+
+def read_wide_table(path: Path) -> pd.DataFrame:
+    """Numbers by day and site. The first column labels the days."""
+    rows = _rows(path)
+    _, header = next(rows)
+    days, values = [], []
+    for line, (day, *cells) in rows:
+        days.append(day)
+        try:
+            numbers = [float(cell or "nan") for cell in cells]
+        except ValueError:
+            places = (f"{path}, line {line}, column {site}" for site in header[1:])
+            numbers = list(map(parse_number, cells, places))
+        values.append(np.array(numbers))
+    matrix = np.reshape(values, (len(days), len(header) - 1))
+    return pd.DataFrame(matrix, index=pd.Index(days, name=header[0]), columns=header[1:])

@@ -1,0 +1,94 @@
+"""The ranks of this job, and messages between them. One process needs no MPI library at all."""
+
+import os
+import sys
+import time
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.errors import HpcgsmError
+
+SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "JSM_NAMESPACE_RANK")
+SPIN_SECONDS = 0.02
+NAP_SECONDS = 0.0002
+
+NO_LIBRARY = "mpi4py finds no MPI library. Load your cluster's MPI module, or run pip install mpich."
+
+
+def _wait(request: Any) -> None:
+    """Wait without hogging a core. MPI's own waits spin, which is ruinous with more ranks than cores."""
+    start = time.monotonic()
+    while not request.Test():
+        if time.monotonic() - start < SPIN_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(NAP_SECONDS)
+
+
+class World:
+    def __init__(self, communicator: Any = None) -> None:
+        self._communicator = communicator
+        self.rank: int = communicator.rank if communicator else 0
+        self.size: int = communicator.size if communicator else 1
+
+    def broadcast(self, message: bytes = b"") -> bytes:
+        """Rank 0's message, on every rank."""
+        length = np.array([len(message)])
+        _wait(self._communicator.Ibcast(length))
+        buffer = bytearray(message if self.rank == 0 else int(length[0]))
+        _wait(self._communicator.Ibcast(buffer))
+        return bytes(buffer)
+
+    def gather(self, message: bytes) -> list[bytes]:
+        """Every rank's message, on rank 0."""
+        length, lengths = np.array([len(message)]), np.zeros(self.size, dtype=int)
+        _wait(self._communicator.Igather(length, lengths))
+        buffer = np.empty(lengths.sum(), dtype=np.uint8)
+        _wait(self._communicator.Igatherv(np.frombuffer(message, np.uint8), [buffer, lengths]))
+        return [part.tobytes() for part in np.split(buffer, np.cumsum(lengths)[:-1])]
+
+    def send(self, message: bytes, rank: int) -> None:
+        self._communicator.send(message, dest=rank)
+
+    def receive(self) -> bytes:
+        return self._communicator.recv(source=0)
+
+    def abort(self) -> None:
+        self._communicator.Abort(1)
+
+
+def _import_mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return MPI
+
+
+@cache
+def world() -> World:
+    launched = max((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), default=0)
+    if not (launched > 1 or "mpi4py.MPI" in sys.modules or any(name in os.environ for name in RANK_VARIABLES)):
+        return World()
+    mpi = _import_mpi()
+    if mpi is None and launched > 1:
+        raise HpcgsmError(NO_LIBRARY)
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        return World(mpi.COMM_WORLD.Dup())
+    if launched > 1:
+        raise HpcgsmError(
+            f"The launcher started {launched} processes, but {mpi_library()} sees each one alone. "
+            "Use that library's own mpiexec, or give srun the matching --mpi option."
+        )
+    return World()
+
+
+def mpi_library() -> str | None:
+    mpi = _import_mpi()
+    if mpi is None:
+        return None
+    name, version = mpi.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"

@@ -1,0 +1,78 @@
+"""A run directory, as its readers see it."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hpcgsm.analysis.summary import components, convergence_warning, summarize, unconverged
+from hpcgsm.store.draws import load_draws
+from hpcgsm.store.manifest import read_manifest
+from hpcgsm.store.results import label_draws, read_setup
+from hpcgsm.store.status import read_status
+
+
+class Run:
+    """A fit, finished or not. It only reads, so it cannot disturb a live one.
+
+    The draws are those saved when they are first asked for. Open the run again to see later ones.
+    """
+
+    def __init__(self, directory: str | os.PathLike[str]) -> None:
+        self.directory = Path(directory).absolute()
+        self.config: dict[str, Any] = read_manifest(self.directory)["config"]
+        """Every setting, defaults included."""
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.directory)!r})"
+
+    def status(self) -> dict[str, Any]:
+        """The state (`running`, `stopped`, `finished` or `failed`), the progress and the CPU time, as of now."""
+        return read_status(self.directory)
+
+    @cached_property
+    def _tree(self) -> xr.DataTree:
+        return label_draws(load_draws(self.directory), read_setup(self.directory))
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws by `chain` and `draw`. Empty during warm-up."""
+        return self._tree["posterior"].to_dataset()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The table of `summary.csv`, indexed by parameter."""
+        return summarize(components(self.posterior))
+
+    @property
+    def converged(self) -> bool:
+        return not self.summary.empty and not unconverged(self.summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the estimates."""
+        if self.summary.empty:
+            return []
+        return [warning for warning in (convergence_warning(self.summary), self._mesh_warning()) if warning]
+
+    def _mesh_warning(self) -> str | None:
+        setup = self._tree["constant_data"].attrs
+        if "resolved_ranges" not in setup:
+            return None
+        shortest, longest = setup["resolved_ranges"]
+        length = self.config["fixed"].get("range") or self.summary.loc["range", "estimate"]
+        if shortest <= length <= longest:
+            return None
+        remedy = "Lower field.mesh_edge" if length < shortest else "Raise field.mesh_extension"
+        return (
+            f"The range, {length:.3g}, is outside what the mesh resolves ({shortest:.3g} to {longest:.3g}), so the "
+            f'field is no longer close to a Matern one. {remedy}, or set field.kind = "matern".'
+        )
+
+
+def open_run(directory: str | os.PathLike[str]) -> Run:
+    """Open a run directory, live or finished."""
+    return Run(directory)
