@@ -7,7 +7,7 @@ command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hpcgsm.errors import HpcgsmError, InputError
+from hpcgsm.errors import HpcgsmError, InputError, StoppedError
 
 if TYPE_CHECKING:
     from hpcgsm.fitting.fit import fit
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hpcgsm.run import Run, open_run
 
 __version__ = "0.1.0"
-__all__ = ["HpcgsmError", "InputError", "Run", "fit", "mixture", "open_run"]
+__all__ = ["HpcgsmError", "InputError", "Run", "StoppedError", "fit", "mixture", "open_run"]
 
 _HOMES = {"fit": "fitting.fit", "mixture": "mixtures.catalogue", "open_run": "run", "Run": "run"}
 

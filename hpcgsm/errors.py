@@ -16,6 +16,12 @@ class InputError(HpcgsmError, ValueError):
     exit_status = 2
 
 
+class StoppedError(HpcgsmError):
+    """A signal or the walltime ended the fit early. Fitting again resumes it."""
+
+    exit_status = 75
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     known = list(known)

@@ -34,6 +34,8 @@ class Knots:
     coordinates: Array
     radius: float
     radius_limits: tuple[float, float]
+    as_given: Array | None
+    """The coordinates in the user's file, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,13 @@ class Problem:
 
 
 def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
+    as_given = None
     if isinstance(settings.knots, str):
         table = read_text_table(Path(settings.knots))
         if table.empty:
             raise InputError(f"{settings.knots} lists no knots.")
-        knots = sites.locate(table.rename(index=lambda row: f"knot {row + 1}"), settings.knots)
+        table = table.rename(index=lambda row: f"knot {row + 1}")
+        knots, as_given = sites.locate(table, settings.knots), sites.as_given(table, settings.knots)
     else:
         places = len(np.unique(sites.coordinates, axis=0))
         if settings.knots is not None and settings.knots > places:
@@ -66,7 +70,7 @@ def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
             f"model.radius is {radius:g}{unit}, which leaves a site that no knot reaches. "
             f"It must be above {limits[0]:g}{unit}, and is sensible up to {limits[1]:g}{unit}."
         )
-    return Knots(knots, radius, limits)
+    return Knots(knots, radius, limits, as_given)
 
 
 def _make_mesh(settings: FieldSection, sites: Sites) -> Mesh:

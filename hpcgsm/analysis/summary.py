@@ -18,7 +18,7 @@ SCALAR_LIMITS = (1.01, 400)
 VECTOR_LIMITS = (1.05, 100)
 
 
-def _diagnostics(draws: Array) -> tuple[float, float, float]:
+def diagnostics(draws: Array) -> tuple[float, float, float]:
     """Bulk ESS, tail ESS and R-hat of an array (chain, draw). One chain's R-hat compares its parts."""
     from arviz_stats.base import array_stats
 
@@ -37,7 +37,7 @@ def summarize(named: Iterable[tuple[str, Array]]) -> pd.DataFrame:
             draws.mean(),
             draws.std(ddof=1) if draws.size > 1 else np.nan,
             *np.quantile(draws, [0.025, 0.975]),
-            *_diagnostics(draws),
+            *diagnostics(draws),
         )
         for name, draws in named
     }

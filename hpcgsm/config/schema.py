@@ -59,7 +59,7 @@ class InferenceSection(Section):
 
 class SamplerSection(Section):
     cycles: PositiveInt = 6
-    leapfrog_steps: PositiveInt = 2
+    leapfrog_steps: PositiveInt = 3
 
 
 class RunSection(Section):

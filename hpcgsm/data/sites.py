@@ -76,19 +76,32 @@ class Sites:
     def diameter(self) -> float:
         return float(pdist(self.coordinates).max())
 
-    def locate(self, table: pd.DataFrame, source: str) -> Array:
-        """Points written as the sites are, on the sites' plane."""
+    def as_given(self, table: pd.DataFrame, source: str) -> Array:
+        """The coordinates of points that are written as the sites are."""
         if self.projection is None:
             return np.column_stack([_column(table, "x", source), _column(table, "y", source)])
+        return np.column_stack(_degrees(table, source))
+
+    def locate(self, table: pd.DataFrame, source: str) -> Array:
+        """The same points on the sites' plane."""
+        points = self.as_given(table, source)
+        if self.projection is None:
+            return points
         from pyproj import Proj
 
-        return np.column_stack(Proj(self.projection)(*_degrees(table, source)))
+        return np.column_stack(Proj(self.projection)(*points.T))
+
+    def _is_projected_axis(self, name: str) -> bool:
+        return name in ("x", "y") and name not in self.table.columns
+
+    def covariates_as_given(self, covariates: Sequence[str]) -> Array:
+        return np.array([_column(self.table, n, self.source) for n in covariates if not self._is_projected_axis(n)])
 
     def design(self, covariates: Sequence[str]) -> Array:
         """A column of ones, then the covariates, centred and scaled. x and y exist for projected sites too."""
         columns = [np.ones(len(self.table))]
         for name in covariates:
-            if name in ("x", "y") and name not in self.table.columns:
+            if self._is_projected_axis(name):
                 column = self.coordinates[:, "xy".index(name)]
             else:
                 column = _column(self.table, name, self.source)

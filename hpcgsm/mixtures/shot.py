@@ -33,7 +33,7 @@ class Shot(Hot):
             self._weights = gamma, np.exp(self.log_basis / gamma) * self.covered
         weights = self._weights[1]
 
-        def pullback(d_pareto: Array, with_scores: bool) -> tuple[Array, Scores, Values]:
+        def pullback(d_pareto: Array, with_scores: bool) -> tuple[Array, Scores]:
             d_latents, scores = effects_pullback(d_pareto @ weights, with_scores)
             if with_scores:
                 scores["gamma"] -= np.vecdot(d_pareto @ (weights * self.log_basis), effects) / gamma**2

@@ -11,11 +11,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from hpcgsm.errors import HpcgsmError, InputError, describe
+from hpcgsm.errors import HpcgsmError, describe
 from hpcgsm.parallel.world import World, world
 
 Result = TypeVar("Result")
 
+Method = str | Callable[..., Any]
+
+_HIRE = "hire"
 _FINISH = "finish"
 _CALL = "call"
 _CALL_EACH = "call each"
@@ -24,15 +27,16 @@ _CALL_EACH = "call each"
 @dataclass(frozen=True)
 class _Failure:
     message: str
-    is_input: bool
+    kind: type[HpcgsmError]
     trace: str
 
     @classmethod
     def of(cls, error: BaseException) -> "_Failure":
-        return cls(describe(error), isinstance(error, InputError), "".join(traceback.format_exception(error)))
+        kind = type(error) if isinstance(error, HpcgsmError) else HpcgsmError
+        return cls(describe(error), kind, "".join(traceback.format_exception(error)))
 
     def exception(self, rank: int) -> HpcgsmError:
-        error = InputError(self.message) if self.is_input else HpcgsmError(f"On rank {rank}: {self.message}")
+        error = self.kind(f"On rank {rank}: {self.message}" if self.kind is HpcgsmError else self.message)
         error.add_note(self.trace)
         return error
 
@@ -45,10 +49,10 @@ class Team:
 
     def hire(self, factory: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
         """Give rank r the worker factory(*arguments[r])."""
-        self.call_each("", [(factory, *own) for own in arguments])
+        self.call_each(_HIRE, [(factory, *own) for own in arguments])
 
-    def call(self, method: str, *arguments: Any) -> list[Any]:
-        """Call a method of every rank's worker. The results come in order of rank."""
+    def call(self, method: Method, *arguments: Any) -> list[Any]:
+        """Call a worker's method by name, or a module's function, on every rank. Results come in order of rank."""
         if self.size > 1:
             self._world.broadcast(pickle.dumps((_CALL, method, arguments)))
         return self._collect(method, arguments)
@@ -62,13 +66,15 @@ class Team:
                 self._world.send(message, rank)
         return self._collect(method, arguments[0])
 
-    def _execute(self, method: str, arguments: tuple[Any, ...]) -> Any:
-        if method:
+    def _execute(self, method: Method, arguments: tuple[Any, ...]) -> Any:
+        if callable(method):
+            return method(*arguments)
+        if method != _HIRE:
             return getattr(self._worker, method)(*arguments)
         self._worker = arguments[0](*arguments[1:])
         return None
 
-    def _collect(self, method: str, arguments: tuple[Any, ...]) -> list[Any]:
+    def _collect(self, method: Method, arguments: tuple[Any, ...]) -> list[Any]:
         if self.size == 1:
             return [self._execute(method, arguments)]
         try:

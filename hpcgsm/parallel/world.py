@@ -86,6 +86,11 @@ def world() -> World:
     return World()
 
 
+def is_follower() -> bool:
+    """Whether this process has joined other ranks, and is not their rank 0."""
+    return world.cache_info().currsize > 0 and world().rank > 0
+
+
 def mpi_library() -> str | None:
     mpi = _import_mpi()
     if mpi is None:

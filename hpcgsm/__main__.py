@@ -1,0 +1,3 @@
+from hpcgsm.cli import main
+
+main()

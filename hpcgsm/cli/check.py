@@ -1,0 +1,71 @@
+import json
+import sys
+from typing import TYPE_CHECKING, Any
+
+from hpcgsm.cli.options import Config, Json, Overrides
+from hpcgsm.formatting import duration, labelled
+
+if TYPE_CHECKING:
+    from hpcgsm.problem import Problem
+
+
+def _facts(problem: "Problem") -> dict[str, Any]:
+    from hpcgsm.fitting.forecast import forecast
+
+    observed, knots, mesh = problem.censored.observed, problem.knots, problem.mesh
+    days, sites = observed.values.shape
+    expected = forecast(problem)
+    facts = {
+        "sites": sites,
+        "days": days,
+        "missing": int(days * sites - observed.exceeds.sum() - observed.censored.sum()),
+        "exceedances": int(observed.exceeds.sum()),
+        "data_digest": problem.dataset.digest,
+        "diameter": problem.dataset.sites.diameter,
+        "estimated": list(problem.model.places),
+        "memory_bytes": round(expected.memory_bytes),
+        "seconds_per_iteration": expected.seconds_per_iteration,
+        "iterations": expected.iterations,
+        "warnings": problem.warnings,
+    }
+    if knots:
+        facts["knots"] = {"count": len(knots.coordinates), "radius": knots.radius, "radius_limits": knots.radius_limits}
+    if mesh:
+        vertices = int(mesh.triangulation.nvertices)
+        facts["mesh"] = {"vertices": vertices, "edge": mesh.edge, "resolved_ranges": mesh.resolved_ranges}
+    return facts
+
+
+def _as_text(facts: dict[str, Any], unit: str) -> str:
+    def between(limits: tuple[float, float]) -> str:
+        return f"{limits[0]:.4g} to {limits[1]:.4g}{unit}"
+
+    cells = facts["sites"] * facts["days"]
+    rows = {
+        "sites": f"{facts['sites']:,}, at most {facts['diameter']:.4g}{unit} apart",
+        "days": f"{facts['days']:,}",
+        "missing": f"{facts['missing']:,} ({facts['missing'] / cells:.1%})",
+        "exceedances": f"{facts['exceedances']:,} ({facts['exceedances'] / (cells - facts['missing']):.1%})",
+        "estimated": ", ".join(facts["estimated"]),
+        "mesh": "none, since the field is dense",
+    }
+    if mesh := facts.get("mesh"):
+        rows["mesh"] = f"{mesh['vertices']:,} vertices, for ranges from {between(mesh['resolved_ranges'])}"
+    if knots := facts.get("knots"):
+        rows["knots"] = f"{knots['count']}, radius {knots['radius']:.4g} (sensible: {between(knots['radius_limits'])})"
+    total = duration(facts["seconds_per_iteration"] * facts["iterations"])
+    rows["memory"] = f"about {facts['memory_bytes'] / 1e6:,.0f} MB on one rank"
+    rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} iterations of each chain"
+    return labelled(rows)
+
+
+def check(config: Config, overrides: Overrides = None, as_json: Json = False) -> None:
+    """Validate a fit's data and settings, and say what it will take. Samples nothing."""
+    from hpcgsm.config.load import load_config
+    from hpcgsm.problem import build_problem
+
+    problem = build_problem(load_config(config, overrides or ()))
+    facts = _facts(problem)
+    print(json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else ""))
+    for warning in problem.warnings:
+        print(f"warning: {warning}", file=sys.stderr)

@@ -1,0 +1,33 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hpcgsm.cli.options import Json
+from hpcgsm.formatting import count, duration, labelled, progress_line
+
+
+def status(
+    run: Annotated[Path, typer.Argument(help="The run directory.", show_default=False)], as_json: Json = False
+) -> None:
+    """Show a run's progress, ESS, R-hat and time left. Safe while it is live."""
+    from hpcgsm.store.manifest import read_manifest
+    from hpcgsm.store.status import read_status
+
+    read_manifest(run)
+    found = read_status(run)
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    warmup, sampling = duration(found["warmup_cpu_seconds"]), duration(found["sampling_cpu_seconds"])
+    rows = {
+        "state": f"{found['state']}: {found['message']}" if found["message"] else found["state"],
+        "progress": progress_line(found),
+        "layout": f"{count(found['chains'], 'chain')} on {count(found['ranks'], 'rank')}",
+        "CPU time": f"{warmup} in warm-up, {sampling} in sampling",
+    }
+    for name, own in found["diagnostics"].items():
+        if own["ess_bulk"] and own["rhat"]:
+            rows[name] = f"bulk ESS {own['ess_bulk']:.0f}, R-hat {own['rhat']:.3f}"
+    print(labelled(rows))

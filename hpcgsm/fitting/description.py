@@ -1,0 +1,68 @@
+"""What a run directory records of the problem that it holds."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hpcgsm.data.dataset import digest
+from hpcgsm.problem import Problem
+
+
+def describe_config(problem: Problem) -> dict[str, Any]:
+    """Every setting, with the defaults that depend on the data filled in."""
+    config = problem.config
+    settings = config.model_dump(mode="json", exclude={"data": {"values", "sites"}})
+    for key, source in (("values", config.data.values), ("sites", config.data.sites)):
+        settings["data"][key] = source if isinstance(source, str) else None
+    if problem.knots:
+        settings["model"].update(knots=config.model.knots or len(problem.knots.coordinates), radius=problem.knots.radius)
+    if problem.mesh:
+        settings["field"].update(mesh_edge=problem.mesh.edge, mesh_extension=problem.mesh.extension)
+    settings["fixed"] = {name: np.asarray(value).tolist() for name, value in problem.model.fixed.items()}
+    settings["priors"] = {parameter.name: parameter.prior.model_dump() for parameter in problem.model.scalars}
+    settings["priors"]["coefficients"] = problem.model.margins.coefficient_prior.model_dump()
+    return settings
+
+
+def identity(problem: Problem) -> dict[str, Any]:
+    """All that decides the draws. It holds no path, and nothing computed that another processor might round otherwise."""
+    config, sites = problem.config, problem.dataset.sites
+    digests = {
+        "site ids or their order": hashlib.sha256(json.dumps(sites.ids).encode()).hexdigest(),
+        "values": problem.dataset.digest,
+        "coordinates": digest(sites.as_given(sites.table, sites.source)),
+    }
+    left_out: Any = {"run": True, "inference": {"draws"}, "data": {"values", "sites", "variable"}}
+    settings = config.model_dump(mode="json", exclude=left_out)
+    covariates = {"covariates": digest(sites.covariates_as_given(config.margins.covariates))}
+    if problem.knots and problem.knots.as_given is not None:
+        settings["model"]["knots"] = "a file"
+        covariates["knots"] = digest(problem.knots.as_given)
+    # Settings come first, since a changed list of covariates is a better explanation than their changed digest.
+    return settings | {"digest": digests | covariates}
+
+
+def describe_setup(problem: Problem) -> xr.Dataset:
+    """What is needed to read the draws on the data's own scale and map."""
+    sites, censored = problem.dataset.sites, problem.censored
+    setup = xr.Dataset(
+        {
+            "x": ("site", sites.coordinates[:, 0]),
+            "y": ("site", sites.coordinates[:, 1]),
+            "threshold": ("site", censored.centre + censored.spread * censored.observed.threshold),
+            "centre": ("site", censored.centre),
+            "spread": ("site", censored.spread),
+            "design": (("site", "covariate"), problem.model.margins.design),
+        },
+        coords={"site": sites.ids, "covariate": ["(intercept)", *problem.config.margins.covariates]},
+    )
+    if sites.projection:
+        setup.attrs["projection"] = sites.projection
+    if problem.knots:
+        setup["knot_x"], setup["knot_y"] = (("knot", axis) for axis in problem.knots.coordinates.T)
+    if problem.mesh:
+        setup.attrs["resolved_ranges"] = list(problem.mesh.resolved_ranges)
+    return setup

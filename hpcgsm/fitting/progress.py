@@ -1,0 +1,99 @@
+"""What a fit says as it goes: a bar on a terminal, and plain lines in a log."""
+
+import sys
+import time
+from typing import Any, Self
+
+import rich.console
+import rich.progress
+
+from hpcgsm.fields.cholesky import describe_backend
+from hpcgsm.formatting import count, duration, progress_line, summary_table
+from hpcgsm.problem import Problem
+from hpcgsm.run import Run
+
+LOG_SECONDS = (5.0, 600.0)  # the least and the most between two lines
+LOG_SHARE = 0.2  # of the time so far, between two lines
+
+
+class Reporter:
+    """Gives the warnings and nothing else."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        print(f"warning: {text}", file=sys.stderr, flush=True)
+
+    def begin(self, problem: Problem, status: dict[str, Any]) -> None:
+        for warning in problem.warnings:
+            self.warn(warning)
+
+    def update(self, status: dict[str, Any]) -> None:
+        pass
+
+    def end(self, run: Run, status: dict[str, Any]) -> None:
+        for warning in run.warnings:
+            self.warn(warning)
+
+
+class LogReporter(Reporter):
+    def begin(self, problem: Problem, status: dict[str, Any]) -> None:
+        days, sites = problem.dataset.values.shape
+        config = problem.config
+        print(
+            f"Fitting {config.model.name} with the {config.field.kind} field to {sites:,} sites and {days:,} days: "
+            f"{count(status['chains'], 'chain')} on {count(status['ranks'], 'rank')}."
+        )
+        if problem.mesh:
+            print(f"Sparse factorisation: {describe_backend()}")
+        if status["iterations_done"]:
+            print(f"Resuming after iteration {status['iterations_done']:,}.")
+        sys.stdout.flush()
+        super().begin(problem, status)
+        self._began = self._next_line = time.monotonic()
+
+    def update(self, status: dict[str, Any]) -> None:
+        now = time.monotonic()
+        if now >= self._next_line:
+            print(progress_line(status), flush=True)
+            self._next_line = now + min(max(LOG_SHARE * (now - self._began), LOG_SECONDS[0]), LOG_SECONDS[1])
+
+    def end(self, run: Run, status: dict[str, Any]) -> None:
+        draws = count(status["iterations_done"] - status["warmup"], "draw")
+        cpu = duration(status["warmup_cpu_seconds"] + status["sampling_cpu_seconds"])
+        print(f"\n{summary_table(run.summary)}\n")
+        verdict = "Converged" if run.converged else "Finished"
+        print(f"{verdict} after {draws} a chain and {cpu} of CPU time. The results are in {run.directory}", flush=True)
+        super().end(run, status)
+
+
+class BarReporter(LogReporter):
+    def __init__(self) -> None:
+        columns = rich.progress.BarColumn(bar_width=15), rich.progress.TextColumn("{task.description}", markup=False)
+        self._bar = rich.progress.Progress(*columns, console=rich.console.Console(), transient=True, auto_refresh=False)
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.stop()
+
+    def begin(self, problem: Problem, status: dict[str, Any]) -> None:
+        super().begin(problem, status)
+        self._task = self._bar.add_task("starting", total=status["iterations_planned"])
+        self._bar.start()
+
+    def update(self, status: dict[str, Any]) -> None:
+        done, planned = status["iterations_done"], status["iterations_planned"]
+        self._bar.update(self._task, completed=done, total=planned, description=progress_line(status), refresh=True)
+
+    def end(self, run: Run, status: dict[str, Any]) -> None:
+        self._bar.stop()
+        super().end(run, status)
+
+
+def make_reporter(quiet: bool) -> Reporter:
+    if quiet:
+        return Reporter()
+    return BarReporter() if sys.stdout.isatty() else LogReporter()

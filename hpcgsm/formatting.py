@@ -1,0 +1,53 @@
+"""Numbers, tables and progress as plain text."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ENTRIES = 8  # of one parameter in a printed table; beyond that, a line says how they all did
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    if seconds >= 120:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def labelled(rows: dict[str, Any]) -> str:
+    width = max(map(len, rows))
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows.items())
+
+
+def progress_line(status: dict[str, Any]) -> str:
+    done, warmup = status["iterations_done"], status["warmup"]
+    draws = f"draw {done - warmup}/{status['iterations_planned'] - warmup}"
+    parts = [f"warm-up {done}/{warmup}" if done <= warmup else draws]
+    diagnostics = status["diagnostics"].values()
+    if diagnostics and all(own["ess_bulk"] and own["rhat"] for own in diagnostics):
+        parts.append(f"ESS {min(own['ess_bulk'] for own in diagnostics):.0f}")
+        parts.append(f"R-hat {max(own['rhat'] for own in diagnostics):.3f}")
+    if status["seconds_left"]:
+        parts.append(f"about {duration(status['seconds_left'])} left")
+    return ", ".join(parts)
+
+
+def summary_table(summary: "pd.DataFrame") -> str:
+    family = summary.index.str.partition("[").get_level_values(0)
+    is_long = summary.groupby(family)["estimate"].transform("size") > MOST_ENTRIES
+    formats = {"sd": "{:.2g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "rhat": "{:.3f}"}
+    formatters = {column: formats.get(column, "{:.4g}").format for column in summary.columns}
+    lines = [summary[~is_long].rename_axis(None).to_string(formatters=formatters, na_rep="-", col_space=8)]
+    for name, rows in summary[is_long].groupby(family[is_long]):
+        lines.append(
+            f"{name}: {len(rows)} values from {rows['estimate'].min():.4g} to {rows['estimate'].max():.4g}, "
+            f"least bulk ESS {rows['ess_bulk'].min():.0f}, largest R-hat {rows['rhat'].max():.3f}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,76 @@
+"""All the days, as rank 0 sees them, whichever ranks hold them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc.block import Block
+from hpcgsm.mcmc.tiles import Tile, cut_tiles, deal_tiles
+from hpcgsm.mcmc.tuning import Settings, Tuning
+from hpcgsm.model import Model
+from hpcgsm.parallel.team import Team
+
+
+class Totals(NamedTuple):
+    """Sums over the days."""
+
+    log_likelihood: float
+    scores: Array
+
+
+def _noise_width(tile: Tile) -> int:
+    return int(tile.observed.exceedances.max())
+
+
+class Days:
+    """Has `Block`'s methods. Tiles are added in the order of their index, so sums do not depend on the ranks."""
+
+    def __init__(self, team: Team, model: Model, observed: Observations, settings: Settings) -> None:
+        self._team = team
+        self._count = len(observed.values)
+        self._tiles = cut_tiles(observed)
+        self._hands = deal_tiles(self._tiles, team.size)
+        team.hire(Block, [(model, hand, settings) for hand in self._hands])
+
+    def _by_tile(self, method: str, *arguments: Any) -> list[Any]:
+        results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
+        return [results[tile.index] for tile in self._tiles]
+
+    def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
+        self._team.call("begin", chain, iteration, tuning)
+
+    def propose(self, values: Values) -> Totals:
+        total = np.sum(self._by_tile("propose", values), axis=0)
+        return Totals(total[-1], total[:-1])
+
+    def accept(self) -> None:
+        self._team.call("accept")
+
+    def refresh(self) -> None:
+        self._team.call("refresh")
+
+    def move(self) -> tuple[Totals, float]:
+        """The new totals, and the days' mean chance of acceptance."""
+        total = np.sum(self._by_tile("move"), axis=0)
+        return Totals(total[-2], total[:-2]), total[-1] / self._count
+
+    def probe(self, weight: float) -> Array:
+        return np.concatenate(self._by_tile("probe", weight))
+
+    def export(self, chain: int) -> dict[str, Array]:
+        """A chain's state with one row a day, in the data's order. `noise` is padded with zeros."""
+        parts = self._by_tile("export", chain)
+        widest = max(map(_noise_width, self._tiles))
+        for part in parts:
+            part["noise"] = np.pad(part["noise"], [(0, 0), (0, widest - part["noise"].shape[1])])
+        order = np.argsort(np.concatenate([tile.days for tile in self._tiles]))
+        return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+    def restore(self, chain: int, arrays: dict[str, Array]) -> None:
+        def cut(tile: Tile) -> dict[str, Array]:
+            part = {name: array[tile.days] for name, array in arrays.items()}
+            return part | {"noise": part["noise"][:, : _noise_width(tile)].copy()}
+
+        self._team.call_each("restore", [(chain, {tile.index: cut(tile) for tile in hand}) for hand in self._hands])

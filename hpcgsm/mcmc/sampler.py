@@ -1,0 +1,118 @@
+"""The chains, one iteration at a time. docs/sampler.md describes the scheme."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.arrays import Array
+from hpcgsm.data.observations import Observations
+from hpcgsm.errors import HpcgsmError
+from hpcgsm.mcmc.days import Days
+from hpcgsm.mcmc.metric import curvature, step_directions
+from hpcgsm.mcmc.random_walk import RandomWalk
+from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, locate
+from hpcgsm.mcmc.start import starting_values
+from hpcgsm.mcmc.streams import SHARED, START, stream
+from hpcgsm.mcmc.target import Target
+from hpcgsm.mcmc.tuning import EARLY, Settings, Tuning
+from hpcgsm.model import Model
+from hpcgsm.parallel.team import Team
+
+SETTLING_MOVES = 10  # of the latents alone, before the first iteration
+CYCLES_PER_PROBE = 3
+DAYS = "days."
+
+
+@dataclass
+class SharedState:
+    """All that rank 0 keeps of one chain from one iteration to the next."""
+
+    position: Array
+    log_step: float
+    information: Array
+    walk_shape: Array
+
+
+@dataclass(frozen=True)
+class Draw:
+    parameters: dict[str, Any]
+    statistics: dict[str, float]
+
+
+class Sampler:
+    def __init__(self, team: Team, model: Model, observed: Observations, settings: Settings) -> None:
+        self._model = model
+        self._observed = observed
+        self._settings = settings
+        self._target = Target(model)
+        self._days = Days(team, model, observed, settings)
+        self._walk = RandomWalk(self._target, self._days)
+        self._states: dict[int, SharedState] = {}
+
+    def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
+        self._days.begin(chain, iteration, tuning)
+        location = locate(self._target, self._days, self._states[chain].position)
+        if location is None:
+            raise HpcgsmError(
+                f"The posterior cannot be computed where chain {chain} stands at iteration {iteration}. "
+                "Check that the data have no wild values, and that [fixed] and [priors] suit their units."
+            )
+        self._days.accept()
+        return location
+
+    def _learn_curvature(self, state: SharedState, location: Location, weight: float) -> None:
+        estimate = curvature(self._model, location.point, self._days.probe(weight))
+        state.information += weight * (estimate - state.information)
+
+    def start(self) -> None:
+        """Put each chain at its own starting values, and let its latents settle there."""
+        rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
+        for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
+            position = self._target.position_of(values)
+            state = SharedState(position, FIRST_LOG_STEP, np.zeros((len(position),) * 2), self._walk.first_shape())
+            self._states[chain] = state
+            location = self._begin(chain, 0, EARLY)
+            for done in range(SETTLING_MOVES):
+                # The first probes see latents that are far out, and must fade fast.
+                self._learn_curvature(state, location, 2 / (done + 2))
+                self._days.move()
+                self._days.refresh()
+
+    def advance(self, chain: int, iteration: int) -> Draw:
+        """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
+        model, state = self._model, self._states[chain]
+        tuning = self._settings.tuning(iteration)
+        rng = stream(self._settings.seed, chain, iteration, SHARED)
+        location = self._begin(chain, iteration, tuning)
+        directions = step_directions(model, state.information)
+        kernel = SharedKernel(self._target, self._days, rng, directions, state.log_step, tuning)
+        # A fixed length could bring some direction back to where it began.
+        spread = self._settings.cycles // 2
+        chances = np.zeros((self._settings.cycles + rng.integers(-spread, spread + 1), 2))
+        for cycle in range(len(chances)):
+            totals, chances[cycle, 0] = self._days.move()
+            location = Location(location.point, totals)
+            if tuning.probe_weight and cycle % CYCLES_PER_PROBE == 0:
+                self._learn_curvature(state, location, tuning.probe_weight)
+                kernel.directions = step_directions(model, state.information)
+            location, chances[cycle, 1] = kernel.move(location)
+            if self._walk.coordinates:
+                location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
+        state.position, state.log_step = location.point.position, kernel.log_step
+
+        values = location.point.values
+        parameters = {name: values[name] for name in model.places}
+        parameters["coefficients"] = model.margins.draw_coefficients(values, rng)
+        of_days, of_shared = chances.mean(axis=0)
+        statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
+        return Draw(parameters, statistics)
+
+    def export(self, chain: int) -> dict[str, Array]:
+        shared = {name: np.asarray(value) for name, value in asdict(self._states[chain]).items()}
+        return shared | {DAYS + name: array for name, array in self._days.export(chain).items()}
+
+    def restore(self, chain: int, arrays: dict[str, Array]) -> None:
+        shared: dict[str, Any] = {name: array[()].copy() for name, array in arrays.items() if not name.startswith(DAYS)}
+        self._states[chain] = SharedState(**shared)
+        self._days.restore(chain, {name.removeprefix(DAYS): arrays[name] for name in arrays.keys() - shared.keys()})

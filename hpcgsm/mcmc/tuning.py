@@ -1,0 +1,33 @@
+"""The sampler's settings, and how hard it adapts at each iteration."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    step_rate: float = 0.0
+    """The gain of the Robbins-Monro updates of the step sizes."""
+    probe_weight: float = 0.0
+    """The least share of a new probe in the running averages of curvature."""
+    fresh_slack: bool = False
+    """Far from the posterior the energy falls steeply, and a slack that stored the fall would accept anything."""
+
+
+EARLY = Tuning(step_rate=0.5, probe_weight=0.15, fresh_slack=True)
+LATE = Tuning(step_rate=0.1, probe_weight=0.04)
+FROZEN = Tuning()
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    chains: int
+    warmup: int
+    cycles: int
+    leapfrog_steps: int
+
+    def tuning(self, iteration: int) -> Tuning:
+        """Iterations count from 1."""
+        if iteration > self.warmup:
+            return FROZEN
+        return EARLY if 2 * iteration <= self.warmup else LATE
