@@ -13,6 +13,7 @@ from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.fitting.plan import first_guess
 from hpcgsm.mcmc.likelihood import Latents, TileLikelihood
+from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.tiles import cut_tiles
 from hpcgsm.problem import Problem
@@ -59,7 +60,7 @@ def _gradient_seconds(problem: Problem) -> tuple[float, float]:
         latents = Latents(*(rng.standard_normal((days, n)) for n in (sites, layout.most_exceedances, model.mixture.latents)))
         likelihood = TileLikelihood(model, part, layout, values, covariance)
         afresh = _least_seconds(lambda: TileLikelihood(model, part, layout, values, covariance)(latents))
-        return _least_seconds(lambda: likelihood(latents)), afresh
+        return _least_seconds(lambda: likelihood.force(latents)), afresh
 
     of_latents, of_parameters = np.mean([seconds(tile.observed) for tile in timed], axis=0) * len(tiles)
     return of_latents, of_parameters
@@ -80,6 +81,7 @@ def _memory_bytes(problem: Problem) -> float:
 def forecast(problem: Problem) -> Forecast:
     inference, sampler = problem.config.inference, problem.config.sampler
     with threadpool_limits(1), np.errstate(all="ignore"):
+        prepare_process()
         of_latents, of_parameters = _gradient_seconds(problem)
     one_chain = sampler.cycles * (sampler.leapfrog_steps * of_latents + of_parameters) + of_parameters
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)

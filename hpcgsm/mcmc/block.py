@@ -9,6 +9,7 @@ from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, TileLikelihood
+from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.streams import stream
 from hpcgsm.mcmc.tiles import Tile
 from hpcgsm.mcmc.tuning import Settings, Tuning
@@ -25,6 +26,7 @@ class Block:
     """Keeps every chain's latents, and works on one chain at a time: the one named to `begin`."""
 
     def __init__(self, model: Model, tiles: list[Tile], settings: Settings) -> None:
+        prepare_process()
         self._model = model
         self._settings = settings
         self._tiles = {tile.index: tile for tile in tiles}

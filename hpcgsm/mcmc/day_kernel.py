@@ -69,12 +69,16 @@ class DayKernel:
         self._steps = [np.minimum(step * share, LONGEST_STEP) * self._jitter for share in shares]
 
     def _trajectory(self, likelihood: TileLikelihood, current: Evaluation) -> tuple[Latents, Latents, Evaluation]:
-        position, momentum, evaluation = self.state.latents, self._momentum, current
+        position, momentum, force = self.state.latents, self._momentum, current.gradient
         for remaining in reversed(range(self._leapfrog_steps)):
-            moved = map(kick_and_rotate, position, momentum, evaluation.gradient, self._steps)
+            moved = map(kick_and_rotate, position, momentum, force, self._steps)
             position, momentum = (Latents(*parts) for parts in zip(*moved, strict=True))
-            evaluation = likelihood(position, with_scores=remaining == 0)
-            for part in zip(momentum, evaluation.gradient, self._steps, strict=True):
+            if remaining:
+                force = likelihood.force(position)
+            else:
+                evaluation = likelihood(position)
+                force = evaluation.gradient
+            for part in zip(momentum, force, self._steps, strict=True):
                 kick(*part)
         return position, momentum, evaluation
 

@@ -51,8 +51,13 @@ class TileLikelihood:
         self._conditioning = _native.Conditioning(layout, covariance.native)
         self._x, self._margin_jacobian, self._margin_pullback = model.margins.from_data(observed, values)
 
-    def __call__(self, latents: Latents, with_scores: bool = True) -> Evaluation:
-        return self._evaluate(latents, with_scores, probe=None)
+    def __call__(self, latents: Latents) -> Evaluation:
+        return self._evaluate(latents, latents.field @ self._covariance.root.T, with_scores=True, probe=None)
+
+    def force(self, latents: Latents) -> Latents:
+        """The gradient in the latents alone, which may be rough, for the inside of a trajectory."""
+        root = self._covariance.force_root
+        return self._evaluate(latents, latents.field.astype(root.dtype) @ root.T, with_scores=False, probe=None).gradient
 
     def probe(self, latents: Latents, rng: np.random.Generator) -> Evaluation:
         """Random derivatives whose outer product has, for each day, the Gauss-Newton curvature as its mean.
@@ -62,14 +67,13 @@ class TileLikelihood:
         """
         probe = rng.standard_normal((2, *latents.field.shape))
         probe[0] = probe[0] @ self._covariance.root.T
-        return self._evaluate(latents, True, probe)
+        return self._evaluate(latents, latents.field @ self._covariance.root.T, with_scores=True, probe=probe)
 
-    def _evaluate(self, latents: Latents, with_scores: bool, probe: Array | None) -> Evaluation:
+    def _evaluate(self, latents: Latents, field: Array, with_scores: bool, probe: Array | None) -> Evaluation:
         covariance = self._covariance
         z, mixture_jacobian, mixture_pullback = self._model.mixture.gaussian_scores(
             self._x, self._observed, latents.mixture, self._values
         )
-        field = latents.field @ covariance.root.T
         value, d_z, d_field, d_noise, d_covariance = self._conditioning.evaluate(
             z, field, latents.noise, with_scores, probe
         )
