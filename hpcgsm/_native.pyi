@@ -16,10 +16,18 @@ class Layout:
     def __init__(self, censored: Mask, exceeds: Mask) -> None: ...
 
 class Covariance:
-    def __init__(self, smooth: Array, nugget: Array) -> None: ...
+    def __init__(self, smooth: Array, nugget: Array, root: ArrayLike, negligible: float) -> None: ...
 
 class Conditioning:
     def __init__(self, layout: Layout, covariance: Covariance, /) -> None: ...
     def evaluate(
-        self, score: Array, field: Array, noise: Array, with_parameters: bool, probe: Array | None = None
-    ) -> tuple[Array, Array, Array, Array, Array]: ...
+        self,
+        x: Array,
+        scale: Array,
+        white: Array,
+        field: Array,
+        noise: Array,
+        force_only: bool,
+        probe: Array | None = None,
+    ) -> tuple[Array, Array, Array, Array, Array, Array]:
+        """The derivatives in scale, white and noise. Then the value, and the derivatives in x and the parameters."""

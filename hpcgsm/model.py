@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Scores, Values
+from hpcgsm.arrays import Array, Mask, Scores, Values
 from hpcgsm.fields.base import Field
 from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.mixtures.base import Mixture
@@ -35,6 +35,13 @@ class Model:
     @cached_property
     def dimension(self) -> int:
         return sum(place.stop - place.start if isinstance(place, slice) else 1 for place in self.places.values())
+
+    @cached_property
+    def has_gradient(self) -> Mask:
+        """For each entry of a flat vector."""
+        mask = np.ones(self.dimension, dtype=bool)
+        mask[: len(self.scalars)] = [parameter.has_gradient for parameter in self.scalars]
+        return mask
 
     def flatten(self, scores: Scores | Values, rows: tuple[int, ...] = ()) -> Array:
         """An array of shape (*rows, dimension), with zeros for the parameters not given."""

@@ -39,7 +39,8 @@ struct Layout {
 };
 
 // The covariance G of the smooth field and each site's nugget variance. Layer 0 holds their values,
-// and each further layer their derivatives in one parameter.
+// and each further layer their derivatives in one parameter. The root of G has the first of those layers.
+// Only gradients use it, and they may be rough: they skip each site whose pull is below `negligible`.
 struct Covariance {
     Index layers;
     Index sites;
@@ -47,10 +48,18 @@ struct Covariance {
     Buffer smooth;      // (layers, sites, stride)
     Buffer nugget;      // (layers, stride)
     Buffer inverse_sd;  // (stride), of the nugget
+    Index root_layers;
+    SingleBuffer root;  // (root_layers, sites, stride)
+    double negligible;
 
-    Covariance(const double* smooth_layers, const double* nugget_layers, Index layers, Index sites)
+    Covariance(const double* smooth_layers, const double* nugget_layers, Index layers, Index sites,
+               const float* roots, Index root_layers, double negligible)
         : layers(layers), sites(sites), stride(padded(sites)), smooth(layers * sites * stride),
-          nugget(layers * stride), inverse_sd(stride) {
+          nugget(layers * stride), inverse_sd(stride), root_layers(root_layers), root(root_layers * sites * stride),
+          negligible(negligible) {
+        for (Index row = 0; row < root_layers * sites; ++row) {
+            std::copy_n(roots + row * sites, sites, root.data() + row * stride);
+        }
         for (Index row = 0; row < layers * sites; ++row) {
             std::copy_n(smooth_layers + row * sites, sites, smooth.data() + row * stride);
         }
@@ -62,6 +71,9 @@ struct Covariance {
 
     HPCGSM_INLINE const double* smooth_row(Index layer, Index site) const {
         return smooth.data() + (layer * sites + site) * stride;
+    }
+    HPCGSM_INLINE const float* root_row(Index layer, Index site) const {
+        return root.data() + (layer * sites + site) * stride;
     }
     HPCGSM_INLINE const double* nugget_row(Index layer) const { return nugget.data() + layer * stride; }
 };

@@ -59,12 +59,15 @@ Layout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exc
     return Layout(censored.data(), exceeds.data(), days, sites);
 }
 
-Covariance make_covariance(const Doubles& smooth, const Doubles& nugget) {
+Covariance make_covariance(const Doubles& smooth, const Doubles& nugget, const Contiguous<float>& root,
+                           double negligible) {
     const Index layers = std::max<Index>(nugget.shape(0), 1);
+    const Index root_layers = std::clamp<Index>(root.shape(0), 1, layers);
     const Index sites = nugget.shape(1);
     require_shape(nugget, {layers, sites}, "nugget");
     require_shape(smooth, {layers, sites, sites}, "smooth");
-    return Covariance(smooth.data(), nugget.data(), layers, sites);
+    require_shape(root, {root_layers, sites, sites}, "root");
+    return Covariance(smooth.data(), nugget.data(), layers, sites, root.data(), root_layers, negligible);
 }
 
 Conditioning make_conditioning(const Layout& layout, const Covariance& covariance) {
@@ -73,35 +76,40 @@ Conditioning make_conditioning(const Layout& layout, const Covariance& covarianc
     return Conditioning(layout, covariance);
 }
 
-py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& score, const Doubles& field,
-                        const Doubles& noise, bool with_parameters, const std::optional<Doubles>& probe) {
+py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& x, const Doubles& scale, const Doubles& white,
+                        const Doubles& field, const Doubles& noise, bool force_only,
+                        const std::optional<Doubles>& probe) {
     const Index days = conditioning.layout.days;
     const Index sites = conditioning.layout.sites;
-    const Index width = conditioning.layout.most_exceedances;
-    const Index parameters = with_parameters ? conditioning.covariance.layers - 1 : 0;
-    require_shape(score, {days, sites}, "score");
+    require_shape(x, {days, sites}, "x");
+    require_shape(scale, {days, sites}, "scale");
+    require_shape(white, {days, sites}, "white");
     require_shape(field, {days, sites}, "field");
-    require_shape(noise, {days, width}, "noise");
+    require_shape(noise, {days, conditioning.layout.most_exceedances}, "noise");
     if (probe) require_shape(*probe, {2, days, sites}, "probe");
-    Doubles value(days);
-    Doubles d_score = empty_like(score);
-    Doubles d_field = empty_like(field);
+    const Index full_days = force_only ? 0 : days;
+    Doubles d_scale = empty_like(scale);
+    Doubles d_white = empty_like(white);
     Doubles d_noise = empty_like(noise);
-    Doubles d_parameters({days, parameters});
+    Doubles value(full_days);
+    Doubles d_x({full_days, sites});
+    Doubles d_parameters({full_days, conditioning.covariance.layers - 1});
     {
         py::gil_scoped_release release;
         DayWorkspace workspace(sites);
         for (Index day = 0; day < days; ++day) {
-            const DayInput input{score.data() + day * sites, field.data() + day * sites, noise.data() + day * width,
+            const auto in = [day](const Doubles& array) { return array.data() + day * array.shape(1); };
+            const auto out = [day](Doubles& array) { return array.mutable_data() + day * array.shape(1); };
+            const DayInput input{in(x), in(scale), in(white), in(field), in(noise),
                                  probe ? probe->data() + day * sites : nullptr,
                                  probe ? probe->data() + (days + day) * sites : nullptr};
-            const DayOutput output{value.mutable_data() + day, d_score.mutable_data() + day * sites,
-                                   d_field.mutable_data() + day * sites, d_noise.mutable_data() + day * width,
-                                   parameters ? d_parameters.mutable_data() + day * parameters : nullptr};
+            const DayOutput output{out(d_scale), out(d_white), out(d_noise),
+                                   force_only ? nullptr : value.mutable_data() + day,
+                                   force_only ? nullptr : out(d_x), force_only ? nullptr : out(d_parameters)};
             evaluate_day(conditioning, day, input, output, workspace);
         }
     }
-    return py::make_tuple(value, d_score, d_field, d_noise, d_parameters);
+    return py::make_tuple(d_scale, d_white, d_noise, value, d_x, d_parameters);
 }
 
 }  // namespace
@@ -119,9 +127,10 @@ PYBIND11_MODULE(_native, module) {
     py::class_<Layout>(module, "Layout")
         .def(py::init(&make_layout), py::arg("censored"), py::arg("exceeds"))
         .def_readonly("most_exceedances", &Layout::most_exceedances);
-    py::class_<Covariance>(module, "Covariance").def(py::init(&make_covariance), py::arg("smooth"), py::arg("nugget"));
+    py::class_<Covariance>(module, "Covariance")
+        .def(py::init(&make_covariance), py::arg("smooth"), py::arg("nugget"), py::arg("root"), py::arg("negligible"));
     py::class_<Conditioning>(module, "Conditioning")
         .def(py::init(&make_conditioning), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
-        .def("evaluate", &evaluate_days, py::arg("score"), py::arg("field"), py::arg("noise"),
-             py::arg("with_parameters"), py::arg("probe") = py::none());
+        .def("evaluate", &evaluate_days, py::arg("x"), py::arg("scale"), py::arg("white"), py::arg("field"),
+             py::arg("noise"), py::arg("force_only"), py::arg("probe") = py::none());
 }

@@ -49,6 +49,7 @@ struct AlignedAllocator {
 // Every sum runs over these. With one alignment the order of additions never depends on where
 // the caller's arrays lie in memory, which bit-identical draws rely on.
 using Buffer = std::vector<double, AlignedAllocator<double>>;
+using SingleBuffer = std::vector<float, AlignedAllocator<float>>;
 
 HPCGSM_INLINE double dot(const double* left, const double* right, Index length) {
     double total = 0;
@@ -57,9 +58,23 @@ HPCGSM_INLINE double dot(const double* left, const double* right, Index length) 
     return total;
 }
 
-HPCGSM_INLINE void add_multiple(double* target, double factor, const double* source, Index length) {
+template <class T>
+HPCGSM_INLINE void add_multiple(T* target, T factor, const T* source, Index length) {
 #pragma omp simd
     for (Index i = 0; i < length; ++i) target[i] += factor * source[i];
+}
+
+// target += the sum over j < count of weight[j] * row_of(j), four rows to a pass.
+template <class T, class RowOf>
+HPCGSM_INLINE void add_rows(T* target, const T* weight, Index count, Index length, RowOf row_of) {
+    Index j = 0;
+    for (; j + 4 <= count; j += 4) {
+        const T *r0 = row_of(j), *r1 = row_of(j + 1), *r2 = row_of(j + 2), *r3 = row_of(j + 3);
+        const T w0 = weight[j], w1 = weight[j + 1], w2 = weight[j + 2], w3 = weight[j + 3];
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) target[i] += w0 * r0[i] + w1 * r1[i] + w2 * r2[i] + w3 * r3[i];
+    }
+    for (; j < count; ++j) add_multiple(target, weight[j], row_of(j), length);
 }
 
 }  // namespace hpcgsm

@@ -58,8 +58,8 @@ class InferenceSection(Section):
 
 
 class SamplerSection(Section):
-    cycles: PositiveInt = 6
-    leapfrog_steps: PositiveInt = 3
+    cycles: PositiveInt = 8
+    leapfrog_steps: PositiveInt | None = None
 
 
 class RunSection(Section):

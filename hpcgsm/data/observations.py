@@ -30,11 +30,6 @@ class Observations:
         return self.exceeds.sum(axis=1).astype(float)
 
     @cached_property
-    def exceedance_places(self) -> tuple[Indices, ...]:
-        """The days and the sites of the exceedances."""
-        return np.nonzero(self.exceeds)
-
-    @cached_property
     def level(self) -> Array:
         """What the likelihood uses: an exceedance, or else the threshold. Finite even where missing."""
         return np.where(self.exceeds, self.values, np.where(np.isfinite(self.threshold), self.threshold, 0.0))

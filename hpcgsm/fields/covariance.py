@@ -13,28 +13,28 @@ from hpcgsm.fields.base import Field
 from hpcgsm.fields.range_table import RangeTable
 from hpcgsm.fields.roots import root_with_slopes, softened_root
 
+NEGLIGIBLE_PULL = 1e-3  # a site with a smaller derivative in the field is left out of gradients, never out of densities
+
 
 @dataclass(frozen=True)
 class Covariance:
     """Z = root @ white noise + independent noise of variance `nugget`."""
 
     root: Array
+    single_root: NDArray[np.float32]
     nugget: Array
     names: tuple[str, ...]
-    """The parameters of `native`'s derivative layers."""
+    """The parameters of `native`'s derivative layers. The last is `ratio`, for which the root has no layer."""
     native: _native.Covariance
-    force_root: NDArray[np.floating]
-    force_slopes: dict[str, NDArray[np.floating]]
-    """The root and its derivatives as gradients use them, which may be in single precision."""
 
 
 class CovarianceFamily:
     """Maps parameter values to a `Covariance`."""
 
-    def __init__(self, field: Field, sites: int, fixed: Values, force_type: type[np.floating]) -> None:
+    def __init__(self, field: Field, sites: int, fixed: Values, negligible: float = NEGLIGIBLE_PULL) -> None:
         self._field = field
         self._fixed = fixed
-        self._force_type = force_type
+        self._negligible = negligible
         free = [p for p in field.parameters if p.name not in fixed and p.name != "ratio"]
         self._free = [p.name for p in free]
         self._differentiated = [p.name for p in free if p.has_gradient]
@@ -60,13 +60,6 @@ class CovarianceFamily:
         layers = np.array([smooth, *(product + product.T for product in products), smooth / ratio])
         nuggets = -np.diagonal(layers, axis1=1, axis2=2)
         nuggets[0] += 1
-        return Covariance(
-            root=root,
-            nugget=nuggets[0],
-            names=(*self._differentiated, "ratio"),
-            native=_native.Covariance(layers, nuggets),
-            force_root=root.astype(self._force_type),
-            force_slopes={
-                name: slope.astype(self._force_type) for name, slope in zip(self._differentiated, slopes, strict=True)
-            },
-        )
+        single = np.array([root, *slopes], dtype=np.float32)
+        native = _native.Covariance(layers, nuggets, single, self._negligible)
+        return Covariance(root, single[0], nuggets[0], (*self._differentiated, "ratio"), native)

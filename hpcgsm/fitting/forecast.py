@@ -19,6 +19,7 @@ from hpcgsm.mcmc.tiles import cut_tiles
 from hpcgsm.problem import Problem
 
 TIMED_TILES = 4
+TYPICAL_STEPS = 3
 OVERHEAD = 1.5  # an iteration's time over that of its likelihoods
 
 PROGRAM_BYTES = 300e6  # Python and the libraries
@@ -49,7 +50,7 @@ def _gradient_seconds(problem: Problem) -> tuple[float, float]:
     model, observed = problem.model, problem.censored.observed
     rng = np.random.default_rng(0)
     (values,) = starting_values(model, observed, [rng])
-    covariance = CovarianceFamily(model.field, observed.values.shape[1], values, np.float32)(values)
+    covariance = CovarianceFamily(model.field, observed.values.shape[1], values)(values)
     tiles = cut_tiles(observed)
     stride = max(1, len(tiles) // TIMED_TILES)
     timed = tiles[stride // 2 :: stride]
@@ -83,6 +84,6 @@ def forecast(problem: Problem) -> Forecast:
     with threadpool_limits(1), np.errstate(all="ignore"):
         prepare_process()
         of_latents, of_parameters = _gradient_seconds(problem)
-    one_chain = sampler.cycles * (sampler.leapfrog_steps * of_latents + of_parameters) + of_parameters
+    one_chain = sampler.cycles * ((sampler.leapfrog_steps or TYPICAL_STEPS) * of_latents + of_parameters) + of_parameters
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)
     return Forecast(OVERHEAD * inference.chains * one_chain, iterations, _memory_bytes(problem))

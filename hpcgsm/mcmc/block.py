@@ -31,7 +31,7 @@ class Block:
         self._settings = settings
         self._tiles = {tile.index: tile for tile in tiles}
         self._layouts = {tile.index: _native.Layout(tile.observed.censored, tile.observed.exceeds) for tile in tiles}
-        self._family = CovarianceFamily(model.field, len(model.margins.reference), model.fixed, np.float32)
+        self._family = CovarianceFamily(model.field, len(model.margins.reference), model.fixed)
         self._states: dict[int, dict[int, DayState]] = {}
         self._rngs: dict[int, np.random.Generator] = {}
         self._kernels: dict[int, DayKernel] = {}
@@ -73,9 +73,9 @@ class Block:
     def accept(self) -> None:
         self._current = self._proposed
 
-    def refresh(self) -> None:
+    def forget(self) -> None:
         for kernel in self._kernels.values():
-            kernel.refresh()
+            kernel.forget()
 
     def move(self) -> dict[int, Array]:
         """Update the latents. Gives what `propose` does, then the sum of the days' chances of acceptance."""

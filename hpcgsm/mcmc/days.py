@@ -48,8 +48,8 @@ class Days:
     def accept(self) -> None:
         self._team.call("accept")
 
-    def refresh(self) -> None:
-        self._team.call("refresh")
+    def forget(self) -> None:
+        self._team.call("forget")
 
     def move(self) -> tuple[Totals, float]:
         """The new totals, and the days' mean chance of acceptance."""

@@ -45,19 +45,18 @@ class TileLikelihood:
         self, model: Model, observed: Observations, layout: _native.Layout, values: Values, covariance: Covariance
     ) -> None:
         self._model = model
-        self._observed = observed
         self._values = values
         self._covariance = covariance
         self._conditioning = _native.Conditioning(layout, covariance.native)
         self._x, self._margin_jacobian, self._margin_pullback = model.margins.from_data(observed, values)
 
     def __call__(self, latents: Latents) -> Evaluation:
-        return self._evaluate(latents, latents.field @ self._covariance.root.T, with_scores=True, probe=None)
+        return self._evaluate(latents, probe=None)
 
     def force(self, latents: Latents) -> Latents:
-        """The gradient in the latents alone, which may be rough, for the inside of a trajectory."""
-        root = self._covariance.force_root
-        return self._evaluate(latents, latents.field.astype(root.dtype) @ root.T, with_scores=False, probe=None).gradient
+        """The gradient in the latents alone, to about four digits, for the inside of a trajectory."""
+        field = latents.field.astype(np.float32) @ self._covariance.single_root.T
+        return self._run_kernel(latents, field, force_only=True, probe=None)[0]
 
     def probe(self, latents: Latents, rng: np.random.Generator) -> Evaluation:
         """Random derivatives whose outer product has, for each day, the Gauss-Newton curvature as its mean.
@@ -67,28 +66,26 @@ class TileLikelihood:
         """
         probe = rng.standard_normal((2, *latents.field.shape))
         probe[0] = probe[0] @ self._covariance.root.T
-        return self._evaluate(latents, latents.field @ self._covariance.root.T, with_scores=True, probe=probe)
+        return self._evaluate(latents, probe)
 
-    def _evaluate(self, latents: Latents, field: Array, with_scores: bool, probe: Array | None) -> Evaluation:
-        covariance = self._covariance
-        z, mixture_jacobian, mixture_pullback = self._model.mixture.gaussian_scores(
-            self._x, self._observed, latents.mixture, self._values
+    def _run_kernel(
+        self, latents: Latents, field: Array, force_only: bool, probe: Array | None
+    ) -> tuple[Latents, Scores, list[Array]]:
+        """The gradient, the mixture's scores, and the kernel's other results."""
+        scale, scale_pullback = self._model.mixture.scale(latents.mixture, self._values)
+        by_site = scale if scale.shape == field.shape else np.broadcast_to(scale, field.shape)
+        d_scale, d_white, d_noise, *rest = self._conditioning.evaluate(
+            self._x, by_site, latents.field, field, latents.noise, force_only, probe
         )
-        value, d_z, d_field, d_noise, d_covariance = self._conditioning.evaluate(
-            z, field, latents.noise, with_scores, probe
-        )
-        value += self._margin_jacobian + mixture_jacobian
+        if by_site is not scale:
+            d_scale = d_scale.sum(axis=1, keepdims=True)
+        d_mixture, scores = scale_pullback(d_scale, not force_only)
+        return Latents(d_white, d_noise, d_mixture), scores, rest
 
-        with_jacobian = probe is None
-        d_x, d_mixture, scores = mixture_pullback(d_z, with_jacobian, with_scores)
-        force = d_field.astype(covariance.force_root.dtype, copy=False)
-        gradient = Latents(force @ covariance.force_root, d_noise, d_mixture)
-        if not with_scores:
-            return Evaluation(value, gradient, {})
-
-        scores |= self._margin_pullback(d_x, with_jacobian)
-        scores |= dict(zip(covariance.names, d_covariance.T, strict=True))
-        scores["ratio"] += np.vecdot(d_field, field) / (2 * self._values["ratio"])
-        for name, slope in covariance.force_slopes.items():
-            scores[name] += np.einsum("ij,ij->i", force @ slope, latents.field)
-        return Evaluation(value, gradient, scores)
+    def _evaluate(self, latents: Latents, probe: Array | None) -> Evaluation:
+        field = latents.field @ self._covariance.root.T
+        gradient, scores, (value, d_x, d_covariance) = self._run_kernel(latents, field, False, probe)
+        scores |= self._margin_pullback(d_x, probe is None)
+        scores |= dict(zip(self._covariance.names, d_covariance.T, strict=True))
+        scores["ratio"] += np.vecdot(gradient.field, latents.field) / (2 * self._values["ratio"])
+        return Evaluation(value + self._margin_jacobian, gradient, scores)

@@ -26,8 +26,7 @@ def step_directions(model: Model, information: Array) -> Array:
     The step size is held down by the number of sites, not by any one direction. So the few directions that
     the latents make slow, those of the scalars and of each vector's mean, can go further than the rest.
     """
-    moving = np.ones(model.dimension, dtype=bool)
-    moving[: len(model.scalars)] = [parameter.has_gradient for parameter in model.scalars]
+    moving = model.has_gradient
     identity = np.eye(moving.sum())
     directions = np.zeros((model.dimension, len(identity)))
     if moving.any():

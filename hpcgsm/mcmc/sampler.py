@@ -9,9 +9,9 @@ from hpcgsm.arrays import Array
 from hpcgsm.data.observations import Observations
 from hpcgsm.errors import HpcgsmError
 from hpcgsm.mcmc.days import Days
-from hpcgsm.mcmc.metric import curvature, step_directions
+from hpcgsm.mcmc.metric import curvature
 from hpcgsm.mcmc.random_walk import RandomWalk
-from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, locate
+from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, SharedState, locate
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.streams import SHARED, START, stream
 from hpcgsm.mcmc.target import Target
@@ -20,18 +20,8 @@ from hpcgsm.model import Model
 from hpcgsm.parallel.team import Team
 
 SETTLING_MOVES = 10  # of the latents alone, before the first iteration
-CYCLES_PER_PROBE = 3
+CYCLES_PER_PROBE = 4
 DAYS = "days."
-
-
-@dataclass
-class SharedState:
-    """All that rank 0 keeps of one chain from one iteration to the next."""
-
-    position: Array
-    log_step: float
-    information: Array
-    walk_shape: Array
 
 
 @dataclass(frozen=True)
@@ -69,15 +59,19 @@ class Sampler:
         """Put each chain at its own starting values, and let its latents settle there."""
         rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
         for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
-            position = self._target.position_of(values)
-            state = SharedState(position, FIRST_LOG_STEP, np.zeros((len(position),) * 2), self._walk.first_shape())
-            self._states[chain] = state
+            self._states[chain] = state = SharedState(
+                position=self._target.position_of(values),
+                momentum=rngs[chain].standard_normal(self._model.has_gradient.sum()),
+                log_step=FIRST_LOG_STEP,
+                information=np.zeros((self._model.dimension,) * 2),
+                walk_shape=self._walk.first_shape(),
+            )
             location = self._begin(chain, 0, EARLY)
             for done in range(SETTLING_MOVES):
                 # The first probes see latents that are far out, and must fade fast.
                 self._learn_curvature(state, location, 2 / (done + 2))
                 self._days.move()
-                self._days.refresh()
+                self._days.forget()
 
     def advance(self, chain: int, iteration: int) -> Draw:
         """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
@@ -85,8 +79,7 @@ class Sampler:
         tuning = self._settings.tuning(iteration)
         rng = stream(self._settings.seed, chain, iteration, SHARED)
         location = self._begin(chain, iteration, tuning)
-        directions = step_directions(model, state.information)
-        kernel = SharedKernel(self._target, self._days, rng, directions, state.log_step, tuning)
+        kernel = SharedKernel(self._target, self._days, state, rng, tuning)
         # A fixed length could bring some direction back to where it began.
         spread = self._settings.cycles // 2
         chances = np.zeros((self._settings.cycles + rng.integers(-spread, spread + 1), 2))
@@ -95,11 +88,11 @@ class Sampler:
             location = Location(location.point, totals)
             if tuning.probe_weight and cycle % CYCLES_PER_PROBE == 0:
                 self._learn_curvature(state, location, tuning.probe_weight)
-                kernel.directions = step_directions(model, state.information)
+                kernel.read_information()
             location, chances[cycle, 1] = kernel.move(location)
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
-        state.position, state.log_step = location.point.position, kernel.log_step
+        state.position = location.point.position
 
         values = location.point.values
         parameters = {name: values[name] for name in model.places}

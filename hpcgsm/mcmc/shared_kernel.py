@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcgsm.arrays import Array
 from hpcgsm.mcmc.days import Days, Totals
+from hpcgsm.mcmc.metric import step_directions
 from hpcgsm.mcmc.target import Point, Target
 from hpcgsm.mcmc.tuning import Tuning
 
@@ -14,7 +15,19 @@ TARGET_ACCEPTANCE = 0.9
 FIRST_LOG_STEP = math.log(0.2)
 LARGEST_LOG_STEP = math.log(0.7)
 JITTER = 0.2
+PERSISTENCE = 0.7  # the momentum's correlation from one iteration to the next
 HARDEST_KICK = 5.0  # matters only far from the posterior, and any force leaves the chain exact
+
+
+@dataclass
+class SharedState:
+    """All that rank 0 keeps of one chain from one iteration to the next."""
+
+    position: Array
+    momentum: Array
+    log_step: float
+    information: Array
+    walk_shape: Array
 
 
 @dataclass(frozen=True)
@@ -43,44 +56,47 @@ def locate(target: Target, days: Days, position: Array) -> Location | None:
 
 
 class SharedKernel:
-    """One leapfrog step at a time, with a momentum and a slack that last one iteration."""
+    """One leapfrog step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
 
-    def __init__(
-        self, target: Target, days: Days, rng: np.random.Generator, directions: Array, log_step: float, tuning: Tuning
-    ) -> None:
-        self.directions = directions
-        self.log_step = log_step
+    def __init__(self, target: Target, days: Days, state: SharedState, rng: np.random.Generator, tuning: Tuning) -> None:
         self._target = target
         self._days = days
+        self._state = state
         self._rng = rng
         self._tuning = tuning
         self._jitter = rng.uniform(1 - JITTER, 1 + JITTER)
-        self._momentum = rng.standard_normal(directions.shape[1])
         self._slack = rng.standard_exponential()
+        kept = 0.0 if tuning.fresh_slack else PERSISTENCE
+        state.momentum = kept * state.momentum + math.sqrt(1 - kept**2) * rng.standard_normal(len(state.momentum))
+        self.read_information()
+
+    def read_information(self) -> None:
+        self._directions = step_directions(self._target.model, self._state.information)
 
     def _half_kick(self, location: Location, step: float) -> Array:
-        return np.clip(step / 2 * (location.gradient @ self.directions), -HARDEST_KICK, HARDEST_KICK)
+        return np.clip(step / 2 * (location.gradient @ self._directions), -HARDEST_KICK, HARDEST_KICK)
 
     def move(self, current: Location) -> tuple[Location, float]:
         """The new location, and the chance of acceptance."""
-        step = math.exp(self.log_step) * self._jitter
-        momentum = self._momentum + self._half_kick(current, step)
-        proposal = locate(self._target, self._days, current.point.position + step * (self.directions @ momentum))
+        state = self._state
+        step = math.exp(state.log_step) * self._jitter
+        momentum = state.momentum + self._half_kick(current, step)
+        proposal = locate(self._target, self._days, current.point.position + step * (self._directions @ momentum))
         error = math.inf
         if proposal is not None:
             momentum += self._half_kick(proposal, step)
-            kinetic = (momentum @ momentum - self._momentum @ self._momentum) / 2
+            kinetic = (momentum @ momentum - state.momentum @ state.momentum) / 2
             error = float(np.nan_to_num(kinetic + current.log_density - proposal.log_density, nan=math.inf))
         chance = math.exp(-max(error, 0))
         if self._tuning.step_rate:
             change = self._tuning.step_rate / 2 * (chance - TARGET_ACCEPTANCE)
-            self.log_step = min(self.log_step + change, LARGEST_LOG_STEP)
+            state.log_step = min(state.log_step + change, LARGEST_LOG_STEP)
         if self._tuning.fresh_slack:
             self._slack = self._rng.standard_exponential()
         if proposal is None or error >= self._slack:
-            self._momentum = -self._momentum
+            state.momentum = -state.momentum
             return current, chance
         self._days.accept()
-        self._momentum = momentum
+        state.momentum = momentum
         self._slack -= error
         return proposal, chance

@@ -10,7 +10,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
-TILE_COST = 40_000  # about this many site-days keep a tile's arrays in cache
+TILE_COST = 45_000  # about this many site-days keep a tile's arrays in cache
 FEWEST_DAYS = 32
 TILE_MULTIPLE = 4
 
@@ -24,8 +24,9 @@ class Tile:
 
 
 def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
-    """The work of one gradient, in units of one censored site-day."""
-    return sites * (1 + exceedances / 100) + exceedances**2 / 40 + first_of_pattern * exceedances**3 / 4000
+    """The work of one cycle, in units of one site on a day with no exceedance."""
+    per_site = 1 + (exceedances > 0) / 2 + exceedances / 40
+    return sites * per_site + exceedances**2 / 20 + first_of_pattern * exceedances**3 / 4000
 
 
 def cut_tiles(observed: Observations) -> list[Tile]:

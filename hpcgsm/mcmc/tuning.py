@@ -24,7 +24,8 @@ class Settings:
     chains: int
     warmup: int
     cycles: int
-    leapfrog_steps: int
+    leapfrog_steps: int | None
+    """None lets each tile choose."""
 
     def tuning(self, iteration: int) -> Tuning:
         """Iterations count from 1."""

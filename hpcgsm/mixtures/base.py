@@ -6,16 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcgsm.arrays import Array, Scores, Values
-from hpcgsm.data.observations import Observations
 from hpcgsm.mixtures.marginal import MarginalLaw
 from hpcgsm.parameters import Parameter
 
 ScalePullback = Callable[[Array, bool], tuple[Array, Scores]]
 """(derivative in the scale, whether scores are wanted) -> derivatives in the latents and the parameters."""
-
-ScorePullback = Callable[[Array, bool, bool], tuple[Array, Array, Scores]]
-"""(derivative in z, whether to add the log-Jacobian's, whether scores are wanted) ->
-derivatives in x, the latents and the parameters."""
 
 TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
 
@@ -40,28 +35,6 @@ class Mixture(ABC):
     @abstractmethod
     def marginal(self, values: Values) -> MarginalLaw:
         """The law of X at one site or, where that depends on the site, the law whose tail they all share."""
-
-    def gaussian_scores(
-        self, x: Array, observed: Observations, latents: Array, values: Values
-    ) -> tuple[Array, Array, ScorePullback]:
-        """z = x / R, and each day's log |dz/dx| over its exceedances. Then the pullback."""
-        scale, scale_pullback = self.scale(latents, values)
-        inverse = 1 / scale
-        z = x * inverse
-        days, sites = observed.exceedance_places
-        inverse_at_exceedances = np.broadcast_to(inverse, z.shape)[days, sites]
-        log_jacobian = np.bincount(days, np.log(inverse_at_exceedances), len(z))
-
-        def pullback(d_z: Array, with_jacobian: bool, with_scores: bool) -> tuple[Array, Array, Scores]:
-            d_x = d_z * inverse
-            shrinkage = d_x * z
-            if with_jacobian:
-                shrinkage[days, sites] += inverse_at_exceedances
-            if scale.shape != z.shape:
-                shrinkage = shrinkage.sum(axis=1, keepdims=True)
-            return d_x, *scale_pullback(np.negative(shrinkage, out=shrinkage), with_scores)
-
-        return z, log_jacobian, pullback
 
     def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
         """The logarithm of a scale typical of threshold exceedances, and its derivatives."""

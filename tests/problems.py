@@ -1,0 +1,108 @@
+"""Small problems and runs that many tests share."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hpcgsm.config.load import load_config
+from hpcgsm.problem import build_problem
+
+ROOT = Path(__file__).parents[1]
+SHARED_DATA = ROOT.parent / "shared" / "data"
+needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the shared data sets are absent")
+
+MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+needs_mpi = pytest.mark.skipif(MPIEXEC is None and not os.environ.get("CI"), reason="there is no mpiexec")
+OPEN_MPI_PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def small_data(sites=6, days=60, seed=0, gaps=0.1):
+    """Heavy-tailed, spatially correlated values, and their sites."""
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(size=(sites, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    values = rng.multivariate_normal(np.zeros(sites), np.exp(-2 * distance), days) * (1 + rng.pareto(4, (days, 1)))
+    values[rng.uniform(size=values.shape) < gaps] = np.nan
+    ids = pd.Index([f"s{i}" for i in range(sites)], name="site")
+    table = pd.DataFrame({"x": places[:, 0], "y": places[:, 1], "elev": rng.uniform(0, 900, sites)}, ids)
+    return pd.DataFrame(values + 3, pd.date_range("2001-01-01", periods=days, name="date"), ids), table
+
+
+def small_config(sites=6, days=60, gaps=0.1, **sections):
+    values, table = small_data(sites, days, gaps=gaps)
+    config = {
+        "data": {"values": values, "sites": table, "threshold": 0.7},
+        "model": {"knots": 3},
+        "field": {"kind": "matern"},
+        "inference": {"chains": 2, "warmup": 4, "draws": 6},
+        "sampler": {"cycles": 2},
+    }
+    return config | {name: config.get(name, {}) | keys for name, keys in sections.items()}
+
+
+def small_problem(**options):
+    return build_problem(load_config(small_config(**options)))
+
+
+SMALL_TOML = """
+[data]
+values = "values.csv"
+sites = "sites.csv"
+threshold = 0.7
+[model]
+knots = 3
+[field]
+mesh_edge = 0.05
+[inference]
+chains = 2
+warmup = 6
+draws = 10
+[sampler]
+cycles = 2
+"""
+
+
+def write_small_run(directory, sites=6, days=60):
+    values, table = small_data(sites, days)
+    values.to_csv(directory / "values.csv")
+    table.to_csv(directory / "sites.csv")
+    (directory / "run.toml").write_text(SMALL_TOML)
+    return directory / "run.toml"
+
+
+def launch(*arguments, ranks=None, program=("-m", "hpcgsm"), **variables):
+    """Start the program as a user would, in a process group of its own."""
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
+    return subprocess.Popen(
+        [*launcher, sys.executable, *map(str, program), *map(str, arguments)],
+        env=os.environ | OPEN_MPI_PERMISSIONS | variables,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def finish(process, timeout=600):
+    try:
+        stdout, stderr = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, 9)
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+
+
+def command(*arguments, **options):
+    return finish(launch(*arguments, **options))
