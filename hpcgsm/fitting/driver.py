@@ -1,10 +1,12 @@
 """Rank 0's loop: advance every chain, save, report, and stop when done or told to."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
@@ -28,7 +30,7 @@ from hpcgsm.store.results import label_draws, write_results
 from hpcgsm.store.status import write_status
 
 STATUS_SECONDS = 1.0
-SPEED_MEMORY = 0.9  # of the running mean of an iteration's time
+TIMED_ITERATIONS = 30
 WALLTIME_ITERATIONS = 2  # how many must fit in the time left, beside the seconds below
 WALLTIME_SECONDS = 2.0
 
@@ -56,7 +58,7 @@ class Driver:
         self._plan = Plan(config.inference.draws, self._settings.chains)
         self._tally = Tally()
         self._checkpointed: int | None = None
-        self._seconds_per_iteration: float | None = None
+        self._durations: deque[float] = deque(maxlen=TIMED_ITERATIONS + 1)
         self._signal: str | None = None
 
     def restore(self) -> None:
@@ -69,6 +71,11 @@ class Driver:
             raise InputError(f"inference.draws is {self._plan.wanted}, but {self._directory} already holds {draws}.")
         self._trace = Trace(self._directory, [parameter.name for parameter in self._problem.model.scalars], draws)
         self._plan.review(draws, self._trace.scalars())
+
+    @property
+    def _seconds_per_iteration(self) -> float | None:
+        """A process's first iteration compiles and fills caches, so it does not count."""
+        return fmean(list(self._durations)[1:]) if len(self._durations) > 1 else None
 
     def _status(self, state: str, message: str | None = None) -> dict[str, Any]:
         done, pace = self._tally.iterations_done, self._seconds_per_iteration
@@ -117,8 +124,7 @@ class Driver:
             if is_review(len(self._trace)):
                 self._plan.review(len(self._trace), self._trace.scalars())
         self._poll_ranks()
-        seconds = time.monotonic() - began
-        self._seconds_per_iteration = seconds + SPEED_MEMORY * ((self._seconds_per_iteration or seconds) - seconds)
+        self._durations.append(time.monotonic() - began)
 
     def _checkpoint(self) -> None:
         """The draws go first, so that no checkpoint is ever ahead of them."""
