@@ -25,7 +25,7 @@ class Conditioning:
         x: Array,
         scale: Array,
         white: Array,
-        field: Array,
+        field: ArrayLike,
         noise: Array,
         force_only: bool,
         probe: Array | None = None,

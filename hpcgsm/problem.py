@@ -146,6 +146,8 @@ def build_problem(config: Config) -> Problem:
     knots = _place_knots(config.model, sites) if kind.has_knots else None
     mixture = kind(wendland_basis(sites.coordinates, knots.coordinates, knots.radius)) if knots else kind()
     mesh = _make_mesh(config.field, sites) if config.field.kind == "spde" else None
-    field = SpdeField(sites.coordinates, sites.diameter, mesh) if mesh else MaternField(sites.coordinates, sites.diameter)
+    field = (
+        SpdeField(sites.coordinates, sites.diameter, mesh) if mesh else MaternField(sites.coordinates, sites.diameter)
+    )
     model = _assemble(config, mixture, field, _make_margins(config, sites, censored))
     return Problem(config, dataset, censored, model, knots, mesh, warnings)

@@ -66,6 +66,8 @@ def check(config: Config, overrides: Overrides = None, as_json: Json = False) ->
 
     problem = build_problem(load_config(config, overrides or ()))
     facts = _facts(problem)
-    print(json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else ""))
+    print(
+        json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else "")
+    )
     for warning in problem.warnings:
         print(f"warning: {warning}", file=sys.stderr)

@@ -14,7 +14,10 @@ def doctor() -> None:
 
     cholesky = describe_backend()  # loads the BLAS that CHOLMOD links
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    names = [" ".join(str(pool[key]) for key in ("internal_api", "version", "architecture") if pool.get(key)) for pool in pools]
+    names = [
+        " ".join(str(pool[key]) for key in ("internal_api", "version", "architecture") if pool.get(key))
+        for pool in pools
+    ]
     rows = {
         "hpcgsm": f"{__version__}, on Python {platform.python_version()}",
         "MPI": mpi_library() or f"none, so only one rank can run. {NO_LIBRARY}",

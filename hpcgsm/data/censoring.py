@@ -25,7 +25,7 @@ def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool) ->
     values = dataset.values
     count = values.shape[1]
 
-    def names(sites: Mask) -> str:
+    def names(sites: Mask | np.bool_) -> str:
         return listing(np.array(dataset.sites.ids)[sites])
 
     if (empty := np.isnan(values).all(axis=0)).any():
@@ -45,7 +45,9 @@ def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool) ->
 
     centre, spread = np.zeros(count), np.ones(count)
     if by_median_and_iqr:
-        quartiles = [np.quantile(site[site > 0], [0.25, 0.5, 0.75]) if any(site > 0) else [0, 0, 0] for site in values.T]
+        quartiles = [
+            np.quantile(site[site > 0], [0.25, 0.5, 0.75]) if any(site > 0) else np.zeros(3) for site in values.T
+        ]
         lower, centre, upper = np.transpose(quartiles)
         spread = upper - lower
         if (spread == 0).any():

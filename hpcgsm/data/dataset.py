@@ -56,7 +56,9 @@ def _match_sites(values: pd.DataFrame, sites: pd.DataFrame, values_source: str, 
     sites = sites.set_axis(pd.Index(sites[id_column]).map(str))
     _refuse_repeats(sites.index, "site", source)
     if values.index.name in sites.index:
-        raise InputError(f"{values_source} starts with the site {values.index.name}. Its first column must be the date.")
+        raise InputError(
+            f"{values_source} starts with the site {values.index.name}. Its first column must be the date."
+        )
     if unknown := [repr(site) for site in ids if site not in sites.index]:
         raise InputError(f"{values_source} has columns that are not sites of {source}: {listing(unknown)}.")
     return sites.loc[ids]

@@ -18,7 +18,9 @@ def describe_config(problem: Problem) -> dict[str, Any]:
     for key, source in (("values", config.data.values), ("sites", config.data.sites)):
         settings["data"][key] = source if isinstance(source, str) else None
     if problem.knots:
-        settings["model"].update(knots=config.model.knots or len(problem.knots.coordinates), radius=problem.knots.radius)
+        settings["model"].update(
+            knots=config.model.knots or len(problem.knots.coordinates), radius=problem.knots.radius
+        )
     if problem.mesh:
         settings["field"].update(mesh_edge=problem.mesh.edge, mesh_extension=problem.mesh.extension)
     settings["fixed"] = {name: np.asarray(value).tolist() for name, value in problem.model.fixed.items()}
@@ -28,7 +30,7 @@ def describe_config(problem: Problem) -> dict[str, Any]:
 
 
 def identity(problem: Problem) -> dict[str, Any]:
-    """All that decides the draws. It holds no path, and nothing computed that another processor might round otherwise."""
+    """All that decides the draws. It holds no path, and no result that another processor might round otherwise."""
     config, sites = problem.config, problem.dataset.sites
     digests = {
         "site ids or their order": hashlib.sha256(json.dumps(sites.ids).encode()).hexdigest(),

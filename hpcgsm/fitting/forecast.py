@@ -58,7 +58,9 @@ def _gradient_seconds(problem: Problem) -> tuple[float, float]:
     def seconds(part: Observations) -> tuple[float, float]:
         layout = _native.Layout(part.censored, part.exceeds)
         days, sites = part.values.shape
-        latents = Latents(*(rng.standard_normal((days, n)) for n in (sites, layout.most_exceedances, model.mixture.latents)))
+        latents = Latents(
+            *(rng.standard_normal((days, n)) for n in (sites, layout.most_exceedances, model.mixture.latents))
+        )
         likelihood = TileLikelihood(model, part, layout, values, covariance)
         afresh = _least_seconds(lambda: TileLikelihood(model, part, layout, values, covariance)(latents))
         return _least_seconds(lambda: likelihood.force(latents)), afresh
@@ -84,6 +86,8 @@ def forecast(problem: Problem) -> Forecast:
     with threadpool_limits(1), np.errstate(all="ignore"):
         prepare_process()
         of_latents, of_parameters = _gradient_seconds(problem)
-    one_chain = sampler.cycles * ((sampler.leapfrog_steps or TYPICAL_STEPS) * of_latents + of_parameters) + of_parameters
+    one_chain = (
+        sampler.cycles * ((sampler.leapfrog_steps or TYPICAL_STEPS) * of_latents + of_parameters) + of_parameters
+    )
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)
     return Forecast(OVERHEAD * inference.chains * one_chain, iterations, _memory_bytes(problem))

@@ -29,9 +29,7 @@ class LinearMargins:
     def to_data(self, x: Array, values: Values) -> Array:
         return values["mu"] + x / np.sqrt(values["tau"])
 
-    def from_data(
-        self, observed: Observations, values: Values
-    ) -> tuple[Array, Array, Callable[[Array, bool], Scores]]:
+    def from_data(self, observed: Observations, values: Values) -> tuple[Array, Array, Callable[[Array, bool], Scores]]:
         """x, each day's log |dx/dy| over its exceedances, and the pullback."""
         tau = values["tau"]
         x = observed.level - values["mu"]

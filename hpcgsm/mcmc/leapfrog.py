@@ -5,7 +5,6 @@ process, because ranks that share numba's disk cache on a network file system co
 """
 
 import numba
-import numpy as np
 
 from hpcgsm.arrays import Array
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Mask, Scores, Values
@@ -69,7 +70,7 @@ class TileLikelihood:
         return self._evaluate(latents, probe)
 
     def _run_kernel(
-        self, latents: Latents, field: Array, force_only: bool, probe: Array | None
+        self, latents: Latents, field: NDArray[np.floating], force_only: bool, probe: Array | None
     ) -> tuple[Latents, Scores, list[Array]]:
         """The gradient, the mixture's scores, and the kernel's other results."""
         scale, scale_pullback = self._model.mixture.scale(latents.mixture, self._values)

@@ -58,7 +58,9 @@ def locate(target: Target, days: Days, position: Array) -> Location | None:
 class SharedKernel:
     """One leapfrog step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
 
-    def __init__(self, target: Target, days: Days, state: SharedState, rng: np.random.Generator, tuning: Tuning) -> None:
+    def __init__(
+        self, target: Target, days: Days, state: SharedState, rng: np.random.Generator, tuning: Tuning
+    ) -> None:
         self._target = target
         self._days = days
         self._state = state

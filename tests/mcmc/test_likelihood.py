@@ -95,7 +95,9 @@ def test_covariance_is_the_models(case):
 def test_mean_over_the_latents_is_the_censored_likelihood(rng):
     case = Case({"model": {"name": "gaussian"}, "sites": 4, "days": 12}, rng)
     likelihood = case.likelihood(case.values)
-    draws = np.exp([likelihood(Latents(*(rng.standard_normal(a.shape) for a in case.latents))).value for _ in range(5000)])
+    draws = np.exp(
+        [likelihood(Latents(*(rng.standard_normal(a.shape) for a in case.latents))).value for _ in range(5000)]
+    )
     full = case.values["ratio"] * case.model.field.correlation(case.values)
     np.fill_diagonal(full, 1)
     x, _ = case.x_and_scale()
@@ -153,7 +155,10 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
         density = stats.multivariate_normal(prior.mean * design.sum(axis=1), spread).logpdf(values["mu"])
         density += sum(laws[p.prior.distribution](p.prior).logpdf(values[p.name]) for p in model.scalars)
         shifts = STEP * np.eye(len(position))
-        changes = [model.flatten(target.at(position + s).values) - model.flatten(target.at(position - s).values) for s in shifts]
+        changes = [
+            model.flatten(target.at(position + s).values) - model.flatten(target.at(position - s).values)
+            for s in shifts
+        ]
         return target.at(position).log_prior - density - np.linalg.slogdet(changes)[1]
 
     position = target.position_of(case.values)

@@ -1,0 +1,114 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pandas as pd
+import pytest
+from problems import command, needs_mpi, write_small_run
+
+import hpcgsm
+from hpcgsm.cli import THREAD_VARIABLES, main
+from hpcgsm.example import TRUTH
+
+
+@pytest.fixture
+def call(monkeypatch, capsys):
+    """Run a command in this process, and give its exit status, output and errors."""
+    for name in THREAD_VARIABLES:
+        monkeypatch.setenv(name, "1")
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hpcgsm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_help_imports_nothing_heavy():
+    done = command("--help", program=("-X", "importtime", "-m", "hpcgsm"))
+    assert all(name in done.stdout for name in ("example", "check", "fit", "status", "doctor"))
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "pydantic", "numba", "mpi4py", "h5py"}
+
+
+def test_check_counts_the_data_and_writes_nothing(call, tmp_path):
+    config = write_small_run(tmp_path)
+    values = pd.read_csv(tmp_path / "values.csv", index_col=0)
+    status, output, _ = call("check", config, "--json", "--set", "data.threshold=0.8")
+    facts = json.loads(output)
+    assert (status, facts["sites"], facts["days"]) == (0, 6, 60)
+    assert facts["missing"] == values.isna().sum().sum()
+    assert facts["exceedances"] == (values > values.quantile(0.8)).sum().sum()
+    assert len(facts["data_digest"]) == 64
+    assert all(word in call("check", config)[1] for word in ("missing", "exceedances", "vertices", "memory", "time"))
+    assert not (tmp_path / "run").exists()
+
+
+def test_fit_logs_plain_lines_and_status_follows_it(call, tmp_path):
+    status, output, errors = call("fit", write_small_run(tmp_path))
+    assert status == 0
+    assert "warm-up 1/6" in output
+    assert "\x1b" not in output
+    assert all(word in output for word in ("tau", "gamma", "ess_bulk", "rhat"))
+    assert "warning: The chains have not converged" in errors
+    found = json.loads(call("status", tmp_path / "run", "--json")[1])
+    assert (found["state"], found["iterations_done"]) == ("finished", 16)
+    assert min(found["warmup_cpu_seconds"], found["sampling_cpu_seconds"]) > 0
+    assert "R-hat" in call("status", tmp_path / "run")[1]
+
+
+def test_fit_draws_a_bar_on_a_terminal(tmp_path):
+    screen, terminal = pty.openpty()
+    arguments = [sys.executable, "-m", "hpcgsm", "fit", write_small_run(tmp_path)]
+    process = subprocess.Popen(arguments, stdout=terminal, env=os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"})
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):  # how Linux says that the terminal has closed
+        while chunk := os.read(screen, 4096):
+            shown += chunk
+    os.close(screen)
+    assert process.wait() == 0
+    assert "━" in shown.decode()
+    assert b"draw 10/10" in shown
+
+
+def test_exit_statuses(call, tmp_path):
+    config = write_small_run(tmp_path)
+    assert call("fit", config, "--set", "run.walltime=0:00:01")[0] == 75
+    assert call("fit", config, "--set", "run.directory=sites.csv/run")[0] == 2
+    assert call("check", tmp_path / "absent.toml")[0] == 2
+    assert call("status", tmp_path) == (2, "", f"error: {tmp_path} is not a run directory: it has no run.json.\n")
+    (tmp_path / "run" / "status.json").unlink()
+    assert call("status", tmp_path / "run")[0] == 1
+
+
+def test_doctor_names_what_is_in_use():
+    rows = dict(line.split("  ", 1) for line in command("doctor", HPCGSM_CHOLESKY="scipy").stdout.splitlines())
+    assert {"MPI", "BLAS", "vector instructions"} <= rows.keys()
+    assert "SuperLU" in rows["Cholesky"]
+    assert rows["threads"].strip() == "1 a rank"
+
+
+def test_example_replaces_nothing(call, tmp_path):
+    assert call("example", tmp_path)[0] == call("example", tmp_path)[0] == 0
+    (tmp_path / "run.toml").write_text("mine")
+    assert call("example", tmp_path)[0] == 2
+    assert (tmp_path / "run.toml").read_text() == "mine"
+
+
+@needs_mpi
+def test_example_converges_to_its_truth_on_two_ranks(call, tmp_path):
+    call("example", tmp_path)
+    done = command("fit", tmp_path / "run.toml", ranks=2, HPCGSM_CHOLESKY="scipy")
+    assert done.returncode == 0
+    assert "Converged" in done.stdout
+    assert "SuperLU" in done.stdout
+    assert "warning" not in done.stderr
+    summary = hpcgsm.open_run(tmp_path / "run").summary.loc[list(TRUTH)]
+    assert ((summary["estimate"] - pd.Series(TRUTH)).abs() < 3.5 * summary["sd"]).all()
