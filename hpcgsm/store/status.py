@@ -25,6 +25,8 @@ def exclusive(directory: Path) -> Iterator[None]:
     try:
         directory.mkdir(parents=True, exist_ok=True)
         file = (directory / ".lock").open("a")
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"run.directory cannot be {directory}: a file is in the way.") from None
     except OSError as error:
         raise HpcgsmError(f"Cannot write in the run directory {directory}: {error.strerror}.") from error
     with file:

@@ -53,9 +53,11 @@ def test_arviz_reads_the_posterior_and_agrees_with_the_summary(tmp_path):
     ours = pd.read_csv(tmp_path / "summary.csv", index_col="parameter")
     assert list(ours.columns) == ["estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat"]
     theirs = arviz_stats.summary(tree, round_to="none").loc[ours.index]
-    np.testing.assert_allclose(
-        ours[["estimate", "sd", "ess_bulk", "rhat"]], theirs[["mean", "sd", "ess_bulk", "r_hat"]]
-    )
+    np.testing.assert_allclose(ours[["estimate", "ess_bulk", "rhat"]], theirs[["mean", "ess_bulk", "r_hat"]])
+    for name in SCALARS:
+        draws = tree.posterior[name].values
+        expected = [draws.std(ddof=1), *np.percentile(draws, [2.5, 97.5])]
+        np.testing.assert_allclose(ours.loc[name, ["sd", "lower", "upper"]], expected)
     pd.testing.assert_frame_equal(hpcgsm.open_run(tmp_path).summary, ours)
 
 
