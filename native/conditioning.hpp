@@ -3,30 +3,34 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
-#include <cstdint>
 #include <map>
+#include <memory>
+#include <numeric>
+#include <optional>
 #include <vector>
 
+#include "covariance.hpp"
+#include "selection.hpp"
 #include "sweep.hpp"
 
 namespace hpcgsm {
+
+using Pattern = std::vector<Site>;
 
 // Which sites are censored and which exceed, on each of a tile's days. The rest are missing.
 struct Layout {
     Index days;
     Index sites;
     Index most_exceedances = 0;
-    Buffer censored;                           // (days, padded sites), 1 or 0
-    std::vector<std::vector<Index>> patterns;  // the distinct sets E
+    Aligned<Flag> censored;         // (days, padded sites)
+    std::vector<Pattern> patterns;  // the distinct sets E
     std::vector<Index> pattern_of_day;
 
     Layout(const bool* is_censored, const bool* exceeds, Index days, Index sites)
-        : days(days), sites(sites), censored(days * padded(sites)) {
-        std::map<std::vector<Index>, Index> known;
+        : days(days), sites(sites), censored(padded_rows<Flag>(is_censored, days, sites, padded_single(sites))) {
+        std::map<Pattern, Index> known;
         for (Index day = 0; day < days; ++day) {
-            std::copy_n(is_censored + day * sites, sites, censored.data() + day * padded(sites));
-            std::vector<Index> pattern;
+            Pattern pattern;
             for (Index site = 0; site < sites; ++site) {
                 if (exceeds[day * sites + site]) pattern.push_back(site);
             }
@@ -38,92 +42,148 @@ struct Layout {
     }
 };
 
-// The covariance G of the smooth field and each site's nugget variance. Layer 0 holds their values,
-// and each further layer their derivatives in one parameter. The root of G has the first of those layers.
-// Only gradients use it, and they may be rough: they skip each site whose pull is below `negligible`.
-struct Covariance {
-    Index layers;
-    Index sites;
-    Index stride;
-    Buffer smooth;      // (layers, sites, stride)
-    Buffer nugget;      // (layers, stride)
-    Buffer inverse_sd;  // (stride), of the nugget
-    Index root_layers;
-    SingleBuffer root;  // (root_layers, sites, stride)
-    double negligible;
-
-    Covariance(const double* smooth_layers, const double* nugget_layers, Index layers, Index sites,
-               const float* roots, Index root_layers, double negligible)
-        : layers(layers), sites(sites), stride(padded(sites)), smooth(layers * sites * stride),
-          nugget(layers * stride), inverse_sd(stride), root_layers(root_layers), root(root_layers * sites * stride),
-          negligible(negligible) {
-        for (Index row = 0; row < root_layers * sites; ++row) {
-            std::copy_n(roots + row * sites, sites, root.data() + row * stride);
-        }
-        for (Index row = 0; row < layers * sites; ++row) {
-            std::copy_n(smooth_layers + row * sites, sites, smooth.data() + row * stride);
-        }
-        for (Index layer = 0; layer < layers; ++layer) {
-            std::copy_n(nugget_layers + layer * sites, sites, nugget.data() + layer * stride);
-        }
-        for (Index site = 0; site < sites; ++site) inverse_sd[site] = 1 / std::sqrt(nugget[site]);
-    }
-
-    HPCGSM_INLINE const double* smooth_row(Index layer, Index site) const {
-        return smooth.data() + (layer * sites + site) * stride;
-    }
-    HPCGSM_INLINE const float* root_row(Index layer, Index site) const {
-        return root.data() + (layer * sites + site) * stride;
-    }
-    HPCGSM_INLINE const double* nugget_row(Index layer) const { return nugget.data() + layer * stride; }
-};
-
 struct InvertedBlock {
-    Buffer inverse;                       // of Sigma, padded square
-    std::vector<double> log_determinant;  // and its derivatives, by layer
+    Index order;
+    double* inverse;  // of Sigma, padded square
+    // The logarithm of the determinant, then its derivative in each parameter, and last in log ratio.
+    double* log_determinant;
+
+    HPCGSM_INLINE void solve(const Buffer& right_side, Buffer& solution) const {
+        const Index stride = padded(order);
+        std::fill_n(solution.data(), stride, 0.0);
+        add_rows(solution.data(), right_side.data(), order, stride, [&](Index j) { return inverse + j * stride; });
+    }
+
+    HPCGSM_INLINE void solve_both(const Buffer& first_side, Buffer& first, const Buffer& second_side,
+                                  Buffer& second) const {
+        const Index stride = padded(order);
+        std::fill_n(first.data(), stride, 0.0);
+        std::fill_n(second.data(), stride, 0.0);
+        add_rows_twice(first.data(), first_side.data(), second.data(), second_side.data(), order, stride,
+                       [&](Index j) { return inverse + j * stride; });
+    }
 };
 
-HPCGSM_DISPATCH inline void invert_block(const Covariance& covariance, const std::vector<Index>& pattern,
-                                         InvertedBlock& block, double* workspace) noexcept {
-    const Index order = pattern.size();
+// The lower triangle of a symmetric matrix at the listed sites, in a padded square that is otherwise zero.
+template <class RowOf>
+HPCGSM_INLINE void gather_triangle(RowOf row_of, const Pattern& sites, double* matrix) {
+    const Index order = sites.size();
     const Index stride = padded(order);
-    double* matrix = block.inverse.data();
+    std::fill_n(matrix, stride * stride, 0.0);
     for (Index i = 0; i < order; ++i) {
-        const double* row = covariance.smooth_row(0, pattern[i]);
-        for (Index j = 0; j <= i; ++j) matrix[i * stride + j] = row[pattern[j]];
-        matrix[i * stride + i] += covariance.nugget[pattern[i]];
-    }
-    block.log_determinant[0] = invert_by_sweeping(matrix, order, workspace);
-
-    // d log det Sigma = trace(Sigma^-1 dSigma)
-    for (Index layer = 1; layer < covariance.layers; ++layer) {
-        double trace = 0;
-        for (Index i = 0; i < order; ++i) {
-            const double* row = covariance.smooth_row(layer, pattern[i]);
-            double below_diagonal = 0;
-            for (Index j = 0; j < i; ++j) below_diagonal += matrix[i * stride + j] * row[pattern[j]];
-            const double diagonal = row[pattern[i]] + covariance.nugget_row(layer)[pattern[i]];
-            trace += 2 * below_diagonal + matrix[i * stride + i] * diagonal;
-        }
-        block.log_determinant[layer] = trace;
+        const double* row = row_of(sites[i]);
+        for (Index j = 0; j <= i; ++j) matrix[i * stride + j] = row[sites[j]];
     }
 }
 
-// One covariance applied to one layout. Both must outlive it.
-struct Conditioning {
-    const Layout& layout;
-    const Covariance& covariance;
-    std::vector<InvertedBlock> blocks;  // by pattern
+HPCGSM_DISPATCH inline double invert_directly(const Covariance& covariance, const Pattern& pattern, double* inverse,
+                                              double* workspace) noexcept {
+    const Index order = pattern.size();
+    gather_triangle([&](Site site) { return covariance.smooth_row(site); }, pattern, inverse);
+    for (Index i = 0; i < order; ++i) inverse[i * padded(order) + i] = 1;
+    return invert_by_sweeping(inverse, order, workspace);
+}
 
-    Conditioning(const Layout& layout, const Covariance& covariance) : layout(layout), covariance(covariance) {
-        Buffer workspace(sweep_workspace(layout.most_exceedances));
-        blocks.reserve(layout.patterns.size());
-        for (const auto& pattern : layout.patterns) {
-            const Index stride = padded(pattern.size());
-            blocks.push_back({Buffer(stride * stride), std::vector<double>(covariance.layers)});
-            invert_block(covariance, pattern, blocks.back(), workspace.data());
+// The inverse of the covariance of all the sites. When E holds most of them, Sigma^-1 is found sooner as the
+// Schur complement of the other sites in this.
+struct WholeInverse {
+    Index sites;
+    Buffer precision;
+    Buffer reordered;
+    double log_determinant;
+
+    static bool pays_for(Index order, Index sites) { return order > 0.75 * sites && order > 2 * sweep_panel; }
+
+    WholeInverse(const Covariance& covariance, double* workspace)
+        : sites(covariance.sites), precision(padded(sites) * padded(sites)), reordered(precision.size()) {
+        Pattern all(sites);
+        std::iota(all.begin(), all.end(), 0);
+        log_determinant = invert_directly(covariance, all, precision.data(), workspace);
+    }
+};
+
+// `order` lists the sites of E, which are `count`, and then the rest.
+HPCGSM_DISPATCH inline double invert_by_complement(WholeInverse& whole, const Pattern& order, Index count,
+                                                   double* inverse, double* workspace) noexcept {
+    const Index wide = padded(whole.sites);
+    const Index stride = padded(count);
+    double* matrix = whole.reordered.data();
+    gather_triangle([&](Site site) { return whole.precision.data() + site * wide; }, order, matrix);
+    const double log_determinant = whole.log_determinant + sweep(matrix, whole.sites, count, workspace);
+    for (Index i = 0; i < count; ++i) {
+        for (Index j = 0; j <= i; ++j) inverse[j * stride + i] = inverse[i * stride + j] = matrix[i * wide + j];
+        std::fill(inverse + i * stride + count, inverse + (i + 1) * stride, 0.0);
+    }
+    return log_determinant;
+}
+
+inline Pattern followed_by_the_rest(const Pattern& pattern, Index sites) {
+    Pattern order = pattern;
+    for (Index site = 0; site < sites; ++site) {
+        if (!std::binary_search(pattern.begin(), pattern.end(), site)) order.push_back(site);
+    }
+    return order;
+}
+
+HPCGSM_DISPATCH inline void differentiate_determinant(const Covariance& covariance, const Pattern& pattern,
+                                                      const InvertedBlock& block) noexcept {
+    const Index order = pattern.size();
+    const Index stride = padded(order);
+    const double* matrix = block.inverse;
+    // d log det Sigma = trace(Sigma^-1 dSigma), and Sigma's diagonal never changes.
+    for (Index layer = 1; layer <= covariance.slopes; ++layer) {
+        double trace = 0;
+        for (Index i = 0; i < order; ++i) {
+            const float* row = covariance.single_row(layer, pattern[i]);
+#pragma omp simd reduction(+ : trace)
+            for (Index j = 0; j < i; ++j) trace += matrix[i * stride + j] * row[pattern[j]];
+        }
+        block.log_determinant[layer] = 2 * trace;
+    }
+    double in_log_ratio = order;
+    for (Index i = 0; i < order; ++i) in_log_ratio -= matrix[i * stride + i];
+    block.log_determinant[1 + covariance.slopes] = in_log_ratio;
+}
+
+// One covariance applied to one layout.
+class Conditioning {
+  public:
+    Conditioning(const Layout& layout, const Covariance& covariance)
+        : determinants(layout.patterns.size() * (covariance.slopes + 2)) {
+        Index size = 0;
+        for (const Pattern& pattern : layout.patterns) size += area(pattern);
+        inverses.reset(AlignedAllocator<double>().allocate(size));
+        Buffer workspace(sweep_workspace(layout.sites));
+        std::optional<WholeInverse> whole;
+        double* inverse = inverses.get();
+        double* log_determinant = determinants.data();
+        for (const Pattern& pattern : layout.patterns) {
+            const Index order = pattern.size();
+            if (WholeInverse::pays_for(order, layout.sites)) {
+                if (!whole) whole.emplace(covariance, workspace.data());
+                const Pattern all = followed_by_the_rest(pattern, layout.sites);
+                *log_determinant = invert_by_complement(*whole, all, order, inverse, workspace.data());
+            } else {
+                *log_determinant = invert_directly(covariance, pattern, inverse, workspace.data());
+            }
+            blocks.push_back({order, inverse, log_determinant});
+            differentiate_determinant(covariance, pattern, blocks.back());
+            inverse += area(pattern);
+            log_determinant += covariance.slopes + 2;
         }
     }
+
+    std::vector<InvertedBlock> blocks;  // by pattern
+
+  private:
+    struct Release {
+        void operator()(double* memory) const { AlignedAllocator<double>().deallocate(memory, 0); }
+    };
+
+    static Index area(const Pattern& pattern) { return padded(pattern.size()) * padded(pattern.size()); }
+
+    std::unique_ptr<double, Release> inverses;  // not zeroed here, where that would be a pass through main memory
+    std::vector<double> determinants;
 };
 
 }  // namespace hpcgsm

@@ -24,12 +24,12 @@ HPCGSM_INLINE double from_bits(std::uint64_t bits) {
 }
 
 // Highest power first. Odd and even powers are summed apart, which halves the dependency chain.
-template <int Terms>
-HPCGSM_INLINE double polynomial(const double (&coefficients)[Terms], double x) {
+template <class T, int Terms>
+HPCGSM_INLINE T polynomial(const T (&coefficients)[Terms], T x) {
     static_assert(Terms % 2 == 0);
-    const double square = x * x;
-    double odd = coefficients[0];
-    double even = coefficients[1];
+    const T square = x * x;
+    T odd = coefficients[0];
+    T even = coefficients[1];
 #pragma GCC unroll 16
     for (int i = 2; i < Terms; i += 2) {
         odd = odd * square + coefficients[i];
@@ -38,7 +38,7 @@ HPCGSM_INLINE double polynomial(const double (&coefficients)[Terms], double x) {
     return odd * x + even;
 }
 
-// exp(x) for x <= 0, and 0 where that would be subnormal.
+// exp(x) for x up to a little above 0, and 0 where that would be subnormal.
 HPCGSM_INLINE double exp_of_negative(double x) {
     constexpr double taylor[] = {1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880,
                                  1. / 40320,      1. / 5040,      1. / 720,      1. / 120,     1. / 24,
@@ -51,6 +51,18 @@ HPCGSM_INLINE double exp_of_negative(double x) {
     return x < -708 ? 0 : polynomial(taylor, remainder) * power_of_two;
 }
 
+HPCGSM_INLINE float exp_of_negative(float x) {
+    constexpr float taylor[] = {1.f / 5040, 1.f / 720, 1.f / 120, 1.f / 24, 1.f / 6, 1.f / 2, 1.f, 1.f};
+    constexpr float rounder = 0x1.8p23f;
+    const float shifted = x * 1.442695f + rounder;
+    std::uint32_t bits;
+    std::memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 127) << 23;
+    float power_of_two;
+    std::memcpy(&power_of_two, &bits, sizeof bits);
+    return x < -80 ? 0 : polynomial(taylor, x - (shifted - rounder) * 0.6931472f) * power_of_two;
+}
+
 // log(x) for a positive, finite, normal x.
 HPCGSM_INLINE double log_of_positive(double x) {
     constexpr double atanh_series[] = {2. / 19, 2. / 17, 2. / 15, 2. / 13, 2. / 11,
@@ -61,6 +73,12 @@ HPCGSM_INLINE double log_of_positive(double x) {
     const double mantissa = from_bits((shifted & 0xfffffffffffff) + root_half);
     const double s = (mantissa - 1) / (mantissa + 1);
     return exponent * log_two_high + (s * polynomial(atanh_series, s * s) + exponent * log_two_low);
+}
+
+// log(1 + x) for x > -1.
+HPCGSM_INLINE double log_of_one_plus(double x) {
+    const double sum = 1 + x;
+    return log_of_positive(sum) + (x - (sum - 1)) / sum;
 }
 
 // The sum of the logarithms of a padded array, whose entries multiply eight at a time without underflow.

@@ -1,4 +1,4 @@
-"""Print the polynomial that normal.hpp uses for Mills' ratio M(a) = (1 - Phi(a)) / phi(a).
+"""Print the polynomials that normal.hpp uses for Mills' ratio M(a) = (1 - Phi(a)) / phi(a).
 
 (a + PIVOT) M(a) is smooth in y = (a - PIVOT) / (a + PIVOT), which maps a >= 0 to [-1, 1).
 """
@@ -6,7 +6,7 @@
 import mpmath
 
 PIVOT = 5
-TERMS = 24
+TERMS = (24, 10)  # for double and for single precision
 
 
 def scaled_ratio(y: mpmath.mpf) -> mpmath.mpf:
@@ -18,5 +18,5 @@ def scaled_ratio(y: mpmath.mpf) -> mpmath.mpf:
 
 if __name__ == "__main__":
     mpmath.mp.dps = 60
-    for coefficient in mpmath.chebyfit(scaled_ratio, [-1, 1], TERMS, asc=False):
-        print(f"{float(coefficient)!r},")
+    for terms in TERMS:
+        print([float(coefficient) for coefficient in mpmath.chebyfit(scaled_ratio, [-1, 1], terms, asc=False)])

@@ -4,12 +4,15 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <functional>
 #include <initializer_list>
+#include <numeric>
 #include <optional>
 #include <string>
 
-#include "censored_day.hpp"
+#include "day_density.hpp"
 #include "hot.hpp"
+#include "trajectory.hpp"
 
 namespace py = pybind11;
 using namespace hpcgsm;
@@ -19,6 +22,7 @@ namespace {
 template <class T>
 using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using Doubles = Contiguous<double>;
+using Singles = Contiguous<float>;
 
 void require_shape(const py::array& array, std::initializer_list<Index> shape, const char* name) {
     if (!std::equal(shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim())) {
@@ -53,63 +57,128 @@ Doubles elementwise(const Law& law, const Doubles& argument) {
 
 Layout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exceeds) {
     const Index days = censored.shape(0);
-    const Index sites = censored.shape(1);
+    const Index sites = std::min<Index>(censored.shape(1), most_sites);
     require_shape(censored, {days, sites}, "censored");
     require_shape(exceeds, {days, sites}, "exceeds");
     return Layout(censored.data(), exceeds.data(), days, sites);
 }
 
-Covariance make_covariance(const Doubles& smooth, const Doubles& nugget, const Contiguous<float>& root,
-                           double negligible) {
-    const Index layers = std::max<Index>(nugget.shape(0), 1);
-    const Index root_layers = std::clamp<Index>(root.shape(0), 1, layers);
-    const Index sites = nugget.shape(1);
-    require_shape(nugget, {layers, sites}, "nugget");
+Covariance make_covariance(const Doubles& smooth, const Doubles& root) {
+    const Index layers = std::max<Index>(root.shape(0), 1);
+    const Index sites = root.shape(1);
     require_shape(smooth, {layers, sites, sites}, "smooth");
-    require_shape(root, {root_layers, sites, sites}, "root");
-    return Covariance(smooth.data(), nugget.data(), layers, sites, root.data(), root_layers, negligible);
+    require_shape(root, {layers, sites, sites}, "root");
+    return Covariance(smooth.data(), root.data(), layers - 1, sites);
 }
 
-Conditioning make_conditioning(const Layout& layout, const Covariance& covariance) {
-    if (layout.sites != covariance.sites) throw py::value_error("layout and covariance differ in their sites");
+Doubles curve_nodes() {
+    Doubles nodes(Curve::nodes);
+    for (Index i = 0; i < Curve::nodes; ++i) nodes.mutable_at(i) = Curve::node(i);
+    return nodes;
+}
+
+Mixing make_mixing(const Doubles& weights, double beta, const Doubles& effect, const Doubles& slope) {
+    const Index layers = std::max<Index>(weights.shape(0), 1);
+    require_shape(weights, {layers, weights.shape(1), weights.shape(2)}, "weights");
+    require_shape(effect, {Curve::nodes}, "effect");
+    require_shape(slope, {Curve::nodes}, "slope");
+    return Mixing(weights.data(), layers, weights.shape(1), weights.shape(2), beta, Curve(effect.data(), slope.data()));
+}
+
+Tile make_tile(const Layout& layout, const Covariance& covariance, const Mixing& mixing, const Doubles& base,
+               const Doubles& excess) {
+    for (const Index sites : {layout.sites, covariance.sites, mixing.sites}) require_shape(base, {sites}, "base");
+    require_shape(excess, {layout.days, layout.most_exceedances}, "excess");
     py::gil_scoped_release release;
-    return Conditioning(layout, covariance);
+    return Tile(layout, covariance, mixing, base.data(), excess.data());
 }
 
-py::tuple evaluate_days(const Conditioning& conditioning, const Doubles& x, const Doubles& scale, const Doubles& white,
-                        const Doubles& field, const Doubles& noise, bool force_only,
-                        const std::optional<Doubles>& probe) {
-    const Index days = conditioning.layout.days;
-    const Index sites = conditioning.layout.sites;
-    require_shape(x, {days, sites}, "x");
-    require_shape(scale, {days, sites}, "scale");
-    require_shape(white, {days, sites}, "white");
-    require_shape(field, {days, sites}, "field");
-    require_shape(noise, {days, conditioning.layout.most_exceedances}, "noise");
+// The rows of an array with one for each day, which can be reached without the GIL.
+template <class T>
+struct Rows {
+    T* data;
+    Index width;
+
+    T* operator[](Index day) const { return data + day * width; }
+};
+
+template <class T>
+Rows<const T> rows_of(const Contiguous<T>& array, Index days, Index width, const char* name) {
+    require_shape(array, {days, width}, name);
+    return {array.data(), width};
+}
+
+// Appends a new array to the results.
+template <class T>
+Rows<T> new_rows(py::list& results, Index days, std::vector<Index> shape) {
+    const Index width = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+    shape.insert(shape.begin(), days);
+    Contiguous<T> array(shape);
+    results.append(array);
+    return {array.mutable_data(), width};
+}
+
+py::list evaluate_days(const Tile& tile, const Doubles& white_array, const Doubles& field_array,
+                       const Doubles& noise_array, const Doubles& effect_array, double negligible_pull,
+                       const std::optional<Doubles>& probe) {
+    const Index days = tile.layout.days;
+    const Index sites = tile.layout.sites;
+    const auto white = rows_of(white_array, days, sites, "white");
+    const auto field = rows_of(field_array, days, sites, "field");
+    const auto noise = rows_of(noise_array, days, tile.layout.most_exceedances, "noise");
+    const auto effect = rows_of(effect_array, days, tile.mixing.effects, "effects");
     if (probe) require_shape(*probe, {2, days, sites}, "probe");
-    const Index full_days = force_only ? 0 : days;
-    Doubles d_scale = empty_like(scale);
-    Doubles d_white = empty_like(white);
-    Doubles d_noise = empty_like(noise);
-    Doubles value(full_days);
-    Doubles d_x({full_days, sites});
-    Doubles d_parameters({full_days, conditioning.covariance.layers - 1});
+    const Rows<const double> probes{probe ? probe->data() : nullptr, probe ? sites : 0};
+    py::list results;
+    const auto value = new_rows<double>(results, days, {});
+    const auto d_base = new_rows<float>(results, days, {sites});
+    const auto d_excess = new_rows<double>(results, days, {noise.width});
+    const auto d_effect = new_rows<double>(results, days, {tile.mixing.layers, effect.width});
+    const auto d_parameters = new_rows<double>(results, days, {tile.covariance.slopes + 2});
     {
         py::gil_scoped_release release;
-        DayWorkspace workspace(sites);
+        DayDensity density(tile, negligible_pull);
         for (Index day = 0; day < days; ++day) {
-            const auto in = [day](const Doubles& array) { return array.data() + day * array.shape(1); };
-            const auto out = [day](Doubles& array) { return array.mutable_data() + day * array.shape(1); };
-            const DayInput input{in(x), in(scale), in(white), in(field), in(noise),
-                                 probe ? probe->data() + day * sites : nullptr,
-                                 probe ? probe->data() + (days + day) * sites : nullptr};
-            const DayOutput output{out(d_scale), out(d_white), out(d_noise),
-                                   force_only ? nullptr : value.mutable_data() + day,
-                                   force_only ? nullptr : out(d_x), force_only ? nullptr : out(d_parameters)};
-            evaluate_day(conditioning, day, input, output, workspace);
+            evaluate_day(density, tile.day(day),
+                         {white[day], field[day], noise[day], effect[day], probes[day], probes[days + day]},
+                         {value[day], d_base[day], d_excess[day], d_effect[day], d_parameters[day]});
         }
     }
-    return py::make_tuple(d_scale, d_white, d_noise, value, d_x, d_parameters);
+    return results;
+}
+
+py::list travel_days(const Tile& tile, const Doubles& white_array, const Doubles& field_array,
+                     const Doubles& noise_array, const Doubles& latent_array, const Singles& momentum_array,
+                     const Singles& velocity_array, const Contiguous<Index>& steps, const Doubles& step,
+                     const Doubles& latent_step_array, float reach) {
+    const Index days = tile.layout.days;
+    const Index sites = tile.layout.sites;
+    const auto white = rows_of(white_array, days, sites, "white");
+    const auto field = rows_of(field_array, days, sites, "field");
+    const auto noise = rows_of(noise_array, days, tile.layout.most_exceedances, "noise");
+    const auto latent = rows_of(latent_array, days, tile.mixing.effects, "latent");
+    const auto momentum = rows_of(momentum_array, days, sites + noise.width + latent.width, "momentum");
+    const auto velocity = rows_of(velocity_array, days, sites, "velocity");
+    const auto latent_step = rows_of(latent_step_array, days, latent.width, "latent_step");
+    require_shape(steps, {days}, "steps");
+    require_shape(step, {days}, "step");
+    py::list results;
+    const auto new_white = new_rows<double>(results, days, {sites});
+    const auto new_noise = new_rows<double>(results, days, {noise.width});
+    const auto new_latent = new_rows<double>(results, days, {latent.width});
+    const auto new_momentum = new_rows<float>(results, days, {momentum.width});
+    const auto energy_change = new_rows<double>(results, days, {});
+    {
+        py::gil_scoped_release release;
+        Trajectory trajectory(tile, reach);
+        for (Index day = 0; day < days; ++day) {
+            travel_day(trajectory, tile.day(day),
+                       {white[day], field[day], noise[day], latent[day], momentum[day], velocity[day],
+                        std::max<Index>(steps.data()[day], 1), step.data()[day], latent_step[day]},
+                       {new_white[day], new_noise[day], new_latent[day], new_momentum[day], energy_change[day]});
+        }
+    }
+    return results;
 }
 
 }  // namespace
@@ -127,10 +196,10 @@ PYBIND11_MODULE(_native, module) {
     py::class_<Layout>(module, "Layout")
         .def(py::init(&make_layout), py::arg("censored"), py::arg("exceeds"))
         .def_readonly("most_exceedances", &Layout::most_exceedances);
-    py::class_<Covariance>(module, "Covariance")
-        .def(py::init(&make_covariance), py::arg("smooth"), py::arg("nugget"), py::arg("root"), py::arg("negligible"));
-    py::class_<Conditioning>(module, "Conditioning")
-        .def(py::init(&make_conditioning), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
-        .def("evaluate", &evaluate_days, py::arg("x"), py::arg("scale"), py::arg("white"), py::arg("field"),
-             py::arg("noise"), py::arg("force_only"), py::arg("probe") = py::none());
+    py::class_<Covariance>(module, "Covariance").def(py::init(&make_covariance));
+    py::class_<Mixing>(module, "Mixing").def(py::init(&make_mixing)).def_static("nodes", &curve_nodes);
+    py::class_<Tile>(module, "Tile")
+        .def(py::init(&make_tile), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+        .def("evaluate", &evaluate_days)
+        .def("travel", &travel_days);
 }

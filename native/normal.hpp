@@ -22,6 +22,10 @@ constexpr double mills_polynomial[] = {
     -0.17325473408686237, 0.4136447157321585, -0.7859110755465564,
     1.2415470615738775, -1.66786659518896, 1.9280810471531575,
 };
+constexpr float short_mills_polynomial[] = {
+    0.0010905041f, -0.0022340241f, -0.0072720233f, 0.052295612f, -0.17333582f,
+    0.41358922f, -0.78590102f, 1.2415537f, -1.6678668f, 1.9280809f,
+};
 
 // (1 - Phi(|t|)) / phi(t)
 HPCGSM_INLINE double mills_ratio(double t) {
@@ -47,6 +51,14 @@ HPCGSM_INLINE LogCdf log_cdf_parts(double t, double mills, double density) {
     const double inverse = 1 / factor;
     const double lost_to_rounding = ((1 - factor) - tail) * inverse;
     return {factor, below ? -0.5 * t * t - log_root_two_pi : lost_to_rounding, below ? inverse : density * inverse};
+}
+
+// The slope of log Phi to six digits, for forces.
+HPCGSM_INLINE float rough_log_cdf_slope(float t) {
+    const float reciprocal = 1 / (std::fabs(t) + float{mills_pivot});
+    const float mills = polynomial(short_mills_polynomial, 1 - float{2 * mills_pivot} * reciprocal) * reciprocal;
+    const float density = static_cast<float>(inverse_root_two_pi) * exp_of_negative(-0.5f * t * t);
+    return (t < 0 ? 1 : density) / (t < 0 ? mills : 1 - density * mills);
 }
 
 // Short loops, here and in the day kernel: the processor overlaps their iterations, and cannot

@@ -30,9 +30,16 @@ class Observations:
         return self.exceeds.sum(axis=1).astype(float)
 
     @cached_property
-    def level(self) -> Array:
-        """What the likelihood uses: an exceedance, or else the threshold. Finite even where missing."""
-        return np.where(self.exceeds, self.values, np.where(np.isfinite(self.threshold), self.threshold, 0.0))
+    def base(self) -> Array:
+        """The threshold, or 0 where there is none."""
+        return np.where(np.isfinite(self.threshold), self.threshold, 0.0)
+
+    @cached_property
+    def excess(self) -> Array:
+        """(days, most exceedances): how far each exceedance lies above its base, in order of site, then zeros."""
+        excess = np.zeros((len(self.values), int(self.exceedances.max())))
+        excess[np.arange(excess.shape[1]) < self.exceedances[:, None]] = (self.values - self.base)[self.exceeds]
+        return excess
 
     def on_days(self, days: Indices) -> "Observations":
         return Observations(self.values[days], self.threshold)

@@ -32,9 +32,9 @@ class RangeTable:
         ranges = np.exp(PANEL_WIDTH * (index + (_POINTS + 1) / 2))
         return _TO_COEFFICIENTS @ np.array([self._function(length).ravel() for length in ranges])
 
-    def __call__(self, length: float) -> list[Array]:
+    def __call__(self, length: float) -> Array:
         """The matrix and its derivative in the range."""
         index, offset = divmod(math.log(length) / PANEL_WIDTH, 1)
         polynomials = np.cos(np.arange(NODES) * math.acos(2 * offset - 1))
         weights = np.array([polynomials, polynomials @ _DIFFERENTIATE * (2 / (PANEL_WIDTH * length))])
-        return list((weights @ self._panel(int(index))).reshape(2, self._order, self._order))
+        return (weights @ self._panel(int(index))).reshape(2, self._order, self._order)

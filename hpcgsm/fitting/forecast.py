@@ -12,15 +12,16 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.fitting.plan import first_guess
-from hpcgsm.mcmc.likelihood import Latents, TileLikelihood
+from hpcgsm.mcmc.day_kernel import DayKernel, DayState
+from hpcgsm.mcmc.likelihood import Latents, Process, TileLikelihood
 from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.tiles import cut_tiles
+from hpcgsm.mcmc.tuning import FROZEN
 from hpcgsm.problem import Problem
 
 TIMED_TILES = 4
-TYPICAL_STEPS = 3
-OVERHEAD = 1.5  # an iteration's time over that of its likelihoods
+OVERHEAD = 1.2  # the timed tiles stay in cache, and the best of three times is taken
 
 PROGRAM_BYTES = 300e6  # Python and the libraries
 WORKING_ARRAYS = 16  # of days by sites, beside one for each chain
@@ -45,28 +46,29 @@ def _least_seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def _gradient_seconds(problem: Problem) -> tuple[float, float]:
-    """The time of one gradient in the latents, and of one at new parameters, scaled up from a few tiles."""
+def _cycle_seconds(problem: Problem) -> tuple[float, float]:
+    """The time of the days' update and of the likelihood at new parameters, scaled up from a few tiles."""
     model, observed = problem.model, problem.censored.observed
     rng = np.random.default_rng(0)
     (values,) = starting_values(model, observed, [rng])
-    covariance = CovarianceFamily(model.field, observed.values.shape[1], values)(values)
+    family = CovarianceFamily(model.field, observed.values.shape[1], values)
+    process = Process(model, values, family(values))
     tiles = cut_tiles(observed)
     stride = max(1, len(tiles) // TIMED_TILES)
-    timed = tiles[stride // 2 :: stride]
 
     def seconds(part: Observations) -> tuple[float, float]:
         layout = _native.Layout(part.censored, part.exceeds)
         days, sites = part.values.shape
-        latents = Latents(
-            *(rng.standard_normal((days, n)) for n in (sites, layout.most_exceedances, model.mixture.latents))
-        )
-        likelihood = TileLikelihood(model, part, layout, values, covariance)
-        afresh = _least_seconds(lambda: TileLikelihood(model, part, layout, values, covariance)(latents))
-        return _least_seconds(lambda: likelihood.force(latents)), afresh
+        widths = sites, layout.most_exceedances, model.mixture.latents
+        latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
+        kernel = DayKernel(DayState.at(latents), rng, problem.config.sampler.leapfrog_steps, FROZEN)
+        likelihood = TileLikelihood(process, part, layout)
+        current = likelihood(latents)
+        of_days = _least_seconds(lambda: kernel.move(likelihood, current))
+        return of_days, _least_seconds(lambda: TileLikelihood(process, part, layout)(latents))
 
-    of_latents, of_parameters = np.mean([seconds(tile.observed) for tile in timed], axis=0) * len(tiles)
-    return of_latents, of_parameters
+    of_days, of_parameters = np.mean([seconds(tile.observed) for tile in tiles[stride // 2 :: stride]], axis=0)
+    return of_days * len(tiles), of_parameters * len(tiles) + _least_seconds(lambda: family(values))
 
 
 def _memory_bytes(problem: Problem) -> float:
@@ -85,9 +87,7 @@ def forecast(problem: Problem) -> Forecast:
     inference, sampler = problem.config.inference, problem.config.sampler
     with threadpool_limits(1), np.errstate(all="ignore"):
         prepare_process()
-        of_latents, of_parameters = _gradient_seconds(problem)
-    one_chain = (
-        sampler.cycles * ((sampler.leapfrog_steps or TYPICAL_STEPS) * of_latents + of_parameters) + of_parameters
-    )
+        of_days, of_parameters = _cycle_seconds(problem)
+    one_chain = sampler.cycles * (of_days + of_parameters) + of_parameters
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)
     return Forecast(OVERHEAD * inference.chains * one_chain, iterations, _memory_bytes(problem))

@@ -1,16 +1,27 @@
 """Y = mu(s) + X / sqrt(tau), with mu(s) = covariates' coefficients + noise of precision tau_mu (SHOT section 3.1)."""
 
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Scores, Values
+from hpcgsm.arrays import Array, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Gamma, Normal
 
 COEFFICIENT_PRIOR = Normal(sd=100)
+
+
+class Levels(NamedTuple):
+    """`Observations.base` and `Observations.excess` on the scale of X."""
+
+    base: Array
+    excess: Array
+    log_jacobian: Array
+    """Each day's sum of log |dx/dy| over its exceedances."""
+    pullback: Callable[[Singles, Array, Callable[[Any], Any], bool], Scores]
+    """From each day's derivatives in the base and the excesses to pooled derivatives in the parameters."""
 
 
 class LinearMargins:
@@ -29,17 +40,16 @@ class LinearMargins:
     def to_data(self, x: Array, values: Values) -> Array:
         return values["mu"] + x / np.sqrt(values["tau"])
 
-    def from_data(self, observed: Observations, values: Values) -> tuple[Array, Array, Callable[[Array, bool], Scores]]:
-        """x, each day's log |dx/dy| over its exceedances, and the pullback."""
+    def from_data(self, observed: Observations, values: Values) -> Levels:
         tau = values["tau"]
-        x = observed.level - values["mu"]
-        x *= np.sqrt(tau)
+        base, excess = (observed.base - values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)
 
-        def pullback(d_x: Array, with_jacobian: bool) -> Scores:
-            d_log_sqrt_tau = np.vecdot(d_x, x) + with_jacobian * observed.exceedances
-            return {"mu": d_x * -np.sqrt(tau), "tau": d_log_sqrt_tau / (2 * tau)}
+        def pullback(d_base: Singles, d_excess: Array, pool: Callable[[Any], Any], with_jacobian: bool) -> Scores:
+            by_site = pool(d_base)
+            of_exceedances = np.vecdot(d_excess, excess) + with_jacobian * observed.exceedances
+            return {"mu": by_site * -np.sqrt(tau), "tau": (by_site @ base + pool(of_exceedances)) / (2 * tau)}
 
-        return x, observed.exceedances * (np.log(tau) / 2), pullback
+        return Levels(base, excess, observed.exceedances * (np.log(tau) / 2), pullback)
 
     def log_prior(self, values: Values) -> tuple[float, dict[str, Any]]:
         """log p(mu | tau_mu) with the coefficients integrated out, and its derivatives."""

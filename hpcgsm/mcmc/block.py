@@ -8,7 +8,7 @@ from hpcgsm import _native
 from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
-from hpcgsm.mcmc.likelihood import Evaluation, Latents, TileLikelihood
+from hpcgsm.mcmc.likelihood import Evaluation, Latents, Process, TileLikelihood
 from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.streams import stream
 from hpcgsm.mcmc.tiles import Tile
@@ -43,9 +43,9 @@ class Block:
         widths = (sites, self._layouts[index].most_exceedances, self._model.mixture.latents)
         return DayState.at(Latents(*(self._rngs[index].standard_normal((days, width)) for width in widths)))
 
-    def _totals(self, evaluation: Evaluation) -> Array:
-        scores = {name: score.sum(axis=0) for name, score in evaluation.scores.items()}
-        return np.append(self._model.flatten(scores), evaluation.value.sum())
+    def _totals(self, evaluated: _Evaluated) -> Array:
+        scores = evaluated.likelihood.scores(evaluated.evaluation, np.add.reduce)
+        return np.append(self._model.flatten(scores), evaluated.evaluation.value.sum())
 
     def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
         """Iteration 0 draws the chain's first latents. Follow this with `propose` and `accept`."""
@@ -62,13 +62,13 @@ class Block:
         """The scores, then the log-likelihood, at these parameters with the latents as they are."""
         self._proposed = {}
         try:
-            covariance = self._family(values)
+            process = Process(self._model, values, self._family(values))
         except np.linalg.LinAlgError:
             return {index: np.full(self._model.dimension + 1, np.nan) for index in self._tiles}
         for index, tile in self._tiles.items():
-            likelihood = TileLikelihood(self._model, tile.observed, self._layouts[index], values, covariance)
+            likelihood = TileLikelihood(process, tile.observed, self._layouts[index])
             self._proposed[index] = _Evaluated(likelihood, likelihood(self._kernels[index].state.latents))
-        return {index: self._totals(proposed.evaluation) for index, proposed in self._proposed.items()}
+        return {index: self._totals(proposed) for index, proposed in self._proposed.items()}
 
     def accept(self) -> None:
         self._current = self._proposed
@@ -82,7 +82,7 @@ class Block:
         totals = {}
         for index, current in self._current.items():
             current.evaluation, chance = self._kernels[index].move(current.likelihood, current.evaluation)
-            totals[index] = np.append(self._totals(current.evaluation), chance.sum())
+            totals[index] = np.append(self._totals(current), chance.sum())
         return totals
 
     def probe(self, weight: float) -> dict[int, Array]:
@@ -90,9 +90,9 @@ class Block:
         rows = {}
         for index, current in self._current.items():
             kernel = self._kernels[index]
-            probe = current.likelihood.probe(kernel.state.latents, self._rngs[index])
-            kernel.learn_curvature(probe, weight)
-            rows[index] = self._model.flatten(probe.scores, probe.value.shape)
+            scores, of_latents = current.likelihood.probe(kernel.state.latents, self._rngs[index])
+            kernel.learn_curvature(of_latents, weight)
+            rows[index] = self._model.flatten(scores, (len(of_latents),))
         return rows
 
     def export(self, chain: int) -> dict[int, dict[str, Array]]:

@@ -1,16 +1,23 @@
 """The log-likelihood of a tile of days, given the shared parameters and the days' whitened latents."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Mask, Scores, Values
+from hpcgsm.arrays import Array, Indices, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import Covariance
+from hpcgsm.mixtures.base import Effects
 from hpcgsm.model import Model
+
+# Censored sites far below their threshold are left out of gradients, and never out of densities.
+NEGLIGIBLE_PULL = 1e-3  # of log Phi(t), for the parameters
+FORCE_REACH = 3.0  # in t, for the latents
+
+_NODES = _native.Mixing.nodes()
 
 
 class Latents(NamedTuple):
@@ -23,70 +30,100 @@ class Latents(NamedTuple):
     mixture: Array
 
 
+class Steps(NamedTuple):
+    """Of each day's trajectory."""
+
+    number: Indices
+    of_field: Array
+    of_mixture: Array
+    """(days, latents)"""
+
+
 @dataclass
 class Evaluation:
-    """By day: the log-likelihood, and its derivatives in the latents and in the parameters."""
+    """By day: the log-likelihood and its derivatives."""
 
     value: Array
-    gradient: Latents
+    field: Array
+    """The unconditional field."""
+    d_base: Singles
+    d_excess: Array
     scores: Scores
+    """In the parameters of the mixture and the field."""
 
-    def copy_days(self, source: "Evaluation", days: Mask) -> None:
-        self.value[days] = source.value[days]
-        for mine, theirs in zip(self.gradient, source.gradient, strict=True):
-            mine[days] = theirs[days]
+    def copy_days(self, source: "Evaluation", days: Indices) -> None:
+        for name in ("value", "field", "d_base", "d_excess"):
+            getattr(self, name)[days] = getattr(source, name)[days]
         for name, score in self.scores.items():
             score[days] = source.scores[name][days]
+
+
+class Process:
+    """The law of X at one value of the parameters, as all the tiles need it."""
+
+    def __init__(self, model: Model, values: Values, covariance: Covariance) -> None:
+        self.model = model
+        self.values = values
+        self.covariance = covariance
+        self.blend = model.mixture.blend(values)
+        layers = np.array([self.blend.weights, *self.blend.sensitivities.values()])
+        layers = np.broadcast_to(layers, (*layers.shape[:2], len(covariance.root)))
+        self.mixing = _native.Mixing(layers, self.blend.beta, *self.effects(_NODES)[:2])
+
+    def effects(self, latents: Array) -> Effects:
+        return self.model.mixture.effects(latents, self.values)
 
 
 class TileLikelihood:
     """Holds what depends on the parameters alone, and is called with the latents."""
 
-    def __init__(
-        self, model: Model, observed: Observations, layout: _native.Layout, values: Values, covariance: Covariance
-    ) -> None:
-        self._model = model
-        self._values = values
-        self._covariance = covariance
-        self._conditioning = _native.Conditioning(layout, covariance.native)
-        self._x, self._margin_jacobian, self._margin_pullback = model.margins.from_data(observed, values)
+    def __init__(self, process: Process, observed: Observations, layout: _native.Layout) -> None:
+        self._process = process
+        self._levels = levels = process.model.margins.from_data(observed, process.values)
+        self._native = _native.Tile(layout, process.covariance.native, process.mixing, levels.base, levels.excess)
 
     def __call__(self, latents: Latents) -> Evaluation:
-        return self._evaluate(latents, probe=None)
+        return self._evaluate(latents, probe=None)[0]
 
-    def force(self, latents: Latents) -> Latents:
-        """The gradient in the latents alone, to about four digits, for the inside of a trajectory."""
-        field = latents.field.astype(np.float32) @ self._covariance.single_root.T
-        return self._run_kernel(latents, field, force_only=True, probe=None)[0]
+    def scores(self, evaluation: Evaluation, pool: Callable[[Any], Any], with_jacobian: bool = True) -> Scores:
+        """The derivatives in every parameter. `pool` is linear in the days: their sum, say, or the identity."""
+        of_margins = self._levels.pullback(evaluation.d_base, evaluation.d_excess, pool, with_jacobian)
+        return of_margins | {name: pool(score) for name, score in evaluation.scores.items()}
 
-    def probe(self, latents: Latents, rng: np.random.Generator) -> Evaluation:
-        """Random derivatives whose outer product has, for each day, the Gauss-Newton curvature as its mean.
+    def travel(self, latents: Latents, field: Array, momentum: Singles, steps: Steps) -> tuple[Latents, Singles, Array]:
+        """The end of each day's trajectory, and the change in the energy of its prior and momentum.
 
-        The outer product of the true derivatives estimates the curvature only if the model is true.
-        On gridded rainfall it is wrong by a factor of 50 in both directions.
+        The momentum's columns are those of the latents, side by side.
+        """
+        velocity = momentum[:, : field.shape[1]] @ self._process.covariance.single_root
+        white, noise, mixture, momentum, change = self._native.travel(
+            latents.field, field, latents.noise, latents.mixture, momentum, velocity, *steps, FORCE_REACH
+        )
+        return Latents(white, noise, mixture), momentum, change
+
+    def probe(self, latents: Latents, rng: np.random.Generator) -> tuple[Scores, Array]:
+        """Random derivatives, in the parameters and in the mixture's latents, with one row a day.
+
+        The mean of a row's outer product is the day's Gauss-Newton curvature. That of the true derivatives
+        is the curvature only if the model is true: on gridded rainfall it is out by a factor of 50 either way.
         """
         probe = rng.standard_normal((2, *latents.field.shape))
-        probe[0] = probe[0] @ self._covariance.root.T
-        return self._evaluate(latents, probe)
+        probe[0] = probe[0] @ self._process.covariance.root
+        evaluation, d_effects, effects = self._evaluate(latents, probe)
+        return self.scores(evaluation, np.asarray, with_jacobian=False), d_effects * effects.slope
 
-    def _run_kernel(
-        self, latents: Latents, field: NDArray[np.floating], force_only: bool, probe: Array | None
-    ) -> tuple[Latents, Scores, list[Array]]:
-        """The gradient, the mixture's scores, and the kernel's other results."""
-        scale, scale_pullback = self._model.mixture.scale(latents.mixture, self._values)
-        by_site = scale if scale.shape == field.shape else np.broadcast_to(scale, field.shape)
-        d_scale, d_white, d_noise, *rest = self._conditioning.evaluate(
-            self._x, by_site, latents.field, field, latents.noise, force_only, probe
+    def _evaluate(self, latents: Latents, probe: Array | None) -> tuple[Evaluation, Array, Effects]:
+        process = self._process
+        field = latents.field @ process.covariance.root
+        effects = process.effects(latents.mixture)
+        value, d_base, d_excess, by_layer, d_parameters = self._native.evaluate(
+            latents.field, field, latents.noise, effects.value, NEGLIGIBLE_PULL, probe
         )
-        if by_site is not scale:
-            d_scale = d_scale.sum(axis=1, keepdims=True)
-        d_mixture, scores = scale_pullback(d_scale, not force_only)
-        return Latents(d_white, d_noise, d_mixture), scores, rest
-
-    def _evaluate(self, latents: Latents, probe: Array | None) -> Evaluation:
-        field = latents.field @ self._covariance.root.T
-        gradient, scores, (value, d_x, d_covariance) = self._run_kernel(latents, field, False, probe)
-        scores |= self._margin_pullback(d_x, probe is None)
-        scores |= dict(zip(self._covariance.names, d_covariance.T, strict=True))
-        scores["ratio"] += np.vecdot(gradient.field, latents.field) / (2 * self._values["ratio"])
-        return Evaluation(value + self._margin_jacobian, gradient, scores)
+        scores = dict(zip((*process.covariance.names, "ratio", "beta"), d_parameters.T, strict=True))
+        scores["ratio"] /= process.values["ratio"]
+        d_effects = by_layer[:, 0]
+        for name, sensitivity in effects.sensitivities.items():
+            scores[name] = scores.get(name, 0) + np.vecdot(d_effects, sensitivity)
+        for layer, name in enumerate(process.blend.sensitivities, start=1):
+            scores[name] = scores.get(name, 0) + np.vecdot(by_layer[:, layer], effects.value)
+        return Evaluation(value + self._levels.log_jacobian, field, d_base, d_excess, scores), d_effects, effects

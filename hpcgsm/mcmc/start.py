@@ -75,7 +75,7 @@ def _fit_field(model: Model, tail: _Tail, values: dict[str, Any], free: dict[str
 
 def _fit_margins(model: Model, tail: _Tail, values: dict[str, Any], rng: np.random.Generator) -> None:
     """Match each site's share of exceedances, and the median excess, to a simulation."""
-    scale, _ = model.mixture.scale(rng.standard_normal((SIMULATED_DAYS, model.mixture.latents)), values)
+    scale = model.mixture.scale(rng.standard_normal((SIMULATED_DAYS, model.mixture.latents)), values)
     x = np.sort(scale * rng.standard_normal((SIMULATED_DAYS, 1)), axis=0)
     x = np.broadcast_to(x, (SIMULATED_DAYS, len(tail.share)))
     sites = np.arange(len(tail.share))

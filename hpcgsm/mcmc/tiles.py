@@ -10,7 +10,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
-TILE_COST = 45_000  # about this many site-days keep a tile's arrays in cache
+TILE_COST = 80_000  # about this many site-days keep a tile's arrays in cache
 FEWEST_DAYS = 32
 TILE_MULTIPLE = 4
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from hpcgsm.arrays import Array, Values
-from hpcgsm.mixtures.base import Mixture, ScalePullback
+from hpcgsm.mixtures.base import Effects, Mixture
 from hpcgsm.mixtures.marginal import MarginalLaw, SymmetricLaw, as_correlation
 
 
@@ -34,8 +34,8 @@ class GaussianLaw(SymmetricLaw):
 class Gaussian(Mixture):
     latents = 0
 
-    def scale(self, latents: Array, values: Values) -> tuple[Array, ScalePullback]:
-        return np.ones((len(latents), 1)), lambda d_scale, with_scores: (np.empty_like(latents), {})
+    def effects(self, latents: Array, values: Values) -> Effects:
+        return Effects(np.ones_like(latents), np.zeros_like(latents), {})
 
     def marginal(self, values: Values) -> MarginalLaw:
         return GaussianLaw()

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Scores, Values
-from hpcgsm.mixtures.base import Mixture, ScalePullback
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Effects, Mixture
 from hpcgsm.mixtures.marginal import MarginalLaw, SymmetricLaw, as_correlation
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Uniform
@@ -50,6 +50,13 @@ class HotLaw(SymmetricLaw):
         return 2 * np.where(base > 0, base ** (self.beta / (self.beta + 2)), base) - 1
 
 
+def pareto_effects(latents: Array, gamma: float) -> Effects:
+    log_survival, hazard = _native.log_normal_cdf(-latents)
+    pareto = np.exp(log_survival * (-1 / gamma))
+    growth = pareto * (1 / gamma)  # in E
+    return Effects(pareto, growth * hazard, {"gamma": growth * log_survival * (1 / gamma)})
+
+
 class Hot(Mixture):
     latents = 1
     parameters = (
@@ -57,33 +64,20 @@ class Hot(Mixture):
         Parameter("gamma", Uniform(lower=0, upper=50)),
     )
 
-    def pareto(self, latents: Array, gamma: float) -> tuple[Array, ScalePullback]:
-        log_survival, hazard = _native.log_normal_cdf(-latents)
-        pareto = np.exp(log_survival / -gamma)
-
-        def pullback(d_pareto: Array, with_scores: bool) -> tuple[Array, Scores]:
-            d_exponential = d_pareto * pareto / gamma
-            return d_exponential * hazard, {"gamma": np.vecdot(d_exponential, log_survival) / gamma}
-
-        return pareto, pullback
-
-    def scale(self, latents: Array, values: Values) -> tuple[Array, ScalePullback]:
-        beta = values["beta"]
-        pareto, pareto_pullback = self.pareto(latents, values["gamma"])
+    def effects(self, latents: Array, values: Values) -> Effects:
+        beta, gamma = values["beta"], values["gamma"]
         if beta == 0:
-            return pareto, pareto_pullback
-        log_pareto = np.log(pareto)
-        power = 1 + beta * log_pareto
+            return pareto_effects(latents, gamma)
+        log_survival, hazard = _native.log_normal_cdf(-latents)
+        log_pareto = log_survival / -gamma
         log_scale = np.log1p(beta * log_pareto) / beta
         scale = np.exp(log_scale)
-
-        def pullback(d_scale: Array, with_scores: bool) -> tuple[Array, Scores]:
-            d_log_scale = d_scale * scale
-            d_latents, scores = pareto_pullback(d_log_scale / (power * pareto), with_scores)
-            scores["beta"] = np.vecdot(d_log_scale, log_pareto / power - log_scale) / beta
-            return d_latents, scores
-
-        return scale, pullback
+        growth = scale / (1 + beta * log_pareto)  # in log V
+        sensitivities = {
+            "beta": (growth * log_pareto - scale * log_scale) / beta,
+            "gamma": growth * log_pareto / -gamma,
+        }
+        return Effects(scale, growth * hazard / gamma, sensitivities)
 
     def marginal(self, values: Values) -> MarginalLaw:
         return HotLaw(values["beta"], values["gamma"])

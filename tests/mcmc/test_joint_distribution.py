@@ -15,7 +15,8 @@ from scipy import stats
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.mcmc import block, day_kernel, tiles
+from hpcgsm.mcmc import block, tiles
+from hpcgsm.mcmc.likelihood import TileLikelihood
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.target import Target
 from hpcgsm.mcmc.tuning import Settings
@@ -56,7 +57,7 @@ def draw_jointly(model, family, rng):
     mixture = rng.standard_normal((DAYS, model.mixture.latents))
     field = rng.standard_normal((DAYS, SITES)) @ covariance.root.T
     z = field + sd * rng.standard_normal(field.shape)
-    data = values["mu"] + model.mixture.scale(mixture, values)[0] * z / np.sqrt(values["tau"])
+    data = values["mu"] + model.mixture.scale(mixture, values) * z / np.sqrt(values["tau"])
     data[np.arange(3), np.arange(3)] = np.nan
     observed = Observations(data, THRESHOLD)
 
@@ -147,7 +148,13 @@ def without_the_ridges_jacobian(monkeypatch):
 
 
 def without_the_days_kinetic_energy(monkeypatch):
-    monkeypatch.setattr(day_kernel, "_prior_energy", lambda position, _: sum(np.vecdot(a, a) for a in position) / 2)
+    right = TileLikelihood.travel
+
+    def wrong(self, latents, field, momentum, steps):
+        end, end_momentum, change = right(self, latents, field, momentum, steps)
+        return end, end_momentum, change - np.sum(end_momentum**2 - momentum**2, axis=1) / 2
+
+    monkeypatch.setattr(TileLikelihood, "travel", wrong)
 
 
 @pytest.mark.parametrize("spoil", [without_the_ridges_jacobian, without_the_days_kinetic_energy])

@@ -8,7 +8,8 @@ from scipy.special import log_ndtr
 
 from hpcgsm import _native
 from hpcgsm.fields.covariance import CovarianceFamily
-from hpcgsm.mcmc.likelihood import Latents, TileLikelihood
+from hpcgsm.mcmc import likelihood as likelihood_module
+from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
 from hpcgsm.mcmc.target import Target
 
 CASES = {
@@ -24,6 +25,7 @@ CASES = {
     "mu and ratio fixed": {"fixed": {"mu": 3.0, "ratio": 0.9}},
     "uncensored": {"data": {"threshold": "none"}},
     "many exceedances": {"sites": 27, "data": {"threshold": 0.4}},
+    "nearly all exceed": {"sites": 35, "data": {"threshold": 0.1}},
     "other priors": {
         "priors": {
             "tau": {"distribution": "lognormal", "median": 1, "log_sd": 1},
@@ -40,28 +42,34 @@ SINGLE_PRECISION = 2e-5  # gradients pass through a single-precision root
 
 
 class Case:
-    def __init__(self, options, rng, negligible=0.0):
+    def __init__(self, options, rng):
         problem = small_problem(**{"days": 30, **options})
         self.model, self.observed = problem.model, problem.censored.observed
         days, sites = self.observed.values.shape
         self.values = VALUES | {"mu": 3 + 0.2 * rng.standard_normal(sites)} | dict(self.model.fixed)
-        self.family = CovarianceFamily(self.model.field, sites, self.model.fixed, negligible)
+        self.family = CovarianceFamily(self.model.field, sites, self.model.fixed)
         self.layout = _native.Layout(self.observed.censored, self.observed.exceeds)
         widths = sites, self.layout.most_exceedances, self.model.mixture.latents
         self.latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
 
     def likelihood(self, values):
-        return TileLikelihood(self.model, self.observed, self.layout, values, self.family(values))
+        return TileLikelihood(Process(self.model, values, self.family(values)), self.observed, self.layout)
 
     def x_and_scale(self):
         level = np.where(self.observed.exceeds, self.observed.values, self.observed.threshold)
         x = (level - self.values["mu"]) * np.sqrt(self.values["tau"])
-        return x, np.broadcast_to(self.model.mixture.scale(self.latents.mixture, self.values)[0], x.shape)
+        return x, np.broadcast_to(self.model.mixture.scale(self.latents.mixture, self.values), x.shape)
 
 
 @pytest.fixture(params=CASES)
 def case(request, rng):
     return Case(CASES[request.param], rng)
+
+
+@pytest.fixture
+def every_site_counts(monkeypatch):
+    monkeypatch.setattr(likelihood_module, "NEGLIGIBLE_PULL", 0.0)
+    monkeypatch.setattr(likelihood_module, "FORCE_REACH", 10.0)
 
 
 def assert_close_gradient(found, expected):
@@ -112,16 +120,66 @@ def test_mean_over_the_latents_is_the_censored_likelihood(rng):
         assert draws[:, day].mean() == pytest.approx(expected, abs=4.5 * stats.sem(draws[:, day]) + 1e-12 * expected)
 
 
-def test_gradient_in_the_latents(case):
-    likelihood = case.likelihood(case.values)
-    gradient = likelihood(case.latents).gradient
-    for name, part in case.latents._asdict().items():
-        for column, shift in enumerate(STEP * np.eye(part.shape[1])):
-            up, down = (likelihood(case.latents._replace(**{name: part + s})).value for s in (shift, -shift))
-            assert_close_gradient(getattr(gradient, name)[:, column], (up - down) / (2 * STEP))
+def numerical_force(case, likelihood, position):
+    cuts = np.cumsum([part.shape[1] for part in case.latents[:2]])
+
+    def value(shift):
+        return likelihood(Latents(*np.split(position + shift, cuts, axis=1))).value
+
+    return np.transpose([value(shift) - value(-shift) for shift in STEP * np.eye(position.shape[1])]) / (2 * STEP)
 
 
-def test_gradient_of_the_posterior_in_the_position(case):
+def random_trajectory(case, rng, step):
+    days = len(case.latents.field)
+    momentum = rng.standard_normal(np.hstack(case.latents).shape, dtype=np.float32)
+    sizes = step * rng.uniform(0.5, 1, days), step * rng.uniform(0.5, 1, case.latents.mixture.shape)
+    return momentum, Steps(rng.integers(1, 4, days), *sizes)
+
+
+def travel(likelihood, latents, momentum, steps):
+    return likelihood.travel(latents, likelihood(latents).field, momentum, steps)
+
+
+def test_gradient_in_the_latents(case, rng, every_site_counts):
+    """From rest, one tiny step leaves a momentum of its size times the force, the prior's included."""
+    likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
+    days = len(position)
+    steps = Steps(np.ones(days, dtype=int), np.full(days, 1e-6), np.full(case.latents.mixture.shape, 1e-6))
+    _, momentum, _ = travel(likelihood, case.latents, np.zeros(position.shape, np.float32), steps)
+    assert_close_gradient(momentum / 1e-6 + position, numerical_force(case, likelihood, position))
+
+
+def test_trajectory_is_the_leapfrog_of_finite_differences(case, rng, every_site_counts):
+    likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
+    momentum, steps = random_trajectory(case, rng, 0.03)
+    end, end_momentum, energy_change = travel(likelihood, case.latents, momentum, steps)
+    first_energy = np.sum(position**2 + momentum.astype(float) ** 2, axis=1) / 2
+    whitened = position.shape[1] - steps.of_mixture.shape[1]
+    sizes = np.hstack([np.repeat(steps.of_field[:, None], whitened, axis=1), steps.of_mixture])
+    for done in range(steps.number.max()):
+        size = sizes * (done < steps.number)[:, None]
+        phase = position + 1j * (momentum + size / 2 * numerical_force(case, likelihood, position))
+        phase *= np.exp(-2j * np.arctan(size / 2))
+        position = phase.real
+        momentum = phase.imag + size / 2 * numerical_force(case, likelihood, position)
+    assert_close_gradient(np.hstack(end), position)
+    assert_close_gradient(end_momentum, momentum)
+    assert_close_gradient(energy_change, np.sum(position**2 + momentum**2, axis=1) / 2 - first_energy)
+
+
+@pytest.mark.parametrize("ratio", [0.8, 0.999])
+def test_trajectory_is_reversible(rng, ratio):
+    """With the rough forces and the capped kicks of a real run."""
+    case = Case(CASES["many exceedances"], rng)
+    likelihood = case.likelihood(case.values | {"ratio": ratio, "range": 1.0})
+    momentum, steps = random_trajectory(case, rng, 0.1)
+    end, end_momentum, _ = travel(likelihood, case.latents, momentum, steps)
+    back, back_momentum, _ = travel(likelihood, end, -end_momentum, steps)
+    np.testing.assert_allclose(np.hstack(back), np.hstack(case.latents), rtol=0, atol=1e-4)
+    np.testing.assert_allclose(-back_momentum, momentum, rtol=0, atol=1e-3)
+
+
+def test_gradient_of_the_posterior_in_the_position(case, every_site_counts):
     target = Target(case.model)
     position = target.position_of(case.values)
 
@@ -130,8 +188,12 @@ def test_gradient_of_the_posterior_in_the_position(case):
         return np.append(case.likelihood(point.values)(case.latents).value, point.log_prior)
 
     point = target.at(position)
-    evaluation = case.likelihood(point.values)(case.latents)
-    rows = point.pull_back(case.model.flatten(evaluation.scores, evaluation.value.shape))
+    likelihood = case.likelihood(point.values)
+    evaluation = likelihood(case.latents)
+    rows = point.pull_back(case.model.flatten(likelihood.scores(evaluation, np.asarray), evaluation.value.shape))
+    assert_close_gradient(
+        point.pull_back(case.model.flatten(likelihood.scores(evaluation, np.add.reduce))), rows.sum(0)
+    )
     for i in np.flatnonzero(case.model.has_gradient):
         shift = STEP * np.eye(len(position))[i]
         expected = (terms(position + shift) - terms(position - shift)) / (2 * STEP)
@@ -166,23 +228,26 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
     assert excess(position + 0.3 * rng.standard_normal(len(position))) == pytest.approx(excess(position), abs=1e-6)
 
 
-def test_rough_gradients_are_close_and_leave_the_value_alone():
-    exact, rough = (Case(CASES["many exceedances"], np.random.default_rng(1), cut) for cut in (0.0, 1e-3))
-    expected = exact.likelihood(exact.values)(exact.latents)
-    likelihood = rough.likelihood(rough.values)
-    np.testing.assert_array_equal(likelihood(rough.latents).value, expected.value)
-    for found, part in zip(likelihood.force(rough.latents), expected.gradient, strict=True):
-        np.testing.assert_allclose(found, part, atol=1e-2)
+def test_leaving_far_sites_out_of_gradients_leaves_the_value_alone(rng, monkeypatch):
+    case = Case(CASES["many exceedances"], rng)
+    likelihood = case.likelihood(case.values | {"ratio": 0.99})
+    rough = likelihood(case.latents)
+    monkeypatch.setattr(likelihood_module, "NEGLIGIBLE_PULL", 0.0)
+    exact = likelihood(case.latents)
+    np.testing.assert_array_equal(rough.value, exact.value)
+    assert 0 < np.abs(rough.d_base - exact.d_base).max() < 1e-3 / np.sqrt(1 - 0.99)
 
 
-def test_probes_average_to_the_curvature_in_the_field(rng):
-    """The Gauss-Newton matrix is the whole Hessian in latents that enter linearly."""
+def test_probes_average_to_the_curvature_in_mu(rng):
+    """The Gauss-Newton matrix is the whole Hessian in parameters that enter linearly."""
     case = Case(CASES["shot"], rng)
-    likelihood, field = case.likelihood(case.values), case.latents.field
-    squares = np.array([np.square(likelihood.probe(case.latents, rng).gradient.field).sum(axis=0) for _ in range(2000)])
-    for column, shift in enumerate(1e-3 * np.eye(field.shape[1])):
-        up, middle, down = (likelihood(case.latents._replace(field=field + s)).value.sum() for s in (shift, 0, -shift))
-        expected = (2 * middle - up - down) / 1e-6
+    likelihood, mu = case.likelihood(case.values), case.values["mu"]
+    squares = np.array([np.square(likelihood.probe(case.latents, rng)[0]["mu"]).sum(axis=0) for _ in range(2000)])
+    for column, shift in enumerate(1e-3 * np.eye(len(mu))):
+        up, middle, down = (
+            case.likelihood(case.values | {"mu": mu + s})(case.latents).value for s in (shift, 0, -shift)
+        )
+        expected = np.sum(2 * middle - up - down) / 1e-6
         assert squares[:, column].mean() == pytest.approx(expected, abs=4.5 * stats.sem(squares[:, column]))
 
 

@@ -49,7 +49,7 @@ def test_log_normal_cdf_matches_mpmath():
 @pytest.mark.parametrize(("beta", "gamma"), [(0, 3), (0.7, 2)])
 def test_draws_and_the_samplers_scale_have_the_law(beta, gamma, rng):
     law = hpcgsm.mixture("hot", beta=beta, gamma=gamma)
-    scale, _ = Hot().scale(rng.standard_normal((20_000, 1)), {"beta": beta, "gamma": gamma})
+    scale = Hot().scale(rng.standard_normal((20_000, 1)), {"beta": beta, "gamma": gamma})
     for draws in (law.rvs(20_000, rng), scale[:, 0] * rng.standard_normal(20_000)):
         assert stats.kstest(draws, law.cdf).pvalue > 1e-3
 

@@ -66,4 +66,4 @@ def test_scale_is_equation_9(beta, rng):
         expected = (1 + beta * np.log(np.exp((effects**beta - 1) / beta) @ basis.T ** (1 / gamma))) ** (1 / beta)
     else:
         expected = np.exp(exponential) @ basis.T ** (1 / gamma)
-    np.testing.assert_allclose(Shot(basis).scale(latents, {"beta": beta, "gamma": gamma})[0], expected, rtol=1e-12)
+    np.testing.assert_allclose(Shot(basis).scale(latents, {"beta": beta, "gamma": gamma}), expected, rtol=1e-12)
