@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcgsm.data.tables import TIME_NAMES
 from hpcgsm.errors import InputError, suggestion
-
-TIME_NAMES = ("time", "date", "day")
 
 
 def _from_xarray(data: xr.Dataset | xr.DataArray, variable: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:

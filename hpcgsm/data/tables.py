@@ -11,6 +11,7 @@ from hpcgsm.errors import InputError
 from hpcgsm.text import open_text
 
 MISSING = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
+TIME_NAMES = ("time", "date", "day")
 
 
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -55,18 +56,28 @@ def read_text_table(path: Path) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=header, dtype=object)
 
 
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
+
+
 def read_wide_table(path: Path) -> pd.DataFrame:
-    """Numbers by day and site. The first column labels the days."""
+    """Numbers by day and site. The days are labelled by the date column, or else by the first."""
     rows = _rows(path)
     _, header = next(rows)
+    label_column = next((i for i, name in enumerate(header) if name.lower() in TIME_NAMES), 0)
+    label_name = header.pop(label_column)
+    if not any(header):
+        raise InputError(f"{path}: the first line must be the header, with a date column and then the sites.")
     days, values = [], []
-    for line, (day, *cells) in rows:
-        days.append(day)
+    for line, cells in rows:
+        days.append(cells.pop(label_column))
+        if _has_digit(days[0]) and not _has_digit(days[-1]):
+            raise InputError(f"{path}, line {line}: {days[-1]!r} is not a date. Remove any rows of totals or notes.")
         try:
             numbers = [float(cell or "nan") for cell in cells]
         except ValueError:
-            places = (f"{path}, line {line}, column {site}" for site in header[1:])
+            places = (f"{path}, line {line}, column {site}" for site in header)
             numbers = list(map(parse_number, cells, places))
         values.append(np.array(numbers))
-    matrix = np.reshape(values, (len(days), len(header) - 1))
-    return pd.DataFrame(matrix, index=pd.Index(days, name=header[0]), columns=header[1:])
+    table = pd.DataFrame(np.reshape(values, (len(days), len(header))), pd.Index(days, name=label_name), header)
+    return table.loc[:, (table.columns != "") | table.notna().any().to_numpy()]  # a separator may end every line

@@ -9,6 +9,7 @@ import rich.progress
 
 from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.formatting import count, duration, progress_line, summary_table
+from hpcgsm.parallel.launcher import forwards_to_terminal
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
 
@@ -74,7 +75,9 @@ class LogReporter(Reporter):
 class BarReporter(LogReporter):
     def __init__(self) -> None:
         columns = rich.progress.BarColumn(bar_width=15), rich.progress.TextColumn("{task.description}", markup=False)
-        self._bar = rich.progress.Progress(*columns, console=rich.console.Console(), transient=True, auto_refresh=False)
+        self._bar = rich.progress.Progress(
+            *columns, console=rich.console.Console(force_terminal=True), transient=True, auto_refresh=False
+        )
 
     def __exit__(self, *_: object) -> None:
         self._bar.stop()
@@ -96,4 +99,4 @@ class BarReporter(LogReporter):
 def make_reporter(quiet: bool) -> Reporter:
     if quiet:
         return Reporter()
-    return BarReporter() if sys.stdout.isatty() else LogReporter()
+    return BarReporter() if sys.stdout.isatty() or forwards_to_terminal() else LogReporter()

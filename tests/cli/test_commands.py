@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pandas as pd
 import pytest
-from problems import command, needs_mpi, write_small_run
+from problems import MPIEXEC, OPEN_MPI_PERMISSIONS, command, needs_mpi, write_small_run
 
 import hpcgsm
 from hpcgsm.cli import THREAD_VARIABLES, main
@@ -63,10 +63,14 @@ def test_fit_logs_plain_lines_and_status_follows_it(call, tmp_path):
     assert "R-hat" in call("status", tmp_path / "run")[1]
 
 
-def test_fit_draws_a_bar_on_a_terminal(tmp_path):
+@pytest.mark.parametrize(
+    "launcher", [[], pytest.param([MPIEXEC, "-n", "2"], marks=needs_mpi)], ids=["alone", "mpiexec"]
+)
+def test_fit_draws_a_bar_on_a_terminal(tmp_path, launcher):
     screen, terminal = pty.openpty()
-    arguments = [sys.executable, "-m", "hpcgsm", "fit", write_small_run(tmp_path)]
-    process = subprocess.Popen(arguments, stdout=terminal, env=os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"})
+    arguments = [*launcher, sys.executable, "-m", "hpcgsm", "fit", write_small_run(tmp_path)]
+    variables = os.environ | OPEN_MPI_PERMISSIONS | {"TERM": "xterm", "PYTHONUTF8": "1"}
+    process = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=terminal, env=variables)
     os.close(terminal)
     shown = b""
     with suppress(OSError):  # how Linux says that the terminal has closed

@@ -1,6 +1,7 @@
 """Files and objects in memory give the same data, and bad ones a message that says what is wrong."""
 
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,8 @@ SPELLINGS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "windows": lambda text: text.replace("\n", "\r\n"),
     "semicolons": lambda text: text.replace(",", ";"),
+    "a separator at each end of line": lambda text: text.replace("\n", ",\n"),
+    "first column last": lambda text: re.sub(r"(?m)^([^,\n]*),(.*)$", r"\2,\1", text),
     "tabs": lambda text: text.replace(",", "\t"),
     "spaces and empty lines": lambda text: "\n" + text.replace(",", " , ").replace("\n", "\n\n"),
 }
@@ -82,6 +85,8 @@ def test_digest_follows_the_numbers_and_not_the_order_of_columns(read):
         ("1.5", "-9999", "-9999 at site 007 on 2000-01-01"),
         ("1.5,", "", "line 2: 3 cells"),
         ("01-02", "01-01", "repeats the date"),
+        ("2000-01-03", "Total", "line 4: 'Total' is not a date"),
+        ("date,", "Rainfall,,,\ndate,", "first line must be the header"),
         (",b,", ",c,", "repeats the site 'c'"),
         (",b,", ",d,", "not sites of .*'d'"),
         ("date,007", "007,unused", "first column must be the date"),
