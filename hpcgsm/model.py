@@ -2,34 +2,40 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hpcgsm.arrays import Array, Mask, Scores, Values
 from hpcgsm.fields.base import Field
-from hpcgsm.margins.linear import LinearMargins
+from hpcgsm.margins.base import Margins
+from hpcgsm.margins.parametric import COEFFICIENTS
 from hpcgsm.mixtures.base import Mixture
-from hpcgsm.parameters import Parameter
+from hpcgsm.parameters import Parameter, Vector
 
 
 @dataclass(frozen=True)
 class Model:
     mixture: Mixture
     field: Field
-    margins: LinearMargins
+    margins: Margins
     scalars: tuple[Parameter, ...]
     """The scalar parameters to estimate, with their priors."""
     fixed: Values
+
+    @cached_property
+    def vectors(self) -> list[Vector]:
+        """Those to estimate."""
+        return [vector for vector in self.mixture.vectors + self.margins.vectors if vector.name not in self.fixed]
 
     @cached_property
     def places(self) -> dict[str, int | slice]:
         """Where each estimated parameter lies in a flat vector: the scalars first."""
         places: dict[str, int | slice] = {parameter.name: i for i, parameter in enumerate(self.scalars)}
         end = len(places)
-        for name, size in self.margins.vector_sizes.items():
-            if name not in self.fixed:
-                places[name] = slice(end, end + size)
-                end += size
+        for vector in self.vectors:
+            places[vector.name] = slice(end, end + len(vector.mean))
+            end += len(vector.mean)
         return places
 
     @cached_property
@@ -50,6 +56,15 @@ class Model:
             if name in scores:
                 flat[..., place] = scores[name]
         return flat
+
+    def report(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
+        """The estimated parameters, and what derives from them."""
+        parameters = {name: values[name] for name in self.places}
+        if any(vector.name in self.places for vector in self.mixture.vectors):
+            parameters |= self.mixture.derived(values)
+        if COEFFICIENTS not in self.fixed:
+            parameters |= self.margins.derived(values, rng)
+        return parameters
 
     def split(self, flat: Array) -> Scores:
         """Views of a flat array by name."""

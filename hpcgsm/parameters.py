@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import expit
+
+from hpcgsm.arrays import Array
 from hpcgsm.errors import InputError
 from hpcgsm.priors import Prior
 
@@ -16,6 +20,9 @@ class Parameter:
     lower: float = 0.0
     upper: float = math.inf
     includes_lower: bool = False
+    includes_upper: bool = False
+    likely: tuple[float, float] = (0.1, 10)
+    """Where starting values are looked for."""
     default: float | None = None
     """The value at which it is held unless the configuration frees it. None if it is estimated anyway."""
     has_gradient: bool = True
@@ -24,8 +31,9 @@ class Parameter:
 
     def require(self, value: float, key: str) -> None:
         """Refuse a value that the model does not allow. `key` is the user's name for it."""
-        if not (self.lower < value < self.upper or (self.includes_lower and value == self.lower)):
-            interval = f"{'[' if self.includes_lower else '('}{self.lower:g}, {self.upper:g})"
+        at_end = (self.includes_lower and value == self.lower) or (self.includes_upper and value == self.upper)
+        if not (self.lower < value < self.upper or at_end):
+            interval = f"{'(['[self.includes_lower]}{self.lower:g}, {self.upper:g}{')]'[self.includes_upper]}"
             raise InputError(f"{key} is {value:g}, but must lie in {interval}. {self.reason}".strip())
 
     @property
@@ -33,3 +41,32 @@ class Parameter:
         """Where both the model and the prior allow it."""
         lower, upper = self.prior.support
         return max(lower, self.lower), min(upper, self.upper)
+
+
+@dataclass(frozen=True)
+class Vector:
+    """A vector of unbounded parameters, with independent normal priors."""
+
+    name: str
+    mean: Array
+    sd: Array
+    """Infinite where its part of the model gives the prior."""
+    slow: Array
+    """Rows: the directions in which it moves every site together, and so mixes slowest."""
+
+
+def constrain(position: float, lower: float, upper: float) -> tuple[float, float, float]:
+    """The value at a position on the real line, its slope, and the slope of the log-Jacobian."""
+    if math.isinf(lower):
+        return position, 1.0, 0.0
+    if math.isinf(upper):
+        slope = np.exp(position)
+        return lower + slope, slope, 1.0
+    share, rest = expit(position), expit(-position)
+    return lower + (upper - lower) * share, (upper - lower) * share * rest, rest - share
+
+
+def unconstrain(value: float, lower: float, upper: float) -> float:
+    if math.isinf(lower):
+        return value
+    return math.log(value - lower) - (0.0 if math.isinf(upper) else math.log(upper - value))

@@ -5,27 +5,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from hpcgsm.arrays import Array
 from hpcgsm.config.schema import Config, FieldSection, ModelSection
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.data.extremes import Extremes
+from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
 from hpcgsm.data.tables import read_text_table
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.fields.base import Field
-from hpcgsm.fields.matern import MaternField
+from hpcgsm.fields.dense import MaternField, PoweredExponentialField
 from hpcgsm.fields.mesh import DEFAULT_EDGE, DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh
 from hpcgsm.fields.spde import SpdeField
-from hpcgsm.margins.linear import COEFFICIENT_PRIOR, LinearMargins
+from hpcgsm.margins.base import Margins
+from hpcgsm.margins.build import build_margins
+from hpcgsm.margins.linear import LinearMargins
+from hpcgsm.margins.parametric import COEFFICIENTS, PREFIX, ParametricMargins
 from hpcgsm.mixtures.base import Mixture
 from hpcgsm.mixtures.catalogue import look_up
-from hpcgsm.mixtures.knots import default_radius, maximin_knots, radius_limits, wendland_basis
+from hpcgsm.mixtures.knots import Basis, default_radius, maximin_knots, radius_limits, wendland_basis
 from hpcgsm.model import Model
 from hpcgsm.parameters import Parameter
-from hpcgsm.priors import Normal
 
 DEFAULT_KNOTS = 25
+PHI_REACH = 2.5  # the radius that interpolates phi, over the spacing of its knots
 WIDE_DOMAIN_KM = 5000
 
 
@@ -63,7 +69,7 @@ def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
             raise InputError(f"model.knots is {settings.knots}, but the sites offer only {places} places.")
         knots = maximin_knots(sites.coordinates, settings.knots or min(DEFAULT_KNOTS, places))
     limits = radius_limits(sites.coordinates, knots)
-    radius = settings.radius or default_radius(sites.coordinates, knots)
+    radius = settings.radius if isinstance(settings.radius, float) else default_radius(sites.coordinates, knots)
     if radius <= limits[0]:
         unit = " km" if sites.projection else ""
         raise InputError(
@@ -81,21 +87,56 @@ def _make_mesh(settings: FieldSection, sites: Sites) -> Mesh:
     return build_mesh(sites.coordinates, edge, extension)
 
 
-def _make_margins(config: Config, sites: Sites, censored: Censored) -> LinearMargins:
-    prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
-    if not isinstance(prior, Normal):
-        raise InputError("priors.coefficients must be a normal distribution.")
-    return LinearMargins(sites.design(config.margins.covariates), censored.observed.reference_level(), prior)
+def _make_mixture(config: Config, sites: Sites, knots: Knots | None) -> Mixture:
+    kind: Any = look_up(config.model.name)
+    if knots is None:
+        return kind()
+    is_estimated = config.model.radius == "estimate" or "radius" in config.model.estimate
+    basis = Basis(sites.coordinates, knots.coordinates, knots.radius, is_estimated)
+    count = config.model.phi_knots or 1
+    if count == 1:
+        return kind(basis)
+    if count > len(np.unique(sites.coordinates, axis=0)):
+        raise InputError(f"model.phi_knots is {count}, which is more than there are sites.")
+    places = maximin_knots(sites.coordinates, count)
+    spacing = max(radius_limits(sites.coordinates, places)[0], pdist(places).min())
+    return kind(basis, wendland_basis(sites.coordinates, places, PHI_REACH * spacing))
 
 
-def _fixed_values(config: Config, declared: dict[str, Parameter], vectors: dict[str, int]) -> dict[str, Any]:
+def _make_field(settings: FieldSection, sites: Sites, observed: Observations, mesh: Mesh | None) -> Field:
+    angle = Extremes(observed).strongest_direction(sites.coordinates) if settings.anisotropic else None
+    if mesh:
+        return SpdeField(sites.coordinates, sites.diameter, mesh, angle)
+    kind = MaternField if settings.kind == "matern" else PoweredExponentialField
+    return kind(sites.coordinates, sites.diameter, angle)
+
+
+def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
+    """The level at or below which egpd margins censor, and a warning if the user did not choose it."""
+    values = dataset.values
+    if config.margins_kind != "egpd":
+        return -np.inf, []
+    if (values < 0).any():
+        raise InputError('egpd margins are for values of 0 or more. For others, set margins.kind = "gpd" or "ranks".')
+    if config.margins.zero_limit or not ((values == 0).any() and (values > 0).any()):
+        return config.margins.zero_limit or -np.inf, []
+    limit = values[values > 0].min() / 2
+    return limit, [
+        f"Zeros are censored at {limit:g}, half the smallest positive value. margins.zero_limit sets another."
+    ]
+
+
+def _fixed_values(
+    config: Config, declared: dict[str, Parameter], margins: Margins, vectors: dict[str, int]
+) -> dict[str, Any]:
     """What the configuration holds fixed, and the defaults that it does not free."""
-    given: dict[str, Any] = dict(config.fixed)
+    surfaces = [PREFIX + name for name in margins.family.surfaces] if isinstance(margins, ParametricMargins) else []
+    given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in surfaces}
     if config.field.kind == "spde" and (given.pop("smoothness", 1) != 1 or "smoothness" in config.model.estimate):
         raise InputError('The spde field has smoothness 1. For any other, set field.kind = "matern".')
     for section, names, known in (
-        ("fixed", given, [*declared, *vectors]),
-        ("priors", config.priors, [*declared, "coefficients"]),
+        ("fixed", given, [*declared, *vectors, *surfaces]),
+        ("priors", config.priors, [*declared, *["coefficients"] * isinstance(margins, LinearMargins)]),
         ("model.estimate", config.model.estimate, list(declared)),
     ):
         for name in names:
@@ -110,12 +151,15 @@ def _fixed_values(config: Config, declared: dict[str, Parameter], vectors: dict[
         if name in vectors:
             given[name] = np.full(vectors[name], value, dtype=float)
     defaults = {name: p.default for name, p in declared.items() if p.default is not None}
+    if isinstance(margins, ParametricMargins) and not (config.margins.joint and margins.blocks):
+        given.setdefault(COEFFICIENTS, margins.estimate)
     return {name: value for name, value in defaults.items() if name not in config.model.estimate} | given
 
 
-def _assemble(config: Config, mixture: Mixture, field: Field, margins: LinearMargins) -> Model:
+def _assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -> Model:
     others = field.parameters + margins.parameters
-    fixed = _fixed_values(config, {p.name: p for p in mixture.parameters + others}, margins.vector_sizes)
+    vectors = {vector.name: len(vector.mean) for vector in mixture.vectors + margins.vectors}
+    fixed = _fixed_values(config, {p.name: p for p in mixture.parameters + others}, margins, vectors)
     scalars = []
     for parameter in mixture.parameters_given(fixed) + others:
         name = parameter.name
@@ -129,25 +173,24 @@ def _assemble(config: Config, mixture: Mixture, field: Field, margins: LinearMar
             raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
     model = Model(mixture, field, margins, tuple(scalars), fixed)
     if model.dimension == 0:
-        raise InputError("Every parameter is in [fixed], so there is nothing to fit.")
+        raise InputError("Every parameter is held fixed, so there is nothing to fit.")
     return model
 
 
 def build_problem(config: Config) -> Problem:
-    kind: Any = look_up(config.model.name)
+    has_knots = look_up(config.model.name).has_knots
     data = config.data
     dataset = load_dataset(data.values, data.sites, data.variable)
     sites = dataset.sites
-    censored = censor(dataset, None if data.threshold == "none" else data.threshold, data.standardize == "median-iqr")
-    warnings = list(censored.warnings)
+    least, warnings = _zero_limit(config, dataset)
+    censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
+    warnings += censored.warnings
     if sites.projection and sites.diameter > WIDE_DOMAIN_KM:
         warnings.append(f"The sites span {sites.diameter:.0f} km, so one map projection distorts their distances.")
 
-    knots = _place_knots(config.model, sites) if kind.has_knots else None
-    mixture = kind(wendland_basis(sites.coordinates, knots.coordinates, knots.radius)) if knots else kind()
+    knots = _place_knots(config.model, sites) if has_knots else None
     mesh = _make_mesh(config.field, sites) if config.field.kind == "spde" else None
-    field = (
-        SpdeField(sites.coordinates, sites.diameter, mesh) if mesh else MaternField(sites.coordinates, sites.diameter)
-    )
-    model = _assemble(config, mixture, field, _make_margins(config, sites, censored))
-    return Problem(config, dataset, censored, model, knots, mesh, warnings)
+    mixture, field = _make_mixture(config, sites, knots), _make_field(config.field, sites, censored.observed, mesh)
+    margins, of_margins = build_margins(config, sites, censored.observed)
+    model = _assemble(config, mixture, field, margins)
+    return Problem(config, dataset, censored, model, knots, mesh, warnings + of_margins)

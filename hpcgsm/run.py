@@ -63,8 +63,11 @@ class Run:
         if "resolved_ranges" not in setup:
             return None
         shortest, longest = setup["resolved_ranges"]
-        length = self.config["fixed"].get("range") or self.summary.loc["range", "estimate"]
-        if shortest <= length <= longest:
+        estimates = {**self.summary["estimate"], **self.config["fixed"]}
+        # An anisotropic field has a second range, across its angle.
+        lengths = estimates["range"], estimates["range"] / estimates.get("aspect", 1.0)
+        length = next((own for own in lengths if not shortest <= own <= longest), None)
+        if length is None:
             return None
         remedy = "Lower field.mesh_edge" if length < shortest else "Raise field.mesh_extension"
         return (

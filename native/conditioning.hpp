@@ -6,7 +6,6 @@
 #include <map>
 #include <memory>
 #include <numeric>
-#include <optional>
 #include <vector>
 
 #include "covariance.hpp"
@@ -22,11 +21,13 @@ struct Layout {
     Index days;
     Index sites;
     Index most_exceedances = 0;
+    Index field_width;  // of the latents w and eta; with nothing censored there need be none
+    Index noise_width;
     Aligned<Flag> censored;         // (days, padded sites)
     std::vector<Pattern> patterns;  // the distinct sets E
     std::vector<Index> pattern_of_day;
 
-    Layout(const bool* is_censored, const bool* exceeds, Index days, Index sites)
+    Layout(const bool* is_censored, const bool* exceeds, Index days, Index sites, bool has_field)
         : days(days), sites(sites), censored(padded_rows<Flag>(is_censored, days, sites, padded_single(sites))) {
         std::map<Pattern, Index> known;
         for (Index day = 0; day < days; ++day) {
@@ -39,6 +40,8 @@ struct Layout {
             pattern_of_day.push_back(entry->second);
             most_exceedances = std::max<Index>(most_exceedances, pattern.size());
         }
+        field_width = has_field ? sites : 0;
+        noise_width = has_field ? most_exceedances : 0;
     }
 };
 
@@ -84,32 +87,28 @@ HPCGSM_DISPATCH inline double invert_directly(const Covariance& covariance, cons
     return invert_by_sweeping(inverse, order, workspace);
 }
 
-// The inverse of the covariance of all the sites. When E holds most of them, Sigma^-1 is found sooner as the
-// Schur complement of the other sites in this.
-struct WholeInverse {
-    Index sites;
-    Buffer precision;
-    Buffer reordered;
-    double log_determinant;
+// When E holds most of the sites, Sigma^-1 is found sooner as the Schur complement of the others in the inverse
+// of the whole covariance.
+inline bool complement_pays(Index order, Index sites) { return order > 0.75 * sites && order > 2 * sweep_panel; }
 
-    static bool pays_for(Index order, Index sites) { return order > 0.75 * sites && order > 2 * sweep_panel; }
-
-    WholeInverse(const Covariance& covariance, double* workspace)
-        : sites(covariance.sites), precision(padded(sites) * padded(sites)), reordered(precision.size()) {
-        Pattern all(sites);
+inline const WholeInverse& whole_inverse(const Covariance& covariance, double* workspace) {
+    WholeInverse& whole = *covariance.whole;
+    std::call_once(whole.found, [&] {
+        Pattern all(covariance.sites);
         std::iota(all.begin(), all.end(), 0);
-        log_determinant = invert_directly(covariance, all, precision.data(), workspace);
-    }
-};
+        whole.precision.resize(padded(covariance.sites) * padded(covariance.sites));
+        whole.log_determinant = invert_directly(covariance, all, whole.precision.data(), workspace);
+    });
+    return whole;
+}
 
 // `order` lists the sites of E, which are `count`, and then the rest.
-HPCGSM_DISPATCH inline double invert_by_complement(WholeInverse& whole, const Pattern& order, Index count,
-                                                   double* inverse, double* workspace) noexcept {
-    const Index wide = padded(whole.sites);
+HPCGSM_DISPATCH inline double invert_by_complement(const WholeInverse& whole, const Pattern& order, Index count,
+                                                   double* inverse, double* matrix, double* workspace) noexcept {
+    const Index wide = padded(order.size());
     const Index stride = padded(count);
-    double* matrix = whole.reordered.data();
     gather_triangle([&](Site site) { return whole.precision.data() + site * wide; }, order, matrix);
-    const double log_determinant = whole.log_determinant + sweep(matrix, whole.sites, count, workspace);
+    const double log_determinant = whole.log_determinant + sweep(matrix, order.size(), count, workspace);
     for (Index i = 0; i < count; ++i) {
         for (Index j = 0; j <= i; ++j) inverse[j * stride + i] = inverse[i * stride + j] = matrix[i * wide + j];
         std::fill(inverse + i * stride + count, inverse + (i + 1) * stride, 0.0);
@@ -154,15 +153,16 @@ class Conditioning {
         for (const Pattern& pattern : layout.patterns) size += area(pattern);
         inverses.reset(AlignedAllocator<double>().allocate(size));
         Buffer workspace(sweep_workspace(layout.sites));
-        std::optional<WholeInverse> whole;
+        Buffer reordered;
         double* inverse = inverses.get();
         double* log_determinant = determinants.data();
         for (const Pattern& pattern : layout.patterns) {
             const Index order = pattern.size();
-            if (WholeInverse::pays_for(order, layout.sites)) {
-                if (!whole) whole.emplace(covariance, workspace.data());
+            if (complement_pays(order, layout.sites)) {
+                const WholeInverse& whole = whole_inverse(covariance, workspace.data());
+                reordered.resize(whole.precision.size());
                 const Pattern all = followed_by_the_rest(pattern, layout.sites);
-                *log_determinant = invert_by_complement(*whole, all, order, inverse, workspace.data());
+                *log_determinant = invert_by_complement(whole, all, order, inverse, reordered.data(), workspace.data());
             } else {
                 *log_determinant = invert_directly(covariance, pattern, inverse, workspace.data());
             }

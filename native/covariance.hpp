@@ -3,10 +3,19 @@
 #pragma once
 
 #include <cmath>
+#include <memory>
+#include <mutex>
 
 #include "simd.hpp"
 
 namespace hpcgsm {
+
+// Of the covariance of all the sites, found when a day first needs it.
+struct WholeInverse {
+    std::once_flag found;
+    Buffer precision;
+    double log_determinant;
+};
 
 struct Covariance {
     Index slopes;  // parameters with a derivative, besides the ratio, which only scales G
@@ -17,6 +26,7 @@ struct Covariance {
     Buffer inverse_sd;  // 0 in the padding
     SingleBuffer single_inverse_sd;
     SingleBuffer nugget_slopes;  // (slopes, stride)
+    std::unique_ptr<WholeInverse> whole = std::make_unique<WholeInverse>();
 
     // Each argument is (1 + slopes, sites, sites): the matrix, then its derivatives.
     Covariance(const double* smooth_layers, const double* root_layers, Index slopes, Index sites)

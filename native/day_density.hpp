@@ -1,10 +1,10 @@
 // One day's log-likelihood, and its derivatives in all that depends on the parameters. See docs/sampler.md.
 //
-// With z = x / R the Gaussian scores, f0 = root w an unconditional field, eta standard normal noise on
+// With z the Gaussian scores, f0 = root w an unconditional field, eta standard normal noise on
 // the exceedances E, sigma the nugget's standard deviation and C the censored sites:
 //
 //     f = f0 + G[:, E] alpha,    alpha = Sigma^-1 (z[E] - f0[E] - sigma[E] eta),    t = (z - f) / sigma
-//     value = log N(z[E]; 0, Sigma) - sum over E of log R + sum over C of log Phi(t)
+//     value = log N(z[E]; 0, Sigma) + sum over E of log dz/dx + sum over C of log Phi(t)
 //
 // The value is exact. The derivatives are in single precision, and leave out the sites of negligible pull.
 #pragma once
@@ -30,7 +30,8 @@ struct DensityOutput {
     double* value;
     float* d_base;
     double* d_excess;
-    double* d_effect;      // (layers of weights, effects): each layer times the derivative in V
+    float* d_power;        // by site, where the mixing has powers
+    double* d_effect;      // (layers of weights, effects): each layer times the derivative in V; then that in S
     double* d_parameters;  // the covariance's parameters, log ratio, then beta
 };
 
@@ -41,9 +42,9 @@ class DayDensity {
         : tile(tile), covariance(tile.covariance), stride(covariance.stride), negligible_pull(negligible_pull) {}
 
     HPCGSM_INLINE void evaluate(const Day& day, const DensityInput& input, const DensityOutput& output) {
-        tile.mixing.scales(input.effect, inverse_scale.data(), log_slope.data());
-        const double of_exceedances = condition_on_exceedances(day, input);
-        *output.value = of_exceedances + censored_terms(day);
+        tile.score(day, input.effect, at_sites, above);
+        *output.value = condition_on_exceedances(day, input);
+        if (has_field) *output.value += censored_terms(day);
 
         // The same steps backwards.
         const bool is_probe = input.probe_noise;
@@ -57,7 +58,8 @@ class DayDensity {
         d_parameters[covariance.slopes] = at_censored_sites() + at_exceedances(day, input, output.d_excess);
         through_scale(output);
         for (Index slope = 0; slope < covariance.slopes; ++slope) {
-            d_parameters[slope] = active.count ? through_smooth(day, slope) + through_root(slope, input.white) : 0;
+            d_parameters[slope] = active.count ? through_smooth(day, slope) : 0;
+            if (active.count && has_field) d_parameters[slope] += through_root(slope, input.white);
         }
         for (Index i = 0; !is_probe && i <= covariance.slopes; ++i) {
             d_parameters[i] -= 0.5 * day.block.log_determinant[1 + i];
@@ -72,10 +74,10 @@ class DayDensity {
     const Covariance& covariance;
     const Index stride;
     const double negligible_pull;
+    const bool has_field = tile.layout.field_width;  // if not, all that derives from w and eta stays zero
 
     // By site.
-    Buffer inverse_scale = Buffer(stride);
-    Buffer log_slope = Buffer(stride);    // d log R / dV
+    SiteScores<double> at_sites = SiteScores<double>(stride);
     Buffer free_field = Buffer(stride);   // f0
     Buffer field = Buffer(stride);        // f
     Buffer gap = Buffer(stride);          // t
@@ -92,7 +94,8 @@ class DayDensity {
     Buffer near_factor = Buffer(stride);  // of Phi(t), as in LogCdf
     Buffer near_slope = Buffer(stride);
     // By exceedance.
-    Buffer score = Buffer(stride);  // z
+    ExceedanceScores above = ExceedanceScores(stride);
+    const Buffer& score = above.score;
     Buffer right_side = Buffer(stride);
     Buffer alpha = Buffer(stride);
     Buffer precise_score = Buffer(stride);  // a = Sigma^-1 z[E]
@@ -104,29 +107,32 @@ class DayDensity {
     // Leaves f in `field`, and returns the log-density of the exceedances on the scale of X.
     HPCGSM_INLINE double condition_on_exceedances(const Day& day, const DensityInput& input) {
         const Index order = day.block.order;
-        convert(input.field, covariance.sites, free_field.data());
-        convert(free_field.data(), stride, field.data());
-        if (order == 0) return 0;
-        for (Index j = 0; j < order; ++j) {
-            const Site site = day.exceeding[j];
-            score[j] = (tile.base[site] + day.excess[j]) * inverse_scale[site];
-            right_side[j] = score[j] - input.field[site] - input.noise[j] * covariance.sd[site];
+        if (has_field) {
+            convert(input.field, covariance.sites, free_field.data());
+            convert(free_field.data(), stride, field.data());
+            if (order == 0) return 0;
+            for (Index j = 0; j < order; ++j) {
+                const Site site = day.exceeding[j];
+                right_side[j] = score[j] - input.field[site] - input.noise[j] * covariance.sd[site];
+            }
+            day.block.solve_both(score, precise_score, right_side, alpha);
+            add_rows(field.data(), alpha.data(), order, stride,
+                     [&](Index j) { return covariance.smooth_row(day.exceeding[j]); });
+        } else {
+            day.block.solve(score, precise_score);
         }
-        day.block.solve_both(score, precise_score, right_side, alpha);
-        add_rows(field.data(), alpha.data(), order, stride,
-                 [&](Index j) { return covariance.smooth_row(day.exceeding[j]); });
         const double quadratic = dot(score.data(), precise_score.data(), order);
         return log_jacobian(day) - 0.5 * (quadratic + day.block.log_determinant[0]) - order * log_root_two_pi;
     }
 
     HPCGSM_INLINE double log_jacobian(const Day& day) const {
-        double total = 0;
+        double sum = 0;
         double product = 1;
-        for (const Site site : day.exceeding) {
-            product *= inverse_scale[site];
-            if (product < 1e-20 || product > 1e20) total += std::log(std::exchange(product, 1));
+        for (Index j = 0; j < day.block.order; ++j) {
+            product *= above.gain[j];
+            if (product < 1e-20 || product > 1e20) sum += std::log(std::exchange(product, 1));
         }
-        return total + std::log(product);
+        return sum + std::log(product);
     }
 
     // Leaves t in `gap` and lambda in `pull`. Returns the sum of log Phi(t).
@@ -152,11 +158,11 @@ class DayDensity {
         for (Index i = 0; i < length; ++i) factor[i] = mills_ratio(t[i]);
 #pragma omp simd
         for (Index i = 0; i < length; ++i) slope[i] = normal_density(t[i]);
-        double total = 0;
-#pragma omp simd reduction(+ : total)
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
         for (Index i = 0; i < length; ++i) {
             const LogCdf parts = log_cdf_parts(t[i], factor[i], slope[i]);
-            total += parts.offset;
+            sum += parts.offset;
             factor[i] = parts.factor;
             slope[i] = parts.slope > negligible_pull ? parts.slope : 0;
         }
@@ -168,18 +174,17 @@ class DayDensity {
 #pragma omp simd
             for (Index i = 0; i < block_sites; ++i) lambda[i] = slope[place + i] * inverse_sd[i];
         }
-        return total + log_of_product(factor, length);
+        return sum + log_of_product(factor, length);
     }
 
     HPCGSM_INLINE void flag_near_sites(const Day& day) {
-        const double* base = tile.base.data();
-        const double* inverse = inverse_scale.data();
+        const double* z = at_sites.score.data();
         const double* inverse_sd = covariance.inverse_sd.data();
         const double* f = field.data();
         double* t = gap.data();
         const Index length = stride;
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) t[i] = (base[i] * inverse[i] - f[i]) * inverse_sd[i];
+        for (Index i = 0; i < length; ++i) t[i] = (z[i] - f[i]) * inverse_sd[i];
         active.flag_below(t, certain, day.censored);
     }
 
@@ -215,9 +220,8 @@ class DayDensity {
         const double* t = gap.data();
         const double* f = field.data();
         const double* f0 = free_field.data();
-        const double* inverse = inverse_scale.data();
-        const double* slope = log_slope.data();
-        const double* base = tile.base.data();
+        const double* gain = at_sites.gain.data();
+        const double* lever = at_sites.lever.data();
         const double* inverse_sd = covariance.inverse_sd.data();
         const double* nugget = covariance.nugget.data();
         float* in_field = d_field.data();
@@ -229,11 +233,10 @@ class DayDensity {
 #pragma omp simd reduction(+ : d_log_ratio)
         for (Index i = 0; i < length; ++i) {
             const double of_nugget = -0.5 * lambda[i] * t[i] * inverse_sd[i];
-            const double of_base = lambda[i] * inverse[i];
             in_field[i] = -lambda[i];
             in_nugget[i] = of_nugget;
-            in_base[i] = of_base;
-            in_sum[i] = -of_base * base[i] * slope[i];
+            in_base[i] = lambda[i] * gain[i];
+            in_sum[i] = lambda[i] * lever[i];
             d_log_ratio += of_nugget * (nugget[i] - 1) - lambda[i] * (f[i] - 0.5 * f0[i]);
         }
         active.flag_nonzero(in_field, in_field);
@@ -241,19 +244,21 @@ class DayDensity {
     }
 
     HPCGSM_INLINE double at_exceedances(const Day& day, const DensityInput& input, double* d_excess) {
-        const double d_jacobian = input.probe_noise ? 0 : -1;
+        const double jacobian = input.probe_noise ? 0 : 1;
         double d_log_ratio = 0;
         std::fill_n(d_excess, tile.layout.most_exceedances, 0.0);
         for (Index j = 0; j < day.block.order; ++j) {
             const Site site = day.exceeding[j];
             const double d_score = -restoring[j] - reaction[j];
             const double half_square = 0.5 * precise_score[j] * restoring[j];
-            const double of_nugget = reaction[j] * (alpha[j] + 0.5 * input.noise[j] * covariance.inverse_sd[site]);
+            const double noise = has_field ? input.noise[j] : 0;
+            const double of_nugget = reaction[j] * (alpha[j] + 0.5 * noise * covariance.inverse_sd[site]);
+            const auto slopes = tile.mixing.exceedance_slopes(above, j, at_sites.log_slope[site], d_score, jacobian);
             active.flags[site] = 1;
             d_field[site] = reaction[j];
             d_nugget[site] = of_nugget + half_square;
-            d_base[site] = d_excess[j] = d_score * inverse_scale[site];
-            d_sum[site] = (d_jacobian - d_score * score[j]) * log_slope[site];
+            d_base[site] = d_excess[j] = slopes.in_x;
+            d_sum[site] = slopes.in_sum;
             d_log_ratio += 0.5 * score[j] * restoring[j] - half_square + of_nugget * (covariance.nugget[site] - 1) +
                            reaction[j] * (field[site] - 0.5 * free_field[site]);
         }
@@ -267,24 +272,26 @@ class DayDensity {
         double d_beta = 0;
         for (Index i = 0; mixing.beta > 0 && i < active.count; ++i) {
             const Site site = active.sites[i];
-            d_beta += d_sum[site] / log_slope[site] * mixing.beta_slope(inverse_scale[site]);
+            d_beta += d_sum[site] / at_sites.log_slope[site] * mixing.beta_slope(at_sites.gain[site]);
         }
         output.d_parameters[covariance.slopes + 1] = d_beta;
         for (Index layer = 0; layer < mixing.layers; ++layer) {
             mixing.pull_back(layer, active.sites.data(), d_sum.data(), active.count, d_effect.data());
             convert(d_effect.data(), mixing.effects, output.d_effect + layer * mixing.effects);
         }
+        if (mixing.has_location()) output.d_effect[mixing.scales] = -total(d_base.data(), stride);
+        for (Index i = 0; mixing.by_odds && i < covariance.sites; ++i) output.d_power[i] = -d_base[i] * at_sites.log_sum[i];
     }
 
     HPCGSM_INLINE double through_smooth(const Day& day, Index slope) {
-        double total = dot(d_nugget.data(), covariance.nugget_slopes.data() + slope * stride, stride);
-        if (day.block.order == 0) return total;
+        double sum = dot(d_nugget.data(), covariance.nugget_slopes.data() + slope * stride, stride);
+        if (day.block.order == 0) return sum;
         std::fill_n(first_sum.data(), stride, 0.0f);
         std::fill_n(second_sum.data(), stride, 0.0f);
         add_rows_twice(first_sum.data(), alpha.data(), second_sum.data(), precise_score.data(), day.block.order, stride,
                        [&](Index j) { return covariance.single_row(1 + slope, day.exceeding[j]); });
-        for (Index j = 0; j < day.block.order; ++j) total += 0.5 * restoring[j] * second_sum[day.exceeding[j]];
-        return total + dot(d_field.data(), first_sum.data(), stride);
+        for (Index j = 0; j < day.block.order; ++j) sum += 0.5 * restoring[j] * second_sum[day.exceeding[j]];
+        return sum + dot(d_field.data(), first_sum.data(), stride);
     }
 
     HPCGSM_INLINE double through_root(Index slope, const double* white) {

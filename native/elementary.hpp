@@ -75,6 +75,19 @@ HPCGSM_INLINE double log_of_positive(double x) {
     return exponent * log_two_high + (s * polynomial(atanh_series, s * s) + exponent * log_two_low);
 }
 
+HPCGSM_INLINE float log_of_positive(float x) {
+    constexpr float atanh_series[] = {2.f / 7, 2.f / 5, 2.f / 3, 2.f};
+    constexpr std::int32_t root_half = 0x3f3504f3;
+    std::int32_t bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    const std::int32_t shifted = bits - root_half;
+    bits = (shifted & 0x7fffff) + root_half;
+    float mantissa;
+    std::memcpy(&mantissa, &bits, sizeof bits);
+    const float s = (mantissa - 1) / (mantissa + 1);
+    return (shifted >> 23) * 0.6931472f + s * polynomial(atanh_series, s * s);
+}
+
 // log(1 + x) for x > -1.
 HPCGSM_INLINE double log_of_one_plus(double x) {
     const double sum = 1 + x;

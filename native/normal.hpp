@@ -10,7 +10,7 @@ namespace hpcgsm {
 constexpr double log_root_two_pi = 0.91893853320467274178;
 constexpr double inverse_root_two_pi = 0.39894228040143267794;
 
-// From mills_coefficients.py.
+// From coefficients.py.
 constexpr double mills_pivot = 5;
 constexpr double mills_polynomial[] = {
     -3.5573872689803867e-10, -1.9658975117262993e-09, 3.314020668482012e-09,
@@ -74,11 +74,6 @@ HPCGSM_DISPATCH inline void log_normal_cdf(const double* t, Index count, double*
         value[i] = log_of_positive(parts.factor) + parts.offset;
         slope[i] = parts.slope;
     }
-}
-
-inline double log_normal_cdf(double t) {
-    const LogCdf parts = log_cdf_parts(t, mills_ratio(t), normal_density(t));
-    return std::log(parts.factor) + parts.offset;
 }
 
 }  // namespace hpcgsm

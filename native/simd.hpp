@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdlib>
 #include <new>
+#include <type_traits>
 #include <vector>
 
 // HPCGSM_DISPATCH compiles a function once for each instruction set; the loader picks one.
@@ -63,6 +64,24 @@ Aligned<T> padded_rows(const Source* matrix, Index rows, Index columns, Index st
     return copy;
 }
 
+class BothPrecisions {
+  public:
+    explicit BothPrecisions(Buffer values) : doubles(std::move(values)), singles(doubles.begin(), doubles.end()) {}
+
+    template <class T>
+    HPCGSM_INLINE const T* in() const {
+        if constexpr (std::is_same_v<T, float>) {
+            return singles.data();
+        } else {
+            return doubles.data();
+        }
+    }
+
+  private:
+    Buffer doubles;
+    SingleBuffer singles;
+};
+
 template <class Source, class Target>
 HPCGSM_INLINE void convert(const Source* source, Index length, Target* target) {
 #pragma omp simd
@@ -75,6 +94,14 @@ HPCGSM_INLINE T dot(const T* left, const T* right, Index length) {
 #pragma omp simd reduction(+ : total)
     for (Index i = 0; i < length; ++i) total += left[i] * right[i];
     return total;
+}
+
+template <class T>
+HPCGSM_INLINE T total(const T* terms, Index length) {
+    T sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (Index i = 0; i < length; ++i) sum += terms[i];
+    return sum;
 }
 
 template <class T>

@@ -20,15 +20,21 @@ struct Tile {
     const Covariance& covariance;
     const Mixing& mixing;
     Conditioning conditioning;
-    Buffer base;
-    SingleBuffer single_base;
+    BothPrecisions base;
     Buffer excess;  // (days, most exceedances)
 
     Tile(const Layout& layout, const Covariance& covariance, const Mixing& mixing, const double* bases,
          const double* excesses)
         : layout(layout), covariance(covariance), mixing(mixing), conditioning(layout, covariance),
-          base(padded_rows<double>(bases, 1, layout.sites, covariance.stride)), single_base(base.begin(), base.end()),
+          base(padded_rows<double>(bases, 1, layout.sites, covariance.stride)),
           excess(excesses, excesses + layout.days * layout.most_exceedances) {}
+
+    template <class T>
+    HPCGSM_INLINE void score(const Day& day, const T* effect, SiteScores<T>& at_sites, ExceedanceScores& above) const {
+        mixing.score_sites(effect, base.in<T>(), at_sites);
+        const auto x = [&](Index j) { return base.in<double>()[day.exceeding[j]] + day.excess[j]; };
+        mixing.score_exceedances(day.exceeding, x, at_sites, above);
+    }
 
     HPCGSM_INLINE Day day(Index index) const {
         const Index pattern = layout.pattern_of_day[index];

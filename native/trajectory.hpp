@@ -80,7 +80,8 @@ class Trajectory {
         : tile(tile), covariance(tile.covariance), mixing(tile.mixing), stride(covariance.stride), reach(reach) {}
 
     HPCGSM_INLINE void travel(const Day& day, const TrajectoryInput& input, const TrajectoryOutput& output) {
-        begin(day, input);
+        begin(input);
+        if (field_width) begin_field(day, input);
         const double first_energy = whitened.energy(whitened_length) + latent.energy(mixing.effects);
         const Rotation rotation = Rotation::of_step(input.step);
         Rotation whole = {1, 0};
@@ -92,7 +93,7 @@ class Trajectory {
             whole = whole.then(rotation);
         }
         whitened.rotate(whole, whitened_length);
-        add_kicks(day);
+        if (field_width) add_kicks(day);
         *output.energy_change = whitened.energy(whitened_length) + latent.energy(mixing.effects) - first_energy;
         end(output);
     }
@@ -107,14 +108,14 @@ class Trajectory {
     const Index stride;
     const float reach;
     double field_force = 0;  // the length of the force on w and eta
-    const Index whitened_length = covariance.sites + tile.layout.most_exceedances;
+    const Index field_width = tile.layout.field_width;
+    const Index whitened_length = field_width + tile.layout.noise_width;
 
     Phase<double> whitened = Phase<double>(whitened_length);  // w, then eta
     // By site.
     Phase<float> free_field = Phase<float>(stride);  // F
     Phase<float> kicks = Phase<float>(stride);       // their lasting effect, in units of the derivative in f0
-    SingleBuffer inverse_scale = SingleBuffer(stride);
-    SingleBuffer log_slope = SingleBuffer(stride);
+    SiteScores<float> at_sites = SiteScores<float>(stride);
     SingleBuffer gap = SingleBuffer(stride);
     SingleBuffer pull = SingleBuffer(stride);   // lambda
     SingleBuffer push = SingleBuffer(stride);   // G lambda
@@ -122,7 +123,7 @@ class Trajectory {
     Selection active = Selection(stride);       // the sites that pull, which the exceedances follow
     // By exceedance.
     Phase<double> correction = Phase<double>(stride);  // c
-    Buffer score = Buffer(stride);
+    ExceedanceScores above = ExceedanceScores(stride);
     Buffer right_side = Buffer(stride);
     Buffer precise_score = Buffer(stride);
     Buffer reaction = Buffer(stride);
@@ -136,8 +137,8 @@ class Trajectory {
     SingleBuffer effect_slope = SingleBuffer(mixing.effect_stride);
     SingleBuffer d_effect = SingleBuffer(mixing.effect_stride);
 
-    HPCGSM_INLINE void begin(const Day& day, const TrajectoryInput& input) {
-        const Index sites = covariance.sites;
+    HPCGSM_INLINE void begin(const TrajectoryInput& input) {
+        const Index sites = field_width;
         convert(input.white, sites, whitened.place.data());
         convert(input.noise, whitened_length - sites, whitened.place.data() + sites);
         convert(input.momentum, whitened_length, whitened.rate.data());
@@ -145,18 +146,6 @@ class Trajectory {
         std::fill(latent.rate.begin(), latent.rate.end(), 0.0);
         convert(input.latent, mixing.effects, latent.place.data());
         convert(input.momentum + whitened_length, mixing.effects, latent.rate.data());
-        convert(input.field, sites, free_field.place.data());
-        convert(input.velocity, sites, free_field.rate.data());
-        std::fill(free_field.place.begin() + sites, free_field.place.end(), 0.0f);
-        std::fill(free_field.rate.begin() + sites, free_field.rate.end(), 0.0f);
-        std::fill_n(kicks.place.data(), stride, 0.0f);
-        std::fill_n(kicks.rate.data(), stride, 0.0f);
-        for (Index j = 0; j < day.block.order; ++j) {
-            const Site site = day.exceeding[j];
-            score[j] = -input.field[site] - covariance.sd[site] * input.noise[j];
-            right_side[j] = -input.velocity[site] - covariance.sd[site] * input.momentum[sites + j];
-        }
-        day.block.solve_both(score, correction.place, right_side, correction.rate);
         convert(input.latent_step, mixing.effects, latent_step.data());
         const double* step = latent_step.data();
         double* cosine = latent_cosine.data();
@@ -169,9 +158,20 @@ class Trajectory {
         }
     }
 
-    HPCGSM_INLINE void find_scales() {
-        mixing.effect_of_latent.evaluate(latent.place.data(), mixing.effect_stride, effect.data(), effect_slope.data());
-        mixing.scales(effect.data(), inverse_scale.data(), log_slope.data());
+    HPCGSM_INLINE void begin_field(const Day& day, const TrajectoryInput& input) {
+        const Index sites = field_width;
+        convert(input.field, sites, free_field.place.data());
+        convert(input.velocity, sites, free_field.rate.data());
+        std::fill(free_field.place.begin() + sites, free_field.place.end(), 0.0f);
+        std::fill(free_field.rate.begin() + sites, free_field.rate.end(), 0.0f);
+        std::fill_n(kicks.place.data(), stride, 0.0f);
+        std::fill_n(kicks.rate.data(), stride, 0.0f);
+        for (Index j = 0; j < day.block.order; ++j) {
+            const Site site = day.exceeding[j];
+            precise_score[j] = -input.field[site] - covariance.sd[site] * input.noise[j];
+            right_side[j] = -input.velocity[site] - covariance.sd[site] * input.momentum[sites + j];
+        }
+        day.block.solve_both(precise_score, correction.place, right_side, correction.rate);
     }
 
     HPCGSM_INLINE void find_gaps(const Day& day) {
@@ -179,22 +179,17 @@ class Trajectory {
         float* t = gap.data();
         const float* f = free_field.place.data();
         if (order) {
-            for (Index j = 0; j < order; ++j) {
-                score[j] = (tile.base[day.exceeding[j]] + day.excess[j]) * inverse_scale[day.exceeding[j]];
-            }
-            day.block.solve(score, precise_score);
             for (Index j = 0; j < order; ++j) weight[j] = precise_score[j] + correction.place[j];
             convert(f, stride, t);
             add_rows(t, weight.data(), order, stride,
                      [&](Index j) { return covariance.single_row(0, day.exceeding[j]); });
             f = t;
         }
-        const float* base = tile.single_base.data();
-        const float* inverse = inverse_scale.data();
+        const float* z = at_sites.score.data();
         const float* inverse_sd = covariance.single_inverse_sd.data();
         const Index length = stride;
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) t[i] = (base[i] * inverse[i] - f[i]) * inverse_sd[i];
+        for (Index i = 0; i < length; ++i) t[i] = (z[i] - f[i]) * inverse_sd[i];
         active.flag_below(t, reach, day.censored);
         active.list_blocks();
     }
@@ -206,9 +201,7 @@ class Trajectory {
             const Flag* flag = active.flags.data() + first;
             const float* t = gap.data() + first;
             const float* inverse_sd = covariance.single_inverse_sd.data() + first;
-            const float* base = tile.single_base.data() + first;
-            const float* inverse = inverse_scale.data() + first;
-            const float* slope = log_slope.data() + first;
+            const float* lever = at_sites.lever.data() + first;
             float* lambda = pull.data() + first;
             float* d_v = d_sum.data() + first;
             float counts[block_sites];
@@ -216,14 +209,17 @@ class Trajectory {
 #pragma omp simd
             for (Index i = 0; i < block_sites; ++i) {
                 lambda[i] = counts[i] * rough_log_cdf_slope(t[i]) * inverse_sd[i];
-                d_v[i] = -lambda[i] * base[i] * inverse[i] * slope[i];
+                d_v[i] = lambda[i] * lever[i];
             }
         }
     }
 
     HPCGSM_INLINE void find_forces(const Day& day) {
-        find_scales();
-        find_gaps(day);
+        mixing.effects_of_latents(latent.place.data(), effect.data(), effect_slope.data());
+        tile.score(day, effect.data(), at_sites, above);
+        day.block.solve(above.score, precise_score);
+        if (field_width) find_gaps(day);
+        double d_location = 0;
         const Index order = day.block.order;
         Site* sites = active.sites.data();
         active.count = 0;
@@ -239,12 +235,16 @@ class Trajectory {
             day.block.solve(right_side, reaction);
             const double square = dot(pull.data(), push.data(), stride) - dot(right_side.data(), reaction.data(), order);
             field_force = std::sqrt(std::max(square, 0.0));
+            if (mixing.has_location()) d_location = -dot(pull.data(), at_sites.gain.data(), stride);
         }
         for (Index j = 0; j < order; ++j) {
             const Site site = sites[active.count + j] = day.exceeding[j];
-            d_sum[site] = ((precise_score[j] + reaction[j]) * score[j] - 1) * log_slope[site];
+            const auto slopes = mixing.exceedance_slopes(above, j, at_sites.log_slope[site], -precise_score[j] - reaction[j], 1);
+            d_sum[site] = slopes.in_sum;
+            d_location -= slopes.in_x;
         }
         mixing.pull_back(0, sites, d_sum.data(), active.count + order, d_effect.data());
+        if (mixing.has_location()) d_effect[mixing.scales] = d_location;
     }
 
     HPCGSM_INLINE void kick(const Day& day, double step, double share) {
@@ -266,9 +266,11 @@ class Trajectory {
     }
 
     HPCGSM_INLINE void rotate(const Day& day, const Rotation& rotation) {
-        free_field.rotate(rotation, stride);
-        kicks.rotate(rotation, stride);
-        correction.rotate(rotation, padded(day.block.order));
+        if (field_width) {
+            free_field.rotate(rotation, stride);
+            kicks.rotate(rotation, stride);
+            correction.rotate(rotation, padded(day.block.order));
+        }
         double* x = latent.place.data();
         double* v = latent.rate.data();
         const double* cosine = latent_cosine.data();
@@ -310,7 +312,7 @@ class Trajectory {
     }
 
     HPCGSM_INLINE void end(const TrajectoryOutput& output) const {
-        const Index sites = covariance.sites;
+        const Index sites = field_width;
         convert(whitened.place.data(), sites, output.white);
         convert(whitened.place.data() + sites, whitened_length - sites, output.noise);
         convert(latent.place.data(), mixing.effects, output.latent);

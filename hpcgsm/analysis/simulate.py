@@ -11,5 +11,5 @@ def simulate_days(model: Model, values: Values, days: int, rng: np.random.Genera
     correlation = values["ratio"] * model.field.correlation(values)
     np.fill_diagonal(correlation, 1.0)
     z = rng.standard_normal((days, len(correlation))) @ np.linalg.cholesky(correlation).T
-    scale = model.mixture.scale(rng.standard_normal((days, model.mixture.latents)), values)
-    return model.margins.to_data(scale * z, values)
+    x = model.mixture.mix(rng.standard_normal((days, model.mixture.latents)), z, values)
+    return model.margins.to_data(x, model.mixture, values)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from hpcgsm.config.combinations import conflicts
 from hpcgsm.config.schema import Config
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.text import open_text
@@ -33,9 +34,12 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(base / os.path.expanduser(table[key]))
     try:
-        return Config.model_validate(settings)
+        config = Config.model_validate(settings)
     except ValidationError as error:
         raise InputError(f"In {origin}:\n" + _explain(error)) from None
+    if found := conflicts(config):
+        raise InputError("\n  ".join([f"In {origin}:", *found]))
+    return config
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -7,6 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat
 
 from hpcgsm.priors import Prior
 
+DEFAULT_THRESHOLD = 0.95
+PARAMETRIC_MARGINS = ("gpd", "gev", "egpd")
+
 
 def walltime_seconds(text: str) -> int:
     """The length of a time written as HH:MM:SS or, as in SLURM, D-HH:MM:SS."""
@@ -25,27 +28,32 @@ class DataSection(Section):
     values: Any
     sites: Any = None
     variable: str | None = None
-    threshold: Annotated[float, Field(gt=0, lt=1)] | Literal["none"] = 0.95
+    threshold: Annotated[float, Field(gt=0, lt=1)] | Literal["none"] | None = None
     standardize: Literal["none", "median-iqr"] = "none"
 
 
 class ModelSection(Section):
     name: str = "shot"
     knots: PositiveInt | str | None = None
-    radius: PositiveFloat | None = None
+    radius: PositiveFloat | Literal["estimate"] | None = None
+    phi_knots: PositiveInt | None = None
     estimate: list[str] = []
 
 
 class FieldSection(Section):
-    kind: Literal["spde", "matern"] = "spde"
-    anisotropic: Literal[False] = False
+    kind: Literal["spde", "matern", "powered-exponential"] = "spde"
+    anisotropic: bool = False
     mesh_edge: PositiveFloat | None = None
     mesh_extension: PositiveFloat | None = None
 
 
 class MarginsSection(Section):
-    kind: Literal["linear"] = "linear"
+    kind: Literal["linear", "identity", "uniform", "ranks", "gpd", "gev", "egpd"] | None = None
     covariates: list[str] = []
+    splines: NonNegativeInt | None = None
+    constant: list[str] = []
+    joint: bool = True
+    zero_limit: PositiveFloat | None = None
 
 
 class InferenceSection(Section):
@@ -85,3 +93,14 @@ class Config(Section):
     inference: InferenceSection = InferenceSection()
     sampler: SamplerSection = SamplerSection()
     run: RunSection = RunSection()
+
+    @property
+    def margins_kind(self) -> str:
+        return self.margins.kind or ("ranks" if self.model.name == "stable" else "linear")
+
+    @property
+    def threshold(self) -> float | None:
+        """None where nothing is censored."""
+        if self.data.threshold is None:
+            return None if self.margins_kind in ("gev", "egpd") else DEFAULT_THRESHOLD
+        return None if self.data.threshold == "none" else self.data.threshold

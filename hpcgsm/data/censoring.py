@@ -21,7 +21,8 @@ class Censored:
     warnings: list[str]
 
 
-def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool) -> Censored:
+def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool, least: float = -np.inf) -> Censored:
+    """No threshold is below `least`."""
     values = dataset.values
     count = values.shape[1]
 
@@ -34,6 +35,7 @@ def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool) ->
         raise InputError(f"The values never change at {names(constant)}. Remove these sites.")
 
     threshold = np.full(count, -np.inf) if quantile is None else np.nanquantile(values, quantile, axis=0)
+    threshold = np.maximum(threshold, least)
     exceedances = (values > threshold).sum(axis=0)
     if (exceedances == 0).any():
         raise InputError(f"No value exceeds the threshold at {names(exceedances == 0)}. Lower data.threshold.")

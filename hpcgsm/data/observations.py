@@ -2,10 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgsm.arrays import Array, Indices, Mask
+
+
+class Entries(NamedTuple):
+    """The numbers that a likelihood reads: the thresholds that censor a value, and then the exceedances."""
+
+    values: Array
+    sites: Indices
+    days: Indices
+    """Of the exceedances alone, as is the next."""
+    slots: Indices
+    """Their places in the flattened `Observations.excess`."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,15 @@ class Observations:
         excess = np.zeros((len(self.values), int(self.exceedances.max())))
         excess[np.arange(excess.shape[1]) < self.exceedances[:, None]] = (self.values - self.base)[self.exceeds]
         return excess
+
+    @cached_property
+    def entries(self) -> Entries:
+        bounded = np.flatnonzero(self.censored.any(axis=0))
+        days, sites = np.nonzero(self.exceeds)
+        slots = np.flatnonzero(np.arange(self.excess.shape[1]) < self.exceedances[:, None])
+        return Entries(
+            np.append(self.threshold[bounded], self.values[days, sites]), np.append(bounded, sites), days, slots
+        )
 
     def on_days(self, days: Indices) -> "Observations":
         return Observations(self.values[days], self.threshold)

@@ -28,13 +28,13 @@ class Covariance:
 class CovarianceFamily:
     """Maps parameter values to a `Covariance`."""
 
-    def __init__(self, field: Field, sites: int, fixed: Values) -> None:
+    def __init__(self, field: Field, fixed: Values) -> None:
         self._field = field
         self._fixed = fixed
         free = [p for p in field.parameters if p.name not in fixed and p.name != "ratio"]
         self._free = [p.name for p in free]
         self._differentiated = [p.name for p in free if p.has_gradient]
-        self._table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), sites)
+        self._table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), field.sites)
 
     @cached_property
     def _fixed_root(self) -> Array:

@@ -4,8 +4,6 @@ Only the correlation between distinct sites has to come from the root. Whatever 
 unit variance joins the nugget, which the sampler integrates out exactly.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hpcgsm.arrays import Array, Values
@@ -20,14 +18,14 @@ def _jittered(correlation: Array) -> Array:
     return correlation + JITTER * np.eye(len(correlation))
 
 
-def root_with_slopes(field: Field, values: Values, names: Sequence[str]) -> list[Array]:
+def root_with_slopes(field: Field, values: Values, names: list[str]) -> list[Array]:
     """The symmetric root, then its derivative in each named parameter."""
     eigenvalues, vectors = np.linalg.eigh(_jittered(field.correlation(values)))
     roots = np.sqrt(eigenvalues)
     layers = [vectors * roots @ vectors.T]
-    for name in names:
+    for slope in field.slopes(values, names) if names else ():
         # dC = dS S + S dS, which is elementwise in the eigenvectors.
-        rotated = vectors.T @ field.slope(values, name) @ vectors
+        rotated = vectors.T @ slope @ vectors
         layers.append(vectors @ (rotated / np.add.outer(roots, roots)) @ vectors.T)
     return layers
 

@@ -3,14 +3,15 @@
 With lumped masses D and stiffness G1, SHOT's precision (eq. 7) is proportional to K D^-1 K, where
 K = D / range^2 + G1. Only K is factorised: it is sparser and far better conditioned than the
 precision. The constant is not needed, since the field is rescaled to unit variance at each site.
+Anisotropy puts HOT's matrix Omega between the gradients in G1.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from skfem import Basis, ElementTriP1
-from skfem.models.poisson import laplace, unit_load
+from skfem import Basis, BilinearForm, ElementTriP1
+from skfem.models.poisson import laplace, mass, unit_load
 
 from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.base import Field
@@ -18,30 +19,68 @@ from hpcgsm.fields.cholesky import SparseCholesky
 from hpcgsm.fields.mesh import Mesh
 
 
+def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
+    """The xx, xy and yy entries of HOT's Omega, and their derivatives."""
+    cosine, sine = np.cos(2 * angle), np.sin(2 * angle)
+    across = np.array([1 - cosine, -sine, 1 + cosine]) / 2
+    return {
+        "value": np.array([1, 0, 1]) + (aspect**-2 - 1) * across,
+        "aspect": -2 * aspect**-3 * across,
+        "angle": (aspect**-2 - 1) * np.array([sine, -cosine, -sine]),
+    }
+
+
+def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
+    """Every pair of vertices that share a triangle, and on that pattern the xx, xy and yy parts of the stiffness."""
+    pattern = sparse.csc_matrix(mass.assemble(basis))
+    places = pattern.tocoo()
+    parts = [
+        sparse.csr_matrix(BilinearForm(lambda u, v, _, i=i, j=j: u.grad[i] * v.grad[j]).assemble(basis))
+        for i, j in ((0, 0), (0, 1), (1, 1))
+    ]
+    parts[1] = parts[1] + parts[1].T
+    return pattern, np.array([np.asarray(part[places.row, places.col]).ravel() for part in parts])
+
+
 class SpdeField(Field):
-    def __init__(self, sites: Array, diameter: float, mesh: Mesh) -> None:
-        super().__init__(diameter)
+    def __init__(self, sites: Array, diameter: float, mesh: Mesh, likely_angle: float | None = None) -> None:
+        super().__init__(len(sites), diameter, likely_angle)
         basis = Basis(mesh.triangulation, ElementTriP1())
         self.mass = unit_load.assemble(basis)
-        self.stiffness = laplace.assemble(basis)
+        if likely_angle is None:
+            self._pattern = sparse.csc_matrix(laplace.assemble(basis))
+            self._parts = self._pattern.data[None]
+        else:
+            self._pattern, self._parts = _directional_stiffness(basis)
+        places = self._pattern.tocoo()
+        self._diagonal = np.where(places.row == places.col, self.mass[places.row], 0)
         self.projection = basis.probes(sites.T).tocsr()  # (sites, vertices)
         self._cholesky = SparseCholesky()
 
-    def _solver(self, length: float) -> Callable[[Array], Array]:
-        return self._cholesky.solver(sparse.csc_matrix(self.stiffness + sparse.diags(self.mass / length**2)))
+    def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
+        """K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""
+        length = values["range"]
+        entries = {"value": length**-2, "range": -2 * length**-3}.get(name, 0.0) * self._diagonal
+        if name != "range":
+            is_isotropic = len(self._parts) == 1
+            entries += (
+                self._parts[0] if is_isotropic else _diffusion(values["angle"], values["aspect"])[name] @ self._parts
+            )
+        return sparse.csc_matrix((entries, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
+
+    def _response(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
+        """A solver for K, and K^-1 times the projection, scaled to unit variance at each site."""
+        solve = self._cholesky.solver(self._operator(values))
+        response = solve(self.projection.T.toarray(order="F"))
+        return solve, response / np.sqrt(self.mass @ response**2)
 
     def correlation(self, values: Values) -> Array:
-        response = self._solver(values["range"])(self.projection.T.toarray(order="F"))
-        response *= np.sqrt(self.mass)[:, None]
-        response /= np.linalg.norm(response, axis=0)
+        response = self._response(values)[1] * np.sqrt(self.mass)[:, None]
         return response.T @ response
 
-    def slope(self, values: Values, name: str) -> Array:
-        solve = self._solver(values["range"])
-        response = solve(self.projection.T.toarray(order="F"))
+    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+        solve, response = self._response(values)
         weighted = self.mass[:, None] * response
-        covariance = weighted.T @ response
-        change = 4 / values["range"] ** 3 * weighted.T @ solve(weighted)
-        sd = np.sqrt(np.diag(covariance))
-        growth = np.diag(change) / (2 * sd**2)
-        return (change - covariance * np.add.outer(growth, growth)) / np.outer(sd, sd)
+        correlation, again = weighted.T @ response, solve(weighted)
+        halves = [-(again.T @ (self._operator(values, name) @ response)) for name in names]
+        return [half + half.T - correlation * np.add.outer(np.diag(half), np.diag(half)) for half in halves]

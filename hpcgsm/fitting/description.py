@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hpcgsm.data.dataset import digest
+from hpcgsm.margins.linear import LinearMargins
+from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.problem import Problem
 
 
@@ -17,15 +19,16 @@ def describe_config(problem: Problem) -> dict[str, Any]:
     settings = config.model_dump(mode="json", exclude={"data": {"values", "sites"}})
     for key, source in (("values", config.data.values), ("sites", config.data.sites)):
         settings["data"][key] = source if isinstance(source, str) else None
+    settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
     if problem.knots:
-        settings["model"].update(
-            knots=config.model.knots or len(problem.knots.coordinates), radius=problem.knots.radius
-        )
+        settings["model"]["knots"] = config.model.knots or len(problem.knots.coordinates)
+        settings["model"]["radius"] = problem.model.fixed.get("radius", "estimate")
     if problem.mesh:
         settings["field"].update(mesh_edge=problem.mesh.edge, mesh_extension=problem.mesh.extension)
-    settings["fixed"] = {name: np.asarray(value).tolist() for name, value in problem.model.fixed.items()}
+    settings["fixed"] |= {name: np.asarray(value).tolist() for name, value in problem.model.fixed.items()}
     settings["priors"] = {parameter.name: parameter.prior.model_dump() for parameter in problem.model.scalars}
-    settings["priors"]["coefficients"] = problem.model.margins.coefficient_prior.model_dump()
+    if isinstance(problem.model.margins, LinearMargins):
+        settings["priors"]["coefficients"] = problem.model.margins.coefficient_prior.model_dump()
     return settings
 
 
@@ -47,6 +50,19 @@ def identity(problem: Problem) -> dict[str, Any]:
     return settings | {"digest": digests | covariates}
 
 
+def _add_margins(setup: xr.Dataset, problem: Problem) -> None:
+    margins, fixed = problem.model.margins, problem.model.fixed
+    if isinstance(margins, LinearMargins):
+        setup.coords["covariate"] = ["(intercept)", *problem.config.margins.covariates]
+        setup["design"] = ("site", "covariate"), margins.design
+    if isinstance(margins, ParametricMargins) and margins.blocks:
+        setup.coords["term"] = margins.terms
+        setup["margin_prior_sd"] = "term", margins.vectors[0].sd
+        if COEFFICIENTS in fixed:
+            for name, value in margins.derived(fixed, np.random.default_rng()).items():
+                setup[name] = ("site",) * np.ndim(value), value
+
+
 def describe_setup(problem: Problem) -> xr.Dataset:
     """What is needed to read the draws on the data's own scale and map."""
     sites, censored = problem.dataset.sites, problem.censored
@@ -57,10 +73,12 @@ def describe_setup(problem: Problem) -> xr.Dataset:
             "threshold": ("site", censored.centre + censored.spread * censored.observed.threshold),
             "centre": ("site", censored.centre),
             "spread": ("site", censored.spread),
-            "design": (("site", "covariate"), problem.model.margins.design),
         },
-        coords={"site": sites.ids, "covariate": ["(intercept)", *problem.config.margins.covariates]},
+        coords={"site": sites.ids},
     )
+    _add_margins(setup, problem)
+    for vector in problem.model.mixture.vectors:
+        setup.coords["phi_knot"] = np.arange(len(vector.mean))
     if sites.projection:
         setup.attrs["projection"] = sites.projection
     if problem.knots:

@@ -12,8 +12,9 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.fitting.plan import first_guess
-from hpcgsm.mcmc.day_kernel import DayKernel, DayState
-from hpcgsm.mcmc.likelihood import Latents, Process, TileLikelihood
+from hpcgsm.mcmc.block import first_state
+from hpcgsm.mcmc.day_kernel import DayKernel
+from hpcgsm.mcmc.likelihood import Process, TileLikelihood
 from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.tiles import cut_tiles
@@ -51,17 +52,16 @@ def _cycle_seconds(problem: Problem) -> tuple[float, float]:
     model, observed = problem.model, problem.censored.observed
     rng = np.random.default_rng(0)
     (values,) = starting_values(model, observed, [rng])
-    family = CovarianceFamily(model.field, observed.values.shape[1], values)
+    family = CovarianceFamily(model.field, values)
     process = Process(model, values, family(values))
     tiles = cut_tiles(observed)
     stride = max(1, len(tiles) // TIMED_TILES)
 
     def seconds(part: Observations) -> tuple[float, float]:
-        layout = _native.Layout(part.censored, part.exceeds)
-        days, sites = part.values.shape
-        widths = sites, layout.most_exceedances, model.mixture.latents
-        latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
-        kernel = DayKernel(DayState.at(latents), rng, problem.config.sampler.leapfrog_steps, FROZEN)
+        layout = _native.Layout(part.censored, part.exceeds, bool(observed.censored.any()))
+        state = first_state(model, layout, len(part.values), False, rng)
+        latents = state.latents
+        kernel = DayKernel(state, rng, problem.config.sampler.leapfrog_steps, FROZEN)
         likelihood = TileLikelihood(process, part, layout)
         current = likelihood(latents)
         of_days = _least_seconds(lambda: kernel.move(likelihood, current))

@@ -1,30 +1,21 @@
 """Y = mu(s) + X / sqrt(tau), with mu(s) = covariates' coefficients + noise of precision tau_mu (SHOT section 3.1)."""
 
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hpcgsm.arrays import Array, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
-from hpcgsm.parameters import Parameter
+from hpcgsm.margins.base import Levels, Margins, pool
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.parameters import Parameter, Vector
 from hpcgsm.priors import Gamma, Normal
 
 COEFFICIENT_PRIOR = Normal(sd=100)
 
 
-class Levels(NamedTuple):
-    """`Observations.base` and `Observations.excess` on the scale of X."""
-
-    base: Array
-    excess: Array
-    log_jacobian: Array
-    """Each day's sum of log |dx/dy| over its exceedances."""
-    pullback: Callable[[Singles, Array, Callable[[Any], Any], bool], Scores]
-    """From each day's derivatives in the base and the excesses to pooled derivatives in the parameters."""
-
-
-class LinearMargins:
+class LinearMargins(Margins):
     parameters = (Parameter("tau", Gamma(shape=0.1, rate=0.1)), Parameter("tau_mu", Gamma(shape=0.1, rate=0.1)))
 
     def __init__(self, design: Array, reference: Array, coefficient_prior: Normal = COEFFICIENT_PRIOR) -> None:
@@ -32,22 +23,22 @@ class LinearMargins:
         self.design = design
         self.reference = reference
         self.coefficient_prior = coefficient_prior
-        self.vector_sizes = {"mu": len(design)}
+        self.vectors = (Vector("mu", np.zeros(len(design)), np.full(len(design), np.inf), np.ones((1, len(design)))),)
         self._directions, singular_values, _ = np.linalg.svd(design, full_matrices=False)
         self._trend_variance = (coefficient_prior.sd * singular_values) ** 2
         self._prior_mean = coefficient_prior.mean * design.sum(axis=1)
 
-    def to_data(self, x: Array, values: Values) -> Array:
+    def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         return values["mu"] + x / np.sqrt(values["tau"])
 
-    def from_data(self, observed: Observations, values: Values) -> Levels:
+    def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         tau = values["tau"]
         base, excess = (observed.base - values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)
 
-        def pullback(d_base: Singles, d_excess: Array, pool: Callable[[Any], Any], with_jacobian: bool) -> Scores:
-            by_site = pool(d_base)
+        def pullback(d_base: Singles, d_excess: Array, by_day: bool, with_jacobian: bool) -> Scores:
+            by_site = pool(d_base, by_day)
             of_exceedances = np.vecdot(d_excess, excess) + with_jacobian * observed.exceedances
-            return {"mu": by_site * -np.sqrt(tau), "tau": (by_site @ base + pool(of_exceedances)) / (2 * tau)}
+            return {"mu": by_site * -np.sqrt(tau), "tau": (by_site @ base + pool(of_exceedances, by_day)) / (2 * tau)}
 
         return Levels(base, excess, observed.exceedances * (np.log(tau) / 2), pullback)
 
@@ -64,20 +55,23 @@ class LinearMargins:
         return density / 2, {"mu": -tau_mu * across - self._directions @ (along / variance), "tau_mu": d_tau_mu / 2}
 
     def prior_information(self, values: Values) -> list[Scores]:
-        """Rows whose outer products sum to the expected curvature of `log_prior`."""
         tau_mu = values["tau_mu"]
         sites = len(self.design)
         change = (self._trend_variance + 1 / tau_mu) ** -0.5 - np.sqrt(tau_mu)
         root = np.sqrt(tau_mu) * np.eye(sites) + self._directions * change @ self._directions.T
         return [{"mu": root}, {"tau_mu": np.array([np.sqrt(sites / 2) / tau_mu])}]
 
-    def draw_coefficients(self, values: Values, rng: np.random.Generator) -> Array:
-        """From their exact law given mu and tau_mu."""
+    def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
+        """The coefficients, from their exact law given mu and tau_mu."""
         prior = self.coefficient_prior
         size = self.design.shape[1]
         precision = values["tau_mu"] * self.design.T @ self.design + np.eye(size) / prior.sd**2
         shift = values["tau_mu"] * values["mu"] @ self.design + prior.mean / prior.sd**2
-        return np.linalg.solve(precision, shift + np.linalg.cholesky(precision) @ rng.standard_normal(size))
+        return {
+            "coefficients": np.linalg.solve(
+                precision, shift + np.linalg.cholesky(precision) @ rng.standard_normal(size)
+            )
+        }
 
     # The data fix the thresholds and the size of the excesses, which ties mu, tau and the mixture's typical
     # scale q along a curved ridge. The sampler moves in working values that straighten it:
@@ -91,11 +85,6 @@ class LinearMargins:
     def from_working(
         self, working: Values, log_typical: float, free: Collection[str]
     ) -> tuple[dict[str, Any], float, Callable[[Scores, float], Array]]:
-        """The values, the log-Jacobian, and a pullback.
-
-        The pullback turns derivatives in the values into derivatives in the working values, in place.
-        It adds the given multiple of the log-Jacobian's, and returns the derivative in `log_typical`.
-        """
         values = dict(working)
         stretch = np.exp(2 * log_typical) if "tau" in free else 1.0
         values["tau"] = tau = working["tau"] * stretch

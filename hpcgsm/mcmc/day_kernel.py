@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from hpcgsm.arrays import Array
+from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Steps, TileLikelihood
 from hpcgsm.mcmc.momentum import refresh
 from hpcgsm.mcmc.tuning import Tuning
@@ -35,17 +36,22 @@ class DayState:
     log_step: Array
     curvature: Array
     """Of the log-likelihood in the mixture's latents, which a storm pins down far harder than the field."""
+    centring: Centring
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> Self:
-        return cls(Latents(*(arrays[name] for name in Latents._fields)), arrays["log_step"], arrays["curvature"])
+        latents, centring = (
+            Latents(*(arrays[name] for name in Latents._fields)),
+            Centring(arrays["stiffness"], arrays["response"]),
+        )
+        return cls(latents, arrays["log_step"], arrays["curvature"], centring)
 
     @classmethod
-    def at(cls, latents: Latents) -> Self:
-        return cls(latents, np.full(len(latents.field), FIRST_LOG_STEP), np.zeros(latents.mixture.shape))
+    def at(cls, latents: Latents, centring: Centring) -> Self:
+        return cls(latents, np.full(len(latents.field), FIRST_LOG_STEP), np.zeros(latents.mixture.shape), centring)
 
     def arrays(self) -> dict[str, Array]:
-        return {**self.latents._asdict(), "log_step": self.log_step, "curvature": self.curvature}
+        return {**self.latents._asdict(), "log_step": self.log_step, "curvature": self.curvature, **vars(self.centring)}
 
 
 class DayKernel:
@@ -74,7 +80,8 @@ class DayKernel:
 
     def _set_steps(self) -> None:
         step = np.exp(self.state.log_step)
-        wanted = np.minimum(TRAJECTORY_LENGTH / step, MOST_STEPS) * (1 if self.state.latents.noise.size else DRY_SHARE)
+        is_dry = self.state.latents.field.size and not self.state.latents.noise.size
+        wanted = np.minimum(TRAJECTORY_LENGTH / step, MOST_STEPS) * (DRY_SHARE if is_dry else 1)
         number = np.maximum(np.round(wanted), FEWEST_STEPS).astype(np.intp)
         if self._leapfrog_steps:
             number[:] = self._leapfrog_steps

@@ -7,6 +7,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.block import Block
+from hpcgsm.mcmc.centring import is_centred
 from hpcgsm.mcmc.tiles import Tile, cut_tiles, deal_tiles
 from hpcgsm.mcmc.tuning import Settings, Tuning
 from hpcgsm.model import Model
@@ -17,11 +18,16 @@ class Totals(NamedTuple):
     """Sums over the days."""
 
     log_likelihood: float
+    """With the prior of any latents that follow the parameters."""
     scores: Array
+    """In the parameters' values."""
+    latent_scores: Array
+    """In their position, through the latents that follow it."""
 
-
-def _noise_width(tile: Tile) -> int:
-    return int(tile.observed.exceedances.max())
+    @classmethod
+    def of(cls, by_tile: list[Array]) -> "Totals":
+        total = np.sum(by_tile, axis=0)
+        return cls(total[-1], *total[:-1].reshape(2, -1))
 
 
 class Days:
@@ -32,7 +38,9 @@ class Days:
         self._count = len(observed.values)
         self._tiles = cut_tiles(observed)
         self._hands = deal_tiles(self._tiles, team.size)
-        team.hire(Block, [(model, hand, settings) for hand in self._hands])
+        self._has_field = bool(observed.censored.any())
+        self.centred = is_centred(model, observed)
+        team.hire(Block, [(model, hand, settings, self._has_field, self.centred) for hand in self._hands])
 
     def _by_tile(self, method: str, *arguments: Any) -> list[Any]:
         results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
@@ -41,9 +49,11 @@ class Days:
     def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
         self._team.call("begin", chain, iteration, tuning)
 
-    def propose(self, values: Values) -> Totals:
-        total = np.sum(self._by_tile("propose", values), axis=0)
-        return Totals(total[-1], total[:-1])
+    def _noise_width(self, tile: Tile) -> int:
+        return int(tile.observed.exceedances.max()) * self._has_field
+
+    def propose(self, values: Values, step: Array | None) -> Totals:
+        return Totals.of(self._by_tile("propose", values, step))
 
     def accept(self) -> None:
         self._team.call("accept")
@@ -53,16 +63,20 @@ class Days:
 
     def move(self) -> tuple[Totals, float]:
         """The new totals, and the days' mean chance of acceptance."""
-        total = np.sum(self._by_tile("move"), axis=0)
-        return Totals(total[-2], total[:-2]), total[-1] / self._count
+        by_tile = self._by_tile("move")
+        return Totals.of([own[:-1] for own in by_tile]), sum(own[-1] for own in by_tile) / self._count
 
-    def probe(self, weight: float) -> Array:
-        return np.concatenate(self._by_tile("probe", weight))
+    def probe(self, weight: float) -> list[Array]:
+        """One row a day of each kind of score."""
+        return np.hsplit(np.concatenate(self._by_tile("probe", weight)), 2)
+
+    def learn_responses(self, jacobian: Array, weight: float) -> Totals:
+        return Totals.of(self._by_tile("learn_responses", jacobian, weight))
 
     def export(self, chain: int) -> dict[str, Array]:
         """A chain's state with one row a day, in the data's order. `noise` is padded with zeros."""
         parts = self._by_tile("export", chain)
-        widest = max(map(_noise_width, self._tiles))
+        widest = max(map(self._noise_width, self._tiles))
         for part in parts:
             part["noise"] = np.pad(part["noise"], [(0, 0), (0, widest - part["noise"].shape[1])])
         order = np.argsort(np.concatenate([tile.days for tile in self._tiles]))
@@ -71,6 +85,6 @@ class Days:
     def restore(self, chain: int, arrays: dict[str, Array]) -> None:
         def cut(tile: Tile) -> dict[str, Array]:
             part = {name: array[tile.days] for name, array in arrays.items()}
-            return part | {"noise": part["noise"][:, : _noise_width(tile)].copy()}
+            return part | {"noise": part["noise"][:, : self._noise_width(tile)].copy()}
 
         self._team.call_each("restore", [(chain, {tile.index: cut(tile) for tile in hand}) for hand in self._hands])

@@ -1,8 +1,7 @@
 """The log-likelihood of a tile of days, given the shared parameters and the days' whitened latents."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import Covariance
-from hpcgsm.mixtures.base import Effects
+from hpcgsm.margins.base import pool
+from hpcgsm.mixtures.variables import Variable
 from hpcgsm.model import Model
 
 # Censored sites far below their threshold are left out of gradients, and never out of densities.
@@ -24,7 +24,7 @@ class Latents(NamedTuple):
     """One row a day. Every entry is standard normal under the prior, whatever the parameters."""
 
     field: Array
-    """The white noise behind an unconditional field, by site."""
+    """The white noise behind an unconditional field, by site. With nothing censored, this and the next are empty."""
     noise: Array
     """That field's nugget at the day's exceedances. Entries past their number are idle."""
     mixture: Array
@@ -48,11 +48,14 @@ class Evaluation:
     """The unconditional field."""
     d_base: Singles
     d_excess: Array
+    d_power: Singles
+    d_mixture: Array
+    """In the mixture's latents."""
     scores: Scores
     """In the parameters of the mixture and the field."""
 
     def copy_days(self, source: "Evaluation", days: Indices) -> None:
-        for name in ("value", "field", "d_base", "d_excess"):
+        for name in ("value", "field", "d_base", "d_excess", "d_power", "d_mixture"):
             getattr(self, name)[days] = getattr(source, name)[days]
         for name, score in self.scores.items():
             score[days] = source.scores[name][days]
@@ -68,9 +71,12 @@ class Process:
         self.blend = model.mixture.blend(values)
         layers = np.array([self.blend.weights, *self.blend.sensitivities.values()])
         layers = np.broadcast_to(layers, (*layers.shape[:2], len(covariance.root)))
-        self.mixing = _native.Mixing(layers, self.blend.beta, *self.effects(_NODES)[:2])
+        mixture = model.mixture
+        scale = np.array(mixture.scale_effects(_NODES, values)[:2])
+        location = np.array(mixture.location(_NODES, values)[:2]) if mixture.has_location else None
+        self.mixing = _native.Mixing(layers, self.blend.beta, self.blend.powers, scale, location)
 
-    def effects(self, latents: Array) -> Effects:
+    def effects(self, latents: Array) -> Variable:
         return self.model.mixture.effects(latents, self.values)
 
 
@@ -79,44 +85,52 @@ class TileLikelihood:
 
     def __init__(self, process: Process, observed: Observations, layout: _native.Layout) -> None:
         self._process = process
-        self._levels = levels = process.model.margins.from_data(observed, process.values)
+        self._levels = levels = process.model.margins.from_data(observed, process.model.mixture, process.values)
         self._native = _native.Tile(layout, process.covariance.native, process.mixing, levels.base, levels.excess)
 
     def __call__(self, latents: Latents) -> Evaluation:
-        return self._evaluate(latents, probe=None)[0]
+        return self._evaluate(latents, probe=None)
 
-    def scores(self, evaluation: Evaluation, pool: Callable[[Any], Any], with_jacobian: bool = True) -> Scores:
-        """The derivatives in every parameter. `pool` is linear in the days: their sum, say, or the identity."""
-        of_margins = self._levels.pullback(evaluation.d_base, evaluation.d_excess, pool, with_jacobian)
-        return of_margins | {name: pool(score) for name, score in evaluation.scores.items()}
+    def scores(self, evaluation: Evaluation, by_day: bool, with_jacobian: bool = True) -> Array:
+        """The derivatives in the values of all the estimated parameters: each day's, or their sum."""
+        model, rows = self._process.model, evaluation.value.shape if by_day else ()
+        parts = [
+            self._levels.pullback(evaluation.d_base, evaluation.d_excess, by_day, with_jacobian),
+            {name: pool(score, by_day) for name, score in evaluation.scores.items()},
+        ]
+        if evaluation.d_power.size:
+            parts.append(model.mixture.from_sites({"phi": pool(evaluation.d_power, by_day)}, self._process.values))
+        return np.sum([model.flatten(part, rows) for part in parts], axis=0)
 
     def travel(self, latents: Latents, field: Array, momentum: Singles, steps: Steps) -> tuple[Latents, Singles, Array]:
         """The end of each day's trajectory, and the change in the energy of its prior and momentum.
 
         The momentum's columns are those of the latents, side by side.
         """
-        velocity = momentum[:, : field.shape[1]] @ self._process.covariance.single_root
+        velocity = momentum[:, : field.shape[1]]
+        if field.size:
+            velocity = velocity @ self._process.covariance.single_root
         white, noise, mixture, momentum, change = self._native.travel(
             latents.field, field, latents.noise, latents.mixture, momentum, velocity, *steps, FORCE_REACH
         )
         return Latents(white, noise, mixture), momentum, change
 
-    def probe(self, latents: Latents, rng: np.random.Generator) -> tuple[Scores, Array]:
+    def probe(self, latents: Latents, rng: np.random.Generator) -> tuple[Array, Array]:
         """Random derivatives, in the parameters and in the mixture's latents, with one row a day.
 
         The mean of a row's outer product is the day's Gauss-Newton curvature. That of the true derivatives
         is the curvature only if the model is true: on gridded rainfall it is out by a factor of 50 either way.
         """
-        probe = rng.standard_normal((2, *latents.field.shape))
+        probe = rng.standard_normal((2, len(latents.field), len(self._levels.base)))
         probe[0] = probe[0] @ self._process.covariance.root
-        evaluation, d_effects, effects = self._evaluate(latents, probe)
-        return self.scores(evaluation, np.asarray, with_jacobian=False), d_effects * effects.slope
+        evaluation = self._evaluate(latents, probe)
+        return self.scores(evaluation, by_day=True, with_jacobian=False), evaluation.d_mixture
 
-    def _evaluate(self, latents: Latents, probe: Array | None) -> tuple[Evaluation, Array, Effects]:
+    def _evaluate(self, latents: Latents, probe: Array | None) -> Evaluation:
         process = self._process
-        field = latents.field @ process.covariance.root
+        field = latents.field @ process.covariance.root if latents.field.size else latents.field
         effects = process.effects(latents.mixture)
-        value, d_base, d_excess, by_layer, d_parameters = self._native.evaluate(
+        value, d_base, d_excess, d_power, by_layer, d_parameters = self._native.evaluate(
             latents.field, field, latents.noise, effects.value, NEGLIGIBLE_PULL, probe
         )
         scores = dict(zip((*process.covariance.names, "ratio", "beta"), d_parameters.T, strict=True))
@@ -126,4 +140,5 @@ class TileLikelihood:
             scores[name] = scores.get(name, 0) + np.vecdot(d_effects, sensitivity)
         for layer, name in enumerate(process.blend.sensitivities, start=1):
             scores[name] = scores.get(name, 0) + np.vecdot(by_layer[:, layer], effects.value)
-        return Evaluation(value + self._levels.log_jacobian, field, d_base, d_excess, scores), d_effects, effects
+        value += self._levels.log_jacobian
+        return Evaluation(value, field, d_base, d_excess, d_power, d_effects * effects.slope, scores)

@@ -42,7 +42,7 @@ class RandomWalk:
         jump = shape @ noise
         position = current.point.position.copy()
         position[self.coordinates] += jump
-        proposal = locate(self._target, self._days, position)
+        proposal = locate(self._target, self._days, position, current)
         chance = 0.0 if proposal is None else math.exp(min(proposal.log_density - current.log_density, 0))
         if tuning.step_rate:
             stretch = math.sqrt(1 + GAIN * tuning.step_rate * (chance - TARGET_ACCEPTANCE)) - 1

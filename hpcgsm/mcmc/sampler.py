@@ -42,7 +42,7 @@ class Sampler:
 
     def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
         self._days.begin(chain, iteration, tuning)
-        location = locate(self._target, self._days, self._states[chain].position)
+        location = locate(self._target, self._days, self._states[chain].position, None)
         if location is None:
             raise HpcgsmError(
                 f"The posterior cannot be computed where chain {chain} stands at iteration {iteration}. "
@@ -52,8 +52,14 @@ class Sampler:
         return location
 
     def _learn_curvature(self, state: SharedState, location: Location, weight: float) -> None:
-        estimate = curvature(self._model, location.point, self._days.probe(weight))
+        estimate = curvature(self._model, location.point, *self._days.probe(weight))
         state.information += weight * (estimate - state.information)
+
+    def _learn_responses(self, location: Location, weight: float) -> Location:
+        if not (weight and self._days.centred):
+            return location
+        jacobian = location.point.pull_back(np.eye(self._model.dimension))
+        return Location(location.point, self._days.learn_responses(jacobian, weight))
 
     def start(self) -> None:
         """Put each chain at its own starting values, and let its latents settle there."""
@@ -72,6 +78,10 @@ class Sampler:
                 self._learn_curvature(state, location, 2 / (done + 2))
                 self._days.move()
                 self._days.forget()
+            if self._days.centred:
+                self._learn_responses(location, 1.0)
+                for done in range(SETTLING_MOVES):
+                    self._learn_curvature(state, location, 1 / (done + 1))
 
     def advance(self, chain: int, iteration: int) -> Draw:
         """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
@@ -86,6 +96,8 @@ class Sampler:
         for cycle in range(len(chances)):
             totals, chances[cycle, 0] = self._days.move()
             location = Location(location.point, totals)
+            if cycle == 0:
+                location = self._learn_responses(location, tuning.response_weight)
             if tuning.probe_weight and cycle % CYCLES_PER_PROBE == 0:
                 self._learn_curvature(state, location, tuning.probe_weight)
                 kernel.read_information()
@@ -94,12 +106,9 @@ class Sampler:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
         state.position = location.point.position
 
-        values = location.point.values
-        parameters = {name: values[name] for name in model.places}
-        parameters["coefficients"] = model.margins.draw_coefficients(values, rng)
         of_days, of_shared = chances.mean(axis=0)
         statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
-        return Draw(parameters, statistics)
+        return Draw(model.report(location.point.values, rng), statistics)
 
     def export(self, chain: int) -> dict[str, Array]:
         shared = {name: np.asarray(value) for name, value in asdict(self._states[chain]).items()}

@@ -1,4 +1,4 @@
-"""The update of the shared parameters, with the days' whitened latents held fixed."""
+"""The update of the shared parameters, with the days' whitened latents held fixed or sheared along."""
 
 import math
 from dataclasses import dataclass
@@ -43,16 +43,16 @@ class Location:
 
     @property
     def gradient(self) -> Array:
-        return self.point.prior_gradient + self.point.pull_back(self.totals.scores)
+        return self.point.prior_gradient + self.point.pull_back(self.totals.scores) + self.totals.latent_scores
 
 
-def locate(target: Target, days: Days, position: Array) -> Location | None:
+def locate(target: Target, days: Days, position: Array, start: Location | None) -> Location | None:
     """Propose a position to the days. None where the posterior is zero or cannot be computed."""
     point = target.at(position)
     if point is None:
         return None
-    totals = days.propose(point.values)
-    return Location(point, totals) if np.isfinite(totals.log_likelihood + totals.scores.sum()) else None
+    totals = days.propose(point.values, start and position - start.point.position)
+    return Location(point, totals) if np.isfinite(sum(map(np.sum, totals))) else None
 
 
 class SharedKernel:
@@ -83,7 +83,9 @@ class SharedKernel:
         state = self._state
         step = math.exp(state.log_step) * self._jitter
         momentum = state.momentum + self._half_kick(current, step)
-        proposal = locate(self._target, self._days, current.point.position + step * (self._directions @ momentum))
+        proposal = locate(
+            self._target, self._days, current.point.position + step * (self._directions @ momentum), current
+        )
         error = math.inf
         if proposal is not None:
             momentum += self._half_kick(proposal, step)

@@ -1,28 +1,14 @@
 """The shared parameters as one unconstrained vector, with their prior."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from hpcgsm.arrays import Array, Values
+from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.model import Model
-from hpcgsm.parameters import Parameter
-
-
-def _constrain(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """The value, its slope, and the slope of the log-Jacobian."""
-    if math.isinf(upper):
-        slope = np.exp(position)
-        return lower + slope, slope, 1.0
-    share, rest = expit(position), expit(-position)
-    return lower + (upper - lower) * share, (upper - lower) * share * rest, rest - share
-
-
-def _unconstrain(value: float, lower: float, upper: float) -> float:
-    return math.log(value - lower) - (0.0 if math.isinf(upper) else math.log(upper - value))
+from hpcgsm.parameters import Parameter, constrain, unconstrain
 
 
 @dataclass(frozen=True)
@@ -46,23 +32,32 @@ class Target:
         in_margins = any(parameter.name == own.name for own in self.model.margins.parameters)
         return (parameter.lower, parameter.upper) if in_margins else parameter.support
 
+    def _log_typical(self, values: Values) -> tuple[float, dict[str, float]]:
+        is_needed = isinstance(self.model.margins, LinearMargins)
+        return self.model.mixture.log_typical_scale(values) if is_needed else (0.0, {})
+
     def position_of(self, values: Values) -> Array:
         model = self.model
-        log_typical, _ = model.mixture.log_typical_scale(values)
+        log_typical, _ = self._log_typical(values)
         position = model.flatten(model.margins.to_working(values, log_typical, model.places))
         for i, bounds in enumerate(self._bounds):
-            position[i] = _unconstrain(position[i], *bounds)
+            position[i] = unconstrain(position[i], *bounds)
         return position
 
     def at(self, position: Array) -> Point | None:
         """None where the prior rules the position out, or it cannot be computed."""
         model = self.model
         count = len(model.scalars)
-        constrained = [_constrain(position[i], *bounds) for i, bounds in enumerate(self._bounds)]
+        constrained = [constrain(position[i], *bounds) for i, bounds in enumerate(self._bounds)]
         scalars, slopes, jacobian_slopes = np.reshape(constrained, (count, 3)).T
         named = model.split(np.concatenate([scalars, position[count:]]))
         working = {**model.fixed, **{name: value[()] for name, value in named.items()}}
-        log_typical, typical_slopes = model.mixture.log_typical_scale(working)
+        if not all(lower < value < upper for value, (lower, upper) in zip(scalars, self._bounds, strict=True)):
+            return None
+        try:
+            log_typical, typical_slopes = self._log_typical(working)
+        except ArithmeticError:
+            return None
         values, log_jacobian, margins_pullback = model.margins.from_working(working, log_typical, model.places)
         if not all(p.support[0] < values[p.name] < p.support[1] for p in model.scalars):
             return None
@@ -82,6 +77,10 @@ class Target:
             density, slope = parameter.prior.log_density(values[parameter.name])
             log_prior += density
             gradient[i] += slope
+        for vector in model.vectors:
+            score = (values[vector.name] - vector.mean) / vector.sd
+            log_prior -= score @ score / 2
+            gradient[model.places[vector.name]] -= score / vector.sd
         log_prior += log_jacobian + np.log(slopes).sum()
         gradient = pull_back(gradient, 1.0)
         if not (np.isfinite(log_prior) and np.isfinite(gradient).all()):

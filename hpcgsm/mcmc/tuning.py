@@ -9,12 +9,14 @@ class Tuning:
     """The gain of the Robbins-Monro updates of the step sizes."""
     probe_weight: float = 0.0
     """The least share of a new probe in the running averages of curvature."""
+    response_weight: float = 0.0
+    """The same for the latents' response to the parameters."""
     fresh_slack: bool = False
     """Far from the posterior the energy falls steeply, and a slack that stored the fall would accept anything."""
 
 
-EARLY = Tuning(step_rate=0.5, probe_weight=0.15, fresh_slack=True)
-LATE = Tuning(step_rate=0.1, probe_weight=0.04)
+EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, fresh_slack=True)
+LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
 FROZEN = Tuning()
 
 

@@ -1,83 +1,148 @@
-"""What every mixing law provides."""
+"""What every mixing law provides. A new one gives its parameters, its scale or location, and its tail's limits."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
-from hpcgsm.mixtures.marginal import MarginalLaw
-from hpcgsm.parameters import Parameter
+from hpcgsm import _native
+from hpcgsm.arrays import Array, Indices, Scores, Values
+from hpcgsm.mixtures.inversion import PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.mixtures.quadrature import scale_rule
+from hpcgsm.mixtures.variables import Variable
+from hpcgsm.parameters import Parameter, Vector
+from hpcgsm.special import box_cox_log
 
 TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
 
 
-class Effects(NamedTuple):
-    """Each array has the shape of the latents."""
-
-    value: Array
-    slope: Array
-    """The derivative in the latent."""
-    sensitivities: dict[str, Array]
-    """The derivatives in the parameters."""
-
-
 class Blend(NamedTuple):
-    """V = effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0."""
+    """V = scale effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0."""
 
     weights: Array
-    """(effects, sites), or (effects, 1) when all sites share one scale."""
+    """(scales, sites), or (scales, 1) when all sites share one scale."""
     sensitivities: dict[str, Array]
     """The weights' derivatives in the parameters."""
     beta: float = 0.0
+    powers: Array | None = None
+    """By site. With them, the sampler's X is powers log V + the log-odds of Phi(Z)."""
 
 
 class Mixture(ABC):
-    """X = R Z. Each of a day's standard normal latents gives one positive effect, and R blends the effects."""
+    """X = S + R Z. A day has one standard normal latent for each scale effect, and then one for S."""
 
     parameters: tuple[Parameter, ...] = ()
-    latents: int
-    """How many a day. With none, R is 1."""
-    has_knots = False
-    """Whether it is built from a basis, as (sites, knots), or from nothing."""
+    vectors: tuple[Vector, ...] = ()
+    scales = 1
+    """How many effects R is blended from. With none, R is 1."""
+    has_location: ClassVar[bool] = False
+    has_knots: ClassVar[bool] = False
+    """Whether it is built on a `Basis`."""
+    support: ClassVar[_native.Support] = _native.Support.symmetric
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        """Of each scale effect."""
+        return Variable(np.zeros_like(latents), np.zeros_like(latents), {})
+
+    def location(self, latents: Array, values: Values) -> Variable:
+        raise NotImplementedError
+
+    def location_survival(self, s: Array, values: Values, upper: bool) -> Array:
+        """P(S > s), or for the lower tail P(-S > s)."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
+        """chi and chi-bar of two sites with the same S and R, whose Z have a correlation inside (-1, 1)."""
+
+    def forward(self, values: Values) -> Forward | None:
+        """The law of X in closed form. A scale mixture without one is integrated numerically."""
+        return None
+
+    @property
+    def latents(self) -> int:
+        return self.scales + self.has_location
 
     def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
         """The parameters, with any bounds that depend on which others are fixed, and where."""
         return self.parameters
 
-    @abstractmethod
-    def effects(self, latents: Array, values: Values) -> Effects:
-        """A smooth function of each latent alone."""
-
     def blend(self, values: Values) -> Blend:
-        return Blend(np.ones((self.latents, 1)), {})
+        return Blend(np.ones((self.scales, 1)), {})
 
-    @abstractmethod
-    def marginal(self, values: Values) -> MarginalLaw:
-        """The law of X at one site or, where that depends on the site, the law whose tail they all share."""
+    def derived(self, values: Values) -> dict[str, Array]:
+        """What is reported beside the parameters."""
+        return {}
 
-    def scale(self, latents: Array, values: Values) -> Array:
-        """R as (days, sites), or as (days, 1) when all sites share it."""
-        if not self.latents:
-            return np.ones((len(latents), 1))
-        weights, _, beta = self.blend(values)
-        total = self.effects(latents, values).value @ weights
-        return np.exp(np.log1p(beta * np.log(total)) / beta) if beta else total
+    def scale_effects(self, latents: Array, values: Values) -> Variable:
+        logarithm = self.log_scale(latents, values)
+        scale = np.exp(logarithm.value)
+        return logarithm.through(scale, scale)
+
+    def effects(self, latents: Array, values: Values) -> Variable:
+        """Of latents (days, `self.latents`)."""
+        if not self.has_location:
+            return self.scale_effects(latents, values)
+        parts = self.scale_effects(latents[:, :-1], values), self.location(latents[:, -1:], values)
+        names = {name: None for part in parts for name in part.sensitivities}
+        return Variable(
+            np.hstack([part.value for part in parts]),
+            np.hstack([part.slope for part in parts]),
+            {name: np.hstack([part.sensitivities.get(name, 0 * part.value) for part in parts]) for name in names},
+        )
+
+    def mix(self, latents: Array, z: Array, values: Values) -> Array:
+        """X, from latents (days, `self.latents`) and Z (days, sites)."""
+        effects = self.effects(latents, values).value
+        weights, _, beta, _ = self.blend(values)
+        total = effects[:, : self.scales] @ weights if self.scales else np.ones((1, 1))
+        scale = np.exp(box_cox_log(np.log(total), beta)[0]) if beta else total
+        return scale * z + (effects[:, -1:] if self.has_location else 0)
 
     def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
         """The logarithm of a scale typical of threshold exceedances, and its derivatives."""
-        if not self.latents:
+        if not self.scales:
             return 0.0, {}
-        effects = self.effects(np.full(self.latents, TYPICAL_LATENT), values)
-        weights, weight_sensitivities, beta = self.blend(values)
+        effects = self.scale_effects(np.full(self.scales, TYPICAL_LATENT), values)
+        weights, weight_sensitivities, beta, _ = self.blend(values)
         total = effects.value @ weights
-        log_total = np.log(total)
-        power = 1 + beta * log_total
-        log_scale = np.log1p(beta * log_total) / beta if beta else log_total
         changes = {name: change @ weights for name, change in effects.sensitivities.items()}
         for name, change in weight_sensitivities.items():
             changes[name] = changes.get(name, 0) + effects.value @ change
-        slopes = {name: float(np.mean(change / (total * power))) for name, change in changes.items()}
+        log_scale = np.log(total)
+        slopes = {name: float(np.mean(change / (total * (1 + beta * log_scale)))) for name, change in changes.items()}
         if beta:
-            slopes["beta"] = float(np.mean(log_total / power - log_scale) / beta)
+            log_scale, in_beta = box_cox_log(log_scale, beta)
+            slopes["beta"] = float(in_beta.mean())
         return float(log_scale.mean()), slopes
+
+    def margin(self, values: Values, reach: float) -> Margin:
+        """The law of X at a site with one scale effect."""
+        names = [parameter.name for parameter in type(self).parameters]
+        if forward := self.forward(values):
+            shifted = {name: self.forward({**values, name: values[name] + PARAMETER_STEP}) for name in names}
+            return Margin(self.support, forward, {name: own for name, own in shifted.items() if own})
+        (log_scale, _, sensitivities), log_weight = scale_rule(partial(self.log_scale, values=values), reach)
+        moved = [log_scale, *(log_scale + PARAMETER_STEP * sensitivities[name] for name in names)]
+        first, *rest = (partial(_native.mixture_odds, _native.Kernel.half_normal, own, log_weight) for own in moved)
+        return Margin(self.support, first, dict(zip(names, rest, strict=True)))
+
+    def table(self, values: Values, reach: float) -> _native.QuantileTable:
+        """Of `margin`, with derivatives in the class's parameters."""
+        return _table(type(self), tuple(float(values[p.name]) for p in type(self).parameters), reach)
+
+    def table_shape(self, values: Values, sites: Indices) -> Array | float:
+        """For a table that also spans a parameter which varies by site."""
+        return 0.0
+
+    def from_sites(self, scores: Scores, values: Values) -> Scores:
+        """Derivatives in the parameters, from those in the class's parameters at each site, on the last axis."""
+        return {name: score.sum(axis=-1) for name, score in scores.items()}
+
+
+@lru_cache(8)
+def _table(kind: type[Mixture], parameters: tuple[float, ...], reach: float) -> _native.QuantileTable:
+    values = {declared.name: value for declared, value in zip(kind.parameters, parameters, strict=True)}
+    with np.errstate(all="ignore"):
+        return tabulate(kind().margin(values, reach), reach)

@@ -1,13 +1,45 @@
 """The mixtures by name."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.gaussian import Gaussian
-from hpcgsm.mixtures.hot import Hot
-from hpcgsm.mixtures.marginal import MarginalLaw
-from hpcgsm.mixtures.shot import Shot
+from hpcgsm.mixtures.laws.elliptical_pareto import EllipticalPareto
+from hpcgsm.mixtures.laws.exponential_location import Lm1, Lm2, Lsm1, Lsm2
+from hpcgsm.mixtures.laws.gaussian import Gaussian
+from hpcgsm.mixtures.laws.hot import Hot
+from hpcgsm.mixtures.laws.hot3 import Hot3
+from hpcgsm.mixtures.laws.laplace import Laplace
+from hpcgsm.mixtures.laws.pareto_scale import ParetoScale
+from hpcgsm.mixtures.laws.shot import Shot
+from hpcgsm.mixtures.laws.stable import Stable
+from hpcgsm.mixtures.laws.student import Student
+from hpcgsm.mixtures.laws.variance_gamma import VarianceGamma
+from hpcgsm.mixtures.marginal import MarginalLaw, ShotLaw, StableLaw
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
 
-CATALOGUE: dict[str, type[Mixture]] = {"gaussian": Gaussian, "hot": Hot, "shot": Shot}
+CATALOGUE: dict[str, type[Mixture]] = {
+    "gaussian": Gaussian,
+    "hot": Hot,
+    "hot3": Hot3,
+    "shot": Shot,
+    "lm1": Lm1,
+    "lm2": Lm2,
+    "sm1": Laplace,
+    "laplace": Laplace,
+    "sm2": VarianceGamma,
+    "sm3": Student,
+    "student": Student,
+    "sm4": EllipticalPareto,
+    "sm5": ParetoScale,
+    "lsm1": Lsm1,
+    "lsm2": Lsm2,
+    "stable": Stable,
+}
+
+LEVY_SCALE = Parameter("scale", Uniform(lower=0, upper=1), default=0.5)  # no fit can see it
 
 
 def look_up(name: str) -> type[Mixture]:
@@ -16,17 +48,25 @@ def look_up(name: str) -> type[Mixture]:
     return CATALOGUE[name]
 
 
-def mixture(name: str, **parameters: float) -> MarginalLaw:
-    """The law of X at one site, such as `mixture("hot", beta=1, gamma=2)`."""
+def mixture(name: str, **parameters: ArrayLike) -> MarginalLaw:
+    """The law of X at one site, such as `mixture("hot", beta=1, gamma=2)`.
+
+    Each parameter is one number, except that `stable` takes arrays too.
+    """
     kind = look_up(name)
-    if kind.has_knots:
-        raise InputError(f"The law of {name} differs from site to site. Its tail is that of 'hot'.")
-    declared = {parameter.name: parameter for parameter in kind.parameters}
-    for given, value in parameters.items():
-        if given not in declared:
-            raise InputError(f"{name} has no parameter {given!r}. {suggestion(given, declared)}")
-        declared[given].require(value, given)
-    values = {parameter.name: parameters.get(parameter.name, parameter.default) for parameter in kind.parameters}
-    if missing := [key for key, value in values.items() if value is None]:
+    declared = {parameter.name: parameter for parameter in kind.parameters + (LEVY_SCALE,) * (kind is Stable)}
+    values = {key: np.asarray(own.default) for key, own in declared.items() if own.default is not None}
+    for key, given in parameters.items():
+        if key not in declared:
+            raise InputError(f"{name} has no parameter {key!r}. {suggestion(key, declared)}")
+        values[key] = np.asarray(given)
+        if values[key].dtype.kind not in "iuf" or not values[key].size or (values[key].ndim and kind is not Stable):
+            raise InputError(f"{key} must be a number.")
+        for extreme in (values[key].min(), values[key].max()):
+            declared[key].require(extreme, key)
+    if missing := [key for key in declared if key not in values]:
         raise InputError(f"{name} needs a value for {' and '.join(missing)}.")
-    return kind().marginal(values)
+    if kind is Stable:
+        return StableLaw(values["phi"], values["scale"])
+    numbers = {key: float(value) for key, value in values.items()}
+    return ShotLaw(numbers) if kind is Shot else MarginalLaw(kind(), numbers)

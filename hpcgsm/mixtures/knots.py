@@ -3,7 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hpcgsm.arrays import Array
+from hpcgsm.arrays import Array, Mask
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
 
 
 def _first_best(merit: Array) -> int:
@@ -34,8 +36,42 @@ def default_radius(sites: Array, knots: Array) -> float:
     return 0.75 * smallest + 0.25 * largest if largest > 1.001 * smallest else 1.25 * smallest
 
 
+def _wendland(h: Array) -> Array:
+    return (1 - h) ** 6 * (35 * h**2 + 18 * h + 3)
+
+
 def wendland_basis(sites: Array, knots: Array, radius: float) -> Array:
     """(sites, knots), normalised so that each site's weights sum to one."""
-    h = np.minimum(cdist(sites, knots) / radius, 1.0)
-    weights = (1 - h) ** 6 * (35 * h**2 + 18 * h + 3)
+    weights = _wendland(np.minimum(cdist(sites, knots) / radius, 1.0))
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+class Basis:
+    """The Wendland basis as a function of its radius."""
+
+    def __init__(self, sites: Array, knots: Array, radius: float, is_estimated: bool) -> None:
+        self.distance = cdist(knots, sites)
+        self.count, self.sites = self.distance.shape
+        self._is_estimated = is_estimated
+        smallest, largest = radius_limits(sites, knots)
+        largest = max(largest, 2 * smallest)
+        self.radius = Parameter(
+            "radius",
+            Uniform(lower=smallest, upper=largest),
+            lower=smallest,
+            default=None if is_estimated else radius,
+            likely=(0.9 * smallest + 0.1 * largest, 0.5 * smallest + 0.5 * largest),
+            reason=f"A smaller one leaves a site that no knot reaches. It is sensible up to {largest:g}.",
+        )
+
+    def at(self, radius: float) -> tuple[Mask, Array, dict[str, Array]]:
+        """By knot and site: where the weight is above 0, its logarithm there, and that one's derivative."""
+        covered = self.distance < radius
+        h = self.distance / radius * covered
+        weights = _wendland(h) * covered
+        weights /= weights.sum(axis=0)
+        log_weights = np.log(weights, out=np.zeros(h.shape), where=covered)
+        if not self._is_estimated:
+            return covered, log_weights, {}
+        growth = 56 * h**2 * (5 * h + 1) / ((1 - h) * (35 * h**2 + 18 * h + 3) * radius)
+        return covered, log_weights, {"radius": growth - np.sum(weights * growth, axis=0)}

@@ -14,7 +14,8 @@ from hpcgsm.store.manifest import FORMAT_VERSION
 STATISTIC = "sample_stats."
 """Marks what is stored with the draws but is not a parameter."""
 
-VECTOR_DIMENSIONS = {"mu": "site", "coefficients": "covariate"}
+VECTOR_DIMENSIONS = {"coefficients": "covariate", "margin_coefficients": "term", "phi_logit": "phi_knot"}
+"""Every other vector is by site."""
 
 
 def _write_netcdf(path: Path, tree: xr.DataTree) -> None:
@@ -37,7 +38,8 @@ def label_draws(draws: Draws, setup: xr.Dataset) -> xr.DataTree:
     for name, array in draws.items():
         coordinates = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1])}
         if array.ndim == 3:
-            coordinates[VECTOR_DIMENSIONS[name]] = setup[VECTOR_DIMENSIONS[name]].values
+            dimension = VECTOR_DIMENSIONS.get(name, "site")
+            coordinates[dimension] = setup[dimension].values
         group = groups["sample_stats" if name.startswith(STATISTIC) else "posterior"]
         group[name.removeprefix(STATISTIC)] = xr.DataArray(array, coordinates, list(coordinates))
     attributes = {"inference_library": "hpcgsm", "inference_library_version": __version__}

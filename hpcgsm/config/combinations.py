@@ -1,0 +1,46 @@
+"""Settings that are each sound, but make no sense together. They are refused before any file is read."""
+
+from collections.abc import Iterator
+
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
+
+KNOTTED = ("shot", "stable")
+
+
+def _of_the_model(config: Config) -> Iterator[str]:
+    name, kind = config.model.name, config.margins_kind
+    if name == "shot" and kind not in ("linear", "identity"):
+        yield (
+            f"shot's law differs from site to site and has no closed form, so it cannot take {kind} margins. "
+            'Set margins.kind = "linear", or for a copula with local extremes model.name = "stable".'
+        )
+    if name == "stable" and kind in ("linear", "identity"):
+        yield (
+            f"stable is a copula, whose own margins fit no data, so it cannot take {kind} margins. "
+            'Set margins.kind = "ranks" or "gpd", or model.name = "shot".'
+        )
+    if config.model.radius == "estimate" and name not in KNOTTED:
+        yield f'{name} has one scale for all sites, and so no radius to estimate. Set model.name = "shot".'
+    if config.model.radius is not None and "radius" in config.fixed:
+        yield "The radius is in both [model] and [fixed]. Keep model.radius."
+    if config.model.phi_knots is not None and name != "stable":
+        yield f'{name} has no phi. Remove model.phi_knots, or set model.name = "stable".'
+
+
+def _of_the_margins(config: Config) -> Iterator[str]:
+    margins, kind = config.margins, config.margins_kind
+    if kind == "gpd" and config.threshold is None:
+        yield 'gpd margins describe only values above a threshold. Set data.threshold, or margins.kind = "egpd".'
+    if kind in ("uniform", "egpd") and config.data.standardize != "none":
+        yield f'Standardising would move the values outside the support of {kind} margins. Set data.standardize = "none".'
+    if margins.covariates and kind not in ("linear", *PARAMETRIC_MARGINS):
+        yield f'{kind} margins have no parameters for covariates to explain. Remove margins.covariates, or use "gpd" margins.'
+    if kind not in PARAMETRIC_MARGINS and (margins.splines is not None or margins.constant or not margins.joint):
+        yield f"margins.splines, constant and joint are for gpd, gev and egpd margins, not for {kind} ones. Remove them."
+    if margins.zero_limit is not None and kind != "egpd":
+        yield "margins.zero_limit is for egpd margins. Others censor zeros by data.threshold."
+
+
+def conflicts(config: Config) -> list[str]:
+    """The reason for each, with the nearest settings that work."""
+    return [*_of_the_model(config), *_of_the_margins(config)]

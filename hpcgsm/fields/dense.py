@@ -1,0 +1,82 @@
+"""Fields whose correlation is a formula in the distance: the Matern (SHOT eq. 5) and the powered exponential."""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy.spatial.distance import squareform
+from scipy.special import gammaln, kve, xlogy
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.fields.base import Field
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
+
+
+class DenseField(Field):
+    smoothness: Parameter
+
+    def __init__(self, sites: Array, diameter: float, likely_angle: float | None = None) -> None:
+        super().__init__(len(sites), diameter, likely_angle)
+        self.parameters += (self.smoothness,)
+        first, second = np.triu_indices(len(sites), 1)
+        self._lags = (sites[first] - sites[second]).T
+
+    @abstractmethod
+    def _profile(self, scaled: Array, smoothness: float) -> Array:
+        """The correlation at distances in units of the range."""
+
+    @abstractmethod
+    def _fall(self, scaled: Array, smoothness: float) -> Array:
+        """Minus its derivative in the logarithm of the distance."""
+
+    def _geometry(self, values: Values) -> tuple[Array, Array, Array]:
+        """Each pair's lag along the angle and across it, and its distance (HOT section 5)."""
+        angle, aspect = values.get("angle", 0.0), values.get("aspect", 1.0)
+        along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ self._lags
+        return along, across, np.maximum(np.hypot(along, aspect * across), 1e-100)
+
+    def correlation(self, values: Values) -> Array:
+        matrix = squareform(self._profile(self._geometry(values)[2] / values["range"], values["smoothness"]))
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+        along, across, distance = self._geometry(values)
+        scaled, aspect = distance / values["range"], values.get("aspect", 1.0)
+        fall = self._fall(scaled, values["smoothness"])
+        log_distance_slopes = {
+            "range": -1 / values["range"],
+            "aspect": aspect * (across / distance) ** 2,
+            "angle": (1 - aspect**2) * (along / distance) * (across / distance),
+            "smoothness": np.log(scaled) / values["smoothness"],  # right for the powered exponential alone
+        }
+        return [squareform(-fall * log_distance_slopes[name]) for name in names]
+
+
+def _bessel_term(scaled: Array, smoothness: float, power: float, order: float) -> Array:
+    """h^power K_order(h) / (Gamma(nu) 2^(nu - 1)). The clip keeps both factors finite."""
+    scaled = np.clip(scaled, 1e-20, 1e4)
+    log_constant = gammaln(smoothness) + (smoothness - 1) * np.log(2)
+    return np.exp(xlogy(power, scaled) - scaled - log_constant) * kve(order, scaled)
+
+
+class MaternField(DenseField):
+    smoothness = Parameter(
+        "smoothness", Uniform(lower=0.1, upper=4), upper=10, default=1.0, has_gradient=False, likely=(0.5, 2)
+    )
+
+    def _profile(self, scaled: Array, smoothness: float) -> Array:
+        return _bessel_term(scaled, smoothness, smoothness, smoothness)
+
+    def _fall(self, scaled: Array, smoothness: float) -> Array:
+        return _bessel_term(scaled, smoothness, smoothness + 1, smoothness - 1)
+
+
+class PoweredExponentialField(DenseField):
+    smoothness = Parameter("smoothness", Uniform(lower=0, upper=2), upper=2, includes_upper=True, likely=(0.6, 1.6))
+
+    def _profile(self, scaled: Array, smoothness: float) -> Array:
+        return np.exp(-(scaled**smoothness))
+
+    def _fall(self, scaled: Array, smoothness: float) -> Array:
+        return smoothness * scaled**smoothness * self._profile(scaled, smoothness)

@@ -1,0 +1,71 @@
+"""From the configuration to the margins, refusing what makes no sense."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.config.schema import Config
+from hpcgsm.data.observations import Observations
+from hpcgsm.data.sites import Sites
+from hpcgsm.errors import InputError, suggestion
+from hpcgsm.margins.base import IdentityMargins, Margins
+from hpcgsm.margins.copula import RankMargins, UniformMargins
+from hpcgsm.margins.families import FAMILIES, LINKS
+from hpcgsm.margins.independent import fit_margins
+from hpcgsm.margins.linear import COEFFICIENT_PRIOR, LinearMargins
+from hpcgsm.margins.parametric import PREFIX, ParametricMargins, Regressors
+from hpcgsm.margins.splines import FEWEST_KNOTS, spline_basis
+from hpcgsm.priors import Normal
+
+DEFAULT_SPLINE_KNOTS = 25
+SITES_PER_KNOT = 3
+
+
+def _regressors(config: Config, sites: Sites) -> Regressors:
+    names, design = ["(intercept)", *config.margins.covariates], sites.design(config.margins.covariates)
+    places, count = len(np.unique(sites.coordinates, axis=0)), config.margins.splines
+    if count is None:
+        count = min(DEFAULT_SPLINE_KNOTS, places // SITES_PER_KNOT)
+    elif count and not FEWEST_KNOTS <= count <= places:
+        raise InputError(f"margins.splines must be 0, or from {FEWEST_KNOTS} to the {places} places of the sites.")
+    if count < FEWEST_KNOTS:
+        return Regressors(names, design, np.empty((len(design), 0)))
+    for name, axis in zip("xy", sites.coordinates.T, strict=True):
+        if name not in names and axis.std() > 1e-6 * sites.diameter:
+            names, design = [*names, name], np.column_stack([design, (axis - axis.mean()) / axis.std()])
+    return Regressors(names, design, spline_basis(sites.coordinates, count))
+
+
+def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
+    family = FAMILIES[config.margins_kind](observed)
+    for name in config.margins.constant:
+        if name not in family.surfaces:
+            raise InputError(f"margins.constant: these margins have no {name!r}. {suggestion(name, family.surfaces)}")
+    fixed: dict[str, Any] = {}
+    for name, surface in family.surfaces.items():
+        if (given := config.fixed.get(PREFIX + name)) is not None:
+            with np.errstate(all="ignore"):
+                fixed[name] = LINKS[surface.link][0](given)
+            if np.shape(given) not in ((), (len(sites.ids),)) or not np.isfinite(fixed[name]).all():
+                allowed = {"log": " above 0", "logit": " between 0 and 1"}.get(surface.link, "")
+                raise InputError(f"fixed.{PREFIX}{name} must be one number{allowed}, or one for each site.")
+    margins = ParametricMargins(family, _regressors(config, sites), config.margins.constant, fixed)
+    return margins, fit_margins(margins, observed)
+
+
+def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
+    """The margins, and any warnings."""
+    kind = config.margins_kind
+    if kind in FAMILIES:
+        return _parametric(config, sites, observed)
+    if kind == "linear":
+        prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
+        if not isinstance(prior, Normal):
+            raise InputError("priors.coefficients must be a normal distribution.")
+        return LinearMargins(sites.design(config.margins.covariates), observed.reference_level(), prior), []
+    if kind == "uniform":
+        used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
+        if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):
+            raise InputError('Uniform margins need values strictly between 0 and 1. Set margins.kind = "ranks".')
+        return UniformMargins(), []
+    return RankMargins(observed) if kind == "ranks" else IdentityMargins(), []

@@ -1,0 +1,1 @@
+"""One file for each mixing law, or for a family that shares its formulas."""

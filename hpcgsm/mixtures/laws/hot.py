@@ -1,0 +1,30 @@
+"""P(R > r) = exp(-gamma (r^beta - 1) / beta) for r >= 1 (HOT eq. 17), which is r^-gamma at beta = 0."""
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.tails import pareto_limits, weibull_limits
+from hpcgsm.mixtures.variables import Variable, exponential
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
+from hpcgsm.special import box_cox_log
+
+
+def log_pareto(latents: Array, gamma: float) -> Variable:
+    e = exponential(latents)
+    value = e.value * (1 / gamma)
+    return e.through(value, 1 / gamma, gamma=value * (-1 / gamma))
+
+
+class Hot(Mixture):
+    parameters: tuple[Parameter, ...] = (
+        Parameter("beta", Uniform(lower=0, upper=10), includes_lower=True, default=0.0, likely=(0.1, 3)),
+        Parameter("gamma", Uniform(lower=0, upper=50), likely=(0.5, 20)),
+    )
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        pareto = log_pareto(latents, values["gamma"])
+        value, in_beta = box_cox_log(pareto.value, values["beta"])
+        return pareto.through(value, 1 / (1 + values["beta"] * pareto.value), beta=in_beta)
+
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
+        return weibull_limits(rho, values["beta"]) if values["beta"] else pareto_limits(rho, values["gamma"])

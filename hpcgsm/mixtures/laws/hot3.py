@@ -1,0 +1,55 @@
+"""HOT's Model 3 (eq. 18): a Weibull tail for beta > 0, and a Pareto tail of index -beta below.
+
+P(R > r) = exp(-H(s)), with H(s) = (exp(beta s) - 1) / beta - beta s at s = s0 + log r. s0 is H's last zero.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import exprel
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.tails import pareto_limits, weibull_limits
+from hpcgsm.mixtures.variables import Variable, exponential
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
+from hpcgsm.special import exp_remainder
+
+
+def _in_beta(s: Array, beta: float) -> Array:
+    return s * s * (exprel(beta * s) - exp_remainder(beta * s)) - s
+
+
+class Hot3(Mixture):
+    parameters = (Parameter("beta", Uniform(lower=-10, upper=10), lower=-math.inf, likely=(-3, 4)),)
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        beta, e = values["beta"], exponential(latents)
+        # H(s) / s, less its value at 0, keeps its digits as beta falls to 1.
+        last_zero = (
+            brentq(lambda x: x * exp_remainder(x) + 1 - beta, 0, 2 + beta, xtol=1e-300) / beta if beta > 1 else 0.0
+        )
+        power = math.exp(beta * last_zero)
+        first_slope = math.expm1(beta * last_zero) + (1 - beta)
+        # Newton's method is monotone from a bound: the upper one where H is convex, and else the lower.
+        if beta > 0:
+            bound = np.log1p(np.sqrt(2 * beta * e.value / power) + beta * e.value / power) / beta
+            value = np.minimum(bound, e.value / max(first_slope, 1e-200))
+        else:
+            value = e.value / first_slope
+        for _ in range(50):
+            slope = first_slope + power * np.expm1(beta * value)
+            step = (value * (first_slope + power * beta * value * exp_remainder(beta * value)) - e.value) / slope
+            value = value - step
+            if not (np.abs(step) > 1e-13 * value).any():
+                break
+        in_beta = -_in_beta(last_zero + value, beta) / slope
+        if beta > 1:
+            in_beta += _in_beta(np.array(last_zero), beta) / first_slope
+        return e.through(value, 1 / slope, beta=in_beta)
+
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
+        beta = values["beta"]
+        return weibull_limits(rho, beta) if beta > 0 else pareto_limits(rho, -beta or 1.0)

@@ -1,0 +1,26 @@
+"""LSM's SM1: a Rayleigh scale, which gives X the standard Laplace law."""
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.inversion import Forward
+from hpcgsm.mixtures.tails import weibull_limits
+from hpcgsm.mixtures.variables import Variable, log_rayleigh
+
+
+def odds_of_hazard(hazard: Array, log_slope: Array) -> tuple[Array, Array]:
+    """What a `Forward` gives, from -log P(|X| > x) and the logarithm of its slope in log x."""
+    log_below = np.log(-np.expm1(-hazard))
+    return hazard + log_below, log_slope - log_below
+
+
+class Laplace(Mixture):
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        return log_rayleigh(latents)
+
+    def forward(self, values: Values) -> Forward:
+        return lambda y: odds_of_hazard(np.exp(y), y)
+
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[float, Array]:
+        return weibull_limits(rho, 2)

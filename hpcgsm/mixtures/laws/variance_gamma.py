@@ -1,0 +1,19 @@
+"""LSM's SM2: R^2 is Gamma(alpha, 1)."""
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.tails import weibull_limits
+from hpcgsm.mixtures.variables import Variable, log_gamma
+from hpcgsm.parameters import Parameter
+from hpcgsm.priors import Uniform
+
+
+class VarianceGamma(Mixture):
+    parameters = (Parameter("alpha", Uniform(lower=0, upper=50), likely=(0.4, 10)),)
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        square = log_gamma(latents, values["alpha"], "alpha")
+        return square.through(square.value / 2, 0.5)
+
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[float, Array]:
+        return weibull_limits(rho, 2)

@@ -1,0 +1,41 @@
+"""A rule for the mean over a random scale, fitted to how fast that scale changes with its latent."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgsm.arrays import Array
+from hpcgsm.mixtures.variables import Variable
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+SURVEY_STEP = 0.2
+WIDEST_PANEL = 1.5  # in the latent
+LOG_SCALE_STEP = 0.8  # Phi(x / R) is analytic only in a strip about log R, of half-width pi / 4
+PEAK_WIDTHS = 4.0  # a tail probability comes from a peak, of curvature 2 |latent| times the slope of log R
+LOG_SLOPE_STEP = 4.0
+LARGEST_LOG_SCALE = 705
+
+
+class Rule(NamedTuple):
+    log_scale: Variable
+    log_weight: Array
+
+
+def scale_rule(log_scale: Callable[[Array], Variable], reach: float) -> Rule:
+    """Gauss-Legendre panels in the latent. Probabilities down to exp(-reach) come out to about 13 digits."""
+    end = np.sqrt(2 * (reach + 25))
+    survey = np.linspace(-end, end, int(2 * end / SURVEY_STEP))
+    value, slope, _ = log_scale(survey)
+    width = np.diff(survey)
+    rise = np.abs(np.diff(np.clip(value, -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE)))
+    bend = np.abs(np.diff(np.log(np.abs(slope) + 1e-12)))
+    peak = np.sqrt(width * (width + 2 * np.abs(survey[1:]) * rise))
+    needed = np.max([width / WIDEST_PANEL, rise / LOG_SCALE_STEP, peak / PEAK_WIDTHS, bend / LOG_SLOPE_STEP], axis=0)
+    panels = np.append(0, np.cumsum(needed))
+    if not np.isfinite(panels[-1]):
+        raise FloatingPointError("the scale cannot be computed")
+    edges = np.interp(np.linspace(0, panels[-1], int(panels[-1]) + 2), panels, survey)
+    half = np.diff(edges)[:, None] / 2
+    latents = (edges[:-1, None] + half * (_POINTS + 1)).ravel()
+    return Rule(log_scale(latents), np.log(half * _WEIGHTS).ravel() - (latents**2 + np.log(2 * np.pi)) / 2)
