@@ -235,7 +235,7 @@ def test_leaving_far_sites_out_of_gradients_leaves_the_value_alone(rng, monkeypa
     monkeypatch.setattr(likelihood_module, "NEGLIGIBLE_PULL", 0.0)
     exact = likelihood(case.latents)
     np.testing.assert_array_equal(rough.value, exact.value)
-    assert 0 < np.abs(rough.d_base - exact.d_base).max() < 1e-3 / np.sqrt(1 - 0.99)
+    assert 0 < np.abs(rough.d_base - exact.d_base).max() < 1e-4 / np.sqrt(1 - 0.99)
 
 
 def test_probes_average_to_the_curvature_in_mu(rng):
