@@ -17,12 +17,15 @@ MOST_BYTES = 600e6
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    seed = parser.parse_args().seed
+    parser.add_argument("--draws", type=int, default=75, help="of each of the four chains")
+    options = parser.parse_args()
     require_shared_files()
 
     with TemporaryDirectory() as directory:
         before = baseline_sweep_seconds()
-        result = fit("shot_study", Path(directory), f"inference.seed={seed}")
+        result = fit(
+            "shot_study", Path(directory), f"inference.seed={options.seed}", f"inference.draws={options.draws}"
+        )
         after = baseline_sweep_seconds()
         status, ess = result.run.status(), result.run.summary.loc[HEADLINE, "ess_bulk"]
     sweep = (before + after) / 2

@@ -12,6 +12,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from harness import HERE, STUDY, fit, require_shared_files
 
+DRAWS = 125  # a chain, which gives about the ESS of the reference
 LIMIT = 3.0  # standard errors; twelve true comparisons all pass 97 times in 100
 
 
@@ -31,7 +32,9 @@ def compare(draws: np.ndarray, mean: float, sd: float, ess: float) -> dict[str, 
 
 def main() -> int:
     require_shared_files()
-    posterior = fit("shot_study", HERE / "runs" / "reference", "field.kind=matern").run.posterior
+    posterior = fit(
+        "shot_study", HERE / "runs" / "reference", "field.kind=matern", f"inference.draws={DRAWS}"
+    ).run.posterior
     posterior["mu_mean"] = posterior["mu"].mean("site")
     reference = json.loads((STUDY / "reference_posterior.json").read_text())
     table = pd.DataFrame({name: compare(posterior[name].values, **own) for name, own in reference.items()}).T
