@@ -15,6 +15,22 @@ HERE = Path(__file__).parent
 SHARED = HERE.parents[1] / "shared"
 STUDY = SHARED / "data" / "shot_study"
 HEADLINE = ["tau", "range", "ratio", "gamma"]
+LAWS = {
+    "gaussian": {},
+    "hot": {"beta": 1.0, "gamma": 1.5},
+    "hot3": {"beta": 1.5},
+    "shot": {"beta": 0.5, "gamma": 3.0},
+    "lm1": {"rate": 0.8},
+    "lm2": {"rate_upper": 0.8, "rate_lower": 1.5},
+    "sm1": {},
+    "sm2": {"alpha": 2.0},
+    "sm3": {"df": 4.0},
+    "sm4": {"xi": 0.2},
+    "sm5": {"xi": 0.1},
+    "lsm1": {"rate": 0.7},
+    "lsm2": {"rate_upper": 0.7, "rate_lower": 1.5},
+    "stable": {"phi": 0.6},
+}
 
 # The baseline gets one thread, and the allocator settings that hpcgsm gives itself.
 BASELINE_ENVIRONMENT = {

@@ -8,6 +8,7 @@
 namespace hpcgsm {
 
 // Each law of W gives, at z and times a weight, P(W <= z), P(W > z) and z times the density.
+// It takes z between 1 / `most` and `most`.
 struct Shares {
     double below;
     double above;
@@ -15,6 +16,8 @@ struct Shares {
 };
 
 struct HalfNormal {
+    static constexpr double most = 1e150;
+
     HPCGSM_INLINE static Shares at(double z, double weight, double log_weight) {
         constexpr double series[] = {1. / 316234143225, 1. / 13749310575, 1. / 654729075, 1. / 34459425,
                                      1. / 2027025,      1. / 135135,      1. / 10395,     1. / 945,
@@ -26,6 +29,8 @@ struct HalfNormal {
 };
 
 struct Rayleigh {
+    static constexpr double most = 1e150;
+
     HPCGSM_INLINE static Shares at(double z, double weight, double log_weight) {
         constexpr double series[] = {1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040, 1. / 720,
                                      1. / 120,     1. / 24,     1. / 6,     1. / 2,    1.};
@@ -37,6 +42,8 @@ struct Rayleigh {
 
 // The odds of a uniform variable.
 struct Odds {
+    static constexpr double most = 1e300;
+
     HPCGSM_INLINE static Shares at(double z, double weight, double) {
         const double share = 1 / (1 + z);
         return {weight * (z * share), weight * share, weight * share * (z * share)};
@@ -73,7 +80,7 @@ HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index
 #pragma omp simd reduction(+ : below, above, slope)
         for (Index j = 0; j < length; ++j) {
             const double z = x * inverse_scale[j];
-            const Shares shares = Law::at(z > 1e150 ? 1e150 : z < 1e-150 ? 1e-150 : z, weight[j], log_weight[j]);
+            const Shares shares = Law::at(z > Law::most ? Law::most : z < 1 / Law::most ? 1 / Law::most : z, weight[j], log_weight[j]);
             below += shares.below;
             above += shares.above;
             slope += shares.slope;

@@ -39,8 +39,9 @@ def small_data(sites=6, days=60, seed=0, gaps=0.1):
     return pd.DataFrame(values + 3, pd.date_range("2001-01-01", periods=days, name="date"), ids), table
 
 
-def small_config(sites=6, days=60, gaps=0.1, **sections):
+def small_config(sites=6, days=60, gaps=0.1, positive=False, uniform=False, **sections):
     values, table = small_data(sites, days, gaps=gaps)
+    values = values.abs() if positive else 1 / (1 + np.exp(3 - values)) if uniform else values
     config = {
         "data": {"values": values, "sites": table, "threshold": 0.7},
         "model": {"knots": 3},
@@ -106,3 +107,21 @@ def finish(process, timeout=600):
 
 def command(*arguments, **options):
     return finish(launch(*arguments, **options))
+
+
+LAWS = {
+    "gaussian": {},
+    "hot": {"beta": 0.7, "gamma": 2.0},
+    "hot3": {"beta": -2.5},
+    "lm1": {"rate": 0.8},
+    "lm2": {"rate_upper": 0.7, "rate_lower": 1.6},
+    "sm1": {},
+    "sm2": {"alpha": 1.5},
+    "sm3": {"df": 4.0},
+    "sm4": {"xi": 0.3},
+    "sm5": {"xi": 0.3},
+    "lsm1": {"rate": 0.6},
+    "lsm2": {"rate_upper": 0.6, "rate_lower": 1.8},
+    "stable": {"phi": 0.7},
+}
+"""Every law with one S and R a day, at ordinary values."""

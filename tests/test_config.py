@@ -63,7 +63,7 @@ def test_default_priors_are_the_papers():
         "tau_mu": Gamma(shape=0.1, rate=0.1),
     }
     assert problem.model.margins.coefficient_prior == Normal(mean=0, sd=100)
-    assert problem.model.fixed == {"beta": 0, "smoothness": 1}
+    assert problem.model.fixed == {"beta": 0, "smoothness": 1, "radius": problem.knots.radius}
 
 
 def test_shot_with_beta_above_zero_keeps_gamma_from_one():
@@ -80,6 +80,19 @@ def test_knots_can_come_from_a_file(tmp_path):
     ("sections", "message"),
     [
         ({"model": {"name": "shoot"}}, "Did you mean 'shot'"),
+        ({"margins": {"kind": "gpd"}}, 'no closed form.*margins.kind = "linear".*"stable"'),
+        ({"model": {"name": "stable"}, "margins": {"kind": "linear"}}, 'is a copula.*"ranks"'),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "gpd"}, "data": {"threshold": "none"}}, '"egpd"'),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "uniform"}}, 'between 0 and 1.*"ranks"'),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "egpd"}}, "values of 0 or more"),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "ranks", "covariates": ["x"]}}, "no parameters"),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "gev", "constant": ["shap"]}}, "Did you mean 'shape'"),
+        ({"model": {"name": "lm1"}, "margins": {"kind": "gev"}, "fixed": {"margin_scale": -1}}, "above 0"),
+        ({"model": {"name": "hot", "radius": "estimate"}}, "no radius"),
+        ({"model": {"phi_knots": 3}}, "has no phi"),
+        ({"margins": {"splines": 5}}, "not linear"),
+        ({"fixed": {"aspect": 2}}, "takes no 'aspect'"),
+        ({"field": {"kind": "powered-exponential"}, "fixed": {"smoothness": 2.5}}, r"must lie in \(0, 2\]"),
         ({"model": {"knots": 7}}, "only 6 places"),
         ({"model": {"radius": 0.01}}, "no knot reaches"),
         ({"margins": {"covariates": ["elevation"]}}, "Did you mean 'elev'"),

@@ -32,11 +32,11 @@ def _of_the_margins(config: Config) -> Iterator[str]:
     if kind == "gpd" and config.threshold is None:
         yield 'gpd margins describe only values above a threshold. Set data.threshold, or margins.kind = "egpd".'
     if kind in ("uniform", "egpd") and config.data.standardize != "none":
-        yield f'Standardising would move the values outside the support of {kind} margins. Set data.standardize = "none".'
+        yield f'Standardising moves values outside the support of {kind} margins. Set data.standardize = "none".'
     if margins.covariates and kind not in ("linear", *PARAMETRIC_MARGINS):
-        yield f'{kind} margins have no parameters for covariates to explain. Remove margins.covariates, or use "gpd" margins.'
+        yield f'{kind} margins have no parameters to explain. Remove margins.covariates, or use "gpd" margins.'
     if kind not in PARAMETRIC_MARGINS and (margins.splines is not None or margins.constant or not margins.joint):
-        yield f"margins.splines, constant and joint are for gpd, gev and egpd margins, not for {kind} ones. Remove them."
+        yield f"margins.splines, constant and joint are for gpd, gev and egpd margins, not {kind}. Remove them."
     if margins.zero_limit is not None and kind != "egpd":
         yield "margins.zero_limit is for egpd margins. Others censor zeros by data.threshold."
 

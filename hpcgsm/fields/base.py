@@ -16,6 +16,7 @@ class Field(ABC):
     def __init__(self, sites: int, diameter: float, likely_angle: float | None = None) -> None:
         """An anisotropic field is given a first guess of its angle."""
         self.sites = sites
+        self.is_anisotropic = likely_angle is not None
         self.diameter = diameter
         self.parameters = (
             Parameter("range", Uniform(lower=0, upper=2 * diameter), likely=(0.02 * diameter, diameter)),

@@ -31,7 +31,7 @@ class DenseField(Field):
 
     def _geometry(self, values: Values) -> tuple[Array, Array, Array]:
         """Each pair's lag along the angle and across it, and its distance (HOT section 5)."""
-        angle, aspect = values.get("angle", 0.0), values.get("aspect", 1.0)
+        angle, aspect = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
         along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ self._lags
         return along, across, np.maximum(np.hypot(along, aspect * across), 1e-100)
 

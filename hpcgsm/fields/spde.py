@@ -62,9 +62,10 @@ class SpdeField(Field):
         length = values["range"]
         entries = {"value": length**-2, "range": -2 * length**-3}.get(name, 0.0) * self._diagonal
         if name != "range":
-            is_isotropic = len(self._parts) == 1
             entries += (
-                self._parts[0] if is_isotropic else _diffusion(values["angle"], values["aspect"])[name] @ self._parts
+                _diffusion(values["angle"], values["aspect"])[name] @ self._parts
+                if self.is_anisotropic
+                else self._parts[0]
             )
         return sparse.csc_matrix((entries, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
 

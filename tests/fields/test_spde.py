@@ -11,6 +11,7 @@ from scipy.special import k1
 
 from hpcgsm.errors import InputError
 from hpcgsm.fields import cholesky
+from hpcgsm.fields.dense import MaternField
 from hpcgsm.fields.mesh import DEFAULT_EDGE, DEFAULT_EXTENSION, build_mesh
 from hpcgsm.fields.spde import SpdeField
 
@@ -57,7 +58,7 @@ def test_sparse_algebra_matches_dense(backend):
 def test_slope_matches_finite_differences(backend):
     field, _ = make_field(LAYOUTS["scattered"][:12], edge=0.05)
     up, down = (field.correlation({"range": 0.3 + shift}) for shift in (1e-5, -1e-5))
-    np.testing.assert_allclose(field.slope({"range": 0.3}, "range"), (up - down) / 2e-5, atol=1e-7)
+    np.testing.assert_allclose(field.slopes({"range": 0.3}, ["range"])[0], (up - down) / 2e-5, atol=1e-7)
 
 
 def test_a_copy_on_another_rank_gives_the_same_bits(backend):
@@ -78,6 +79,15 @@ def test_correlation_is_close_to_the_materns(layout):
     field, mesh = make_field(sites)
     for length in (*diameter(sites) * np.array([0.05, 0.1, 0.2, 0.3]), *mesh.resolved_ranges):
         assert largest_error(field, sites, length) < 0.03
+
+
+@pytest.mark.parametrize(("angle", "aspect"), [(0, 1), (0, 3), (0.6, 3), (-0.8, 2), (2, 5)])
+def test_anisotropic_correlation_is_close_to_the_materns(backend, angle, aspect):
+    sites = LAYOUTS["scattered"][:25]
+    size, values = diameter(sites), {"range": 0.4, "angle": angle, "aspect": aspect, "smoothness": 1}
+    field = SpdeField(sites, size, make_field(sites)[1], likely_angle=0)
+    field.correlation(values | {"angle": 0, "aspect": 1})  # the analysis must survive entries that were zero
+    assert np.abs(field.correlation(values) - MaternField(sites, size, 0).correlation(values)).max() < 0.03
 
 
 def test_error_falls_as_the_mesh_is_refined():

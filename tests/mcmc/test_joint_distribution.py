@@ -15,7 +15,7 @@ from scipy import stats
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.mcmc import block, tiles
+from hpcgsm.mcmc import block, centring, tiles
 from hpcgsm.mcmc.likelihood import TileLikelihood
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.target import Target
@@ -24,42 +24,100 @@ from hpcgsm.parallel.team import Team
 from hpcgsm.parallel.world import World
 
 SITES, DAYS, ITERATIONS = 4, 8, 2
-THRESHOLD = np.array([0.2, 0.5, 0.8, 1.1])
+THRESHOLD = np.array([0.2, 0.5, 0.8, 0.9])
 COEFFICIENT_SD = 0.4
+
+
+def uniform(lower, upper):
+    return stats.uniform(lower, upper - lower), {"distribution": "uniform", "lower": lower, "upper": upper}
+
+
 LAWS = {
     "tau": (stats.gamma(8, scale=1 / 6), {"distribution": "gamma", "shape": 8, "rate": 6}),
     "tau_mu": (stats.gamma(6, scale=1), {"distribution": "gamma", "shape": 6, "rate": 1}),
     "range": (stats.lognorm(0.4, scale=0.4), {"distribution": "lognormal", "median": 0.4, "log_sd": 0.4}),
     "ratio": (stats.beta(8, 3), {"distribution": "beta", "a": 8, "b": 3}),
-    "gamma": (stats.uniform(1.5, 4.5), {"distribution": "uniform", "lower": 1.5, "upper": 6}),
-    "smoothness": (stats.uniform(0.5, 1.5), {"distribution": "uniform", "lower": 0.5, "upper": 2}),
+    **dict.fromkeys(["gamma", "df"], uniform(1.5, 6)),
+    **dict.fromkeys(["rate", "rate_upper", "rate_lower", "alpha", "beta"], uniform(0.5, 2.5)),
+    "smoothness": uniform(0.5, 2),
+    "xi": uniform(0.1, 0.7),
+    "phi": uniform(0.2, 0.8),
+    "radius": uniform(0.9, 1.5),
+    "angle": uniform(0.2, 1.5),
+    "aspect": uniform(1, 3),
 }
-LIMIT = stats.norm.isf(1e-3 / 2 / 25)  # a correct sampler fails one time in 1,000, over 25 functions
+LIMIT = stats.norm.isf(1e-3 / 2 / 25 / 10)  # a correct sampler fails this file about one time in 500
 
-SHOT = {"model": {"knots": 2}, "field": {"kind": "spde", "mesh_edge": 0.15, "mesh_extension": 1.0}}
-HOT = {"model": {"name": "hot", "estimate": ["smoothness"]}, "fixed": {"beta": 1}}
-GAUSSIAN = {"model": {"name": "gaussian"}}
+SHOT = {"model": {"knots": 3}, "field": {"kind": "spde", "mesh_edge": 0.15, "mesh_extension": 1.0}}
+STUDENT = {"model": {"name": "student"}, "data": {"threshold": "none"}}
+CASES = {
+    "shot, spde, two tiles": (SHOT, 1500, 3),
+    "hot, adaptive Metropolis": (
+        {"model": {"name": "hot", "estimate": ["smoothness"]}, "fixed": {"beta": 1}},
+        800,
+        None,
+    ),
+    "gaussian, plain MALA": ({"model": {"name": "gaussian"}}, 800, 1),
+    "hot, beta free": ({"model": {"name": "hot", "estimate": ["beta"]}}, 400, None),
+    "shot, beta and radius free": ({"model": {"knots": 2, "estimate": ["beta", "radius"]}}, 400, None),
+    "student, uncensored": (STUDENT, 400, None),
+    **{name: ({"model": {"name": name}}, 400, None) for name in ("hot3", "lm2", "sm2", "sm4", "sm5", "lsm1")},
+    "lm1, identity, anisotropic": (
+        {
+            "model": {"name": "lm1"},
+            "margins": {"kind": "identity"},
+            "field": {"kind": "powered-exponential", "anisotropic": True},
+        },
+        400,
+        None,
+    ),
+    "sm1, gev": ({"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "data": {"threshold": "none"}}, 400, None),
+    "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "uniform": True}, 400, None),
+    "stable, uniform": (
+        {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "uniform": True},
+        400,
+        None,
+    ),
+    "stable, surface, gpd": (
+        {"model": {"name": "stable", "knots": 2, "phi_knots": 2}, "margins": {"kind": "gpd"}},
+        400,
+        None,
+    ),
+}
 
 
 def build_model(sections):
-    free = {parameter.name for parameter in small_problem(sites=SITES, **sections).model.scalars}
-    priors = {name: LAWS[name][1] for name in free} | {"coefficients": {"distribution": "normal", "sd": COEFFICIENT_SD}}
-    model = small_problem(sites=SITES, priors=priors, margins={"covariates": ["x"]}, **sections).model
-    return replace(model, margins=LinearMargins(model.margins.design, THRESHOLD, model.margins.coefficient_prior))
+    """The model, with priors tight enough to simulate from, and the thresholds."""
+    first = small_problem(sites=SITES, **sections)
+    priors = {parameter.name: LAWS[parameter.name][1] for parameter in first.model.scalars}
+    threshold = THRESHOLD if first.config.threshold else np.full(SITES, -np.inf)
+    if isinstance(first.model.margins, LinearMargins):
+        priors["coefficients"] = {"distribution": "normal", "sd": COEFFICIENT_SD}
+        model = small_problem(sites=SITES, priors=priors, margins={"covariates": ["x"]}, **sections).model
+        return replace(
+            model, margins=LinearMargins(model.margins.design, THRESHOLD, model.margins.coefficient_prior)
+        ), threshold
+    model = small_problem(sites=SITES, priors=priors, **sections).model
+    model.margins.vectors = tuple(replace(vector, sd=np.full(len(vector.sd), 0.2)) for vector in model.margins.vectors)
+    return replace(model), first.censored.observed.threshold if model.margins.vectors else threshold
 
 
-def draw_jointly(model, family, rng):
+def draw_jointly(model, family, threshold, rng):
     values = {p.name: LAWS[p.name][0].rvs(random_state=rng) for p in model.scalars} | dict(model.fixed)
-    values["coefficients"] = rng.normal(0, COEFFICIENT_SD, 2)
-    values["mu"] = rng.normal(model.margins.design @ values["coefficients"], values["tau_mu"] ** -0.5)
+    values |= {vector.name: rng.normal(vector.mean, vector.sd) for vector in model.vectors if vector.name != "mu"}
+    if isinstance(model.margins, LinearMargins):
+        values["coefficients"] = rng.normal(0, COEFFICIENT_SD, 2)
+        values["mu"] = rng.normal(model.margins.design @ values["coefficients"], values["tau_mu"] ** -0.5)
     covariance = family(values)
     smooth, sd = covariance.root @ covariance.root.T, np.sqrt(covariance.nugget)
     mixture = rng.standard_normal((DAYS, model.mixture.latents))
     field = rng.standard_normal((DAYS, SITES)) @ covariance.root.T
     z = field + sd * rng.standard_normal(field.shape)
-    data = values["mu"] + model.mixture.scale(mixture, values) * z / np.sqrt(values["tau"])
+    data = model.margins.to_data(model.mixture.mix(mixture, z, values), model.mixture, values)
     data[np.arange(3), np.arange(3)] = np.nan
-    observed = Observations(data, THRESHOLD)
+    observed = Observations(data, threshold)
+    if not observed.censored.any():
+        return values, observed, {"days.field": z[:, :0], "days.noise": z[:, :0], "days.mixture": mixture}
 
     # Swap each day's exceedances for a fresh draw of them: that gives the unconditional field and its noise.
     noise = rng.standard_normal((DAYS, int(observed.exceedances.max())))
@@ -77,11 +135,12 @@ def functions(model, values, state, observed):
     logs = np.log([values[parameter.name] / LAWS[parameter.name][0].median() for parameter in model.scalars])
     white, mixture, counts = state["days.field"], state["days.mixture"], observed.exceedances
     used = np.arange(state["days.noise"].shape[1]) < counts[:, None]
+    vectors = [values[name] for name in ("mu", "coefficients", "phi_logit", "margin_coefficients") if name in values]
     return [
         *logs,
         *logs**2,
-        *(f(values[name]) for name in ("mu", "coefficients") for f in (np.sum, np.linalg.norm)),
-        values["mu"] @ observed.exceeds.mean(axis=0),
+        *(f(vector) for vector in vectors for f in (np.sum, np.linalg.norm)),
+        values.get("mu", np.zeros(SITES)) @ observed.exceeds.mean(axis=0),
         white.sum(),
         np.square(white).sum(),
         np.square(white.sum(axis=1)).sum(),
@@ -95,22 +154,26 @@ def functions(model, values, state, observed):
 
 def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     """The z-score of each function's change, and the correlation of each before and after."""
-    model = build_model(sections)
-    family = CovarianceFamily(model.field, SITES, model.fixed)
+    model, threshold = build_model(sections)
+    family = CovarianceFamily(model.field, model.fixed)
     monkeypatch.setattr(block, "CovarianceFamily", lambda *_: family)  # its table takes longer than a replicate
     rng = np.random.default_rng(0)
-    walkers = 3 if "smoothness" in model.places else 0
+    walkers = 0 if model.has_gradient.all() else 3
     pairs = []
     for seed in range(replicates):
-        values, observed, latents = draw_jointly(model, family, rng)
+        values, observed, latents = draw_jointly(model, family, threshold, rng)
+        centred = model.mixture.latents * centring.is_centred(model, observed)
         # Steps this long are rejected often, which is when mistakes show.
         state = latents | {
             "days.log_step": np.full(DAYS, np.log(0.7)),
             "days.curvature": np.ones(latents["days.mixture"].shape),
+            "days.stiffness": np.zeros((DAYS, centred, centred), np.float32),
+            "days.response": rng.normal(0, 0.4, (DAYS, centred, model.dimension)).astype(np.float32),
             "position": Target(model).position_of(values),
             "momentum": rng.standard_normal(model.has_gradient.sum()),
             "log_step": np.log(0.45),
-            "information": 12 * np.eye(model.dimension),
+            "information": 12 * np.eye(model.dimension)
+            + np.diag(model.flatten({v.name: v.sd**-2 for v in model.vectors})),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)
@@ -125,14 +188,10 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     return stats.ttest_rel(after, before, axis=1).statistic, stats.pearsonr(before, after, axis=1).statistic
 
 
-@pytest.mark.parametrize(
-    ("sections", "leapfrog_steps", "fewest_days"),
-    [(SHOT, 3, 4), (HOT, None, DAYS), (GAUSSIAN, 1, DAYS)],
-    ids=["shot, spde, two tiles", "hot, adaptive Metropolis", "gaussian, plain MALA"],
-)
-def test_sampler_keeps_the_joint_law(monkeypatch, sections, leapfrog_steps, fewest_days):
-    monkeypatch.setattr(tiles, "FEWEST_DAYS", fewest_days)
-    scores, correlations = run_test(monkeypatch, sections, 1500, leapfrog_steps)
+@pytest.mark.parametrize("name", CASES)
+def test_sampler_keeps_the_joint_law(monkeypatch, name):
+    monkeypatch.setattr(tiles, "FEWEST_DAYS", DAYS // 2 if "two tiles" in name else DAYS)
+    scores, correlations = run_test(monkeypatch, *CASES[name])
     assert np.abs(scores).max() < LIMIT
     assert correlations.max() < 0.9, "a sampler that stood still would pass too"
 
@@ -157,8 +216,24 @@ def without_the_days_kinetic_energy(monkeypatch):
     monkeypatch.setattr(TileLikelihood, "travel", wrong)
 
 
-@pytest.mark.parametrize("spoil", [without_the_ridges_jacobian, without_the_days_kinetic_energy])
-def test_a_wrong_sampler_is_rejected(monkeypatch, spoil):
+def without_the_prior_of_sheared_latents(monkeypatch):
+    right = block.Block._totals
+
+    def wrong(self, index, evaluated):
+        return np.append(right(self, index, evaluated)[:-1], evaluated.evaluation.value.sum())
+
+    monkeypatch.setattr(block.Block, "_totals", wrong)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "sections"),
+    [
+        (without_the_ridges_jacobian, SHOT),
+        (without_the_days_kinetic_energy, SHOT),
+        (without_the_prior_of_sheared_latents, STUDENT),
+    ],
+)
+def test_a_wrong_sampler_is_rejected(monkeypatch, spoil, sections):
     spoil(monkeypatch)
-    scores, _ = run_test(monkeypatch, SHOT, 500)
+    scores, _ = run_test(monkeypatch, sections, 600)
     assert np.abs(scores).max() > LIMIT

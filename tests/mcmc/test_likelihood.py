@@ -12,6 +12,7 @@ from hpcgsm.mcmc import likelihood as likelihood_module
 from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
 from hpcgsm.mcmc.target import Target
 
+COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable")
 CASES = {
     "gaussian": {"model": {"name": "gaussian"}},
     "hot": {"model": {"name": "hot"}, "margins": {"covariates": ["x", "elev"]}},
@@ -26,6 +27,23 @@ CASES = {
     "uncensored": {"data": {"threshold": "none"}},
     "many exceedances": {"sites": 27, "data": {"threshold": 0.4}},
     "nearly all exceed": {"sites": 35, "data": {"threshold": 0.1}},
+    "hot3": {"model": {"name": "hot3"}},
+    "lm1": {"model": {"name": "lm1"}},
+    "lm2, identity": {"model": {"name": "lm2"}, "margins": {"kind": "identity"}},
+    "lsm2, uncensored": {"model": {"name": "lsm2"}, "data": {"threshold": "none"}},
+    "radius free": {"model": {"radius": "estimate"}},
+    "anisotropic matern": {"field": {"anisotropic": True}},
+    "anisotropic spde": {"field": {"kind": "spde", "mesh_edge": 0.1, "anisotropic": True}},
+    "powered exponential": {"field": {"kind": "powered-exponential", "anisotropic": True}},
+    **{f"{name}, ranks": {"model": {"name": name}, "margins": {"kind": "ranks"}} for name in COPULAS},
+    "hot, beta free, gpd": {"model": {"name": "hot", "estimate": ["beta"]}, "margins": {"kind": "gpd"}},
+    "student, gev": {"model": {"name": "student"}, "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]}},
+    "lsm1, egpd": {"model": {"name": "lsm1"}, "margins": {"kind": "egpd", "zero_limit": 2.0}, "positive": True},
+    "stable, surface, gev": {
+        "model": {"name": "stable", "phi_knots": 3, "radius": "estimate"},
+        "margins": {"kind": "gev"},
+        "data": {"threshold": "none"},
+    },
     "other priors": {
         "priors": {
             "tau": {"distribution": "lognormal", "median": 1, "log_sd": 1},
@@ -37,6 +55,8 @@ CASES = {
     },
 }
 VALUES = {"tau": 1.3, "tau_mu": 2.0, "range": 0.3, "ratio": 0.8, "gamma": 3.0, "beta": 0.7, "smoothness": 1.4}
+VALUES |= {"rate": 0.8, "rate_upper": 0.7, "rate_lower": 1.6, "alpha": 1.5, "df": 4.0, "xi": 0.3, "phi": 0.6}
+VALUES |= {"aspect": 1.7, "phi_logit": np.array([-0.5, 0.2, 0.9])}
 STEP = 1e-5
 SINGLE_PRECISION = 2e-5  # gradients pass through a single-precision root
 
@@ -47,18 +67,34 @@ class Case:
         self.model, self.observed = problem.model, problem.censored.observed
         days, sites = self.observed.values.shape
         self.values = VALUES | {"mu": 3 + 0.2 * rng.standard_normal(sites)} | dict(self.model.fixed)
-        self.family = CovarianceFamily(self.model.field, sites, self.model.fixed)
-        self.layout = _native.Layout(self.observed.censored, self.observed.exceeds)
-        widths = sites, self.layout.most_exceedances, self.model.mixture.latents
+        self.values |= {p.name: np.mean(p.likely) for p in self.model.scalars if p.name in ("radius", "angle")}
+        if hasattr(self.model.margins, "estimate"):
+            self.values["margin_coefficients"] = self.model.margins.estimate
+        self.family = CovarianceFamily(self.model.field, self.model.fixed)
+        self.layout = _native.Layout(self.observed.censored, self.observed.exceeds, self.observed.censored.any())
+        widths = self.layout.field_width, self.layout.noise_width, self.model.mixture.latents
         self.latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
 
     def likelihood(self, values):
         return TileLikelihood(Process(self.model, values, self.family(values)), self.observed, self.layout)
 
-    def x_and_scale(self):
-        level = np.where(self.observed.exceeds, self.observed.values, self.observed.threshold)
-        x = (level - self.values["mu"]) * np.sqrt(self.values["tau"])
-        return x, np.broadcast_to(self.model.mixture.scale(self.latents.mixture, self.values), x.shape)
+    def scores_and_jacobians(self):
+        """Gaussian scores, and log |dz/dy|, by inverting the simulator numerically."""
+        model, observed = self.model, self.observed
+        level = np.where(observed.exceeds, observed.values, observed.base)
+
+        def data(z):
+            return model.margins.to_data(
+                model.mixture.mix(self.latents.mixture, z, self.values), model.mixture, self.values
+            )
+
+        low, high = np.full(level.shape, -60.0), np.full(level.shape, 60.0)
+        with np.errstate(all="ignore"):
+            for _ in range(60):
+                z = (low + high) / 2
+                above = ~(data(z) <= level) & ~(np.isnan(data(z)) & (z < 0))
+                low, high = np.where(above, low, z), np.where(above, z, high)
+            return z, -np.log((data(z + STEP) - data(z - STEP)) / (2 * STEP))
 
 
 @pytest.fixture(params=CASES)
@@ -76,21 +112,27 @@ def assert_close_gradient(found, expected):
     np.testing.assert_allclose(found, expected, rtol=SINGLE_PRECISION, atol=SINGLE_PRECISION * np.abs(expected).max())
 
 
-def test_value_matches_dense_algebra(case):
+@pytest.mark.parametrize("name", CASES)
+def test_value_matches_dense_algebra(name, rng):
+    # An empirical law has no density, so uniform values stand in for their ranks.
+    as_uniform = {"margins": {"kind": "uniform"}, "uniform": True} if name.endswith("ranks") else {}
+    case = Case(CASES[name] | as_uniform, rng)
+    case.latents.mixture[:] *= 0.3  # the simulator cannot be inverted far out in a tail
     covariance = case.family(case.values)
     smooth, sd = covariance.root @ covariance.root.T, np.sqrt(covariance.nugget)
-    x, scale = case.x_and_scale()
+    scores, jacobians = case.scores_and_jacobians()
     expected = []
     for day, (above, below) in enumerate(zip(case.observed.exceeds, case.observed.censored, strict=True)):
-        z, field, value = x[day] / scale[day], covariance.root @ case.latents.field[day], 0.0
+        white, noise = (part[day] if part.size else np.zeros(len(sd)) for part in case.latents[:2])
+        z, field, value = scores[day], covariance.root @ white, 0.0
         if above.any():
             block = (smooth + np.diag(sd**2))[np.ix_(above, above)]
-            simulated = field[above] + sd[above] * case.latents.noise[day, : above.sum()]
+            simulated = field[above] + sd[above] * noise[: above.sum()]
             field = field + smooth[:, above] @ np.linalg.solve(block, z[above] - simulated)
             value = stats.multivariate_normal(cov=block).logpdf(z[above])
-            value += np.log(np.sqrt(case.values["tau"]) / scale[day, above]).sum()
+            value += jacobians[day, above].sum()
         expected.append(value + log_ndtr(((z - field) / sd)[below]).sum())
-    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=1e-8, atol=1e-8)
 
 
 def test_covariance_is_the_models(case):
@@ -108,7 +150,7 @@ def test_mean_over_the_latents_is_the_censored_likelihood(rng):
     )
     full = case.values["ratio"] * case.model.field.correlation(case.values)
     np.fill_diagonal(full, 1)
-    x, _ = case.x_and_scale()
+    x, _ = case.scores_and_jacobians()
     for day, (above, below) in enumerate(zip(case.observed.exceeds, case.observed.censored, strict=True)):
         block, across = full[np.ix_(above, above)], full[np.ix_(below, above)]
         expected, weights = 1.0, across @ np.linalg.inv(block)
@@ -149,7 +191,12 @@ def test_gradient_in_the_latents(case, rng, every_site_counts):
     assert_close_gradient(momentum / 1e-6 + position, numerical_force(case, likelihood, position))
 
 
-def test_trajectory_is_the_leapfrog_of_finite_differences(case, rng, every_site_counts):
+@pytest.mark.parametrize(
+    "name", ["gaussian", "shot", "shot, beta 0.5", "uncensored", "many exceedances", "lm1", "stable, ranks"]
+)
+def test_trajectory_is_the_leapfrog_of_finite_differences(name, rng, every_site_counts):
+    """In these cases no kick is hard enough to be capped."""
+    case = Case(CASES[name], rng)
     likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
     momentum, steps = random_trajectory(case, rng, 0.03)
     end, end_momentum, energy_change = travel(likelihood, case.latents, momentum, steps)
@@ -190,10 +237,8 @@ def test_gradient_of_the_posterior_in_the_position(case, every_site_counts):
     point = target.at(position)
     likelihood = case.likelihood(point.values)
     evaluation = likelihood(case.latents)
-    rows = point.pull_back(case.model.flatten(likelihood.scores(evaluation, np.asarray), evaluation.value.shape))
-    assert_close_gradient(
-        point.pull_back(case.model.flatten(likelihood.scores(evaluation, np.add.reduce))), rows.sum(0)
-    )
+    rows = point.pull_back(likelihood.scores(evaluation, by_day=True))
+    assert_close_gradient(point.pull_back(likelihood.scores(evaluation, by_day=False)), rows.sum(0))
     for i in np.flatnonzero(case.model.has_gradient):
         shift = STEP * np.eye(len(position))[i]
         expected = (terms(position + shift) - terms(position - shift)) / (2 * STEP)
@@ -212,9 +257,12 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
     }
 
     def excess(position):
-        values, design, prior = target.at(position).values, model.margins.design, model.margins.coefficient_prior
-        spread = prior.sd**2 * design @ design.T + np.eye(len(design)) / values["tau_mu"]
-        density = stats.multivariate_normal(prior.mean * design.sum(axis=1), spread).logpdf(values["mu"])
+        values = target.at(position).values
+        density = sum(stats.norm(v.mean, v.sd).logpdf(values[v.name]).sum() for v in model.vectors if v.name != "mu")
+        if hasattr(model.margins, "design"):
+            design, prior = model.margins.design, model.margins.coefficient_prior
+            spread = prior.sd**2 * design @ design.T + np.eye(len(design)) / values["tau_mu"]
+            density += stats.multivariate_normal(prior.mean * design.sum(axis=1), spread).logpdf(values["mu"])
         density += sum(laws[p.prior.distribution](p.prior).logpdf(values[p.name]) for p in model.scalars)
         shifts = STEP * np.eye(len(position))
         changes = [
@@ -242,7 +290,9 @@ def test_probes_average_to_the_curvature_in_mu(rng):
     """The Gauss-Newton matrix is the whole Hessian in parameters that enter linearly."""
     case = Case(CASES["shot"], rng)
     likelihood, mu = case.likelihood(case.values), case.values["mu"]
-    squares = np.array([np.square(likelihood.probe(case.latents, rng)[0]["mu"]).sum(axis=0) for _ in range(2000)])
+    squares = np.array(
+        [np.square(likelihood.probe(case.latents, rng)[0][:, case.model.places["mu"]]).sum(axis=0) for _ in range(2000)]
+    )
     for column, shift in enumerate(1e-3 * np.eye(len(mu))):
         up, middle, down = (
             case.likelihood(case.values | {"mu": mu + s})(case.latents).value for s in (shift, 0, -shift)

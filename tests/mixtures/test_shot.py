@@ -10,8 +10,10 @@ from problems import SHARED_DATA, needs_shared_data
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from hpcgsm.mixtures.knots import default_radius, maximin_knots, radius_limits, wendland_basis
-from hpcgsm.mixtures.shot import Shot
+import hpcgsm
+from hpcgsm.mixtures.knots import Basis, default_radius, maximin_knots, radius_limits, wendland_basis
+from hpcgsm.mixtures.laws.shot import Shot
+from hpcgsm.mixtures.laws.stable import Stable
 
 SITES = LAYOUTS["scattered"]
 
@@ -59,6 +61,7 @@ def test_default_radius_is_the_studys():
 @pytest.mark.parametrize("beta", [0, 0.6])
 def test_scale_is_equation_9(beta, rng):
     gamma, basis = 2.5, wendland_basis(SITES, maximin_knots(SITES, 5), 0.8)
+    shot = Shot(Basis(SITES, maximin_knots(SITES, 5), 0.8, False))
     latents = rng.standard_normal((7, 5))
     exponential = -stats.norm.logsf(latents) / gamma
     if beta:
@@ -66,4 +69,16 @@ def test_scale_is_equation_9(beta, rng):
         expected = (1 + beta * np.log(np.exp((effects**beta - 1) / beta) @ basis.T ** (1 / gamma))) ** (1 / beta)
     else:
         expected = np.exp(exponential) @ basis.T ** (1 / gamma)
-    np.testing.assert_allclose(Shot(basis).scale(latents, {"beta": beta, "gamma": gamma}), expected, rtol=1e-12)
+    np.testing.assert_allclose(
+        shot.mix(latents, 1, {"beta": beta, "gamma": gamma, "radius": 0.8}), expected, rtol=1e-12
+    )
+
+
+def test_stable_has_the_law_of_its_own_phi_at_every_site(rng):
+    knots = maximin_knots(SITES, 5)
+    stable = Stable(Basis(SITES, knots, 0.8, False), wendland_basis(SITES, knots[:3], 1.5))
+    values = {"radius": 0.8, "phi_logit": np.array([-1.5, 0, 2])}
+    x = np.exp(stable.mix(rng.standard_normal((20_000, 5)), rng.standard_normal((20_000, 1)), values))
+    chances = hpcgsm.mixture("stable", phi=stable.powers(values), scale=1).cdf(x)
+    assert np.ptp(stable.powers(values)) > 0.3
+    assert stats.kstest(chances, "uniform").pvalue.min() > 1e-3 / len(SITES)
