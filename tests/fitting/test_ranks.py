@@ -1,18 +1,14 @@
 """Fits under mpiexec."""
 
-import signal
-import time
-
-import psutil
 import pytest
 import xarray as xr
-from problems import command, finish, launch, needs_mpi, write_small_run
+from problems import command, needs_mpi, write_small_run
 
 import hpcgsm
 
 pytestmark = needs_mpi
 
-DRAWS = ("--set", "inference.draws=40")
+DRAWS = ("--set", "inference.draws=12")
 
 FAIL_ON_ONE_RANK = """
 import sys
@@ -25,6 +21,24 @@ def fail(*_):
 
 if world().rank == int(sys.argv.pop()):
     Block.move = fail
+main()
+"""
+
+SIGNAL_ONE_RANK = """
+import signal, sys
+from hpcgsm.cli import main
+from hpcgsm.mcmc.block import Block
+from hpcgsm.parallel.world import world
+
+kind, right = signal.Signals[sys.argv.pop()], Block.begin
+
+def begin(self, chain, iteration, tuning):
+    if (chain, iteration) == (1, 9):
+        signal.raise_signal(kind)
+    right(self, chain, iteration, tuning)
+
+if world().rank == world().size - 1:
+    Block.begin = begin
 main()
 """
 
@@ -56,25 +70,17 @@ def test_draws_do_not_depend_on_the_ranks(alone, config, ranks):
 
 
 def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(alone, config):
-    process = launch("fit", config, *DRAWS, ranks=3)
-    next(line for line in process.stdout if line.startswith("warm-up"))
-    descendants = psutil.Process(process.pid).children(recursive=True)
-    [child for child in descendants if "python" in child.name().lower()][-1].send_signal(signal.SIGUSR1)
-    stopped = finish(process)
+    stopped = command("fit", config, *DRAWS, "SIGUSR1", ranks=3, program=("-c", SIGNAL_ONE_RANK))
     assert (stopped.returncode, stopped.stderr.count("Stopped by SIGUSR1")) == (75, 1)
     resumed = command("fit", config, *DRAWS, ranks=2)
-    assert "Resuming" in resumed.stdout
+    assert "Resuming after iteration 9" in resumed.stdout
     xr.testing.assert_equal(hpcgsm.open_run(config.parent / "run").posterior, alone)
 
 
 def test_a_killed_fit_resumes_from_its_last_checkpoint(alone, config):
-    process = launch("fit", config, *DRAWS, "--set", "run.checkpoint_seconds=0")
-    while process.poll() is None and not list(config.parent.glob("run/draws/*.h5")):
-        time.sleep(0.01)
-    process.kill()
-    finish(process)
+    command("fit", config, *DRAWS, "--set", "run.checkpoint_seconds=0", "SIGKILL", program=("-c", SIGNAL_ONE_RANK))
     assert hpcgsm.open_run(config.parent / "run").status()["state"] == "stopped"
-    assert "Resuming" in command("fit", config, *DRAWS).stdout
+    assert "Resuming after iteration 8" in command("fit", config, *DRAWS).stdout
     xr.testing.assert_equal(hpcgsm.open_run(config.parent / "run").posterior, alone)
 
 
