@@ -13,7 +13,7 @@ from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.fitting.plan import first_guess
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
-from hpcgsm.mcmc.likelihood import Latents, Process, TileLikelihood
+from hpcgsm.mcmc.likelihood import Process, TileLikelihood
 from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.tiles import cut_tiles
@@ -59,9 +59,9 @@ def _cycle_seconds(problem: Problem) -> tuple[float, float]:
     def seconds(part: Observations) -> tuple[float, float]:
         layout = _native.Layout(part.censored, part.exceeds)
         days, sites = part.values.shape
-        widths = sites, layout.most_exceedances, model.mixture.latents
-        latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
-        kernel = DayKernel(DayState.at(latents), rng, problem.config.sampler.leapfrog_steps, FROZEN)
+        state = DayState.from_prior((sites, layout.most_exceedances, model.mixture.latents), days, rng)
+        latents = state.latents
+        kernel = DayKernel(state, rng, problem.config.sampler.leapfrog_steps, FROZEN)
         likelihood = TileLikelihood(process, part, layout)
         current = likelihood(latents)
         of_days = _least_seconds(lambda: kernel.move(likelihood, current))

@@ -8,7 +8,7 @@ from hpcgsm import _native
 from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
-from hpcgsm.mcmc.likelihood import Evaluation, Latents, Process, TileLikelihood
+from hpcgsm.mcmc.likelihood import Evaluation, Process, TileLikelihood
 from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.streams import stream
 from hpcgsm.mcmc.tiles import Tile
@@ -41,7 +41,7 @@ class Block:
     def _first_state(self, index: int) -> DayState:
         days, sites = self._tiles[index].observed.values.shape
         widths = (sites, self._layouts[index].most_exceedances, self._model.mixture.latents)
-        return DayState.at(Latents(*(self._rngs[index].standard_normal((days, width)) for width in widths)))
+        return DayState.from_prior(widths, days, self._rngs[index])
 
     def _totals(self, evaluated: _Evaluated) -> Array:
         scores = evaluated.likelihood.scores(evaluated.evaluation, np.add.reduce)

@@ -41,7 +41,8 @@ class DayState:
         return cls(Latents(*(arrays[name] for name in Latents._fields)), arrays["log_step"], arrays["curvature"])
 
     @classmethod
-    def at(cls, latents: Latents) -> Self:
+    def from_prior(cls, widths: tuple[int, int, int], days: int, rng: np.random.Generator) -> Self:
+        latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
         return cls(latents, np.full(len(latents.field), FIRST_LOG_STEP), np.zeros(latents.mixture.shape))
 
     def arrays(self) -> dict[str, Array]:

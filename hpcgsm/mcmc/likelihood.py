@@ -14,9 +14,8 @@ from hpcgsm.mixtures.base import Effects
 from hpcgsm.model import Model
 
 # Censored sites far below their threshold are left out of gradients, and never out of densities.
-NEGLIGIBLE_PULL = (
-    1e-4  # of log Phi(t), for the parameters; at 1e-3 the bias adds up over the days and shortens their step
-)
+# What is left out adds up over the days: a pull of 1e-3 is enough to shorten the parameters' step.
+NEGLIGIBLE_PULL = 1e-4  # of log Phi(t), for the parameters
 FORCE_REACH = 3.0  # in t, for the latents
 
 _NODES = _native.Mixing.nodes()

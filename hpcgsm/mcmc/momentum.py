@@ -1,6 +1,6 @@
 """Normal noise for the days' momenta, by the Box-Muller transform in single precision.
 
-NumPy's generator gives the bits. Its own normals would take a third of the sampler's time. The loop calls
+NumPy's generator gives the bits. Its own normals are made one at a time, and are slower. The loop calls
 no library, so it vectorises, and it holds no sum, so vectorising cannot change a result. Each process
 compiles it afresh, because ranks that share numba's disk cache on a network file system corrupt it.
 """
