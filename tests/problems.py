@@ -39,9 +39,17 @@ def small_data(sites=6, days=60, seed=0, gaps=0.1):
     return pd.DataFrame(values + 3, pd.date_range("2001-01-01", periods=days, name="date"), ids), table
 
 
-def small_config(sites=6, days=60, gaps=0.1, positive=False, uniform=False, **sections):
+def uniform(values):
+    return 1 / (1 + np.exp(3 - values))
+
+
+def gumbel(values):
+    return -np.log(-np.log(values.rank() / (values.count() + 1)))
+
+
+def small_config(sites=6, days=60, gaps=0.1, transform=None, **sections):
     values, table = small_data(sites, days, gaps=gaps)
-    values = values.abs() if positive else 1 / (1 + np.exp(3 - values)) if uniform else values
+    values = transform(values) if transform else values
     config = {
         "data": {"values": values, "sites": table, "threshold": 0.7},
         "model": {"knots": 3},

@@ -53,6 +53,12 @@ class _Likelihood:
         return gradient, np.block(rows)
 
 
+def _covariance_root(information: Array, sd: Array) -> Array:
+    """Of the inverse of the information plus the prior's precision. Rounding cannot make it indefinite."""
+    values, vectors = np.linalg.eigh(information * np.outer(sd, sd))
+    return sd[:, None] * (vectors / np.sqrt(1 + np.maximum(values, 0)) @ vectors.T)
+
+
 def _smooth(margins: ParametricMargins, offset: Array, covariance: Array, sd: Array, least: Array) -> float:
     """One Fellner-Schall step towards the splines' REML penalties, in place. Gives the largest change."""
     largest = 0.0
@@ -83,7 +89,8 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
     for _ in range(MOST_STEPS):
         gradient, information = likelihood.derivatives(scores)
         gradient -= (estimate - prior.mean) / sd**2
-        covariance = np.linalg.inv(information * np.outer(sd, sd) + np.eye(len(sd))) * np.outer(sd, sd)
+        root = _covariance_root(information, sd)
+        covariance = root @ root.T
         step = covariance @ gradient
         gain = gradient @ step / 2
         for size in 0.5 ** np.arange(30):
@@ -99,5 +106,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
         if settled := gain < GAIN_LEFT and change < SMOOTHING_CHANGE:
             break
     margins.vectors = (replace(prior, sd=sd),)
-    margins.estimate, margins.estimate_root = estimate, np.linalg.cholesky((covariance + covariance.T) / 2)
+    margins.estimate, margins.estimate_root = estimate, root
+    # Below a shape of -1 the density is unbounded at the end of its support, and the likelihood has no maximum.
+    settled &= bool(margins.surfaces({COEFFICIENTS: estimate})["shape"].min() > -1)
     return [] if settled else ["The first fit of the margins did not converge. Their family may not suit the data."]

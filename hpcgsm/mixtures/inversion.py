@@ -136,7 +136,7 @@ def tabulate(margin: Margin, reach: float) -> _native.QuantileTable:
         previous = np.tile(error[~good], 2)
         if not 0 < len(pending) < MOST_PIECES:
             break
-    if len(pending):
+    if len(pending) or not done:
         raise FloatingPointError("the law's quantiles cannot be tabulated to full accuracy")
     pieces, layers = map(np.concatenate, zip(*done, strict=True))
     order = np.argsort(pieces[:, 0])

@@ -12,8 +12,8 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 SURVEY_STEP = 0.2
 WIDEST_PANEL = 1.5  # in the latent
 LOG_SCALE_STEP = 0.8  # Phi(x / R) is analytic only in a strip about log R, of half-width pi / 4
-PEAK_WIDTHS = 4.0  # a tail probability comes from a peak, of curvature 2 |latent| times the slope of log R
-LOG_SLOPE_STEP = 4.0
+PEAK_WIDTHS = 4.0  # a tail probability comes from a peak, whose curvature is |latent| (2 (log R)' + (log (log R)')')
+LOG_SLOPE_STEP = 4.0  # and half that from the median up, where a bounded R's tail probabilities come from
 LARGEST_LOG_SCALE = 705
 
 
@@ -30,7 +30,8 @@ def scale_rule(log_scale: Callable[[Array], Variable], reach: float) -> Rule:
     width = np.diff(survey)
     rise = np.abs(np.diff(np.clip(value, -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE)))
     bend = np.abs(np.diff(np.log(np.abs(slope) + 1e-12)))
-    peak = np.sqrt(width * (width + 2 * np.abs(survey[1:]) * rise))
+    peak = np.sqrt(width * (width + np.abs(survey[1:]) * (2 * rise + bend)))
+    bend *= np.where(survey[1:] > -1, 2, 1)
     needed = np.max([width / WIDEST_PANEL, rise / LOG_SCALE_STEP, peak / PEAK_WIDTHS, bend / LOG_SLOPE_STEP], axis=0)
     panels = np.append(0, np.cumsum(needed))
     if not np.isfinite(panels[-1]):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from problems import small_problem
+from problems import gumbel, small_problem, uniform
 from scipy import stats
 
 from hpcgsm.data.observations import Observations
@@ -28,7 +28,7 @@ THRESHOLD = np.array([0.2, 0.5, 0.8, 0.9])
 COEFFICIENT_SD = 0.4
 
 
-def uniform(lower, upper):
+def flat(lower, upper):
     return stats.uniform(lower, upper - lower), {"distribution": "uniform", "lower": lower, "upper": upper}
 
 
@@ -37,14 +37,14 @@ LAWS = {
     "tau_mu": (stats.gamma(6, scale=1), {"distribution": "gamma", "shape": 6, "rate": 1}),
     "range": (stats.lognorm(0.4, scale=0.4), {"distribution": "lognormal", "median": 0.4, "log_sd": 0.4}),
     "ratio": (stats.beta(8, 3), {"distribution": "beta", "a": 8, "b": 3}),
-    **dict.fromkeys(["gamma", "df"], uniform(1.5, 6)),
-    **dict.fromkeys(["rate", "rate_upper", "rate_lower", "alpha", "beta"], uniform(0.5, 2.5)),
-    "smoothness": uniform(0.5, 2),
-    "xi": uniform(0.1, 0.7),
-    "phi": uniform(0.2, 0.8),
-    "radius": uniform(0.9, 1.5),
-    "angle": uniform(0.2, 1.5),
-    "aspect": uniform(1, 3),
+    **dict.fromkeys(["gamma", "df"], flat(1.5, 6)),
+    **dict.fromkeys(["rate", "rate_upper", "rate_lower", "alpha", "beta"], flat(0.5, 2.5)),
+    "smoothness": flat(0.5, 2),
+    "xi": flat(0.1, 0.7),
+    "phi": flat(0.2, 0.8),
+    "radius": flat(0.9, 1.5),
+    "angle": flat(0.2, 1.5),
+    "aspect": flat(1, 3),
 }
 LIMIT = stats.norm.isf(1e-3 / 2 / 25 / 10)  # a correct sampler fails this file about one time in 500
 
@@ -71,10 +71,10 @@ CASES = {
         400,
         None,
     ),
-    "sm1, gev": ({"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "data": {"threshold": "none"}}, 400, None),
-    "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "uniform": True}, 400, None),
+    "sm1, gev": ({"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "transform": gumbel, "data": {"threshold": "none"}}, 400, None),
+    "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "transform": uniform}, 400, None),
     "stable, uniform": (
-        {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "uniform": True},
+        {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "transform": uniform},
         400,
         None,
     ),

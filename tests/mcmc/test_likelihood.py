@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from problems import small_problem
+from problems import gumbel, small_problem, uniform
 from scipy import stats
 from scipy.special import log_ndtr
 
 from hpcgsm import _native
 from hpcgsm.fields.covariance import CovarianceFamily
+from hpcgsm.margins.copula import CopulaMargins
 from hpcgsm.mcmc import likelihood as likelihood_module
 from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
 from hpcgsm.mcmc.target import Target
@@ -37,11 +38,12 @@ CASES = {
     "powered exponential": {"field": {"kind": "powered-exponential", "anisotropic": True}},
     **{f"{name}, ranks": {"model": {"name": name}, "margins": {"kind": "ranks"}} for name in COPULAS},
     "hot, beta free, gpd": {"model": {"name": "hot", "estimate": ["beta"]}, "margins": {"kind": "gpd"}},
-    "student, gev": {"model": {"name": "student"}, "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]}},
-    "lsm1, egpd": {"model": {"name": "lsm1"}, "margins": {"kind": "egpd", "zero_limit": 2.0}, "positive": True},
+    "student, gev": {"model": {"name": "student"}, "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]}, "transform": gumbel},
+    "lsm1, egpd": {"model": {"name": "lsm1"}, "margins": {"kind": "egpd", "zero_limit": 2.0}, "transform": abs},
     "stable, surface, gev": {
         "model": {"name": "stable", "phi_knots": 3, "radius": "estimate"},
         "margins": {"kind": "gev"},
+        "transform": gumbel,
         "data": {"threshold": "none"},
     },
     "other priors": {
@@ -79,7 +81,7 @@ class Case:
         return TileLikelihood(Process(self.model, values, self.family(values)), self.observed, self.layout)
 
     def scores_and_jacobians(self):
-        """Gaussian scores, and log |dz/dy|, by inverting the simulator numerically."""
+        """Gaussian scores, and log |dz/dy|, by inverting the simulator: exactly where it is affine."""
         model, observed = self.model, self.observed
         level = np.where(observed.exceeds, observed.values, observed.base)
 
@@ -88,6 +90,10 @@ class Case:
                 model.mixture.mix(self.latents.mixture, z, self.values), model.mixture, self.values
             )
 
+        if not isinstance(model.margins, CopulaMargins):
+            origin = data(np.zeros(level.shape))
+            slope = data(np.ones(level.shape)) - origin
+            return (level - origin) / slope, -np.log(slope)
         low, high = np.full(level.shape, -60.0), np.full(level.shape, 60.0)
         with np.errstate(all="ignore"):
             for _ in range(60):
@@ -115,9 +121,12 @@ def assert_close_gradient(found, expected):
 @pytest.mark.parametrize("name", CASES)
 def test_value_matches_dense_algebra(name, rng):
     # An empirical law has no density, so uniform values stand in for their ranks.
-    as_uniform = {"margins": {"kind": "uniform"}, "uniform": True} if name.endswith("ranks") else {}
+    as_uniform = {"margins": {"kind": "uniform"}, "transform": uniform} if name.endswith("ranks") else {}
     case = Case(CASES[name] | as_uniform, rng)
-    case.latents.mixture[:] *= 0.3  # the simulator cannot be inverted far out in a tail
+    tolerance = 1e-10
+    if isinstance(case.model.margins, CopulaMargins):
+        tolerance = 1e-8  # that of the finite difference in the expected value
+        case.latents.mixture[:] *= 0.3  # the simulator cannot be inverted far out in a tail
     covariance = case.family(case.values)
     smooth, sd = covariance.root @ covariance.root.T, np.sqrt(covariance.nugget)
     scores, jacobians = case.scores_and_jacobians()
@@ -132,7 +141,7 @@ def test_value_matches_dense_algebra(name, rng):
             value = stats.multivariate_normal(cov=block).logpdf(z[above])
             value += jacobians[day, above].sum()
         expected.append(value + log_ndtr(((z - field) / sd)[below]).sum())
-    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=tolerance, atol=tolerance)
 
 
 def test_covariance_is_the_models(case):

@@ -17,7 +17,7 @@ def simulate_pairs(name, parameters, rho, rng):
     first, second = (*parameters.values(), np.inf, np.inf)[:2]
 
     def draw(law):
-        return law.rvs((DRAWS, 1), random_state=rng)
+        return law.rvs(size=(DRAWS, 1), random_state=rng)
 
     if name == "stable":
         return draw(stats.levy(scale=0.5)) ** first * stats.norm.cdf(z) / stats.norm.sf(z)

@@ -22,15 +22,19 @@ def _in_beta(s: Array, beta: float) -> Array:
     return s * s * (exprel(beta * s) - exp_remainder(beta * s)) - s
 
 
+def _last_zero(beta: float) -> float:
+    """H(s) / s, less its value at 0, keeps its digits as beta falls to 1."""
+    if beta <= 1:
+        return 0.0
+    return brentq(lambda x: x * exp_remainder(x) + 1 - beta, 0, min(2 + 2 * math.log(beta), 709), xtol=1e-300) / beta
+
+
 class Hot3(Mixture):
     parameters = (Parameter("beta", Uniform(lower=-10, upper=10), lower=-math.inf, likely=(-3, 4)),)
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
         beta, e = values["beta"], exponential(latents)
-        # H(s) / s, less its value at 0, keeps its digits as beta falls to 1.
-        last_zero = (
-            brentq(lambda x: x * exp_remainder(x) + 1 - beta, 0, 2 + beta, xtol=1e-300) / beta if beta > 1 else 0.0
-        )
+        last_zero = _last_zero(beta)
         power = math.exp(beta * last_zero)
         first_slope = math.expm1(beta * last_zero) + (1 - beta)
         # Newton's method is monotone from a bound: the upper one where H is convex, and else the lower.

@@ -4,7 +4,7 @@ R(s) is a Wendland blend of Levy variables, and so a Levy variable itself. A cop
 so the sampler divides that out, and works with log X = phi log R + log g(Z) for a standard R = 1 / N^2.
 """
 
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -22,6 +22,7 @@ from hpcgsm.priors import Uniform
 
 LOGIT_SD = 1.5  # of the prior on phi at a knot, which is then nearly uniform
 LOG_LEVY_STEP = 0.3
+LARGEST_LOG = 640  # of X; the terms that matter beyond it overflow
 
 # The tail changes from g's to R's ever more sharply at phi = 1/2, so the pieces crowd there.
 PHI_EDGES = np.array([0, 0.2, 0.33, 0.41, 0.46, 0.5, 0.54, 0.59, 0.67, 0.8, 1])
@@ -32,7 +33,12 @@ def _forward(phi: float, reach: float) -> Forward:
     """By the trapezoid rule in log R."""
     log_levy = np.arange(-5.5, 2 * (reach + 30), LOG_LEVY_STEP)
     log_weight = np.log(LOG_LEVY_STEP / np.sqrt(2 * np.pi)) - (log_levy + np.exp(-log_levy)) / 2
-    return partial(_native.mixture_odds, _native.Kernel.odds, phi * log_levy, log_weight)
+
+    def odds(y: Array) -> tuple[Array, Array]:
+        usable = np.where(np.abs(y) < LARGEST_LOG, y, np.nan)
+        return _native.mixture_odds(_native.Kernel.odds, phi * log_levy, log_weight, usable)
+
+    return odds
 
 
 @cache
