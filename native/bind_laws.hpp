@@ -1,8 +1,11 @@
 // Python bindings of the marginal laws. They check shapes, release the GIL and call the kernels.
 #pragma once
 
+#include <optional>
+
 #include "arrays.hpp"
 #include "mixture_sum.hpp"
+#include "odds.hpp"
 #include "quantile_table.hpp"
 
 namespace hpcgsm {
@@ -15,6 +18,15 @@ inline py::tuple log_normal_cdf_array(const Doubles& t) {
         log_normal_cdf(t.data(), t.size(), value.mutable_data(), slope.mutable_data());
     }
     return py::make_tuple(value, slope);
+}
+
+inline Doubles score_of_odds_array(const Doubles& odds) {
+    Doubles scores = empty_like(odds);
+    {
+        py::gil_scoped_release release;
+        scores_of_odds(odds.data(), odds.size(), scores.mutable_data());
+    }
+    return scores;
 }
 
 inline py::tuple mixture_odds_array(Kernel kernel, const Doubles& log_scale, const Doubles& log_weight, const Doubles& y) {
@@ -33,7 +45,7 @@ inline QuantileTable make_table(Support support, std::vector<double> odds, std::
                                 const Doubles& coefficients) {
     Axis of_odds{std::move(odds)};
     Axis of_shapes{std::move(shapes)};
-    const Index depth = std::max<Index>(coefficients.shape(2), 1);
+    const Index depth = coefficients.shape(2) > 1 ? QuantileTable::terms : 1;
     const Index pieces = std::max<Index>(of_odds.pieces(), 1);
     const Index shape_pieces = std::max<Index>(of_shapes.pieces(), 1);
     if (pieces != of_odds.pieces() || shape_pieces != of_shapes.pieces()) throw py::value_error("an axis needs two edges");
@@ -41,34 +53,40 @@ inline QuantileTable make_table(Support support, std::vector<double> odds, std::
     return QuantileTable(support, std::move(of_odds), std::move(of_shapes), coefficients.data(), depth);
 }
 
-inline Index shape_step(const Doubles& shape, const Doubles& argument) {
-    if (shape.size() != 1 && shape.size() != argument.size()) throw py::value_error("shape has the wrong size");
-    return shape.size() != 1;
+inline Shapes shapes_of(const Doubles& shape, const Doubles& argument) {
+    if (shape.size() == 0 ? argument.size() : argument.size() % shape.size()) {
+        throw py::value_error("shape has the wrong size");
+    }
+    const double none = 0;
+    return shape.size() ? Shapes(shape.data(), shape.size()) : Shapes(&none, 1);
 }
 
 template <Query query, bool upper>
 Doubles answer_array(const QuantileTable& table, const Doubles& argument, const Doubles& shape) {
-    const Index step = shape_step(shape, argument);
+    const Shapes shapes = shapes_of(shape, argument);
     Doubles result = empty_like(argument);
     {
         py::gil_scoped_release release;
-        answer(table, query, upper, argument.data(), shape.data(), step, argument.size(), result.mutable_data());
+        answer(table, query, upper, argument.data(), shapes, argument.size(), result.mutable_data());
     }
     return result;
 }
 
 inline Doubles layers_array(const QuantileTable& table, const Doubles& odds, const Doubles& shape) {
-    const Index step = shape_step(shape, odds);
+    const Shapes shapes = shapes_of(shape, odds);
     Doubles result({Index{QuantileTable::layers}, odds.size()});
     {
         py::gil_scoped_release release;
-        evaluate_layers(table, odds.data(), shape.data(), step, odds.size(), result.mutable_data());
+        std::optional<QuantileTable> narrowed;
+        if (shape.size() == 1 && table.has_shape()) narrowed = table.at_shape(*shape.data());
+        evaluate_layers(narrowed ? *narrowed : table, odds.data(), shapes, odds.size(), result.mutable_data());
     }
     return result;
 }
 
 inline void bind_laws(py::module_& module) {
     module.def("log_normal_cdf", &log_normal_cdf_array);
+    module.def("score_of_odds", &score_of_odds_array);
     py::enum_<Kernel>(module, "Kernel")
         .value("half_normal", Kernel::half_normal)
         .value("rayleigh", Kernel::rayleigh)

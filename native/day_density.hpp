@@ -270,10 +270,11 @@ class DayDensity {
         const Mixing& mixing = tile.mixing;
         convert(d_base.data(), covariance.sites, output.d_base);
         double d_beta = 0;
-        for (Index i = 0; mixing.beta > 0 && i < active.count; ++i) {
-            const Site site = active.sites[i];
-            d_beta += d_sum[site] / at_sites.log_slope[site] * mixing.beta_slope(at_sites.gain[site]);
-        }
+        const float* in_sum = d_sum.data();
+        const double* in_beta = at_sites.in_beta.data();
+        const Index length = mixing.beta > 0 ? stride : 0;
+#pragma omp simd reduction(+ : d_beta)
+        for (Index i = 0; i < length; ++i) d_beta += in_sum[i] * in_beta[i];
         output.d_parameters[covariance.slopes + 1] = d_beta;
         for (Index layer = 0; layer < mixing.layers; ++layer) {
             mixing.pull_back(layer, active.sites.data(), d_sum.data(), active.count, d_effect.data());

@@ -38,8 +38,8 @@ HPCGSM_INLINE T polynomial(const T (&coefficients)[Terms], T x) {
     return odd * x + even;
 }
 
-// exp(x) for x up to a little above 0, and 0 where that would be subnormal.
-HPCGSM_INLINE double exp_of_negative(double x) {
+// exp(x) for x below 709, and 0 where that would be subnormal.
+HPCGSM_INLINE double vector_exp(double x) {
     constexpr double taylor[] = {1. / 6227020800, 1. / 479001600, 1. / 39916800, 1. / 3628800, 1. / 362880,
                                  1. / 40320,      1. / 5040,      1. / 720,      1. / 120,     1. / 24,
                                  1. / 6,          1. / 2,         1.,            1.};
@@ -51,7 +51,7 @@ HPCGSM_INLINE double exp_of_negative(double x) {
     return x < -708 ? 0 : polynomial(taylor, remainder) * power_of_two;
 }
 
-HPCGSM_INLINE float exp_of_negative(float x) {
+HPCGSM_INLINE float vector_exp(float x) {
     constexpr float taylor[] = {1.f / 5040, 1.f / 720, 1.f / 120, 1.f / 24, 1.f / 6, 1.f / 2, 1.f, 1.f};
     constexpr float rounder = 0x1.8p23f;
     const float shifted = x * 1.442695f + rounder;
@@ -89,8 +89,9 @@ HPCGSM_INLINE float log_of_positive(float x) {
 }
 
 // log(1 + x) for x > -1.
-HPCGSM_INLINE double log_of_one_plus(double x) {
-    const double sum = 1 + x;
+template <class T>
+HPCGSM_INLINE T log_of_one_plus(T x) {
+    const T sum = 1 + x;
     return log_of_positive(sum) + (x - (sum - 1)) / sum;
 }
 

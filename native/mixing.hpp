@@ -24,8 +24,10 @@ struct SiteScores {
     Aligned<T> lever;      // dz/dV
     Aligned<T> log_slope;  // the derivative in V of log R, or of power log V
     Aligned<T> log_sum;    // log V, by odds only
+    Aligned<T> in_beta;    // the change in V that moves R as a unit change in beta does, above beta = 0 only
 
-    explicit SiteScores(Index stride) : score(stride), gain(stride), lever(stride), log_slope(stride), log_sum(stride) {}
+    explicit SiteScores(Index stride)
+        : score(stride), gain(stride), lever(stride), log_slope(stride), log_sum(stride), in_beta(stride) {}
 };
 
 // One day's scores of its exceedances.
@@ -97,12 +99,17 @@ class Mixing {
             }
             return;
         }
+        const T shape = beta;
+        const T inverse_shape = 1 / beta;
+        T* in_beta = out.in_beta.data();
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
-            const double v = sum[i];
-            const double growth = beta * log_of_positive(v);
-            gain[i] = exp_of_negative(-log_of_one_plus(growth) / beta) + 0 * v;  // passes on a NaN or an overflow
+            const T v = sum[i];
+            const T growth = shape * log_of_positive(v);
+            const T log_power = log_of_one_plus(growth);
+            gain[i] = vector_exp(-log_power * inverse_shape) + 0 * v;  // passes on a NaN or an overflow
             slope[i] = 1 / (v * (1 + growth));
+            in_beta[i] = v * (growth - (1 + growth) * log_power) * inverse_shape * inverse_shape;
             score[i] = (base[i] - location) * gain[i];
             lever[i] = -score[i] * slope[i];
         }
@@ -130,7 +137,7 @@ class Mixing {
         for (Index j = 0; j < padded(count); ++j) score[j] = score_of_odds(odds[j]);
 #pragma omp simd
         for (Index j = 0; j < padded(count); ++j) {
-            const double smaller = exp_of_negative(-std::fabs(odds[j]));
+            const double smaller = vector_exp(-std::fabs(odds[j]));
             gain[j] = score_slope(odds[j], score[j]);
             bend[j] = score[j] * gain[j] - std::copysign((1 - smaller) / (1 + smaller), odds[j]);
         }
@@ -146,12 +153,6 @@ class Mixing {
                                            double jacobian) const {
         const double in_x = d_score * scores.gain[j] + jacobian * scores.bend[j];
         return {in_x, -log_slope * (by_odds ? in_x : d_score * scores.score[j] + jacobian)};
-    }
-
-    // d log R / d beta at one site, from its 1 / R.
-    HPCGSM_INLINE double beta_slope(double inverse_scale) const {
-        const double log_power = -beta * std::log(inverse_scale);
-        return -(std::expm1(-log_power) + log_power) / (beta * beta);
     }
 
     // One layer of weights times the derivative in V, which is given by site and is zero off the listed ones.

@@ -22,7 +22,7 @@ struct HalfNormal {
         constexpr double series[] = {1. / 316234143225, 1. / 13749310575, 1. / 654729075, 1. / 34459425,
                                      1. / 2027025,      1. / 135135,      1. / 10395,     1. / 945,
                                      1. / 105,          1. / 15,          1. / 3,         1.};
-        const double density = 2 * inverse_root_two_pi * exp_of_negative(log_weight - z * z / 2);
+        const double density = 2 * inverse_root_two_pi * vector_exp(log_weight - z * z / 2);
         const double above = density * mills_ratio(z);
         return {z < 0.5 ? density * z * polynomial(series, z * z) : weight - above, above, density * z};
     }
@@ -35,7 +35,7 @@ struct Rayleigh {
         constexpr double series[] = {1. / 3628800, 1. / 362880, 1. / 40320, 1. / 5040, 1. / 720,
                                      1. / 120,     1. / 24,     1. / 6,     1. / 2,    1.};
         const double hazard = z * z / 2;
-        const double above = exp_of_negative(log_weight - hazard);
+        const double above = vector_exp(log_weight - hazard);
         return {z < 0.5 ? above * hazard * polynomial(series, hazard) : weight - above, above, above * z * z};
     }
 };
@@ -56,7 +56,7 @@ struct MixtureNodes {
     Buffer log_weight;
 
     MixtureNodes(const double* log_scales, const double* log_weights, Index count)
-        : inverse_scale(padded(count)), weight(padded(count)), log_weight(padded(count), -1e9) {
+        : inverse_scale(padded(count), 1.0), weight(padded(count)), log_weight(padded(count), -1e9) {
         for (Index j = 0; j < count; ++j) {
             inverse_scale[j] = std::exp(-std::clamp(log_scales[j], -705.0, 705.0));
             log_weight[j] = log_weights[j];
@@ -72,6 +72,10 @@ HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index
     const double* weight = nodes.weight.data();
     const double* log_weight = nodes.log_weight.data();
     const Index length = nodes.weight.size();
+    // Given constants, the compiler works out the terms at both limits for every node, and they are subnormal.
+    const volatile double hidden = Law::most;
+    const double most = hidden;
+    const double least = 1 / most;
     for (Index i = 0; i < count; ++i) {
         const double x = std::exp(y[i]);
         double below = 0;
@@ -80,7 +84,7 @@ HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index
 #pragma omp simd reduction(+ : below, above, slope)
         for (Index j = 0; j < length; ++j) {
             const double z = x * inverse_scale[j];
-            const Shares shares = Law::at(z > Law::most ? Law::most : z < 1 / Law::most ? 1 / Law::most : z, weight[j], log_weight[j]);
+            const Shares shares = Law::at(z > most ? most : z < least ? least : z, weight[j], log_weight[j]);
             below += shares.below;
             above += shares.above;
             slope += shares.slope;

@@ -34,7 +34,7 @@ HPCGSM_INLINE double mills_ratio(double t) {
     return polynomial(mills_polynomial, (distance - mills_pivot) * reciprocal) * reciprocal;
 }
 
-HPCGSM_INLINE double normal_density(double t) { return inverse_root_two_pi * exp_of_negative(-0.5 * t * t); }
+HPCGSM_INLINE double normal_density(double t) { return inverse_root_two_pi * vector_exp(-0.5 * t * t); }
 
 // log Phi(t) = log(factor) + offset. The factor never underflows, so a sum of many such
 // logarithms can take one logarithm of a product.
@@ -57,7 +57,7 @@ HPCGSM_INLINE LogCdf log_cdf_parts(double t, double mills, double density) {
 HPCGSM_INLINE float rough_log_cdf_slope(float t) {
     const float reciprocal = 1 / (std::fabs(t) + float{mills_pivot});
     const float mills = polynomial(short_mills_polynomial, 1 - float{2 * mills_pivot} * reciprocal) * reciprocal;
-    const float density = static_cast<float>(inverse_root_two_pi) * exp_of_negative(-0.5f * t * t);
+    const float density = static_cast<float>(inverse_root_two_pi) * vector_exp(-0.5f * t * t);
     return (t < 0 ? 1 : density) / (t < 0 ? mills : 1 - density * mills);
 }
 

@@ -49,8 +49,13 @@ HPCGSM_INLINE T score_of_odds(T odds) {
 template <class T>
 HPCGSM_INLINE T score_slope(T odds, T score) {
     const T size = std::fabs(capped_odds(odds));
-    const T sum = 1 + exp_of_negative(-size);
-    return exp_of_negative(score * score / 2 - size) / (T(inverse_root_two_pi) * sum * sum);
+    const T sum = 1 + vector_exp(-size);
+    return vector_exp(score * score / 2 - size) / (T(inverse_root_two_pi) * sum * sum);
+}
+
+HPCGSM_DISPATCH inline void scores_of_odds(const double* odds, Index count, double* scores) noexcept {
+#pragma omp simd
+    for (Index i = 0; i < count; ++i) scores[i] = score_of_odds(odds[i]);
 }
 
 }  // namespace hpcgsm

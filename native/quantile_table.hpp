@@ -27,6 +27,8 @@ struct Place {
     double t;
 };
 
+constexpr Index batch = 128;
+
 struct Axis {
     std::vector<double> edges;
 
@@ -36,6 +38,21 @@ struct Axis {
     HPCGSM_INLINE Place locate(double x) const {
         Index piece = 0;
         for (Index span = pieces(); span > 1; span -= span / 2) piece += x >= edges[piece + span / 2] ? span / 2 : 0;
+        return within(piece, x);
+    }
+
+    // Of up to a batch of points. It has no branch to mispredict.
+    HPCGSM_INLINE void locate(const double* x, Index count, Place* places) const {
+        Index piece[batch] = {};
+        for (Index inner = 1; inner < pieces(); ++inner) {
+            const double edge = edges[inner];
+#pragma omp simd
+            for (Index i = 0; i < count; ++i) piece[i] += x[i] >= edge;
+        }
+        for (Index i = 0; i < count; ++i) places[i] = within(piece[i], x[i]);
+    }
+
+    HPCGSM_INLINE Place within(Index piece, double x) const {
         return {piece, 2 * (x - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1};
     }
 
@@ -49,7 +66,7 @@ class QuantileTable {
     static constexpr int terms = 16;
     static constexpr int layers = 8;
 
-    // `coefficients` is (shape pieces, pieces, depth, terms, layers), highest powers first. Without a shape, depth is 1.
+    // `coefficients` is (shape pieces, pieces, depth, terms, layers), highest powers first. Depth is `terms`, or 1.
     QuantileTable(Support support, Axis odds, Axis shapes, const double* coefficients, Index depth)
         : support(support), odds(std::move(odds)), shapes(std::move(shapes)), depth(depth),
           cells(this->odds.pieces() * this->shapes.pieces()),
@@ -58,6 +75,20 @@ class QuantileTable {
             by_layer[i] = interleaved[i * layers];
             by_layer[cells * depth * terms + i] = interleaved[i * layers + 1];
         }
+    }
+
+    bool has_shape() const { return depth > 1; }
+
+    // The table of one shape, which is far quicker to read.
+    QuantileTable at_shape(double shape) const {
+        const Place where = shapes.locate(shape);
+        Buffer coefficients;
+        for (Index piece = 0; piece < odds.pieces(); ++piece) {
+            double sums[terms * layers];
+            contract(interleaved.data() + cell({piece, 0}, where) * depth * terms * layers, where.t, sums);
+            coefficients.insert(coefficients.end(), sums, sums + terms * layers);
+        }
+        return QuantileTable(support, odds, {{0, 1}}, coefficients.data(), 1);
     }
 
     // The x that has this probability above it, or below it.
@@ -72,6 +103,35 @@ class QuantileTable {
         }
         const double y = value(sign * log_ratio(1 - probability, probability), shapes.locate(shape));
         return support == Support::positive ? std::exp(y) : y;
+    }
+
+    // The same for up to a batch, in short loops. Any entry that is not well inside the table is then done again.
+    HPCGSM_INLINE void quantiles(const double* chance, const double* shape, Index count, bool upper, double* x) const {
+        const bool folded = support == Support::symmetric;
+        const double sign = upper ? 1 : -1;
+        double u[batch];
+        for (Index i = 0; i < count; ++i) u[i] = folded ? 2 * std::min(chance[i], 1 - chance[i]) : chance[i];
+#pragma omp simd
+        for (Index i = 0; i < count; ++i) {
+            const double ratio = (1 - u[i]) / u[i];
+            u[i] = (ratio > 1e-300) & (ratio < 1e300) ? (folded ? 1 : sign) * log_of_positive(ratio) : NAN;
+        }
+        Place places[batch];
+        Place wheres[batch];
+        odds.locate(u, count, places);
+        shapes.locate(shape, count, wheres);
+        double coefficients[batch][terms];
+        for (Index i = 0; i < count; ++i) piece(0, places[i], wheres[i], coefficients[i]);
+        for (Index i = 0; i < count; ++i) x[i] = polynomial(coefficients[i], places[i].t);
+        if (support != Support::real) {
+#pragma omp simd
+            for (Index i = 0; i < count; ++i) {
+                x[i] = std::copysign(vector_exp(x[i]), folded ? sign * (0.5 - chance[i]) : 1);
+            }
+        }
+        for (Index i = 0; i < count; ++i) {
+            if (!(std::fabs(places[i].t) <= 1 && covers(shape[i]))) x[i] = quantile(chance[i], shape[i], upper);
+        }
     }
 
     HPCGSM_INLINE double probability(double x, double shape, bool upper) const {
@@ -101,19 +161,32 @@ class QuantileTable {
         return std::isnan(x) || !covers(shape) ? NAN : invert(coordinate(x), shapes.locate(shape));
     }
 
-    // Every layer at u.
-    HPCGSM_INLINE void evaluate(double u, double shape, double* result) const {
-        const Place where = shapes.locate(shape);
-        const Place place = odds.locate(odds.clamped(u));
-        const double* row = interleaved.data() + cell(place, where) * depth * terms * layers;
-        double sums[terms * layers];
-        if (depth > 1) row = contract(row, where.t, sums);
-        std::copy_n(row, layers, result);
-        for (int k = 1; k < terms; ++k) {
+    // Every layer at up to a batch of u. Layer k goes to `result + k * stride`.
+    HPCGSM_INLINE void evaluate(const double* u, const double* shape, Index count, double* result, Index stride) const {
+        double inside[batch];
+        for (Index i = 0; i < count; ++i) inside[i] = odds.clamped(u[i]);
+        Place places[batch];
+        Place wheres[batch];
+        odds.locate(inside, count, places);
+        shapes.locate(shape, count, wheres);
+        double found[batch][layers];
+        for (Index i = 0; i < count; ++i) {
+            const double* row = interleaved.data() + cell(places[i], wheres[i]) * depth * terms * layers;
+            double sums[terms * layers];
+            if (has_shape()) row = contract(row, wheres[i].t, sums);
+            const double t = places[i].t;
 #pragma omp simd
-            for (int i = 0; i < layers; ++i) result[i] = result[i] * place.t + row[k * layers + i];
+            for (int k = 0; k < layers; ++k) {
+                double sum = row[k];
+#pragma GCC unroll 16
+                for (int power = 1; power < terms; ++power) sum = sum * t + row[power * layers + k];
+                found[i][k] = sum;
+            }
         }
-        if (u != odds.clamped(u)) result[0] += (u - odds.clamped(u)) * std::exp(-result[1]);
+        for (Index i = 0; i < count; ++i) {
+            if (u[i] != inside[i]) found[i][0] += (u[i] - inside[i]) * std::exp(-found[i][1]);
+            for (int k = 0; k < layers; ++k) result[k * stride + i] = found[i][k];
+        }
     }
 
   private:
@@ -145,10 +218,13 @@ class QuantileTable {
     // Sums over the powers of the shape.
     template <int Width>
     HPCGSM_INLINE const double* contract(const double* rows, double t, double (&sums)[Width]) const {
-        std::copy_n(rows, Width, sums);
-        for (Index power = 1; power < depth; ++power) {
+        if (!has_shape()) return std::copy_n(rows, Width, sums) - Width;
 #pragma omp simd
-            for (int i = 0; i < Width; ++i) sums[i] = sums[i] * t + rows[power * Width + i];
+        for (int i = 0; i < Width; ++i) {
+            double sum = rows[i];
+#pragma GCC unroll 16
+            for (int power = 1; power < terms; ++power) sum = sum * t + rows[power * Width + i];
+            sums[i] = sum;
         }
         return sums;
     }
@@ -202,25 +278,42 @@ class QuantileTable {
 
 enum class Query { quantile, probability, log_density, odds };
 
-// `shape` has one entry for each argument if `shape_step` is 1, and one for all if it is 0.
-HPCGSM_DISPATCH inline void answer(const QuantileTable& table, Query query, bool upper, const double* argument,
-                                   const double* shape, Index shape_step, Index count, double* result) noexcept {
-    for (Index i = 0; i < count; ++i) {
-        const double own = shape[i * shape_step];
-        if (query == Query::quantile) result[i] = table.quantile(argument[i], own, upper);
-        if (query == Query::probability) result[i] = table.probability(argument[i], own, upper);
-        if (query == Query::log_density) result[i] = table.log_density(argument[i], own);
-        if (query == Query::odds) result[i] = table.odds_of(argument[i], own);
+// The arguments' shapes, which repeat with a period: 1 if all share one, or the number of sites.
+class Shapes {
+  public:
+    Shapes(const double* shapes, Index period) : period(period), repeated(period + batch) {
+        for (Index i = 0; i < period + batch; ++i) repeated[i] = shapes[i % period];
+    }
+
+    // A batch of them.
+    const double* from(Index first) const { return repeated.data() + first % period; }
+
+  private:
+    Index period;
+    Buffer repeated;
+};
+
+HPCGSM_DISPATCH inline void answer(const QuantileTable& table, Query query, bool upper, const double* arguments,
+                                   const Shapes& shapes, Index total, double* results) noexcept {
+    for (Index first = 0; first < total; first += batch) {
+        const Index count = std::min(batch, total - first);
+        const double* argument = arguments + first;
+        const double* shape = shapes.from(first);
+        double* result = results + first;
+        if (query == Query::quantile) table.quantiles(argument, shape, count, upper, result);
+        for (Index i = 0; query != Query::quantile && i < count; ++i) {
+            if (query == Query::probability) result[i] = table.probability(argument[i], shape[i], upper);
+            if (query == Query::log_density) result[i] = table.log_density(argument[i], shape[i]);
+            if (query == Query::odds) result[i] = table.odds_of(argument[i], shape[i]);
+        }
     }
 }
 
-// `result` is (layers, count).
-HPCGSM_DISPATCH inline void evaluate_layers(const QuantileTable& table, const double* odds, const double* shape,
-                                            Index shape_step, Index count, double* result) noexcept {
-    for (Index i = 0; i < count; ++i) {
-        double layers[QuantileTable::layers];
-        table.evaluate(odds[i], shape[i * shape_step], layers);
-        for (int k = 0; k < QuantileTable::layers; ++k) result[k * count + i] = layers[k];
+// `result` is (layers, total).
+HPCGSM_DISPATCH inline void evaluate_layers(const QuantileTable& table, const double* odds, const Shapes& shapes,
+                                            Index total, double* result) noexcept {
+    for (Index first = 0; first < total; first += batch) {
+        table.evaluate(odds + first, shapes.from(first), std::min(batch, total - first), result + first, total);
     }
 }
 

@@ -66,7 +66,7 @@ class InferenceSection(Section):
 
 
 class SamplerSection(Section):
-    cycles: PositiveInt = 8
+    cycles: PositiveInt | None = None
     leapfrog_steps: PositiveInt | None = None
 
 

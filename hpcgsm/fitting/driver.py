@@ -37,7 +37,7 @@ WALLTIME_SECONDS = 2.0
 
 def sampler_settings(problem: Problem) -> Settings:
     inference, sampler = problem.config.inference, problem.config.sampler
-    return Settings(inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps)
+    return Settings(inference.seed, inference.chains, inference.warmup, problem.cycles, sampler.leapfrog_steps)
 
 
 def _vital_signs() -> tuple[float, str | None]:

@@ -84,10 +84,10 @@ def _memory_bytes(problem: Problem) -> float:
 
 
 def forecast(problem: Problem) -> Forecast:
-    inference, sampler = problem.config.inference, problem.config.sampler
+    inference = problem.config.inference
     with threadpool_limits(1), np.errstate(all="ignore"):
         prepare_process()
         of_days, of_parameters = _cycle_seconds(problem)
-    one_chain = sampler.cycles * (of_days + of_parameters) + of_parameters
+    one_chain = problem.cycles * (of_days + of_parameters) + of_parameters
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)
     return Forecast(OVERHEAD * inference.chains * one_chain, iterations, _memory_bytes(problem))

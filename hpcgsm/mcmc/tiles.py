@@ -11,6 +11,7 @@ from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
 TILE_COST = 80_000  # about this many site-days keep a tile's arrays in cache
+UNCENSORED_SHARE = 0.35  # of the cost, where there is no field to sample
 FEWEST_DAYS = 32
 TILE_MULTIPLE = 4
 
@@ -35,6 +36,8 @@ def cut_tiles(observed: Observations) -> list[Tile]:
     _, pattern = np.unique(np.packbits(observed.exceeds, axis=1), axis=0, return_inverse=True)
     order = np.lexsort((pattern.ravel(), observed.exceedances))
     costs = day_costs(sites, observed.exceedances[order], np.diff(pattern.ravel()[order], prepend=-1) != 0)
+    if not observed.censored.any():
+        costs *= UNCENSORED_SHARE
     count = TILE_MULTIPLE * int(np.ceil(costs.sum() / (TILE_COST * TILE_MULTIPLE)))
     count = max(1, min(count, days // FEWEST_DAYS))
     cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / count)

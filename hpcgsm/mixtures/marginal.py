@@ -156,7 +156,8 @@ class StableLaw(MarginalLaw):
             return self._ask(query, argument)
         argument, phi = np.broadcast_arrays(argument, self._phi)
         table = table_of_every_phi()
-        result = getattr(table, query)(argument, phi)
+        repeats = argument.shape[argument.ndim - self._phi.ndim :] == self._phi.shape
+        result = getattr(table, query)(argument, self._phi if repeats else phi)
         if query in ("isf", "ppf"):
             far = (argument < np.exp(-NEAR)) & (argument > 0)
         else:

@@ -173,7 +173,7 @@ def test_without_a_number_of_draws_it_gives_up_at_the_most(tmp_path, monkeypatch
         {"fixed": {"range": 0.3, "ratio": 0.5, "gamma": 3, "tau": 1, "tau_mu": 1}},
         {"model": {"name": "lsm2"}, "margins": {"kind": "gpd", "covariates": ["elev"]}},
         {"model": {"name": "student"}, "margins": {"kind": "gev", "joint": False}, "data": {"threshold": "none"}},
-        {"model": {"name": "sm5"}, "margins": {"kind": "egpd"}, "positive": True},
+        {"model": {"name": "sm5"}, "margins": {"kind": "egpd"}, "transform": abs},
         {"model": {"name": "stable", "phi_knots": 2, "radius": "estimate"}},
         {"model": {"name": "lm2"}, "margins": {"kind": "identity"}},
         {"model": {"name": "hot3"}, "field": {"kind": "powered-exponential", "anisotropic": True}},

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import erfinv, expit, log_ndtr, ndtr, ndtri
+from scipy.special import expit, log_ndtr
 
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Values
@@ -22,6 +22,8 @@ from hpcgsm.priors import Uniform
 
 LOGIT_SD = 1.5  # of the prior on phi at a knot, which is then nearly uniform
 LOG_LEVY_STEP = 0.3
+GUESS_POINTS = 7
+LAST_STEP = 1e-7  # of Newton's method, which then leaves an error of about its square
 LARGEST_LOG = 640  # of X; the terms that matter beyond it overflow
 
 # The tail changes from g's to R's ever more sharply at phi = 1/2, so the pieces crowd there.
@@ -41,27 +43,32 @@ def _forward(phi: float, reach: float) -> Forward:
     return odds
 
 
+def _extrapolation(known: Array, wanted: float) -> Array:
+    """Lagrange's weights."""
+    ratios = (wanted - known) / (known[:, None] - known + np.diag(wanted - known))
+    return ratios.prod(axis=1)
+
+
 @cache
 @np.errstate(all="ignore")
 def table_of_every_phi() -> _native.QuantileTable:
-    """Newton's method at every node, from the solution at the phi before."""
+    """Newton's method at every node, from the solutions at the last few phi."""
     odds_half, phi_half = np.diff(ODDS_EDGES)[:, None] / 2, np.diff(PHI_EDGES)[:, None] / 2
     targets = (ODDS_EDGES[:-1, None] + odds_half * (inversion.POINTS + 1)).ravel()
     phis = (PHI_EDGES[:-1, None] + phi_half * (inversion.POINTS + 1)).ravel()
     nodes = np.empty((len(phis), len(targets), 2))
+    interpolate = np.linalg.inv(chebyshev.chebvander(inversion.POINTS, inversion.TERMS - 1))
+    differentiate = np.linalg.solve(interpolate, inversion.DIFFERENTIATE @ interpolate)
     for i, phi in enumerate(phis):
-        forward, y = _forward(phi, NEAR), targets
-        if i > 1:
-            y = nodes[i - 1, :, 0] + (nodes[i - 1, :, 0] - nodes[i - 2, :, 0]) * (phi - phis[i - 1]) / (
-                phis[i - 1] - phis[i - 2]
-            )
+        known = slice(max(0, i - GUESS_POINTS), i)
+        forward, y = _forward(phi, NEAR), _extrapolation(phis[known], phi) @ nodes[known, :, 0] if i else targets
         for _ in range(inversion.MOST_ROUNDS):
             u, log_slope = forward(y)
             y = y + (targets - u) * np.exp(-log_slope)
-            if np.abs(targets - u).max() < 1e-11:
+            if np.abs(targets - u).max() < LAST_STEP:
                 break
-        nodes[i] = np.column_stack([y, log_slope])
-    interpolate = np.linalg.inv(chebyshev.chebvander(inversion.POINTS, inversion.TERMS - 1))
+        bend = log_slope.reshape(len(odds_half), -1) @ differentiate.T / odds_half
+        nodes[i, :, 0], nodes[i, :, 1] = y, log_slope + (targets - u) * bend.ravel()
 
     def along_both(of_phi: Array, of_odds: Array, array: Array) -> Array:
         return np.einsum("ai,bj,pqijl->pqabl", of_phi, of_odds, array, optimize=True)
@@ -88,7 +95,8 @@ class StableAtOneSite(Mixture):
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
         """P(R > r) = P(|N| < r^(-1/2))."""
-        size = np.where(latents > 0, np.sqrt(2) * erfinv(ndtr(-latents)), -ndtri(ndtr(latents) / 2))
+        log_cdf, _ = _native.log_normal_cdf(latents)
+        size = _native.score_of_odds(np.log1p(-np.expm1(log_cdf)) - log_cdf)
         return Variable(-2 * np.log(size), np.exp((size**2 - latents**2) / 2) / size, {})
 
     def powers(self, values: Values) -> Array:
@@ -147,8 +155,8 @@ class Stable(StableAtOneSite):
     def table(self, values: Values, reach: float) -> _native.QuantileTable:
         return table_of_every_phi()
 
-    def table_shape(self, values: Values, sites: Indices) -> Array:
-        return self.powers(values)[sites]
+    def table_shape(self, values: Values, sites: Indices) -> Array | float:
+        return values["phi"] if self.phi_weights is None else self.powers(values)[sites]
 
     def from_sites(self, scores: Scores, values: Values) -> Scores:
         if self.phi_weights is None:
