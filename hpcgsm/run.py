@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcgsm.analysis.summary import components, convergence_warning, summarize, unconverged
-from hpcgsm.store.draws import load_draws
+from hpcgsm.store.draws import join_draws, read_stretches
 from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.results import label_draws, read_setup
 from hpcgsm.store.status import read_status
@@ -34,13 +34,9 @@ class Run:
         return read_status(self.directory)
 
     @cached_property
-    def _tree(self) -> xr.DataTree:
-        return label_draws(load_draws(self.directory), read_setup(self.directory))
-
-    @property
     def posterior(self) -> xr.Dataset:
         """The draws by `chain` and `draw`. Empty during warm-up."""
-        return self._tree["posterior"].to_dataset()
+        return label_draws(join_draws(list(read_stretches(self.directory))), read_setup(self.directory))["posterior"]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -59,7 +55,7 @@ class Run:
         return [warning for warning in (convergence_warning(self.summary), self._mesh_warning()) if warning]
 
     def _mesh_warning(self) -> str | None:
-        setup = self._tree["constant_data"].attrs
+        setup = read_setup(self.directory).attrs
         if "resolved_ranges" not in setup:
             return None
         shortest, longest = setup["resolved_ranges"]

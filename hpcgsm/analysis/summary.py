@@ -1,6 +1,6 @@
 """Estimates and convergence diagnostics (Vehtari et al. 2021, as ArviZ computes them)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from hpcgsm.errors import listing
 COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat")
 FEWEST_DRAWS = 8
 
-# R-hat must be below, and bulk ESS above, these. Among hundreds of sites some would miss the
-# scalars' limits by chance alone.
-SCALAR_LIMITS = (1.01, 400)
-VECTOR_LIMITS = (1.05, 100)
+SCALAR_LIMITS = (1.01, 400)  # R-hat must be below, and bulk ESS above, these
+# Among hundreds of sites some would miss those by chance. A vector's entries get this many times the
+# excess of R-hat over 1, and this share of the ESS.
+VECTOR_ALLOWANCE = (5, 0.25)
 
 
 def diagnostics(draws: Array) -> tuple[float, float, float]:
@@ -44,20 +44,24 @@ def summarize(named: Iterable[tuple[str, Array]]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(COLUMNS)).rename_axis("parameter")
 
 
-def components(posterior: xr.Dataset) -> Iterable[tuple[str, Array]]:
+def _held_entries(draws: xr.DataArray) -> Iterable[Array]:
+    return [draws.values] if draws.ndim == 2 else np.moveaxis(draws.values, 2, 0)
+
+
+def components(
+    posterior: xr.Dataset, entries: Callable[[xr.DataArray], Iterable[Array]] = _held_entries
+) -> Iterable[tuple[str, Array]]:
     """The scalars, then each entry of the other parameters, named as in `mu[site]`."""
     for name, draws in sorted(posterior.data_vars.items(), key=lambda item: (item[1].ndim, item[1].size)):
-        if draws.ndim == 2:
-            yield str(name), draws.values
-        else:
-            for i, label in enumerate(draws[draws.dims[2]].values):
-                yield f"{name}[{label}]", draws.values[:, :, i]
+        names = [str(name)] if draws.ndim == 2 else [f"{name}[{label}]" for label in draws[draws.dims[2]].values]
+        yield from zip(names, entries(draws), strict=True)
 
 
-def unconverged(summary: pd.DataFrame) -> list[str]:
+def unconverged(summary: pd.DataFrame, limits: tuple[float, float] = SCALAR_LIMITS) -> list[str]:
     """The parameters that miss their limits. A diagnostic that could not be computed misses."""
     is_entry = summary.index.astype(str).str.endswith("]")
-    rhat_limit, ess_limit = np.where(is_entry[:, None], VECTOR_LIMITS, SCALAR_LIMITS).T
+    of_entries = 1 + (limits[0] - 1) * VECTOR_ALLOWANCE[0], limits[1] * VECTOR_ALLOWANCE[1]
+    rhat_limit, ess_limit = np.where(is_entry[:, None], of_entries, limits).T
     return list(summary.index[~((summary["rhat"] < rhat_limit) & (summary["ess_bulk"] > ess_limit))])
 
 

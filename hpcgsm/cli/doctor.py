@@ -10,8 +10,10 @@ def doctor() -> None:
 
     from hpcgsm import _native
     from hpcgsm.fields.cholesky import describe_backend
-    from hpcgsm.parallel.world import NO_LIBRARY, mpi_library, world
+    from hpcgsm.parallel.library import NO_LIBRARY, mpi_library
+    from hpcgsm.parallel.world import world
 
+    ranks = world()
     cholesky = describe_backend()  # loads the BLAS that CHOLMOD links
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     names = [
@@ -21,11 +23,11 @@ def doctor() -> None:
     rows = {
         "hpcgsm": f"{__version__}, on Python {platform.python_version()}",
         "MPI": mpi_library() or f"none, so only one rank can run. {NO_LIBRARY}",
-        "ranks": world().size,
+        "ranks": ranks.size,
         "Cholesky": cholesky,
         "BLAS": "; ".join(sorted(set(names))) or "not recognised",
         "threads": f"{max((pool['num_threads'] for pool in pools), default=1)} a rank",
         "vector instructions": _native.instruction_set(),
     }
-    if world().rank == 0:
+    if ranks.rank == 0:
         print(labelled(rows))

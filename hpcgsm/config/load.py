@@ -101,7 +101,9 @@ def _explain(error: ValidationError) -> str:
     given = {}
     for problem in error.errors():
         place = [str(part) for part in problem["loc"]]
-        place = place[:2] + (place[3:] if place[0] == "priors" else [])  # drop the names of union members
+        place = place[:2] + (
+            place[3:] if place[0] == "priors" else place[2:3] if place[1:2] == ["grid"] else []
+        )  # drop the names of union members
         key = ".".join(place)
         if problem["type"] == "extra_forbidden":
             complaint = _unknown_key(place).strip()

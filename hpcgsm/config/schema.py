@@ -3,7 +3,16 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+)
 
 from hpcgsm.priors import Prior
 
@@ -18,6 +27,24 @@ def walltime_seconds(text: str) -> int:
         raise ValueError('write it as "HH:MM:SS" or "D-HH:MM:SS"')
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+def _readable_time(text: str) -> str:
+    walltime_seconds(text)
+    return text
+
+
+def _slurm_time(text: str) -> str:
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){0,2}", text, re.ASCII):
+        raise ValueError('write it as sbatch takes it, such as "90" (minutes), "HH:MM:SS" or "D-HH:MM:SS"')
+    return text
+
+
+def _dotted(table: Any, prefix: str = "") -> Any:
+    """TOML reads the key model.knots as a table in a table. This joins such keys up again."""
+    if not isinstance(table, dict):
+        return {prefix[:-1]: table} if prefix else table
+    return {name: own for key, value in table.items() for name, own in _dotted(value, f"{prefix}{key}.").items()}
 
 
 class Section(BaseModel):
@@ -61,6 +88,8 @@ class InferenceSection(Section):
     chains: PositiveInt = 4
     warmup: NonNegativeInt = 50
     draws: PositiveInt | None = None
+    target_ess: PositiveFloat | None = None
+    target_rhat: Annotated[float, Field(gt=1)] | None = None
     seed: NonNegativeInt = 1
     bootstrap: Literal[0] = 0
 
@@ -73,14 +102,21 @@ class SamplerSection(Section):
 class RunSection(Section):
     directory: str = "run"
     checkpoint_seconds: Annotated[float, Field(ge=0)] = 300
-    walltime: str | None = None
+    walltime: Annotated[str, AfterValidator(_readable_time)] | None = None
 
-    @field_validator("walltime")
-    @classmethod
-    def _readable(cls, text: str | None) -> str | None:
-        if text is not None:
-            walltime_seconds(text)
-        return text
+
+class SlurmSection(Section):
+    nodes: PositiveInt | None = None
+    tasks: PositiveInt | None = None
+    partition: str | None = None
+    account: str | None = None
+    time: Annotated[str, AfterValidator(_slurm_time)] | None = None
+    memory: str | None = None
+    name: str = "hpcgsm"
+    modules: list[str] = []
+    mpi: str | None = None
+    options: dict[str, str | int | bool] = {}
+    grid: Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_dotted)] = {}
 
 
 class Config(Section):
@@ -93,6 +129,7 @@ class Config(Section):
     inference: InferenceSection = InferenceSection()
     sampler: SamplerSection = SamplerSection()
     run: RunSection = RunSection()
+    slurm: SlurmSection = SlurmSection()
 
     @property
     def margins_kind(self) -> str:

@@ -2,15 +2,26 @@
 
 import hashlib
 import json
+import platform
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hpcgsm import __version__, _native
 from hpcgsm.data.dataset import digest
+from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.problem import Problem
+
+LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "scikit-fem", "pyproj")
+
+
+def describe_software() -> dict[str, str]:
+    own = {"hpcgsm": __version__, "python": platform.python_version(), "instructions": _native.instruction_set()}
+    return own | {"cholesky": describe_backend()} | {name: version(name) for name in LIBRARIES}
 
 
 def describe_config(problem: Problem) -> dict[str, Any]:
@@ -41,7 +52,8 @@ def identity(problem: Problem) -> dict[str, Any]:
         "values": problem.dataset.digest,
         "coordinates": digest(sites.as_given(sites.table, sites.source)),
     }
-    left_out: Any = {"run": True, "inference": {"draws"}, "data": {"values", "sites", "variable"}}
+    left_out: Any = {"run": True, "slurm": True, "data": {"values", "sites", "variable"}}
+    left_out["inference"] = {"draws", "target_ess", "target_rhat"}
     settings = config.model_dump(mode="json", exclude=left_out)
     covariates = {"covariates": digest(sites.covariates_as_given(config.margins.covariates))}
     if problem.knots and problem.knots.as_given is not None:

@@ -10,29 +10,26 @@ from statistics import fmean
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
-from hpcgsm.analysis.summary import components, summarize, unconverged
-from hpcgsm.config.schema import walltime_seconds
 from hpcgsm.errors import HpcgsmError, InputError, StoppedError, describe
+from hpcgsm.fitting.deadline import Deadline
 from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.resume import resume
 from hpcgsm.fitting.signals import received_signal
-from hpcgsm.fitting.trace import Trace
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.tuning import Settings
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
-from hpcgsm.store.checkpoints import Tally, load_checkpoint, save_checkpoint
-from hpcgsm.store.results import label_draws, write_results
+from hpcgsm.store.checkpoints import save_checkpoint
+from hpcgsm.store.lock import Lock
+from hpcgsm.store.results import write_summary
 from hpcgsm.store.status import write_status
 
 STATUS_SECONDS = 1.0
 TIMED_ITERATIONS = 30
-WALLTIME_ITERATIONS = 2  # how many must fit in the time left, beside the seconds below
-WALLTIME_SECONDS = 2.0
 
 
 def sampler_settings(problem: Problem) -> Settings:
@@ -45,31 +42,28 @@ def _vital_signs() -> tuple[float, str | None]:
 
 
 class Driver:
-    def __init__(self, team: Team, problem: Problem, reporter: Reporter, started: float) -> None:
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
+        """Reads what the run directory holds, and changes nothing in it."""
         config = problem.config
         self._team = team
         self._problem = problem
+        self._lock = lock
         self._reporter = reporter
         self._directory = Path(config.run.directory)
-        self._settings = sampler_settings(problem)
-        self._deadline = started + walltime_seconds(config.run.walltime) if config.run.walltime else float("inf")
-        self._cpu_seconds = sum(team.call(time.process_time))
-        self._sampler = Sampler(team, problem.model, problem.censored.observed, self._settings)
-        self._plan = Plan(config.inference.draws, self._settings.chains)
-        self._tally = Tally()
-        self._checkpointed: int | None = None
+        self._settings = settings = sampler_settings(problem)
+        self._deadline = Deadline(config.run.walltime, started)
+        self._cpu_seconds, self._clock = sum(team.call(time.process_time)), started
+        self._sampler = Sampler(team, problem.model, problem.censored.observed, settings)
+        self._checkpoint, self._tally, self._trace = resume(self._directory, self._sampler, settings, reporter.warn)
+        self._checkpointed = self._tally.iterations_done if self._checkpoint else None
+        self._checkpoint_seconds = 0.0
         self._durations: deque[float] = deque(maxlen=TIMED_ITERATIONS + 1)
         self._signal: str | None = None
-
-    def restore(self) -> None:
-        """Read what the run directory holds, and change nothing in it."""
-        tally = load_checkpoint(self._directory, self._settings.chains, self._sampler.restore, self._reporter.warn)
-        if tally is not None:
-            self._tally, self._checkpointed = tally, tally.iterations_done
-        draws = max(0, self._tally.iterations_done - self._settings.warmup)
-        if self._plan.wanted is not None and self._plan.wanted < draws:
-            raise InputError(f"inference.draws is {self._plan.wanted}, but {self._directory} already holds {draws}.")
-        self._trace = Trace(self._directory, [parameter.name for parameter in self._problem.model.scalars], draws)
+        self._summarized: tuple[int, pd.DataFrame] | None = None
+        wanted, draws = config.inference.draws, len(self._trace)
+        if wanted is not None and wanted < draws:
+            raise InputError(f"inference.draws is {wanted}, but {self._directory} already holds {draws}.")
+        self._plan = Plan(config.inference)
         self._plan.review(draws, self._trace.scalars())
 
     @property
@@ -93,17 +87,20 @@ class Driver:
             "diagnostics": self._plan.diagnostics,
         }
 
+    def _write_status(self, state: str, message: str | None = None) -> None:
+        self._lock.confirm()
+        write_status(self._directory, self._status(state, message))
+
     @contextmanager
     def keeping_status(self) -> Iterator[None]:
-        write_status(self._directory, self._status("running"))
+        self._write_status("running")
         try:
             yield
         except BaseException as error:
-            state = "stopped" if isinstance(error, StoppedError) else "failed"
-            with suppress(HpcgsmError):  # the first error is the one to tell
-                write_status(self._directory, self._status(state, describe(error)))
+            with suppress(HpcgsmError, OSError):  # the first error is the one to tell
+                self._write_status("stopped" if isinstance(error, StoppedError) else "failed", describe(error))
             raise
-        write_status(self._directory, self._status("finished"))
+        self._write_status("finished")
 
     def _poll_ranks(self) -> None:
         seconds, signals = zip(*self._team.call(_vital_signs), strict=True)
@@ -112,6 +109,8 @@ class Driver:
             self._tally.warmup_cpu_seconds += spent
         else:
             self._tally.sampling_cpu_seconds += spent
+        before, self._clock = self._clock, time.monotonic()
+        self._tally.elapsed_seconds += self._clock - before
         self._signal = next(filter(None, signals), None)
 
     def _iterate(self) -> None:
@@ -119,6 +118,9 @@ class Driver:
         iteration = self._tally.iterations_done + 1
         draws = [self._sampler.advance(chain, iteration) for chain in range(self._settings.chains)]
         self._tally.iterations_done = iteration
+        for draw in draws:
+            self._tally.nonfinite_proposals += int(draw.statistics["nonfinite_proposals"])
+            self._tally.nonfinite_day_proposals += int(draw.statistics["nonfinite_day_proposals"])
         if iteration > self._settings.warmup:
             self._trace.append(draws)
             if is_review(len(self._trace)):
@@ -126,47 +128,62 @@ class Driver:
         self._poll_ranks()
         self._durations.append(time.monotonic() - began)
 
-    def _checkpoint(self) -> None:
+    def _save_draws(self) -> None:
+        self._lock.confirm()
+        self._trace.save()
+
+    def _save(self) -> None:
         """The draws go first, so that no checkpoint is ever ahead of them."""
-        if self._checkpointed != self._tally.iterations_done:
-            self._trace.save()
-            save_checkpoint(self._directory, self._tally, map(self._sampler.export, range(self._settings.chains)))
-            self._checkpointed = self._tally.iterations_done
+        if self._checkpointed == self._tally.iterations_done:
+            return
+        began = time.monotonic()
+        self._save_draws()
+        chains = map(self._sampler.export, range(self._settings.chains))
+        self._checkpoint = save_checkpoint(self._directory, self._tally, chains, self._checkpoint)
+        self._checkpointed, self._checkpoint_seconds = self._tally.iterations_done, time.monotonic() - began
+        self._tally.saving_seconds += self._checkpoint_seconds
 
     def _stop_if_asked(self) -> None:
-        reserve = WALLTIME_ITERATIONS * (self._seconds_per_iteration or 0) + WALLTIME_SECONDS
-        reason = self._signal or ("run.walltime" if time.monotonic() + reserve > self._deadline else None)
-        if reason:
-            self._checkpoint()
+        pace = self._seconds_per_iteration or max(self._durations, default=0.0)
+        if reason := self._signal or self._deadline.reached(pace, self._checkpoint_seconds):
+            self._save()
             done = self._tally.iterations_done
             raise StoppedError(f"Stopped by {reason} after {done} iterations. Run the same fit again to resume.")
 
-    def _results(self) -> tuple[xr.DataTree, pd.DataFrame]:
-        tree = label_draws(self._trace.everything(), describe_setup(self._problem))
-        return tree, summarize(components(tree["posterior"].to_dataset()))
+    def _summary(self) -> pd.DataFrame:
+        if self._summarized is None or self._summarized[0] != len(self._trace):
+            self._save_draws()
+            self._summarized = len(self._trace), self._trace.summary(describe_setup(self._problem))
+        return self._summarized[1]
 
     def _sample(self) -> None:
         last_checkpoint = last_status = time.monotonic()
-        while not self._plan.is_complete(len(self._trace), lambda: not unconverged(self._results()[1])):
+        while not self._plan.is_complete(len(self._trace), self._summary):
             self._stop_if_asked()
             self._iterate()
             if time.monotonic() - last_checkpoint >= self._problem.config.run.checkpoint_seconds:
-                self._checkpoint()
+                self._save()
                 last_checkpoint = time.monotonic()
-            status = self._status("running")
-            self._reporter.update(status)
+            if self._trace.is_full:
+                self._save_draws()
+            self._reporter.update(self._status("running"))
             if time.monotonic() - last_status >= STATUS_SECONDS:
-                write_status(self._directory, status)
+                self._write_status("running")
                 last_status = time.monotonic()
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
         self._trace.discard_stale()
-        if self._checkpointed is None:
+        if self._checkpoint is None:
             self._sampler.start()
-            self._poll_ranks()
+        self._poll_ranks()
+        self._save()  # so that every later checkpoint has one before it, and a full disk shows at once
         self._sample()
-        self._checkpoint()
+        self._save()
         self._plan.review(len(self._trace), self._trace.scalars())
-        write_results(self._directory, *self._results())
-        self._reporter.end(Run(self._directory), self._status("finished"))
+        run = Run(self._directory)
+        run.summary = self._summary()
+        self._lock.confirm()
+        self._trace.write_posterior(describe_setup(self._problem))
+        write_summary(self._directory, run.summary)
+        self._reporter.end(run, self._status("finished"))

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable
 
-from hpcgsm.analysis.summary import SCALAR_LIMITS, diagnostics
+import pandas as pd
+
+from hpcgsm.analysis.summary import SCALAR_LIMITS, diagnostics, unconverged
+from hpcgsm.config.schema import InferenceSection
 from hpcgsm.store.draws import Draws
 
 TYPICAL_DRAWS = 1600  # over all chains; the guess until the chains can tell
 FEWEST_DRAWS = 100
 MOST_DRAWS = 5000
 REVIEW_SPACING = 25
-AIMED_ESS = 1.5 * SCALAR_LIMITS[1]  # R-hat tends to come down at about this ESS
+ESS_FOR_RHAT = 6  # R-hat tends to come down to 1 + this / ESS
 
 
 def is_review(draws: int) -> bool:
@@ -25,9 +28,11 @@ def first_guess(wanted: int | None, chains: int) -> int:
 class Plan:
     """Its verdict depends on the draws alone, so a resumed run ends where an unbroken one does."""
 
-    def __init__(self, wanted: int | None, chains: int) -> None:
-        self.wanted = wanted
-        self.expected = first_guess(wanted, chains)
+    def __init__(self, inference: InferenceSection) -> None:
+        self._most = inference.draws or MOST_DRAWS
+        self._has_target = inference.draws is None or bool(inference.target_rhat or inference.target_ess)
+        self._limits = inference.target_rhat or SCALAR_LIMITS[0], inference.target_ess or SCALAR_LIMITS[1]
+        self.expected = first_guess(inference.draws, inference.chains)
         self.diagnostics: dict[str, dict[str, float | None]] = {}
 
     def review(self, draws: int, scalars: Draws) -> None:
@@ -36,16 +41,17 @@ class Plan:
             name: {"ess_bulk": None if math.isnan(ess) else ess, "rhat": rhat if math.isfinite(rhat) else None}
             for name, (ess, _, rhat) in found.items()
         }
-        if self.wanted is None and draws >= FEWEST_DRAWS:
-            least = min((own["ess_bulk"] or 1 for own in self.diagnostics.values()), default=AIMED_ESS)
-            self.expected = min(MOST_DRAWS, max(draws + REVIEW_SPACING, round(draws * AIMED_ESS / least)))
+        if self._has_target and draws >= FEWEST_DRAWS:
+            aim = max(self._limits[1], ESS_FOR_RHAT / (self._limits[0] - 1))
+            least = min((own["ess_bulk"] or 1 for own in self.diagnostics.values()), default=aim)
+            self.expected = min(self._most, max(draws + REVIEW_SPACING, round(draws * aim / least)))
 
-    def is_complete(self, draws: int, all_converged: Callable[[], bool]) -> bool:
-        """`all_converged` reads every draw, so it is asked only once the scalars have passed."""
-        if self.wanted is not None or draws >= MOST_DRAWS:
-            return draws >= (self.wanted or MOST_DRAWS)
-        if draws < FEWEST_DRAWS or not is_review(draws):
+    def is_complete(self, draws: int, summary: Callable[[], pd.DataFrame]) -> bool:
+        """`summary` reads every draw, so it is asked for only once the scalars have passed."""
+        if draws >= self._most:
+            return True
+        if not (self._has_target and draws >= FEWEST_DRAWS and is_review(draws)):
             return False
-        rhat, ess = SCALAR_LIMITS
+        rhat, ess = self._limits
         passed = all((own["rhat"] or rhat) < rhat and (own["ess_bulk"] or 0) > ess for own in self.diagnostics.values())
-        return passed and all_converged()
+        return passed and not unconverged(summary(), self._limits)

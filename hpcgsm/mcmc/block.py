@@ -98,12 +98,12 @@ class Block:
             kernel.forget()
 
     def move(self) -> dict[int, Array]:
-        """Update the latents. Gives what `propose` does, then the sum of the days' chances of acceptance."""
+        """Update the latents. Gives what `propose` does, then the days' summed chances, and the failures."""
         totals = {}
         for index, current in self._current.items():
-            current.evaluation, chance = self._kernels[index].move(current.likelihood, current.evaluation)
+            current.evaluation, chance, failed = self._kernels[index].move(current.likelihood, current.evaluation)
             current.mixture = self._kernels[index].state.latents.mixture
-            totals[index] = np.append(self._totals(index, current), chance.sum())
+            totals[index] = np.append(self._totals(index, current), [chance.sum(), failed])
         return totals
 
     def probe(self, weight: float) -> dict[int, Array]:

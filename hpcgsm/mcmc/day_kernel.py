@@ -88,13 +88,14 @@ class DayKernel:
         of_mixture = np.minimum(MIXTURE_STEP * step[:, None] / np.sqrt(1 + self.state.curvature), LONGEST_STEP)
         self._steps = Steps(number, np.minimum(step, LONGEST_STEP) * self._jitter, of_mixture * self._jitter[:, None])
 
-    def move(self, likelihood: TileLikelihood, current: Evaluation) -> tuple[Evaluation, Array]:
-        """The evaluation at the new latents, and each day's chance of acceptance."""
+    def move(self, likelihood: TileLikelihood, current: Evaluation) -> tuple[Evaluation, Array, int]:
+        """The evaluation at the new latents, each day's chance of acceptance, and how many were not finite."""
         self._refresh()
         position, momentum, error = likelihood.travel(self.state.latents, current.field, self._momentum, self._steps)
         proposal = likelihood(position)
         error += current.value - proposal.value
-        error[~np.isfinite(error)] = np.inf
+        failed = ~np.isfinite(error + proposal.d_mixture.sum(axis=1) + sum(proposal.scores.values()))
+        error[failed] = np.inf
         chance = np.exp(-np.maximum(error, 0))
 
         rejected = np.flatnonzero(error >= self._slack)
@@ -110,7 +111,7 @@ class DayKernel:
             change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE)
             self.state.log_step = np.minimum(self.state.log_step + change, LARGEST_LOG_STEP)
             self._set_steps()
-        return proposal, chance
+        return proposal, chance, int(failed.sum())
 
     def learn_curvature(self, probe: Array, weight: float) -> None:
         self.state.curvature += weight * (np.square(probe) - self.state.curvature)

@@ -38,6 +38,8 @@ class Days:
         self._count = len(observed.values)
         self._tiles = cut_tiles(observed)
         self._hands = deal_tiles(self._tiles, team.size)
+        self.nonfinite_proposals = self.nonfinite_day_proposals = 0
+        """Since `begin`."""
         self._has_field = bool(observed.censored.any())
         self.centred = is_centred(model, observed)
         team.hire(Block, [(model, hand, settings, self._has_field, self.centred) for hand in self._hands])
@@ -47,13 +49,19 @@ class Days:
         return [results[tile.index] for tile in self._tiles]
 
     def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
+        self.nonfinite_proposals = self.nonfinite_day_proposals = 0
         self._team.call("begin", chain, iteration, tuning)
 
     def _noise_width(self, tile: Tile) -> int:
         return int(tile.observed.exceedances.max()) * self._has_field
 
-    def propose(self, values: Values, step: Array | None) -> Totals:
-        return Totals.of(self._by_tile("propose", values, step))
+    def propose(self, values: Values, step: Array | None) -> Totals | None:
+        """None, and counted, if any of the totals is not finite."""
+        totals = Totals.of(self._by_tile("propose", values, step))
+        if np.isfinite(sum(map(np.sum, totals))):
+            return totals
+        self.nonfinite_proposals += 1
+        return None
 
     def accept(self) -> None:
         self._team.call("accept")
@@ -64,7 +72,8 @@ class Days:
     def move(self) -> tuple[Totals, float]:
         """The new totals, and the days' mean chance of acceptance."""
         by_tile = self._by_tile("move")
-        return Totals.of([own[:-1] for own in by_tile]), sum(own[-1] for own in by_tile) / self._count
+        self.nonfinite_day_proposals += int(sum(own[-1] for own in by_tile))
+        return Totals.of([own[:-2] for own in by_tile]), sum(own[-2] for own in by_tile) / self._count
 
     def probe(self, weight: float) -> list[Array]:
         """One row a day of each kind of score."""

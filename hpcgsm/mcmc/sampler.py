@@ -108,6 +108,8 @@ class Sampler:
 
         of_days, of_shared = chances.mean(axis=0)
         statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
+        statistics["nonfinite_proposals"] = self._days.nonfinite_proposals
+        statistics["nonfinite_day_proposals"] = self._days.nonfinite_day_proposals
         return Draw(model.report(location.point.values, rng), statistics)
 
     def export(self, chain: int) -> dict[str, Array]:

@@ -52,7 +52,7 @@ def locate(target: Target, days: Days, position: Array, start: Location | None) 
     if point is None:
         return None
     totals = days.propose(point.values, start and position - start.point.position)
-    return Location(point, totals) if np.isfinite(sum(map(np.sum, totals))) else None
+    return totals and Location(point, totals)
 
 
 class SharedKernel:

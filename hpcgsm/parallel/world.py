@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from hpcgsm.errors import HpcgsmError
+from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "JSM_NAMESPACE_RANK")
 SPIN_SECONDS = 0.02
 NAP_SECONDS = 0.0002
-
-NO_LIBRARY = "mpi4py finds no MPI library. Load your cluster's MPI module, or run pip install mpich."
 
 
 def _wait(request: Any) -> None:
@@ -60,28 +59,21 @@ class World:
         self._communicator.Abort(1)
 
 
-def _import_mpi() -> Any:
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        return None
-    return MPI
-
-
 @cache
 def world() -> World:
     launched = max((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), default=0)
     if not (launched > 1 or "mpi4py.MPI" in sys.modules or any(name in os.environ for name in RANK_VARIABLES)):
         return World()
-    mpi = _import_mpi()
+    mpi = import_mpi()
     if mpi is None and launched > 1:
         raise HpcgsmError(NO_LIBRARY)
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         return World(mpi.COMM_WORLD.Dup())
     if launched > 1:
         raise HpcgsmError(
-            f"The launcher started {launched} processes, but {mpi_library()} sees each one alone. "
-            "Use that library's own mpiexec, or give srun the matching --mpi option."
+            f"The launcher started {launched} processes, but {mpi_library()} sees each one alone, so the two do not "
+            f"match. Use that library's own mpiexec, or srun --mpi={srun_kind() or 'KIND'}. "
+            "srun --mpi=list names the kinds that this cluster has."
         )
     return World()
 
@@ -89,11 +81,3 @@ def world() -> World:
 def is_follower() -> bool:
     """Whether this process has joined other ranks, and is not their rank 0."""
     return world.cache_info().currsize > 0 and world().rank > 0
-
-
-def mpi_library() -> str | None:
-    mpi = _import_mpi()
-    if mpi is None:
-        return None
-    name, version = mpi.get_vendor()
-    return f"{name} {'.'.join(map(str, version))}"

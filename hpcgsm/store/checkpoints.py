@@ -1,13 +1,13 @@
 """`checkpoints/`: all that the next iteration depends on, by chain and by day, never by rank."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from hpcgsm.arrays import Array
-from hpcgsm.errors import HpcgsmError
-from hpcgsm.store.files import get_arrays, open_hdf5, put_arrays, replacing
-from hpcgsm.store.manifest import FORMAT_VERSION
+from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, writing
+
+FOLDER = "checkpoints"
 
 
 @dataclass
@@ -17,44 +17,35 @@ class Tally:
     iterations_done: int = 0
     warmup_cpu_seconds: float = 0.0
     sampling_cpu_seconds: float = 0.0
+    elapsed_seconds: float = 0.0
+    saving_seconds: float = 0.0
+    """The part of the elapsed time that checkpoints took."""
+    nonfinite_proposals: int = 0
+    nonfinite_day_proposals: int = 0
 
 
-def _paths(directory: Path) -> list[Path]:
-    """Oldest first."""
-    return sorted((directory / "checkpoints").glob("[0-9]" * 9 + ".h5"))
+def list_checkpoints(directory: Path) -> list[Path]:
+    """Newest first."""
+    return sorted((directory / FOLDER).glob("[0-9]" * 9 + ".h5"), reverse=True)
 
 
-def save_checkpoint(directory: Path, tally: Tally, chains: Iterable[dict[str, Array]]) -> None:
-    """Keeps this checkpoint and the one before."""
-    path = directory / "checkpoints" / f"{tally.iterations_done:09d}.h5"
-    with replacing(path) as scratch, open_hdf5(scratch, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, **asdict(tally))
+def save_checkpoint(directory: Path, tally: Tally, chains: Iterable[dict[str, Array]], previous: Path | None) -> Path:
+    """Then removes every other but `previous`."""
+    path = directory / FOLDER / f"{tally.iterations_done:09d}.h5"
+    with writing(path) as file:
+        file.attrs.update(asdict(tally))
         for chain, arrays in enumerate(chains):
             put_arrays(file.create_group(f"chain{chain}"), arrays)
-    for old in [other for other in _paths(directory) if other < path][:-1]:
-        old.unlink()
+    for old in set(list_checkpoints(directory)) - {path, previous}:
+        old.unlink(missing_ok=True)
+    return path
 
 
-def _read(path: Path, chain: int) -> tuple[Tally, dict[str, Array]]:
-    with open_hdf5(path) as file:
-        return Tally(**{name: file.attrs[name].item() for name in asdict(Tally())}), get_arrays(file[f"chain{chain}"])
+def read_tally(path: Path) -> Tally:
+    with reading(path) as file:
+        return Tally(**{name: file.attrs[name].item() for name in asdict(Tally())})
 
 
-def load_checkpoint(
-    directory: Path, chains: int, restore: Callable[[int, dict[str, Array]], None], warn: Callable[[str], None]
-) -> Tally | None:
-    """Hand each chain of the newest sound checkpoint to `restore`. None when there is no checkpoint."""
-    paths = _paths(directory)
-    for path in reversed(paths):
-        for chain in range(chains):
-            try:
-                tally, arrays = _read(path, chain)
-            except (OSError, KeyError, RuntimeError) as error:
-                warn(f"{path} is damaged and is passed over: {error}")
-                break
-            restore(chain, arrays)
-        else:
-            return tally
-    if paths:
-        raise HpcgsmError(f"Every checkpoint in {paths[0].parent} is damaged. Remove that folder to start again.")
-    return None
+def read_chain(path: Path, chain: int) -> dict[str, Array]:
+    with reading(path) as file:
+        return get_arrays(file[f"chain{chain}"])

@@ -1,21 +1,26 @@
-"""`draws/`: one file for the draws between two checkpoints, so that saving never rewrites the chain."""
+"""`draws/`: one file for each stretch of draws, so that saving never rewrites the chain."""
 
-from collections.abc import Collection
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from hpcgsm.arrays import Array
-from hpcgsm.errors import HpcgsmError
-from hpcgsm.store.files import open_hdf5, put_arrays, replacing
-from hpcgsm.store.manifest import FORMAT_VERSION
+from hpcgsm.store.hdf5 import DamagedError, get_arrays, put_arrays, reading, writing
+
+FOLDER = "draws"
+BLOCK_NUMBERS = 2_000_000  # the most that are read at once, of a vector's draws
 
 Draws = dict[str, Array]
 """Arrays of shape (chain, draw, ...) by name."""
 
 
 def _path(directory: Path, first: int) -> Path:
-    return directory / "draws" / f"{first:09d}.h5"
+    return directory / FOLDER / f"{first:09d}.h5"
+
+
+def count_draws(draws: Draws) -> int:
+    return next(iter(draws.values())).shape[1]
 
 
 def join_draws(parts: list[Draws]) -> Draws:
@@ -23,27 +28,54 @@ def join_draws(parts: list[Draws]) -> Draws:
 
 
 def save_draws(directory: Path, first: int, draws: Draws) -> None:
-    with replacing(_path(directory, first)) as scratch, open_hdf5(scratch, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, count=next(iter(draws.values())).shape[1])
+    with writing(_path(directory, first)) as file:
+        file.attrs["count"] = count_draws(draws)
         put_arrays(file.create_group("draws", track_order=True), draws)
 
 
-def load_draws(directory: Path, names: Collection[str] | None = None, count: int | None = None) -> Draws:
-    """The first `count` draws, or as many as there are. Empty when there are none."""
-    parts, loaded = [], 0
-    while _path(directory, loaded).exists() if count is None else loaded < count:
-        path = _path(directory, loaded)
+def has_draws(directory: Path) -> bool:
+    return _path(directory, 0).exists()
+
+
+def read_stretches(directory: Path, count: int | None = None) -> Iterator[Draws]:
+    """The first `count` draws, or as many as there are."""
+    first = 0
+    while count is None or first < count:
         try:
-            with open_hdf5(path) as file:
-                parts.append({name: data[()] for name, data in file["draws"].items() if names is None or name in names})
-                loaded += int(file.attrs["count"])
-        except (OSError, KeyError, RuntimeError) as error:
-            raise HpcgsmError(f"{path} is missing or damaged: {error}") from error
-    return join_draws(parts)
+            with reading(_path(directory, first)) as file:
+                stretch = get_arrays(file["draws"])
+        except DamagedError as error:
+            is_last = isinstance(error.__cause__, FileNotFoundError) and count is None
+            if is_last and not _lies_in_a_gap(directory, first):
+                return
+            raise
+        first += count_draws(stretch)
+        yield stretch
+
+
+def _from(directory: Path, first: int) -> list[Path]:
+    return [path for path in sorted((directory / FOLDER).glob("[0-9]" * 9 + ".h5")) if path >= _path(directory, first)]
+
+
+def _lies_in_a_gap(directory: Path, first: int) -> bool:
+    """A live run may have written this stretch and the next just now."""
+    return bool(_from(directory, first)) and not _path(directory, first).exists()
+
+
+def read_entries(directory: Path, count: int, name: str, chains: int, entries: int) -> Iterator[Array]:
+    """The draws (chain, draw) of each entry of a vector in turn, without holding them all."""
+    width = max(1, BLOCK_NUMBERS // (chains * count))
+    for start in range(0, entries, width):
+        block, first = np.empty((chains, count, min(width, entries - start))), 0
+        while first < count:
+            with reading(_path(directory, first)) as file:
+                part = file["draws"][name][:, :, start : start + width]
+            block[:, first : first + part.shape[1]] = part
+            first += part.shape[1]
+        yield from np.moveaxis(block, 2, 0)
 
 
 def discard_draws(directory: Path, first: int) -> None:
     """Remove draws that are ahead of the checkpoint. The resumed run makes them again."""
-    for path in sorted((directory / "draws").glob("[0-9]" * 9 + ".h5"), reverse=True):
-        if path >= _path(directory, first):
-            path.unlink()
+    for path in reversed(_from(directory, first)):
+        path.unlink()

@@ -7,9 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import h5py
-
 from hpcgsm.errors import HpcgsmError
+
+
+def cannot_write(path: Path, error: OSError) -> HpcgsmError:
+    return HpcgsmError(f"Cannot write {path}: {os.strerror(error.errno) if error.errno else error}.")
 
 
 def _flush(path: Path) -> None:
@@ -23,7 +25,7 @@ def _flush(path: Path) -> None:
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
     """Yields a scratch path to write, then flushes it and renames it to `path`."""
-    scratch = path.with_name(f".{path.name}.partial")
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -31,7 +33,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
             _flush(scratch)
         scratch.replace(path)
     except OSError as error:
-        raise HpcgsmError(f"Cannot write {path}: {os.strerror(error.errno) if error.errno else error}.") from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -40,21 +42,12 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
             _flush(path.parent)
 
 
+def remove_scratch_files(folder: Path) -> None:
+    """Those of a writer that was killed."""
+    for path in folder.glob(".*.partial"):
+        path.unlink(missing_ok=True)
+
+
 def write_json(path: Path, content: Any, durable: bool = True) -> None:
     with replacing(path, durable) as scratch:
         scratch.write_text(json.dumps(content, indent=2) + "\n")
-
-
-def open_hdf5(path: Path, mode: str = "r") -> h5py.File:
-    """Without HDF5's locks, which fail on NFS and Lustre. No file is changed in place, so none are needed."""
-    return h5py.File(path, mode, locking=False, libver=("v110", "v110"))
-
-
-def put_arrays(group: h5py.Group, arrays: dict[str, Any]) -> None:
-    """With checksums, so that a damaged file cannot be read as a good one."""
-    for name, array in arrays.items():
-        group.create_dataset(name, data=array, fletcher32=bool(array.ndim and array.size))
-
-
-def get_arrays(group: h5py.Group) -> dict[str, Any]:
-    return {name: dataset[()] for name, dataset in group.items()}

@@ -1,8 +1,6 @@
 """`run.json`: what was fitted, to what, and with which software."""
 
 import json
-from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +12,6 @@ FORMAT_VERSION = 1
 """Of the whole run directory. Raise it whenever the same files would mean something else."""
 
 NAME = "run.json"
-RESULTS = ("checkpoints", "draws", "posterior.nc", "summary.csv")
-LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "scikit-fem", "pyproj")
 
 
 def read_manifest(directory: Path) -> dict[str, Any]:
@@ -32,32 +28,9 @@ def read_manifest(directory: Path) -> dict[str, Any]:
     return manifest
 
 
-def write_manifest(directory: Path, config: dict[str, Any], identity: dict[str, Any]) -> None:
-    versions = {"hpcgsm": __version__} | {name: version(name) for name in LIBRARIES}
-    content = {"format_version": FORMAT_VERSION, "config": config, "identity": identity, "versions": versions}
-    write_json(directory / NAME, content)
-
-
-def _differences(stored: Any, wanted: Any, key: str) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(wanted, dict):
-        for name in {**wanted, **stored}:
-            yield from _differences(stored.get(name), wanted.get(name), f"{key}.{name}" if key else name)
-    elif stored != wanted:
-        if key.startswith("digest."):
-            yield f"the {key.removeprefix('digest.')} have changed"
-        else:
-            was, now = ("not set" if value is None else json.dumps(value)[:80] for value in (stored, wanted))
-            yield f"{key} was {was} and is now {now}"
-
-
-def require_same_run(directory: Path, identity: dict[str, Any]) -> None:
-    """Refuse a directory that holds anything but this very fit."""
-    if (directory / NAME).exists():
-        found = next(_differences(read_manifest(directory)["identity"], identity, ""), None)
-    else:
-        found = next((f"it has {name} but no {NAME}" for name in RESULTS if (directory / name).exists()), None)
-    if found:
-        raise InputError(
-            f"{directory} holds a different run: {found}. Nothing there was changed. "
-            "Undo the change to resume it, or choose another run.directory."
-        )
+def write_manifest(directory: Path, config: dict[str, Any], identity: dict[str, Any], versions: dict[str, str]) -> None:
+    """A run that is resumed with other software keeps a record of all that made its draws."""
+    before = read_manifest(directory) if (directory / NAME).exists() else None
+    earlier = [own for own in [*before["earlier_versions"], before["versions"]] if own != versions] if before else []
+    content = {"config": config, "identity": identity, "versions": versions, "earlier_versions": earlier}
+    write_json(directory / NAME, {"format_version": FORMAT_VERSION, **content})

@@ -1,14 +1,17 @@
 """`setup.nc`, `posterior.nc` and `summary.csv`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
+import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hpcgsm import __version__
-from hpcgsm.store.draws import Draws
+from hpcgsm.store.draws import Draws, count_draws
 from hpcgsm.store.files import replacing
+from hpcgsm.store.hdf5 import replacing_hdf5
 from hpcgsm.store.manifest import FORMAT_VERSION
 
 STATISTIC = "sample_stats."
@@ -18,13 +21,9 @@ VECTOR_DIMENSIONS = {"coefficients": "covariate", "margin_coefficients": "term",
 """Every other vector is by site."""
 
 
-def _write_netcdf(path: Path, tree: xr.DataTree) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(tree.to_netcdf(engine="h5netcdf"))
-
-
 def write_setup(directory: Path, setup: xr.Dataset) -> None:
-    _write_netcdf(directory / "setup.nc", xr.DataTree(setup))
+    with replacing(directory / "setup.nc") as scratch:
+        scratch.write_bytes(xr.DataTree(setup).to_netcdf(engine="h5netcdf"))
 
 
 def read_setup(directory: Path) -> xr.Dataset:
@@ -32,7 +31,11 @@ def read_setup(directory: Path) -> xr.Dataset:
         return xr.load_dataset(file, engine="h5netcdf")
 
 
-def label_draws(draws: Draws, setup: xr.Dataset) -> xr.DataTree:
+def _place(name: str) -> tuple[str, str]:
+    return "sample_stats" if name.startswith(STATISTIC) else "posterior", name.removeprefix(STATISTIC)
+
+
+def label_draws(draws: Draws, setup: xr.Dataset) -> dict[str, xr.Dataset]:
     """ArviZ's groups."""
     groups: dict[str, dict[str, xr.DataArray]] = {"posterior": {}, "sample_stats": {}}
     for name, array in draws.items():
@@ -40,16 +43,30 @@ def label_draws(draws: Draws, setup: xr.Dataset) -> xr.DataTree:
         if array.ndim == 3:
             dimension = VECTOR_DIMENSIONS.get(name, "site")
             coordinates[dimension] = setup[dimension].values
-        group = groups["sample_stats" if name.startswith(STATISTIC) else "posterior"]
-        group[name.removeprefix(STATISTIC)] = xr.DataArray(array, coordinates, list(coordinates))
+        group, own = _place(name)
+        groups[group][own] = xr.DataArray(array, coordinates, list(coordinates))
     attributes = {"inference_library": "hpcgsm", "inference_library_version": __version__}
-    datasets = {name: xr.Dataset(group, attrs=attributes) for name, group in groups.items()}
-    return xr.DataTree.from_dict(
-        {"/": xr.Dataset(attrs={"format_version": FORMAT_VERSION}), **datasets, "constant_data": setup}
-    )
+    return {name: xr.Dataset(group, attrs=attributes) for name, group in groups.items()}
 
 
-def write_results(directory: Path, tree: xr.DataTree, summary: pd.DataFrame) -> None:
-    _write_netcdf(directory / "posterior.nc", tree)
+def write_posterior(directory: Path, outline: dict[str, xr.Dataset], setup: xr.Dataset, draws: Iterable[Draws]) -> None:
+    """`outline` has the labels and shapes. The values come one stretch at a time, so they need not fit in memory."""
+    empty = {name: group.drop_vars(list(group)) for name, group in outline.items()}
+    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION})
+    with replacing_hdf5(directory / "posterior.nc") as sink:
+        sink.write(xr.DataTree.from_dict({"/": root, **empty, "constant_data": setup}).to_netcdf(engine="h5netcdf"))
+        sink.seek(0)
+        with h5netcdf.File(sink, "a") as file:
+            for group, variables in outline.items():
+                for name, variable in variables.items():
+                    file[group].create_variable(name, variable.dims, variable.dtype)
+            first = 0
+            for stretch in draws:
+                for name, array in stretch.items():
+                    file["/".join(_place(name))][:, first : first + array.shape[1]] = array
+                first += count_draws(stretch)
+
+
+def write_summary(directory: Path, summary: pd.DataFrame) -> None:
     with replacing(directory / "summary.csv") as scratch:
         summary.to_csv(scratch)

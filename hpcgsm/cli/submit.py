@@ -1,0 +1,39 @@
+from typing import Annotated
+
+import typer
+
+from hpcgsm.cli.options import Config, Overrides, Restart
+from hpcgsm.formatting import count
+
+
+def submit(
+    config: Config,
+    overrides: Overrides = None,
+    nodes: Annotated[int | None, typer.Option(help="The number of nodes.")] = None,
+    tasks: Annotated[int | None, typer.Option(help="The number of ranks, on all nodes together.")] = None,
+    partition: Annotated[str | None, typer.Option(help="The partition.")] = None,
+    account: Annotated[str | None, typer.Option(help="The account to charge.")] = None,
+    time: Annotated[str | None, typer.Option(help="The limit of each turn in the queue, as HH:MM:SS.")] = None,
+    module: Annotated[list[str] | None, typer.Option(help="A module to load. Repeatable.")] = None,
+    mpi: Annotated[str | None, typer.Option(help="The kind for srun --mpi, such as pmi2 or pmix.")] = None,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION.KEY=[VALUES]", help="Fit each value, in a job array. Repeatable."),
+    ] = None,
+    restart: Restart = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Write the script, and do not submit it.")] = False,
+) -> None:
+    """Write a SLURM script that requeues itself until the fit has finished, and submit it.
+
+    The flags override the section [slurm].
+    """
+    from hpcgsm.slurm.grid import grid_override, toml_value
+    from hpcgsm.slurm.submit import submit_script, write_script
+
+    flags = {"nodes": nodes, "tasks": tasks, "partition": partition, "account": account, "time": time, "mpi": mpi}
+    given = {key: value for key, value in (flags | {"modules": module}).items() if value is not None}
+    settings = [*(overrides or ()), *(f"slurm.{key}={toml_value(value)}" for key, value in given.items())]
+    script, fits = write_script(config, [*settings, *map(grid_override, grid or ())], restart)
+    print(f"Wrote {script}")
+    if not dry_run:
+        print(f"Submitted job {submit_script(script)}, of {count(fits, 'fit')}. Its log will be in {script.parent}")

@@ -1,0 +1,45 @@
+"""Finds the newest state of a run that is whole. It changes nothing on disk."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from hpcgsm.errors import HpcgsmError
+from hpcgsm.fitting.trace import Trace
+from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc.tuning import Settings
+from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
+from hpcgsm.store.draws import has_draws
+from hpcgsm.store.hdf5 import DamagedError
+
+
+class Progress(NamedTuple):
+    checkpoint: Path | None
+    """None for a new run."""
+    tally: Tally
+    trace: Trace
+
+
+def resume(directory: Path, sampler: Sampler, settings: Settings, warn: Callable[[str], None]) -> Progress:
+    """A checkpoint counts only if all the draws before it can be read too."""
+    passed: list[str] = []
+    for path in list_checkpoints(directory):
+        try:
+            tally = read_tally(path)
+            trace = Trace(directory, max(0, tally.iterations_done - settings.warmup))
+            for chain in range(settings.chains):
+                sampler.restore(chain, read_chain(path, chain))
+        except DamagedError as error:
+            passed.append(str(error))
+            continue
+        for reason in passed:
+            warn(f"{reason} Falling back to the checkpoint of iteration {tally.iterations_done:,}.")
+        return Progress(path, tally, trace)
+    if has_draws(directory) or (passed and (directory / "posterior.nc").exists()):
+        raise HpcgsmError(
+            f"{directory} cannot be resumed. {passed[-1] if passed else 'It has no checkpoint.'} Nothing there was "
+            "changed. Restore the file, or give --restart to set this run aside and make the same draws again."
+        )
+    for reason in passed:
+        warn(f"{reason} No draw had been kept, so the fit starts again.")
+    return Progress(None, Tally(), Trace(directory, 0))

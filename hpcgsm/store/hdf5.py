@@ -1,0 +1,91 @@
+"""HDF5 files in which a checksum covers every value, and which need none of HDF5's locks."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcgsm.errors import HpcgsmError
+from hpcgsm.store.files import replacing
+from hpcgsm.store.manifest import FORMAT_VERSION
+
+LAYOUT = ("v110", "v110")  # this one has checksums on all its metadata
+
+
+class DamagedError(HpcgsmError):
+    """A stored file is missing, or does not hold what was written."""
+
+
+class _Sink(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file after one, and may crash in trying."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        self.seek(len(rest), os.SEEK_CUR)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+@contextmanager
+def replacing_hdf5(path: Path) -> Iterator[io.FileIO]:
+    """Yields a file object for an HDF5 library to write."""
+    with replacing(path) as scratch, _Sink(scratch, "w+") as sink:
+        try:
+            yield sink
+        finally:
+            if sink.error:
+                raise sink.error
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[h5py.File]:
+    with replacing_hdf5(path) as sink, h5py.File(sink, "w", libver=LAYOUT) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        yield file
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """Through a file object, so that no setting of HDF5 can bring back its locks, which fail on NFS and Lustre."""
+    try:
+        with path.open("rb") as source, h5py.File(source, "r") as file:
+            yield file
+    except FileNotFoundError as error:
+        raise DamagedError(f"{path} is missing.") from error
+    except PermissionError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, OverflowError) as error:
+        raise DamagedError(f"{path} is damaged: {error}.") from error
+
+
+def put_arrays(group: h5py.Group, arrays: dict[str, Any]) -> None:
+    """HDF5 has no checksum for a dataset of one number, so those are attributes."""
+    for name, array in arrays.items():
+        if array.ndim:
+            group.create_dataset(name, data=array, fletcher32=bool(array.size))
+        else:
+            group.attrs[name] = array
+
+
+def get_arrays(group: h5py.Group) -> dict[str, Any]:
+    """By name, since `items` would pass over a damaged dataset in silence."""
+    return {name: group[name][()] for name in group} | {name: np.asarray(group.attrs[name]) for name in group.attrs}
