@@ -4,6 +4,7 @@ It exits with status 1 if a mean or a standard deviation differs by more than Mo
 An interrupted run resumes.
 """
 
+import argparse
 import json
 import sys
 
@@ -32,9 +33,11 @@ def compare(draws: np.ndarray, mean: float, sd: float, ess: float) -> dict[str, 
 
 def main() -> int:
     require_shared_files()
-    posterior = fit(
-        "shot_study", HERE / "runs" / "reference", "field.kind=matern", f"inference.draws={DRAWS}"
-    ).run.posterior
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    seed = parser.parse_args().seed
+    settings = "field.kind=matern", f"inference.draws={DRAWS}", f"inference.seed={seed}"
+    posterior = fit("shot_study", HERE / "runs" / f"reference-{seed}", *settings).run.posterior
     posterior["mu_mean"] = posterior["mu"].mean("site")
     reference = json.loads((STUDY / "reference_posterior.json").read_text())
     table = pd.DataFrame({name: compare(posterior[name].values, **own) for name, own in reference.items()}).T

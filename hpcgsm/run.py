@@ -14,6 +14,8 @@ from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.results import label_draws, read_setup
 from hpcgsm.store.status import read_status
 
+MOST_ASPECT = 3  # that a mesh resolves
+
 
 class Run:
     """A fit, finished or not. It only reads, so it cannot disturb a live one.
@@ -64,10 +66,14 @@ class Run:
             return None
         shortest, longest = setup["resolved_ranges"]
         estimates = {**self.summary["estimate"], **self.config["fixed"]}
-        # An anisotropic field has a second range, across its angle.
-        lengths = estimates["range"], estimates["range"] / estimates.get("aspect", 1.0)
-        length = next((own for own in lengths if not shortest <= own <= longest), None)
-        if length is None:
+        length, stretch = estimates["range"], max(estimates.get("aspect", 1.0), 1 / estimates.get("aspect", 1.0))
+        if stretch > MOST_ASPECT:
+            return (
+                f"The field is {stretch:.3g} times as long as it is wide, and above {MOST_ASPECT} the mesh does not "
+                'keep it close to a Matern one. Set field.kind = "matern".'
+            )
+        shortest *= stretch**2
+        if shortest <= length <= longest:
             return None
         remedy = "Lower field.mesh_edge" if length < shortest else "Raise field.mesh_extension"
         return (

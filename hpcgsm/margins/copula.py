@@ -50,7 +50,7 @@ class CopulaMargins(Margins):
         base, excess = np.zeros(count), np.zeros(observed.excess.shape)
         base[bounded] = of_x.value[0, :bounds]
         excess.ravel()[entries.slots] = of_x.value[0, bounds:] - base[sites]
-        log_jacobian = np.bincount(entries.days, (of_data.value[1] - of_x.value[1])[bounds:], days)
+        log_jacobian = np.bincount(entries.days, (of_data.value[1] - of_x.value[1])[bounds:], days).astype(float)
 
         def pullback(d_base: Singles, d_excess: Array, by_day: bool, with_jacobian: bool) -> Scores:
             d_bounds = pool(np.where(observed.censored, d_base, 0), by_day)[..., bounded] if bounds else 0.0

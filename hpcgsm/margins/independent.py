@@ -36,13 +36,13 @@ class _Likelihood:
             name: np.append(expit(-odds) * changes[name][0, :bounds], changes[name][1, bounds:])
             for name in self._margins.blocks
         }
-        return self._counts @ np.append(log_expit(odds), value[1, bounds:]), scores
+        return float(self._counts @ np.append(log_expit(odds), value[1, bounds:])), scores
 
     def derivatives(self, scores: dict[str, Array]) -> tuple[Array, Array]:
         """The gradient, and the sum of the scores' outer products in place of the curvature."""
 
         def by_site(terms: Array) -> Array:
-            return np.bincount(self._entries.sites, self._counts * terms, self._margins.sites)
+            return np.bincount(self._entries.sites, self._counts * terms, self._margins.sites).astype(float)
 
         designs = {name: design for name, (_, design) in self._margins.blocks.items()}
         gradient = np.concatenate([by_site(scores[name]) @ design for name, design in designs.items()])
@@ -92,7 +92,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
         root = _covariance_root(information, sd)
         covariance = root @ root.T
         step = covariance @ gradient
-        gain = gradient @ step / 2
+        gain = float(gradient @ step) / 2
         for size in 0.5 ** np.arange(30):
             trial = estimate + size * step
             trial_value, trial_scores = likelihood(trial)

@@ -46,13 +46,13 @@ class Centring:
     def shift(self, step: Array) -> Array:
         """Of the latents. A step and its reverse give opposite shifts."""
         flat = self.response.reshape(-1, len(step)) @ step.astype(np.float32)
-        return flat.reshape(self.response.shape[:2])
+        return flat.reshape(self.response.shape[:2]).astype(float)
 
     def scores(self, slope: Array, by_day: bool) -> Array:
         """The derivative in the position that comes from a derivative in the latents."""
         if by_day:
             return np.einsum("dk,dkp->dp", slope, self.response)
-        return slope.astype(np.float32).ravel() @ self.response.reshape(slope.size, -1)
+        return (slope.astype(np.float32).ravel() @ self.response.reshape(slope.size, -1)).astype(float)
 
     def learn(self, gradients: Callable[[Array], tuple[Array, Array]], curvature: Array, weight: float) -> None:
         """`gradients` gives each day's, in its latents and in the position, after a nudge to the latents."""

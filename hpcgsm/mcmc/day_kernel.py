@@ -40,10 +40,8 @@ class DayState:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array]) -> Self:
-        latents, centring = (
-            Latents(*(arrays[name] for name in Latents._fields)),
-            Centring(arrays["stiffness"], arrays["response"]),
-        )
+        latents = Latents(*(arrays[name] for name in Latents._fields))
+        centring = Centring(*(arrays[name].astype(np.float32) for name in ("stiffness", "response")))
         return cls(latents, arrays["log_step"], arrays["curvature"], centring)
 
     @classmethod

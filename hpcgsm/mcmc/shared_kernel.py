@@ -51,8 +51,8 @@ def locate(target: Target, days: Days, position: Array, start: Location | None) 
     point = target.at(position)
     if point is None:
         return None
-    totals = days.propose(point.values, start and position - start.point.position)
-    return Location(point, totals) if np.isfinite(sum(map(np.sum, totals))) else None
+    totals = days.propose(point.values, position - start.point.position if start else None)
+    return Location(point, totals) if np.isfinite(np.hstack(totals)).all() else None
 
 
 class SharedKernel:

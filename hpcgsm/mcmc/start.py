@@ -101,7 +101,7 @@ def starting_values(model: Model, observed: Observations, rngs: list[np.random.G
     extremes, margins = Extremes(observed), model.margins
     free = {parameter.name: parameter for parameter in model.scalars}
     of_dependence = [p.name for p in model.mixture.parameters + model.field.parameters if p.name in free]
-    centre = {vector.name: vector.mean for vector in model.mixture.vectors}
+    centre: dict[str, Any] = {vector.name: vector.mean for vector in model.mixture.vectors}
     centre = centre | {name: _candidates(free[name], 3)[1] for name in of_dependence} | dict(model.fixed)
     if isinstance(margins, LinearMargins):
         _fit_mixture(model, extremes, centre, free)

@@ -124,7 +124,7 @@ def tabulate(margin: Margin, reach: float) -> _native.QuantileTable:
     edges = np.unique(
         np.clip([*(edge for edge in _EDGES if all(abs(edge - k) > 0.5 for k in kinks)), *kinks], lowest, highest)
     )
-    pending, previous = np.column_stack([edges[:-1], edges[1:]]), np.inf
+    pending, previous = np.column_stack([edges[:-1], edges[1:]]), np.full(len(edges) - 1, np.inf)
     done: list[tuple[Array, Array]] = []
     for _ in range(MOST_ROUNDS):
         points, interpolate, error = fit_pieces(solver, pending)

@@ -115,7 +115,7 @@ class MarginalLaw:
         log_scale, weights = scale_nodes(self._mixture, self._values)
         scale = np.exp(np.clip(log_scale, -700, 700))
         if not self._mixture.has_location:
-            return weights @ both_above(rho, x / scale)
+            return float(weights @ both_above(rho, x / scale))
         z, of_z = over_smaller(rho, x / scale)
         return weights @ np.vecdot(of_z, self._mixture.location_survival(x - scale[:, None] * z, self._values, upper))
 
@@ -192,4 +192,4 @@ class StableLaw(MarginalLaw):
         log_scale, weights = scale_nodes(self._mixture, self._values)
         odds = self._ask("isf" if upper else "ppf", np.array(chance)) - self._phi * log_scale
         z = -np.sign(odds) * ndtri_exp(log_expit(-np.abs(odds)))
-        return weights @ both_above(rho, z if upper else -z)
+        return float(weights @ both_above(rho, z if upper else -z))

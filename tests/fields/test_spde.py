@@ -81,10 +81,12 @@ def test_correlation_is_close_to_the_materns(layout):
         assert largest_error(field, sites, length) < 0.03
 
 
-@pytest.mark.parametrize(("angle", "aspect"), [(0, 1), (0, 3), (0.6, 3), (-0.8, 2), (2, 5)])
+@pytest.mark.parametrize(("angle", "aspect"), [(0, 1), (0, 3), (0.6, 3), (-0.8, 2), (2, 3)])
 def test_anisotropic_correlation_is_close_to_the_materns(backend, angle, aspect):
+    """Within the limits outside which a fit warns."""
     sites = LAYOUTS["scattered"][:25]
-    size, values = diameter(sites), {"range": 0.4, "angle": angle, "aspect": aspect, "smoothness": 1}
+    size = diameter(sites)
+    values = {"range": 0.04 * size * aspect**2, "angle": angle, "aspect": aspect, "smoothness": 1}
     field = SpdeField(sites, size, make_field(sites)[1], likely_angle=0)
     field.correlation(values | {"angle": 0, "aspect": 1})  # the analysis must survive entries that were zero
     assert np.abs(field.correlation(values) - MaternField(sites, size, 0).correlation(values)).max() < 0.03

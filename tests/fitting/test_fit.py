@@ -157,6 +157,13 @@ def test_a_range_that_the_mesh_cannot_resolve_gets_a_warning(tmp_path, capsys, l
     assert remedy in said if remedy else "mesh" not in said
 
 
+@pytest.mark.parametrize(("aspect", "remedy"), [(5, "times as long"), (2.5, "Lower field.mesh_edge"), (1.2, None)])
+def test_so_does_a_field_too_narrow_for_the_mesh(tmp_path, aspect, remedy):
+    field = {"kind": "spde", "mesh_edge": 0.05, "anisotropic": True}
+    said = " ".join(fit(tmp_path, field=field, fixed={"range": 0.5, "angle": 1, "aspect": aspect}).warnings)
+    assert remedy in said if remedy else "mesh" not in said
+
+
 def test_without_a_number_of_draws_it_gives_up_at_the_most(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "MOST_DRAWS", 12)
     run = fit(tmp_path, inference={"draws": None})

@@ -71,7 +71,11 @@ CASES = {
         400,
         None,
     ),
-    "sm1, gev": ({"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "transform": gumbel, "data": {"threshold": "none"}}, 400, None),
+    "sm1, gev": (
+        {"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "transform": gumbel, "data": {"threshold": "none"}},
+        400,
+        None,
+    ),
     "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "transform": uniform}, 400, None),
     "stable, uniform": (
         {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "transform": uniform},

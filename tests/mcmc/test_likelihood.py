@@ -38,7 +38,11 @@ CASES = {
     "powered exponential": {"field": {"kind": "powered-exponential", "anisotropic": True}},
     **{f"{name}, ranks": {"model": {"name": name}, "margins": {"kind": "ranks"}} for name in COPULAS},
     "hot, beta free, gpd": {"model": {"name": "hot", "estimate": ["beta"]}, "margins": {"kind": "gpd"}},
-    "student, gev": {"model": {"name": "student"}, "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]}, "transform": gumbel},
+    "student, gev": {
+        "model": {"name": "student"},
+        "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]},
+        "transform": gumbel,
+    },
     "lsm1, egpd": {"model": {"name": "lsm1"}, "margins": {"kind": "egpd", "zero_limit": 2.0}, "transform": abs},
     "stable, surface, gev": {
         "model": {"name": "stable", "phi_knots": 3, "radius": "estimate"},
@@ -141,7 +145,9 @@ def test_value_matches_dense_algebra(name, rng):
             value = stats.multivariate_normal(cov=block).logpdf(z[above])
             value += jacobians[day, above].sum()
         expected.append(value + log_ndtr(((z - field) / sd)[below]).sum())
-    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=tolerance, atol=tolerance)
+    np.testing.assert_allclose(
+        case.likelihood(case.values)(case.latents).value, expected, rtol=tolerance, atol=tolerance
+    )
 
 
 def test_covariance_is_the_models(case):

@@ -57,7 +57,7 @@ def table_of_every_phi() -> _native.QuantileTable:
     targets = (ODDS_EDGES[:-1, None] + odds_half * (inversion.POINTS + 1)).ravel()
     phis = (PHI_EDGES[:-1, None] + phi_half * (inversion.POINTS + 1)).ravel()
     nodes = np.empty((len(phis), len(targets), 2))
-    interpolate = np.linalg.inv(chebyshev.chebvander(inversion.POINTS, inversion.TERMS - 1))
+    interpolate = np.linalg.inv(chebyshev.chebvander(inversion.POINTS, inversion.TERMS - 1)).astype(float)
     differentiate = np.linalg.solve(interpolate, inversion.DIFFERENTIATE @ interpolate)
     for i, phi in enumerate(phis):
         known = slice(max(0, i - GUESS_POINTS), i)
