@@ -58,7 +58,7 @@ class Days:
     def propose(self, values: Values, step: Array | None) -> Totals | None:
         """None, and counted, if any of the totals is not finite."""
         totals = Totals.of(self._by_tile("propose", values, step))
-        if np.isfinite(sum(map(np.sum, totals))):
+        if np.isfinite(np.hstack(totals)).all():
             return totals
         self.nonfinite_proposals += 1
         return None
