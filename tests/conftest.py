@@ -1,13 +1,27 @@
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit below reaches it)
+from problems import fit_small, write_tiled_run
 from threadpoolctl import threadpool_limits
+
+import hpcgsm
 
 
 @pytest.fixture(autouse=True, scope="session")
 def one_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    return fit_small(tmp_path_factory.mktemp("unbroken"))
+
+
+@pytest.fixture(scope="session")
+def alone(tmp_path_factory):
+    """The posterior of `write_tiled_run`, with more draws than any test on several ranks makes."""
+    return hpcgsm.fit(write_tiled_run(tmp_path_factory.mktemp("alone"), draws=160), quiet=True).posterior
 
 
 @pytest.fixture

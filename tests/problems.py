@@ -1,30 +1,20 @@
 """Small problems and runs that many tests share."""
 
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
+import hpcgsm
 from hpcgsm.config.load import load_config
+from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.problem import build_problem
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the shared data sets are absent")
-
-MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-needs_mpi = pytest.mark.skipif(MPIEXEC is None and not os.environ.get("CI"), reason="there is no mpiexec")
-OPEN_MPI_PERMISSIONS = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
 
 
 def small_data(sites=6, days=60, seed=0, gaps=0.1):
@@ -90,31 +80,41 @@ def write_small_run(directory, sites=6, days=60):
     return directory / "run.toml"
 
 
-def launch(*arguments, ranks=None, program=("-m", "hpcgsm"), **variables):
-    """Start the program as a user would, in a process group of its own."""
-    launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
-    return subprocess.Popen(
-        [*launcher, sys.executable, *map(str, program), *map(str, arguments)],
-        env=os.environ | OPEN_MPI_PERMISSIONS | variables,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
+def write_tiled_run(directory, draws=12):
+    """It has four tiles."""
+    config = write_small_run(directory, sites=13, days=200)
+    config.write_text(
+        SMALL_TOML.replace("draws = 10", f"draws = {draws}").replace("mesh_edge = 0.05", 'kind = "matern"')
+    )
+    return config
+
+
+def assert_same_draws(directory, alone, draws=12):
+    xr.testing.assert_equal(
+        xr.load_dataset(directory / "posterior.nc", group="posterior"), alone.isel(draw=slice(draws))
     )
 
 
-def finish(process, timeout=600):
-    try:
-        stdout, stderr = process.communicate(timeout=timeout)
-    except subprocess.TimeoutExpired:
-        os.killpg(process.pid, 9)
-        raise
-    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+def fit_small(directory, run=None, restart=False, **sections):
+    config = small_config(run={"directory": directory, **(run or {})}, **sections)
+    return hpcgsm.fit(config, quiet=True, restart=restart)
 
 
-def command(*arguments, **options):
-    return finish(launch(*arguments, **options))
+def interrupt(monkeypatch, iteration, action):
+    """Do something once, in the middle of an iteration."""
+    advance = Sampler.advance
+
+    def interrupted(self, *place):
+        if place == (1, iteration):
+            monkeypatch.setattr(Sampler, "advance", advance)
+            action()
+        return advance(self, *place)
+
+    monkeypatch.setattr(Sampler, "advance", interrupted)
+
+
+def contents(directory):
+    return {path.relative_to(directory): path.read_bytes() for path in directory.rglob("*") if path.is_file()}
 
 
 LAWS = {

@@ -17,7 +17,7 @@ from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.resume import resume
-from hpcgsm.fitting.signals import received_signal
+from hpcgsm.fitting.signals import vital_signs
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.tuning import Settings
 from hpcgsm.parallel.team import Team
@@ -35,10 +35,6 @@ TIMED_ITERATIONS = 30
 def sampler_settings(problem: Problem) -> Settings:
     inference, sampler = problem.config.inference, problem.config.sampler
     return Settings(inference.seed, inference.chains, inference.warmup, problem.cycles, sampler.leapfrog_steps)
-
-
-def _vital_signs() -> tuple[float, str | None]:
-    return time.process_time(), received_signal()
 
 
 class Driver:
@@ -103,7 +99,7 @@ class Driver:
         self._write_status("finished")
 
     def _poll_ranks(self) -> None:
-        seconds, signals = zip(*self._team.call(_vital_signs), strict=True)
+        seconds, signals = zip(*self._team.call(vital_signs), strict=True)
         spent, self._cpu_seconds = sum(seconds) - self._cpu_seconds, sum(seconds)
         if self._tally.iterations_done <= self._settings.warmup:
             self._tally.warmup_cpu_seconds += spent

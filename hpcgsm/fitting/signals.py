@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,8 +11,9 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 _received: list[str] = []
 
 
-def received_signal() -> str | None:
-    return _received[0] if _received else None
+def vital_signs() -> tuple[float, str | None]:
+    """This process's CPU time, and the first signal that it has had."""
+    return time.process_time(), _received[0] if _received else None
 
 
 @contextmanager

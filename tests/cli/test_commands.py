@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import pandas as pd
 import pytest
-from problems import MPIEXEC, OPEN_MPI_PERMISSIONS, command, needs_mpi, write_small_run
+from problems import write_small_run
+from processes import MPIEXEC, OPEN_MPI_PERMISSIONS, command, needs_mpi
 
 import hpcgsm
 from hpcgsm.cli import THREAD_VARIABLES, main

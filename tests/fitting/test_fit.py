@@ -1,6 +1,5 @@
-"""A fit from Python: what it leaves on disk, and how it resumes."""
+"""A fit from Python: what it leaves on disk, and when it ends."""
 
-import signal
 import warnings
 
 import arviz_stats
@@ -8,40 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from problems import small_config
+from problems import fit_small as fit
 
 import hpcgsm
+from hpcgsm.analysis.summary import components, summarize
 from hpcgsm.fitting import plan
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.store.files import open_hdf5
+from hpcgsm.mcmc.block import Block
+from hpcgsm.mcmc.likelihood import TileLikelihood
+from hpcgsm.mcmc.sampler import SETTLING_MOVES
+from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 
 SCALARS = ["gamma", "range", "ratio", "tau", "tau_mu"]
-
-
-def fit(directory, run=None, **sections):
-    return hpcgsm.fit(small_config(run={"directory": directory, **(run or {})}, **sections), quiet=True)
-
-
-def interrupt(monkeypatch, iteration, action):
-    """Do something once, in the middle of an iteration."""
-    advance = Sampler.advance
-
-    def interrupted(self, *place):
-        if place == (1, iteration):
-            monkeypatch.setattr(Sampler, "advance", advance)
-            action()
-        return advance(self, *place)
-
-    monkeypatch.setattr(Sampler, "advance", interrupted)
-
-
-def contents(directory):
-    return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
-
-
-@pytest.fixture(scope="module")
-def unbroken(tmp_path_factory):
-    return fit(tmp_path_factory.mktemp("unbroken"))
 
 
 def test_arviz_reads_the_posterior_and_agrees_with_the_summary(tmp_path):
@@ -77,71 +53,13 @@ def test_a_chain_does_not_depend_on_how_many_others_there_are(unbroken, tmp_path
     xr.testing.assert_equal(fit(tmp_path, inference={"chains": 1}).posterior, unbroken.posterior.isel(chain=[0]))
 
 
-@pytest.mark.parametrize("iteration", [1, 3, 4, 7])
-def test_a_stopped_fit_resumes_to_the_same_draws(unbroken, tmp_path, monkeypatch, iteration):
-    interrupt(monkeypatch, iteration, lambda: signal.raise_signal(signal.SIGUSR1))
-    with pytest.raises(hpcgsm.StoppedError, match="SIGUSR1"):
-        fit(tmp_path)
-    status = hpcgsm.open_run(tmp_path).status()
-    assert (status["state"], status["iterations_done"]) == ("stopped", iteration)
-    xr.testing.assert_equal(fit(tmp_path).posterior, unbroken.posterior)
-
-
-def test_a_failed_fit_resumes_past_a_damaged_checkpoint(unbroken, tmp_path, monkeypatch, capsys):
-    interrupt(monkeypatch, 8, lambda: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        fit(tmp_path, run={"checkpoint_seconds": 0})
-    assert hpcgsm.open_run(tmp_path).status()["state"] == "failed"
-    newest = max((tmp_path / "checkpoints").glob("*.h5"))
-    newest.write_bytes(newest.read_bytes()[:3000])
-    xr.testing.assert_equal(fit(tmp_path).posterior, unbroken.posterior)
-    assert "damaged" in capsys.readouterr().err
-
-
-def test_the_walltime_stops_a_fit_and_more_draws_extend_one(unbroken, tmp_path):
-    with pytest.raises(hpcgsm.StoppedError, match="walltime"):
-        fit(tmp_path, run={"walltime": "0:00:01"})
-    assert fit(tmp_path, inference={"draws": 2}).posterior.sizes["draw"] == 2
-    xr.testing.assert_equal(fit(tmp_path).posterior, unbroken.posterior)
-
-
 def test_adaptation_ends_with_the_warm_up(tmp_path):
     states = []
     for draws in (1, 5):
         fit(tmp_path, inference={"draws": draws}, model={"estimate": ["smoothness"]})
-        with open_hdf5(max((tmp_path / "checkpoints").glob("*.h5"))) as file:
-            states.append({name: data[()] for name, data in file["chain0"].items()})
+        states.append(read_chain(list_checkpoints(tmp_path)[0], 0))
     changed = {name for name in states[0] if not np.array_equal(states[0][name], states[1][name])}
     assert changed == {"position", "momentum", "days.field", "days.noise", "days.mixture"}
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"inference": {"seed": 2}}, "inference.seed was 1 and is now 2"),
-        ({"gaps": 0.2}, "the values have changed"),
-        ({"inference": {"draws": 3}}, "already holds 6"),
-    ],
-)
-def test_another_fit_leaves_the_directory_alone(unbroken, change, message):
-    before = contents(unbroken.directory)
-    with pytest.raises(hpcgsm.InputError, match=message):
-        fit(unbroken.directory, **change)
-    assert contents(unbroken.directory) == before
-
-
-def test_a_live_run_can_be_read_but_not_fitted_again(tmp_path, monkeypatch):
-    seen = {}
-
-    def look():
-        run = hpcgsm.open_run(tmp_path)
-        seen.update(state=run.status()["state"], draws=run.posterior.sizes["draw"])
-        with pytest.raises(hpcgsm.InputError, match="Another fit is running"):
-            fit(tmp_path)
-
-    interrupt(monkeypatch, 8, look)
-    fit(tmp_path, run={"checkpoint_seconds": 0})
-    assert seen == {"state": "running", "draws": 3}
 
 
 def test_short_chains_get_a_warning(unbroken):
@@ -162,6 +80,43 @@ def test_so_does_a_field_too_narrow_for_the_mesh(tmp_path, aspect, remedy):
     field = {"kind": "spde", "mesh_edge": 0.05, "anisotropic": True}
     said = " ".join(fit(tmp_path, field=field, fixed={"range": 0.5, "angle": 1, "aspect": aspect}).warnings)
     assert remedy in said if remedy else "mesh" not in said
+
+
+def test_a_fit_stops_at_the_first_review_that_meets_its_target(tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "FEWEST_DRAWS", 25)
+    posterior = fit(tmp_path, inference={"draws": 500, "target_ess": 25, "target_rhat": 1.2}).posterior
+
+    def meets(draws):
+        scalars = summarize(components(posterior.isel(draw=slice(draws)))).loc[SCALARS]
+        return scalars["ess_bulk"].min() > 25 and scalars["rhat"].max() < 1.2
+
+    assert [draws for draws in range(25, posterior.sizes["draw"] + 1, 25) if meets(draws)] == [posterior.sizes["draw"]]
+    assert posterior.sizes["draw"] < 500
+
+
+def test_proposals_that_are_not_finite_are_rejected_and_counted(tmp_path, monkeypatch):
+    propose, travel, failures = Block.propose, TileLikelihood.travel, {"shared": 0, "days": 0}
+
+    def failing_propose(self, values, step):
+        totals = propose(self, values, step)
+        if step is not None and step[2] > 0:
+            failures["shared"] += 1
+            totals[0][0] = np.nan
+        return totals
+
+    def failing_travel(self, *arguments):
+        latents, *rest = travel(self, *arguments)
+        latents.mixture[0] = np.nan
+        failures["days"] += 1
+        return latents, *rest
+
+    monkeypatch.setattr(Block, "propose", failing_propose)
+    monkeypatch.setattr(TileLikelihood, "travel", failing_travel)
+    run = fit(tmp_path)
+    assert all(np.isfinite(draws).all() for draws in run.posterior.values())
+    assert np.isfinite(read_chain(list_checkpoints(tmp_path)[0], 0)["days.mixture"]).all()
+    assert run.status()["nonfinite_proposals"] == failures["shared"] > 0
+    assert run.status()["nonfinite_day_proposals"] == failures["days"] - 2 * SETTLING_MOVES > 0
 
 
 def test_without_a_number_of_draws_it_gives_up_at_the_most(tmp_path, monkeypatch):

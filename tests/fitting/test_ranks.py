@@ -1,14 +1,13 @@
-"""Fits under mpiexec."""
+"""Fits under mpiexec, with each MPI library."""
 
+import psutil
 import pytest
-import xarray as xr
-from problems import command, needs_mpi, write_small_run
+from problems import assert_same_draws, write_tiled_run
+from processes import LIBRARIES, command, needs_mpi, wait_until
 
 import hpcgsm
 
 pytestmark = needs_mpi
-
-DRAWS = ("--set", "inference.draws=12")
 
 FAIL_ON_ONE_RANK = """
 import sys
@@ -49,61 +48,86 @@ sys.stdout.write(f"{run.summary.loc['tau', 'estimate']}\\n")
 """
 
 
+TELL_OPENED_FILES = """
+import sys
+from hpcgsm.cli import main
+from hpcgsm.parallel.world import world
+
+def tell(event, arguments):
+    if event == "open" and str(arguments[0]).startswith(folder):
+        sys.stdout.write(f"rank {rank} opened a file\\n")
+
+folder, rank = sys.argv.pop(), world().rank
+sys.addaudithook(tell)
+main()
+"""
+
+
 @pytest.fixture
 def config(tmp_path):
-    return write_small_run(tmp_path, sites=13, days=200)  # four tiles
+    return write_tiled_run(tmp_path)
 
 
-@pytest.fixture(scope="module")
-def alone(tmp_path_factory):
-    config = write_small_run(tmp_path_factory.mktemp("alone"), sites=13, days=200)
-    assert command("fit", config, *DRAWS).returncode == 0
-    return hpcgsm.open_run(config.parent / "run").posterior
+@pytest.fixture(params=LIBRARIES)
+def mpi(request):
+    return request.param
 
 
-@pytest.mark.parametrize("ranks", [2, 5], ids=["two ranks", "more ranks than tiles"])
-def test_draws_do_not_depend_on_the_ranks(alone, config, ranks):
-    done = command("fit", config, *DRAWS, ranks=ranks)
+def test_draws_do_not_depend_on_the_ranks_and_only_rank_0_opens_files(alone, config, mpi):
+    """There are more ranks than tiles."""
+    done = command("fit", config, config.parent, ranks=5, mpi=mpi, program=("-c", TELL_OPENED_FILES))
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count(f"on {ranks} ranks") == 1
-    xr.testing.assert_equal(hpcgsm.open_run(config.parent / "run").posterior, alone)
+    assert done.stdout.count("on 5 ranks") == 1
+    assert {line for line in done.stdout.splitlines() if "opened" in line} == {"rank 0 opened a file"}
+    assert_same_draws(config.parent / "run", alone)
 
 
-def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(alone, config):
-    stopped = command("fit", config, *DRAWS, "SIGUSR1", ranks=3, program=("-c", SIGNAL_ONE_RANK))
+def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(alone, config, mpi):
+    stopped = command("fit", config, "SIGUSR1", ranks=3, mpi=mpi, program=("-c", SIGNAL_ONE_RANK))
     assert (stopped.returncode, stopped.stderr.count("Stopped by SIGUSR1")) == (75, 1)
-    resumed = command("fit", config, *DRAWS, ranks=2)
+    resumed = command("fit", config, ranks=2, mpi=mpi)
     assert "Resuming after iteration 9" in resumed.stdout
-    xr.testing.assert_equal(hpcgsm.open_run(config.parent / "run").posterior, alone)
+    assert_same_draws(config.parent / "run", alone)
 
 
-def test_a_killed_fit_resumes_from_its_last_checkpoint(alone, config):
-    command("fit", config, *DRAWS, "--set", "run.checkpoint_seconds=0", "SIGKILL", program=("-c", SIGNAL_ONE_RANK))
+def test_one_killed_worker_hangs_nothing(alone, config, mpi):
+    every_iteration = "--set=run.checkpoint_seconds=0"
+    done = command("fit", config, every_iteration, "SIGKILL", ranks=2, mpi=mpi, program=("-c", SIGNAL_ONE_RANK))
+    assert done.returncode not in (0, 75)
+    wait_until(lambda: not any(str(config) in (p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"])))
     assert hpcgsm.open_run(config.parent / "run").status()["state"] == "stopped"
-    assert "Resuming after iteration 8" in command("fit", config, *DRAWS).stdout
-    xr.testing.assert_equal(hpcgsm.open_run(config.parent / "run").posterior, alone)
+    hpcgsm.fit(config, quiet=True)
+    assert_same_draws(config.parent / "run", alone)
 
 
 @pytest.mark.parametrize("rank", [0, 1])
-def test_an_error_on_one_rank_ends_all_with_one_message(config, rank):
-    done = command("fit", config, rank, ranks=2, program=("-c", FAIL_ON_ONE_RANK))
+def test_an_error_on_one_rank_ends_all_with_one_message(config, mpi, rank):
+    done = command("fit", config, rank, ranks=2, mpi=mpi, program=("-c", FAIL_ON_ONE_RANK))
     assert (done.returncode, done.stderr.count("no room")) == (1, 1)
     assert "Traceback" not in done.stderr
     assert hpcgsm.open_run(config.parent / "run").status()["state"] == "failed"
 
 
-def test_bad_input_is_told_once(config):
-    done = command("fit", config, "--set", "model.knot=3", ranks=2)
+def test_bad_input_is_told_once(config, mpi):
+    done = command("fit", config, "--set", "model.knot=3", ranks=2, mpi=mpi)
     assert (done.returncode, done.stderr.count("Did you mean 'knots'")) == (2, 1)
 
 
-def test_python_returns_the_run_on_every_rank(config):
-    done = command(config, ranks=2, program=("-c", FROM_PYTHON))
+def test_python_returns_the_run_on_every_rank(config, mpi):
+    done = command(config, ranks=2, mpi=mpi, program=("-c", FROM_PYTHON))
     expected = hpcgsm.open_run(config.parent / "run").summary.loc["tau", "estimate"]
     assert [float(word) for word in done.stdout.split()] == [expected, expected]
 
 
-def test_a_launcher_from_another_library_is_noticed(config):
-    done = command("fit", config, SLURM_STEP_NUM_TASKS="4")
+@pytest.mark.skipif(len(LIBRARIES) < 2, reason="it takes two MPI libraries")
+def test_a_launcher_from_another_library_is_explained(config):
+    done = command("fit", config, ranks=2, mpi="openmpi", **LIBRARIES["mpich"].variables)
     assert done.returncode == 1
     assert "sees each one alone" in done.stderr
+    assert not (config.parent / "run").exists()
+
+
+def test_so_is_srun_with_the_wrong_kind(config, mpi):
+    done = command("fit", config, SLURM_STEP_NUM_TASKS="4", **LIBRARIES[mpi].variables)
+    assert done.returncode == 1
+    assert {"mpich": "--mpi=pmi2", "openmpi": "--mpi=pmix"}.get(mpi, "sees each one alone") in done.stderr

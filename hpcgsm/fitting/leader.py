@@ -1,0 +1,35 @@
+"""Rank 0's part of a fit. No other rank reads the configuration or the data, or touches the run directory."""
+
+from pathlib import Path
+
+from hpcgsm.config.load import load_config
+from hpcgsm.fitting.description import describe_config, describe_setup, describe_software, identity
+from hpcgsm.fitting.driver import Driver
+from hpcgsm.fitting.fit import Request
+from hpcgsm.fitting.progress import make_reporter
+from hpcgsm.parallel.team import Team
+from hpcgsm.problem import build_problem
+from hpcgsm.slurm.job import is_requeued
+from hpcgsm.store.directory import require_same_run, set_aside, tidy
+from hpcgsm.store.lock import Lock
+from hpcgsm.store.manifest import write_manifest
+from hpcgsm.store.results import write_setup
+
+
+def fit_as_leader(request: Request, team: Team) -> Path:
+    problem = build_problem(load_config(request.source, request.overrides))
+    directory, wanted = Path(problem.config.run.directory), identity(problem)
+    restart = request.restart and not is_requeued()
+    if not restart:
+        require_same_run(directory, wanted)  # before the lock, which would add a file to a directory that is not ours
+    with Lock(directory) as lock, make_reporter(request.quiet) as reporter:
+        if restart and (place := set_aside(directory)):
+            reporter.warn(f"The earlier run is kept in {place}")
+        require_same_run(directory, wanted)
+        driver = Driver(team, problem, lock, reporter, request.started)
+        tidy(directory)
+        write_setup(directory, describe_setup(problem))
+        with driver.keeping_status():
+            write_manifest(directory, describe_config(problem), wanted, describe_software())
+            driver.run()
+    return directory

@@ -1,0 +1,19 @@
+#!/bin/bash
+# A fit on one node. Submit it with: sbatch jobs/one-node.sbatch run.toml
+#SBATCH --job-name=hpcgsm
+#SBATCH --nodes=1
+#SBATCH --ntasks=8
+#SBATCH --mem-per-cpu=1G
+#SBATCH --time=04:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Load the site's MPI module and activate the environment that holds hpcgsm here.
+
+# If the site's default does not suit your MPI, add --mpi=pmi2 for MPICH or --mpi=pmix for Open MPI.
+srun --kill-on-bad-exit=0 --wait=30 hpcgsm fit "$@"
+status=$?
+
+# 75 means that the fit stopped before the time limit, and will resume.
+if [ $status = 75 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+exit $status
