@@ -22,7 +22,19 @@ def test_ranks_that_talk_tcp_make_the_same_draws(alone, tmp_path):
         remote_shell.write_text(f'#!/bin/sh\nshift\nexec {" ".join(second.enter)} sh -c "$*"\n')
         remote_shell.chmod(0o755)
         launcher = [LIBRARIES["openmpi"].mpiexec, "--host", f"{ADDRESSES[0]}:1,{ADDRESSES[1]}:2", "-n", 3]
-        launcher += ["--prtemca", "plm_ssh_agent", remote_shell, "--mca", "pml", "ob1", "--mca", "btl", "tcp,self"]
+        launcher += [
+            "--map-by",
+            "node",
+            "--prtemca",
+            "plm_ssh_agent",
+            remote_shell,
+            "--mca",
+            "pml",
+            "ob1",
+            "--mca",
+            "btl",
+            "tcp,self",
+        ]
         done = command("fit", write_tiled_run(tmp_path), mpi="openmpi", before=[*first.enter, *launcher])
         (cable,) = json.loads(first.run("ip", "-json", "-statistics", "link", "show", "cable"))
     assert done.returncode == 0, done.stderr
