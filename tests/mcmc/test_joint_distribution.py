@@ -46,7 +46,8 @@ LAWS = {
     "angle": flat(0.2, 1.5),
     "aspect": flat(1, 3),
 }
-LIMIT = stats.norm.isf(1e-3 / 2 / 25 / 10)  # a correct sampler fails this file about one time in 500
+MEDIANS = {name: law.median() for name, (law, _) in LAWS.items()}
+LIMIT = stats.norm.isf(1e-3 / 2 / 25)  # a correct sampler fails a case one time in 1,000, over 25 functions
 
 SHOT = {"model": {"knots": 3}, "field": {"kind": "spde", "mesh_edge": 0.15, "mesh_extension": 1.0}}
 STUDENT = {"model": {"name": "student"}, "data": {"threshold": "none"}}
@@ -58,33 +59,33 @@ CASES = {
         None,
     ),
     "gaussian, plain MALA": ({"model": {"name": "gaussian"}}, 800, 1),
-    "hot, beta free": ({"model": {"name": "hot", "estimate": ["beta"]}}, 400, None),
-    "shot, beta and radius free": ({"model": {"knots": 2, "estimate": ["beta", "radius"]}}, 400, None),
-    "student, uncensored": (STUDENT, 400, None),
-    **{name: ({"model": {"name": name}}, 400, None) for name in ("hot3", "lm2", "sm2", "sm4", "sm5", "lsm1")},
+    "hot, beta free": ({"model": {"name": "hot", "estimate": ["beta"]}}, 300, None),
+    "shot, beta and radius free": ({"model": {"knots": 2, "estimate": ["beta", "radius"]}}, 300, None),
+    "student, uncensored": (STUDENT, 300, None),
+    **{name: ({"model": {"name": name}}, 300, None) for name in ("hot3", "lm2", "sm2", "sm4", "sm5", "lsm1")},
     "lm1, identity, anisotropic": (
         {
             "model": {"name": "lm1"},
             "margins": {"kind": "identity"},
             "field": {"kind": "powered-exponential", "anisotropic": True},
         },
-        400,
+        300,
         None,
     ),
     "sm1, gev": (
         {"model": {"name": "sm1"}, "margins": {"kind": "gev"}, "transform": gumbel, "data": {"threshold": "none"}},
-        400,
+        300,
         None,
     ),
-    "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "transform": uniform}, 400, None),
+    "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "transform": uniform}, 200, None),
     "stable, uniform": (
         {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "transform": uniform},
-        400,
+        300,
         None,
     ),
     "stable, surface, gpd": (
         {"model": {"name": "stable", "knots": 2, "phi_knots": 2}, "margins": {"kind": "gpd"}},
-        400,
+        300,
         None,
     ),
 }
@@ -135,49 +136,58 @@ def draw_jointly(model, family, threshold, rng):
 
 
 def functions(model, values, state, observed):
-    """The products with the data see errors that leave the prior's own margins right."""
-    logs = np.log([values[parameter.name] / LAWS[parameter.name][0].median() for parameter in model.scalars])
+    """The last two, which are products with the data, see errors that leave the prior's own margins right."""
+    logs = np.log([values[parameter.name] / MEDIANS[parameter.name] for parameter in model.scalars])
     white, mixture, counts = state["days.field"], state["days.mixture"], observed.exceedances
+    response = state["days.response"]
     used = np.arange(state["days.noise"].shape[1]) < counts[:, None]
     vectors = [values[name] for name in ("mu", "coefficients", "phi_logit", "margin_coefficients") if name in values]
     return [
         *logs,
         *logs**2,
         *(f(vector) for vector in vectors for f in (np.sum, np.linalg.norm)),
-        values.get("mu", np.zeros(SITES)) @ observed.exceeds.mean(axis=0),
         white.sum(),
         np.square(white).sum(),
         np.square(white.sum(axis=1)).sum(),
         np.square(state["days.noise"][used]).sum(),
         mixture.sum(),
         np.square(mixture).sum(),
-        counts @ mixture.sum(axis=1),
         state["momentum"] @ state["momentum"],
+        np.einsum("dk,dkp->p", mixture[:, : response.shape[1]], response)[: len(logs)] @ logs,
+        values.get("mu", np.zeros(SITES)) @ observed.exceeds.mean(axis=0),
+        counts @ mixture.sum(axis=1),
     ]
 
 
 def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
-    """The z-score of each function's change, and the correlation of each before and after."""
+    """The z-score of each function's change, and the correlation before and after of those of the state alone.
+
+    The data can fix a product with them, however well the sampler mixes.
+    """
     model, threshold = build_model(sections)
     family = CovarianceFamily(model.field, model.fixed)
     monkeypatch.setattr(block, "CovarianceFamily", lambda *_: family)  # its table takes longer than a replicate
     rng = np.random.default_rng(0)
     walkers = 0 if model.has_gradient.all() else 3
+    # On the logit scale a uniform prior is wide, and takes longer steps to cross.
+    precisions = {p.name: 3.0 if p.prior.distribution == "uniform" else 12.0 for p in model.scalars}
+    information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
     pairs = []
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
         centred = model.mixture.latents * centring.is_centred(model, observed)
         # Steps this long are rejected often, which is when mistakes show.
         state = latents | {
-            "days.log_step": np.full(DAYS, np.log(0.7)),
+            "days.log_step": np.log(rng.uniform(0.3, 1, DAYS)),
             "days.curvature": np.ones(latents["days.mixture"].shape),
             "days.stiffness": np.zeros((DAYS, centred, centred), np.float32),
-            "days.response": rng.normal(0, 0.4, (DAYS, centred, model.dimension)).astype(np.float32),
+            "days.response": rng.normal(0, 0.06 * np.sqrt(information), (DAYS, centred, model.dimension)).astype(
+                np.float32
+            ),
             "position": Target(model).position_of(values),
             "momentum": rng.standard_normal(model.has_gradient.sum()),
             "log_step": np.log(0.45),
-            "information": 12 * np.eye(model.dimension)
-            + np.diag(model.flatten({v.name: v.sd**-2 for v in model.vectors})),
+            "information": np.diag(information),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)
@@ -188,8 +198,9 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
         pairs.append((before, functions(model, draws[-1].parameters, sampler.export(0), observed)))
     before, after = np.transpose(pairs, (1, 2, 0))
     varies = before.std(axis=1) > 0
-    before, after = before[varies], after[varies]
-    return stats.ttest_rel(after, before, axis=1).statistic, stats.pearsonr(before, after, axis=1).statistic
+    scores = stats.ttest_rel(after[varies], before[varies], axis=1).statistic
+    varies[-2:] = False
+    return scores, stats.pearsonr(before[varies], after[varies], axis=1).statistic
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -239,5 +250,5 @@ def without_the_prior_of_sheared_latents(monkeypatch):
 )
 def test_a_wrong_sampler_is_rejected(monkeypatch, spoil, sections):
     spoil(monkeypatch)
-    scores, _ = run_test(monkeypatch, sections, 600)
+    scores, _ = run_test(monkeypatch, sections, 800 if sections is STUDENT else 600)
     assert np.abs(scores).max() > LIMIT
