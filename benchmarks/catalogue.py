@@ -20,7 +20,7 @@ from hpcgsm.problem import build_problem
 SITES, DAYS, KNOTS = 100, 1000, 9
 FIELD = {"range": 0.15, "ratio": 0.9}
 LINEAR = {"tau": 4.0, "tau_mu": 4.0}
-MOST_RHAT = 1.02
+MOST_RHAT, LEAST_ESS = 1.02, 200  # at which a fit stops
 COPULAS = ("stable", "lsm2", "sm3")  # these take uniform margins, and the rest linear ones
 
 
@@ -32,7 +32,7 @@ def fit(name: str, threshold: float | str, seed: int, draws: int | None) -> tupl
         "model": {"name": name, "knots": KNOTS, "estimate": ["beta"] if name in ("hot", "shot") else []},
         "field": {"kind": "matern"},
         "margins": {"kind": "uniform" if is_copula else "linear"},
-        "inference": {"seed": seed, "draws": draws},
+        "inference": {"seed": seed, "draws": draws, "target_rhat": MOST_RHAT, "target_ess": LEAST_ESS},
         "run": {"directory": HERE / "runs" / "catalogue" / f"{name}-{threshold}-{seed}"},
     }
     model = build_problem(load_config(config)).model
@@ -62,7 +62,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("laws", nargs="*", default=list(LAWS))
     parser.add_argument("--replicates", type=int, default=1)
-    parser.add_argument("--draws", type=int, help="a chain; by default each fit runs until it has converged")
+    parser.add_argument("--draws", type=int, help="the most a chain")
     options = parser.parse_args()
     rows = {}
     for name in options.laws:
