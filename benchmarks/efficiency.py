@@ -12,6 +12,7 @@ from harness import HEADLINE, baseline_sweep_seconds, fit, processor, require_sh
 
 MOST_SWEEPS = 20
 MOST_BYTES = 600e6
+MOST_SAVING = 0.01
 
 
 def main() -> int:
@@ -38,7 +39,9 @@ def main() -> int:
     print(f"effective draw: {seconds:.2f} CPU s, or {seconds / sweep:.1f} sweeps (target {MOST_SWEEPS})")
     print(f"whole fit: {whole:.0f} CPU s, or {whole / sweep:,.0f} sweeps; {result.wall_seconds:.0f} s on the clock")
     print(f"peak memory: {result.peak_bytes / 1e6:.0f} MB (target {MOST_BYTES / 1e6:.0f})")
-    return int(not (seconds / sweep <= MOST_SWEEPS and result.peak_bytes < MOST_BYTES))
+    saving = status["saving_seconds"] / status["elapsed_seconds"]
+    print(f"checkpoints: {saving:.2%} of the time (target {MOST_SAVING:.0%})")
+    return int(not (seconds / sweep <= MOST_SWEEPS and result.peak_bytes < MOST_BYTES and saving < MOST_SAVING))
 
 
 if __name__ == "__main__":

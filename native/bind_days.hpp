@@ -51,7 +51,7 @@ inline Mixing make_mixing(const Doubles& weights, double beta, const std::option
 }
 
 inline Tile make_tile(const Layout& layout, const Covariance& covariance, const Mixing& mixing, const Doubles& base,
-               const Doubles& excess) {
+                      const Doubles& excess) {
     for (const Index sites : {layout.sites, covariance.sites, mixing.sites}) require_shape(base, {sites}, "base");
     require_shape(excess, {layout.days, layout.most_exceedances}, "excess");
     py::gil_scoped_release release;

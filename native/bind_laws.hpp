@@ -29,7 +29,8 @@ inline Doubles score_of_odds_array(const Doubles& odds) {
     return scores;
 }
 
-inline py::tuple mixture_odds_array(Kernel kernel, const Doubles& log_scale, const Doubles& log_weight, const Doubles& y) {
+inline py::tuple mixture_odds_array(Kernel kernel, const Doubles& log_scale, const Doubles& log_weight,
+                                    const Doubles& y) {
     require_shape(log_scale, {log_weight.size()}, "log_scale");
     Doubles odds = empty_like(y);
     Doubles log_slope = empty_like(y);
@@ -46,10 +47,10 @@ inline QuantileTable make_table(Support support, std::vector<double> odds, std::
     Axis of_odds{std::move(odds)};
     Axis of_shapes{std::move(shapes)};
     const Index depth = coefficients.shape(2) > 1 ? QuantileTable::terms : 1;
-    const Index pieces = std::max<Index>(of_odds.pieces(), 1);
-    const Index shape_pieces = std::max<Index>(of_shapes.pieces(), 1);
-    if (pieces != of_odds.pieces() || shape_pieces != of_shapes.pieces()) throw py::value_error("an axis needs two edges");
-    require_shape(coefficients, {shape_pieces, pieces, depth, QuantileTable::terms, QuantileTable::layers}, "coefficients");
+    const Index pieces = of_odds.pieces();
+    const Index shape_pieces = of_shapes.pieces();
+    if (pieces < 1 || shape_pieces < 1) throw py::value_error("an axis needs two edges");
+    require_shape(coefficients, {shape_pieces, pieces, depth, QuantileTable::terms, QuantileTable::layers}, "table");
     return QuantileTable(support, std::move(of_odds), std::move(of_shapes), coefficients.data(), depth);
 }
 

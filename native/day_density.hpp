@@ -281,7 +281,9 @@ class DayDensity {
             convert(d_effect.data(), mixing.effects, output.d_effect + layer * mixing.effects);
         }
         if (mixing.has_location()) output.d_effect[mixing.scales] = -total(d_base.data(), stride);
-        for (Index i = 0; mixing.by_odds && i < covariance.sites; ++i) output.d_power[i] = -d_base[i] * at_sites.log_sum[i];
+        for (Index i = 0; mixing.by_odds && i < covariance.sites; ++i) {
+            output.d_power[i] = -d_base[i] * at_sites.log_sum[i];
+        }
     }
 
     HPCGSM_INLINE double through_smooth(const Day& day, Index slope) {

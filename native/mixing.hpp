@@ -131,7 +131,9 @@ class Mixing {
             return;
         }
         double* odds = bend;
-        for (Index j = 0; j < count; ++j) odds[j] = x(j) - power.in<double>()[exceeding[j]] * at_sites.log_sum[exceeding[j]];
+        for (Index j = 0; j < count; ++j) {
+            odds[j] = x(j) - power.in<double>()[exceeding[j]] * at_sites.log_sum[exceeding[j]];
+        }
         std::fill(odds + count, odds + padded(count), 0.0);
 #pragma omp simd
         for (Index j = 0; j < padded(count); ++j) score[j] = score_of_odds(odds[j]);

@@ -67,7 +67,8 @@ struct MixtureNodes {
 
 // At each y, the log-odds u of P(R W <= exp(y)), and log du/dy.
 template <class Law>
-HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index count, double* odds, double* log_slope) {
+HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index count, double* odds,
+                               double* log_slope) {
     const double* inverse_scale = nodes.inverse_scale.data();
     const double* weight = nodes.weight.data();
     const double* log_weight = nodes.log_weight.data();

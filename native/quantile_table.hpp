@@ -70,7 +70,8 @@ class QuantileTable {
     QuantileTable(Support support, Axis odds, Axis shapes, const double* coefficients, Index depth)
         : support(support), odds(std::move(odds)), shapes(std::move(shapes)), depth(depth),
           cells(this->odds.pieces() * this->shapes.pieces()),
-          interleaved(coefficients, coefficients + cells * depth * terms * layers), by_layer(2 * cells * depth * terms) {
+          interleaved(coefficients, coefficients + cells * depth * terms * layers),
+          by_layer(2 * cells * depth * terms) {
         for (Index i = 0; i < cells * depth * terms; ++i) {
             by_layer[i] = interleaved[i * layers];
             by_layer[cells * depth * terms + i] = interleaved[i * layers + 1];
@@ -152,7 +153,8 @@ class QuantileTable {
         }
         if (std::isinf(y)) return INFINITY;
         const double u = invert(y, where);
-        const double of_y = layer(1, odds.locate(odds.clamped(u)), where) - std::fabs(u) - 2 * std::log1p(std::exp(-std::fabs(u)));
+        const double of_u = -std::fabs(u) - 2 * std::log1p(std::exp(-std::fabs(u)));
+        const double of_y = layer(1, odds.locate(odds.clamped(u)), where) + of_u;
         return support == Support::real ? of_y : of_y - y - (support == Support::symmetric ? M_LN2 : 0);
     }
 
@@ -202,7 +204,9 @@ class QuantileTable {
         return below > 1e-300 ? std::log(above / below) : std::log(above) - std::log(below);
     }
 
-    HPCGSM_INLINE static double logistic(double u) { return u > 0 ? 1 / (1 + std::exp(-u)) : std::exp(u) / (1 + std::exp(u)); }
+    HPCGSM_INLINE static double logistic(double u) {
+        return u > 0 ? 1 / (1 + std::exp(-u)) : std::exp(u) / (1 + std::exp(u));
+    }
 
     HPCGSM_INLINE bool covers(double shape) const {
         return depth == 1 || (shape > shapes.edges.front() && shape < shapes.edges.back());

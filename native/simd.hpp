@@ -171,7 +171,9 @@ HPCGSM_INLINE void add_rows_twice(T* first, Weights first_weight, T* second, Wei
             second[i] = second_sum;
         }
     }
-    if constexpr (Rows > 1) add_rows_twice<Rows / 2>(first, first_weight, second, second_weight, count, length, row_of, j);
+    if constexpr (Rows > 1) {
+        add_rows_twice<Rows / 2>(first, first_weight, second, second_weight, count, length, row_of, j);
+    }
 }
 
 }  // namespace hpcgsm

@@ -233,13 +233,15 @@ class Trajectory {
                      [&](Index i) { return covariance.single_row(0, sites[i]); });
             for (Index j = 0; j < order; ++j) right_side[j] = push[day.exceeding[j]];
             day.block.solve(right_side, reaction);
-            const double square = dot(pull.data(), push.data(), stride) - dot(right_side.data(), reaction.data(), order);
+            const double explained = dot(right_side.data(), reaction.data(), order);
+            const double square = dot(pull.data(), push.data(), stride) - explained;
             field_force = std::sqrt(std::max(square, 0.0));
             if (mixing.has_location()) d_location = -dot(pull.data(), at_sites.gain.data(), stride);
         }
         for (Index j = 0; j < order; ++j) {
             const Site site = sites[active.count + j] = day.exceeding[j];
-            const auto slopes = mixing.exceedance_slopes(above, j, at_sites.log_slope[site], -precise_score[j] - reaction[j], 1);
+            const double d_score = -precise_score[j] - reaction[j];
+            const auto slopes = mixing.exceedance_slopes(above, j, at_sites.log_slope[site], d_score, 1);
             d_sum[site] = slopes.in_sum;
             d_location -= slopes.in_x;
         }
