@@ -21,7 +21,7 @@ MOST_PIECES = 500
 
 TERMS, LAYERS = 16, 8
 POINTS = chebyshev.chebpts1(TERMS)
-TO_POWERS = np.column_stack([np.pad(chebyshev.cheb2poly(row), (0, TERMS))[TERMS - 1 :: -1] for row in np.eye(TERMS)])
+TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, TERMS))[TERMS - 1 :: -1] for row in np.eye(TERMS)], float).T
 DIFFERENTIATE = np.vstack([chebyshev.chebder(np.eye(TERMS)), np.zeros(TERMS)])
 _EDGES = np.array([-600, -160, -40, -20, -10, -5, -2.5, 0, 2.5, 5, 10, 20, 40, 80, 160, 320, 600])
 
