@@ -21,7 +21,7 @@ def unbroken(tmp_path_factory):
 @pytest.fixture(scope="session")
 def alone(tmp_path_factory):
     """The posterior of `write_tiled_run`, with more draws than any test on several ranks makes."""
-    return hpcgsm.fit(write_tiled_run(tmp_path_factory.mktemp("alone"), draws=160), quiet=True).posterior
+    return hpcgsm.fit(write_tiled_run(tmp_path_factory.mktemp("alone"), draws=120), quiet=True).posterior
 
 
 @pytest.fixture

@@ -49,13 +49,21 @@ needs_mpi = pytest.mark.skipif(not (IN_CI or MPIEXEC), reason="there is no mpiex
 needs_root = pytest.mark.skipif(not (IN_CI or _can_unshare()), reason="it takes root, to make namespaces")
 
 
+def _lives(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+
 def end(process):
     """Kill a process and all that it started."""
-    with suppress(psutil.NoSuchProcess):
-        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
+    if process.poll() is not None:
+        return
+    family = psutil.Process(process.pid).children(recursive=True)
+    for member in [*family, process]:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
     process.wait()
+    wait_until(lambda: not any(map(_lives, family)))
 
 
 @contextmanager
@@ -75,8 +83,7 @@ def started(*arguments, ranks=None, mpi=None, program=("-m", "hpcgsm"), before=(
         try:
             yield process
         finally:
-            if process.poll() is None:
-                end(process)
+            end(process)
 
 
 def command(*arguments, **options):

@@ -1,7 +1,6 @@
 """SIGKILL at any moment, on any number of ranks."""
 
 import itertools
-import os
 import time
 
 import numpy as np
@@ -11,24 +10,23 @@ from processes import end, needs_mpi, started, wait_until
 
 import hpcgsm
 
-KILLS = int(os.environ.get("HPCGSM_KILLS", 50))
+KILLS, DRAWS = 50, 120
 WARMUP = 6
 
-# Its writes are slow, as on a busy file system, so that kills can find them. It holds still before the end, so that
-# no kill comes too late. numba's cache is safe on a local disk, and saves a third of the test's time.
+# Its writes are slow, as on a busy file system, so that kills can find them.
+# numba's cache is safe on a local disk, and saves a third of the test's time.
 SLOW_WRITES = """
-import os, time
+import time
 from hpcgsm.cli import main
-from hpcgsm.mcmc import momentum, sampler
+from hpcgsm.mcmc import momentum
 from hpcgsm.store import files, hdf5
 
 def slowed(function, seconds):
-    return lambda *arguments: time.sleep(seconds(*arguments)) or function(*arguments)
+    return lambda *arguments: time.sleep(seconds) or function(*arguments)
 
 momentum._mix_in_normals.enable_caching()
-hdf5._Sink.write = slowed(hdf5._Sink.write, lambda *_: 0.001)
-files._flush = slowed(files._flush, lambda _: 0.01)
-sampler.Sampler.advance = slowed(sampler.Sampler.advance, lambda _, chain, iteration: 1000 * (iteration == 160))
+hdf5._Sink.write = slowed(hdf5._Sink.write, 0.002)
+files._flush = slowed(files._flush, 0.02)
 main()
 """
 
@@ -37,33 +35,43 @@ def scratch_files(run):
     return set(run.glob("*/.*.partial"))
 
 
+def newest(run):
+    return max((int(path.stem) for path in run.glob("checkpoints/*.h5")), default=-1)
+
+
+def kill_once(launcher, run, kind, rng):
+    """Every wait is for progress or is short, so the run gets about as far on any machine."""
+    stale, first = scratch_files(run), newest(run)
+    if kind == "start-up":
+        time.sleep(rng.uniform(0, 1.5))
+    elif kind == "write":
+        wait_until(lambda: scratch_files(run) - stale, pause=0.002)
+        time.sleep(rng.uniform(0, 0.03))
+    else:
+        wait_until(lambda: newest(run) > first, pause=0.01)
+        time.sleep(rng.uniform(0, 0.2))
+    assert launcher.poll() is None
+    if kind == "one rank":
+        family = [psutil.Process(launcher.pid), *psutil.Process(launcher.pid).children(recursive=True)]
+        rng.choice([member for member in family if "python" in member.name()]).kill()
+        launcher.communicate(timeout=60)  # the pipes close only once every rank has gone
+    end(launcher)
+    return bool(scratch_files(run) - stale)
+
+
 @needs_mpi
 def test_many_kills_change_no_draw(alone, tmp_path):
-    config, run, rng = write_tiled_run(tmp_path, draws=160), tmp_path / "run", np.random.default_rng()
+    config, run, rng = write_tiled_run(tmp_path, draws=DRAWS), tmp_path / "run", np.random.default_rng()
     options = {"program": ("-c", SLOW_WRITES), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+    kinds = itertools.cycle(["all ranks", "write", "one rank", "write", "start-up"])
     in_a_write, progress = 0, []
-    for kill, ranks in zip(range(KILLS), itertools.cycle([1, 2, 3, 1, 5, 1, 2])):
-        stale = scratch_files(run)
+    for _, kind, ranks in zip(range(KILLS), kinds, itertools.cycle([1, 2, 3, 1, 5, 1, 2])):
         with started("fit", config, "--set=run.checkpoint_seconds=0", ranks=ranks, **options) as launcher:
-            if kill % 5 == 4:  # in the start-up
-                time.sleep(rng.uniform(0, 4))
-            else:
-                assert launcher.stdout.readline().startswith("Fitting"), launcher.stderr.read()
-                family = psutil.Process(launcher.pid).children(recursive=True)
-                if kill % 5 < 2:
-                    wait_until(lambda stale=stale: scratch_files(run) - stale, pause=0.002)
-                time.sleep(rng.uniform(0, 0.03 if kill % 5 < 2 else 1.5))
-                if kill % 5 == 3:  # one rank alone
-                    rng.choice([member for member in family if "python" in member.name()]).kill()
-                    launcher.wait(timeout=60)
-                    psutil.wait_procs(family, timeout=5)
-            assert launcher.poll() != 0
-            end(launcher)
-        in_a_write += bool(scratch_files(run) - stale)
-        progress.append(max((int(path.stem) for path in run.glob("checkpoints/*.h5")), default=0))
+            in_a_write += kill_once(launcher, run, kind, rng)
+        progress.append(newest(run))
     assert progress == sorted(progress)
     assert progress[-1] > WARMUP
     assert in_a_write >= KILLS // 10
     hpcgsm.fit(config, quiet=True)
-    assert_same_draws(run, alone, 160)
+    assert_same_draws(run, alone, DRAWS)
     assert not scratch_files(run)
