@@ -10,7 +10,7 @@
 
 // HPCGSM_DISPATCH compiles a function once for each instruction set; the loader picks one.
 // Its helpers must be HPCGSM_INLINE, or they stay at the oldest set.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 && !defined(HPCGSM_PORTABLE)
 #define HPCGSM_HAS_DISPATCH 1
 #define HPCGSM_DISPATCH __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else

@@ -28,12 +28,14 @@ def assert_installs_and_fits(requirement, directory, *options):
     assert run(python, "-c", "import hpcgsm._native as m; print(m.__file__)", cwd=directory).startswith(
         str(environment)
     )
+    assert "compiler default" in run(environment / "bin" / "hpcgsm", "doctor", cwd=directory)
     assert "Finished" in run(environment / "bin" / "hpcgsm", "fit", write_small_run(directory), cwd=directory)
 
 
 @pytest.fixture
-def source(tmp_path):
-    """A copy of the files that a commit would hold."""
+def source(tmp_path, monkeypatch):
+    """A copy of the files that a commit would hold. Its build has only the portable kernels, which tests those."""
+    monkeypatch.setenv("CPPFLAGS", "-DHPCGSM_PORTABLE")
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     for name in run("git", "ls-files", cwd=ROOT).splitlines():
