@@ -60,7 +60,7 @@ class CopulaMargins(Margins):
                 """From the change in x and in the logarithms of the two densities."""
                 terms = d_x * change[0, bounds:] + with_jacobian * (of_density - change[1, bounds:])
                 if by_day:
-                    result = np.zeros((days, count))
+                    result: Array = np.zeros((days, count))
                     result[entries.days, sites] = terms
                 else:
                     result = np.bincount(sites, terms, count).astype(float)

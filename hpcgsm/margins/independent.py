@@ -22,7 +22,7 @@ class _Likelihood:
         self._margins = margins
         self._entries = entries = observed.entries
         self._bounds = len(entries.sites) - len(entries.days)
-        self._counts = np.append(
+        self._counts: Array = np.append(
             observed.censored.sum(axis=0)[entries.sites[: self._bounds]], np.ones(len(entries.days))
         )
 

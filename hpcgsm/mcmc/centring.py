@@ -24,7 +24,7 @@ LEAST_STIFFNESS = 0.5
 
 def is_centred(model: Model, observed: Observations) -> bool:
     pinned = observed.exceeds.sum() > PINNING_SHARE * (observed.exceeds | observed.censored).sum()
-    return model.mixture.latents > 0 and (model.mixture.latents <= FEW_LATENTS or pinned)
+    return model.mixture.latents > 0 and (model.mixture.latents <= FEW_LATENTS or bool(pinned))
 
 
 @dataclass

@@ -1,9 +1,6 @@
 // Python bindings of the marginal laws. They check shapes, release the GIL and call the kernels.
-#pragma once
-
-#include <optional>
-
 #include "arrays.hpp"
+#include "bindings.hpp"
 #include "mixture_sum.hpp"
 #include "odds.hpp"
 #include "quantile_table.hpp"
@@ -85,7 +82,7 @@ inline Doubles layers_array(const QuantileTable& table, const Doubles& odds, con
     return result;
 }
 
-inline void bind_laws(py::module_& module) {
+void bind_laws(py::module_& module) {
     module.def("log_normal_cdf", &log_normal_cdf_array);
     module.def("score_of_odds", &score_of_odds_array);
     py::enum_<Kernel>(module, "Kernel")
