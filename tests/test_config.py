@@ -113,6 +113,7 @@ def test_a_model_that_makes_no_sense_is_refused(sections, message):
 
 
 def test_the_manual_lists_every_key():
-    documented = set(re.findall(r"^\| `(\w+\.\w+)` \|", (ROOT / "docs" / "configuration.md").read_text(), re.MULTILINE))
+    manual = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("configuration", "clusters"))
+    documented = set(re.findall(r"^\| `(\w+\.\w+)` \|", manual, re.MULTILINE))
     sections = {name: getattr(field.annotation, "model_fields", ()) for name, field in Config.model_fields.items()}
     assert documented == {f"{name}.{key}" for name, keys in sections.items() for key in keys}

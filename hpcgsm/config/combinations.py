@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config, MarginsSection
 
 KNOTTED = ("shot", "stable")
 
@@ -35,8 +35,9 @@ def _of_the_margins(config: Config) -> Iterator[str]:
         yield f'Standardising moves values outside the support of {kind} margins. Set data.standardize = "none".'
     if margins.covariates and kind not in ("linear", *PARAMETRIC_MARGINS):
         yield f'{kind} margins have no parameters to explain. Remove margins.covariates, or use "gpd" margins.'
-    if kind not in PARAMETRIC_MARGINS and (margins.splines is not None or margins.constant or not margins.joint):
-        yield f"margins.splines, constant and joint are for gpd, gev and egpd margins, not {kind}. Remove them."
+    for key in ("splines", "constant", "site_effects", "joint"):
+        if kind not in PARAMETRIC_MARGINS and getattr(margins, key) != getattr(MarginsSection(), key):
+            yield f"margins.{key} is for gpd, gev and egpd margins, not {kind}. Remove it."
     if margins.zero_limit is not None and kind != "egpd":
         yield "margins.zero_limit is for egpd margins. Others censor zeros by data.threshold."
 

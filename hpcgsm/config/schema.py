@@ -79,6 +79,7 @@ class MarginsSection(Section):
     covariates: list[str] = []
     splines: NonNegativeInt | None = None
     constant: list[str] = []
+    site_effects: list[str] | None = None
     joint: bool = True
     zero_limit: PositiveFloat | None = None
 

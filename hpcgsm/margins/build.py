@@ -19,6 +19,7 @@ from hpcgsm.priors import Normal
 
 DEFAULT_SPLINE_KNOTS = 25
 SITES_PER_KNOT = 3
+DEFAULT_SITE_EFFECTS = ("location",)  # a smooth location misses stations by more than their own spread
 
 
 def _regressors(config: Config, sites: Sites) -> Regressors:
@@ -29,18 +30,21 @@ def _regressors(config: Config, sites: Sites) -> Regressors:
     elif count and not FEWEST_KNOTS <= count <= places:
         raise InputError(f"margins.splines must be 0, or from {FEWEST_KNOTS} to the {places} places of the sites.")
     if count < FEWEST_KNOTS:
-        return Regressors(names, design, np.empty((len(design), 0)))
+        return Regressors(names, design, np.empty((len(design), 0)), sites.ids)
     for name, axis in zip("xy", sites.coordinates.T, strict=True):
         if name not in names and axis.std() > 1e-6 * sites.diameter:
             names, design = [*names, name], np.column_stack([design, (axis - axis.mean()) / axis.std()])
-    return Regressors(names, design, spline_basis(sites.coordinates, count))
+    return Regressors(names, design, spline_basis(sites.coordinates, count), sites.ids)
 
 
 def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
     family = FAMILIES[config.margins_kind](observed)
-    for name in config.margins.constant:
-        if name not in family.surfaces:
-            raise InputError(f"margins.constant: these margins have no {name!r}. {suggestion(name, family.surfaces)}")
+    constant, site_effects = config.margins.constant, config.margins.site_effects
+    varying = [name for name, surface in family.surfaces.items() if surface.slope_sd and name not in constant]
+    for key, names, known in (("constant", constant, list(family.surfaces)), ("site_effects", site_effects, varying)):
+        for name in names or ():
+            if name not in known:
+                raise InputError(f"margins.{key} cannot name {name!r} here. {suggestion(name, known)}".strip())
     fixed: dict[str, Any] = {}
     for name, surface in family.surfaces.items():
         if (given := config.fixed.get(PREFIX + name)) is not None:
@@ -49,7 +53,8 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
             if np.shape(given) not in ((), (len(sites.ids),)) or not np.isfinite(fixed[name]).all():
                 allowed = {"log": " above 0", "logit": " between 0 and 1"}.get(surface.link, "")
                 raise InputError(f"fixed.{PREFIX}{name} must be one number{allowed}, or one for each site.")
-    margins = ParametricMargins(family, _regressors(config, sites), config.margins.constant, fixed)
+    by_site = DEFAULT_SITE_EFFECTS if site_effects is None else site_effects
+    margins = ParametricMargins(family, _regressors(config, sites), constant, by_site, fixed)
     return margins, fit_margins(margins, observed)
 
 

@@ -1,6 +1,6 @@
-"""Margins of a parametric family, whose surfaces are regressions on covariates and on a penalised spline."""
+"""Margins of a parametric family, whose surfaces are regressions on covariates, a penalised spline and site effects."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,34 +22,51 @@ class Regressors:
     """(sites, names): a column of ones, then the standardised covariates."""
     spline: Array
     """(sites, knots)"""
+    ids: Sequence[str]
+
+    def parts(self, is_constant: bool, has_site_effects: bool) -> list[tuple[list[str], Array]]:
+        """A surface's terms and their columns. Each part after the first has a penalty of its own."""
+        if is_constant:
+            return [(self.names[:1], self.design[:, :1])]
+        parts = [(self.names, self.design), ([f"spline {k + 1}" for k in range(self.spline.shape[1])], self.spline)]
+        if has_site_effects:
+            parts.append(([f"site {own}" for own in self.ids], np.eye(len(self.ids))))
+        return [part for part in parts if part[0]]
 
 
 class ParametricMargins(CopulaMargins):
     """One vector holds the coefficients of all the surfaces. `fit_margins` sets its start and its penalties."""
 
     def __init__(
-        self, family: Family, regressors: Regressors, constant: Collection[str], fixed: Mapping[str, float]
+        self,
+        family: Family,
+        regressors: Regressors,
+        constant: Collection[str],
+        site_effects: Collection[str],
+        fixed: Mapping[str, float],
     ) -> None:
         """`fixed` holds surfaces at one value, on the scale of their link."""
         self.family = family
-        self.sites, linear = regressors.design.shape
+        self.sites = len(regressors.ids)
         self.fixed = {name: np.full(self.sites, value) for name, value in fixed.items()}
         self.blocks: dict[str, tuple[slice, Array]] = {}
-        self.splines: list[slice] = []
+        self.penalised: list[slice] = []
         self.terms: list[str] = []
-        labels = [*regressors.names, *(f"spline {k + 1}" for k in range(regressors.spline.shape[1]))]
         means, sds = [], []
         for name, surface in family.surfaces.items():
             if name in fixed:
                 continue
-            width = 1 if name in constant or not surface.slope_sd else len(labels)
-            place = slice(len(self.terms), len(self.terms) + width)
-            self.blocks[name] = place, np.hstack([regressors.design, regressors.spline])[:, :width]
-            if width > linear:
-                self.splines.append(slice(place.start + linear, place.stop))
-            self.terms += [f"{name}: {label}" for label in labels[:width]]
-            means += [surface.mean] + [0.0] * (width - 1)
-            sds += [surface.sd] + [surface.slope_sd] * (width - 1)
+            first, parts = (
+                len(self.terms),
+                regressors.parts(name in constant or not surface.slope_sd, name in site_effects),
+            )
+            for index, (labels, _) in enumerate(parts):
+                if index:
+                    self.penalised.append(slice(len(self.terms), len(self.terms) + len(labels)))
+                self.terms += [f"{name}: {label}" for label in labels]
+            self.blocks[name] = slice(first, len(self.terms)), np.hstack([columns for _, columns in parts])
+            means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
+            sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
         intercepts = np.eye(len(means))[[place.start for place, _ in self.blocks.values()]]
         self.vectors = (Vector(COEFFICIENTS, np.array(means), np.array(sds), intercepts),)
         self.estimate = np.array(means)

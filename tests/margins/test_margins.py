@@ -76,6 +76,16 @@ def test_first_fit_finds_a_curved_surface_and_flattens_a_constant_one(rng):
         assert np.sqrt(np.mean((found[f"margin_{name}"] - truth) ** 2)) < alone
 
 
+def test_site_effects_find_what_no_spline_can(rng):
+    location = rng.normal(20, 1.5, 60)
+    values = stats.genextreme.rvs(0.2, location, 2, (300, 60), random_state=rng)
+    margins = fitted(values, LAYOUTS["scattered"], kind="gev").model.margins
+    found = margins.derived({"margin_coefficients": margins.estimate}, rng)["margin_location"]
+    assert np.sqrt(np.mean((found - location) ** 2)) < 0.13 * (1 + 3 / np.sqrt(2 * 60))
+    spread = margins.vectors[0].sd[margins.penalised[1].start]
+    assert spread == pytest.approx(1.5, abs=3 * 1.5 / np.sqrt(2 * 60))
+
+
 def test_a_constant_first_fit_is_the_maximum_likelihood_estimate(rng):
     values = stats.genpareto.rvs(0.2, size=(4000, 5), random_state=rng)
     problem = fitted(values, LAYOUTS["scattered"][:5], kind="gpd")
@@ -101,4 +111,5 @@ def test_plugged_in_and_fixed_surfaces_are_not_sampled():
     margins = small_problem(
         margins={"kind": "gev", "covariates": ["x"], "constant": ["scale"]}, fixed={"margin_shape": 0}, **student
     ).model.margins
-    assert margins.terms == ["location: (intercept)", "location: x", "scale: (intercept)"]
+    effects = [f"location: site s{i}" for i in range(6)]
+    assert margins.terms == ["location: (intercept)", "location: x", *effects, "scale: (intercept)"]
