@@ -9,7 +9,7 @@ import rich.progress
 
 from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.formatting import count, duration, progress_line, summary_table
-from hpcgsm.parallel.launcher import forwards_to_terminal
+from hpcgsm.parallel.launcher import writes_to_terminal
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
 
@@ -99,4 +99,4 @@ class BarReporter(LogReporter):
 def make_reporter(quiet: bool) -> Reporter:
     if quiet:
         return Reporter()
-    return BarReporter() if sys.stdout.isatty() or forwards_to_terminal() else LogReporter()
+    return BarReporter() if writes_to_terminal() else LogReporter()

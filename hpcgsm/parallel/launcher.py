@@ -7,15 +7,16 @@ from contextlib import suppress
 
 import psutil
 
-NAMES = ("mpiexec", "mpirun")
+NAMES = ("mpiexec", "mpirun", "prte", "orte")
 
 
-def forwards_to_terminal() -> bool:
-    """Whether this process's output is a pipe to a launcher whose own is a terminal. Only Linux tells."""
+def writes_to_terminal() -> bool:
+    """Under a launcher, whether its output is one, which only Linux tells. Open MPI gives each rank a false one."""
     with suppress(OSError, ValueError, psutil.Error):
-        if stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
+        if sys.stdout.isatty() or stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
             # MPICH puts one proxy between the two.
             for parent in psutil.Process().parents()[:2]:
                 if parent.name().startswith(NAMES):
-                    return os.readlink(f"/proc/{parent.pid}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
-    return False
+                    output = f"/proc/{parent.pid}/fd/1"
+                    return os.path.islink(output) and os.readlink(output).startswith(("/dev/pts/", "/dev/tty"))
+    return sys.stdout.isatty()

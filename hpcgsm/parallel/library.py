@@ -5,11 +5,11 @@ from typing import Any
 NO_LIBRARY = "mpi4py finds no MPI library. Load your cluster's MPI module, or run pip install mpich."
 
 
-def import_mpi(start: bool = True) -> Any:
-    """None without a library. A process that does not `start` it can only ask which it is."""
+def import_mpi() -> Any:
+    """None without a library. This does not start MPI, which a launcher that does not match could make fatal."""
     import mpi4py
 
-    mpi4py.rc.initialize = start
+    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
@@ -18,7 +18,7 @@ def import_mpi(start: bool = True) -> Any:
 
 
 def mpi_library() -> str | None:
-    if (mpi := import_mpi(start=False)) is None:
+    if (mpi := import_mpi()) is None:
         return None
     name, version = mpi.get_vendor()
     return f"{name} {'.'.join(map(str, version))}"

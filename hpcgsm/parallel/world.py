@@ -59,21 +59,40 @@ class World:
         self._communicator.Abort(1)
 
 
+def _advice() -> str:
+    return (
+        f"Use that library's own mpiexec, or srun --mpi={srun_kind() or 'KIND'}. "
+        "srun --mpi=list names the kinds that this cluster has."
+    )
+
+
+def _start(mpi: Any) -> None:
+    """MPICH ends the process if it is offered only PMIx and was built without it, so that is explained first."""
+    if srun_kind() == "pmi2" and "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ:
+        if "OMPI_COMM_WORLD_SIZE" in os.environ:
+            raise HpcgsmError(f"The launcher is Open MPI's, and does not match {mpi_library()}. {_advice()}")
+        if os.environ["PMIX_RANK"] == "0":
+            print(f"warning: {mpi_library()} may fail to start under PMIx. {_advice()}", file=sys.stderr, flush=True)
+    mpi.Init_thread(mpi.THREAD_FUNNELED)
+
+
 @cache
 def world() -> World:
     launched = max((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), default=0)
-    if not (launched > 1 or "mpi4py.MPI" in sys.modules or any(name in os.environ for name in RANK_VARIABLES)):
+    is_started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if not (launched > 1 or is_started or any(name in os.environ for name in RANK_VARIABLES)):
         return World()
     mpi = import_mpi()
     if mpi is None and launched > 1:
         raise HpcgsmError(NO_LIBRARY)
+    if mpi is not None and not is_started:
+        _start(mpi)
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         return World(mpi.COMM_WORLD.Dup())
     if launched > 1:
         raise HpcgsmError(
-            f"The launcher started {launched} processes, but {mpi_library()} sees each one alone, so the two do not "
-            f"match. Use that library's own mpiexec, or srun --mpi={srun_kind() or 'KIND'}. "
-            "srun --mpi=list names the kinds that this cluster has."
+            f"The launcher started {launched} processes, but does not match {mpi_library()}, "
+            f"which sees each one alone. {_advice()}"
         )
     return World()
 

@@ -78,6 +78,7 @@ def test_draws_do_not_depend_on_the_ranks_and_only_rank_0_opens_files(alone, con
     done = command("fit", config, config.parent, ranks=5, mpi=mpi, program=("-c", TELL_OPENED_FILES))
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("on 5 ranks") == 1
+    assert "\x1b" not in done.stdout, "a log gets no progress bar"
     assert {line for line in done.stdout.splitlines() if "opened" in line} == {"rank 0 opened a file"}
     assert_same_draws(config.parent / "run", alone)
 
@@ -120,10 +121,11 @@ def test_python_returns_the_run_on_every_rank(config, mpi):
 
 
 @pytest.mark.skipif(len(LIBRARIES) < 2, reason="it takes two MPI libraries")
-def test_a_launcher_from_another_library_is_explained(config):
-    done = command("fit", config, ranks=2, mpi="openmpi", **LIBRARIES["mpich"].variables)
+@pytest.mark.parametrize(("launcher", "library"), [("openmpi", "mpich"), ("mpich", "openmpi")])
+def test_a_launcher_from_another_library_is_explained(config, launcher, library):
+    done = command("fit", config, ranks=2, mpi=launcher, **LIBRARIES[library].variables)
     assert done.returncode == 1
-    assert "sees each one alone" in done.stderr
+    assert "does not match" in done.stderr
     assert not (config.parent / "run").exists()
 
 
