@@ -45,90 +45,63 @@ struct Layout {
     }
 };
 
+// Sigma^-1. Where E holds most of the sites it is never formed: it is the inverse P of the whole covariance, with
+// the other sites eliminated. That is P - W'W, where W has a row for each of them.
 struct InvertedBlock {
     Index order;
-    double* inverse;  // of Sigma, padded square
+    Index stride;
+    double* rows;  // of Sigma^-1, or of W
     // The logarithm of the determinant, then its derivative in each parameter, and last in log ratio.
     double* log_determinant;
+    const double* whole = nullptr;  // P, if W is used
+    const Site* exceeding = nullptr;
+    Pattern others = {};
+
+    HPCGSM_INLINE const double* row(Index j) const { return whole ? whole + exceeding[j] * stride : rows + j * stride; }
 
     HPCGSM_INLINE void solve(const Buffer& right_side, Buffer& solution) const {
-        const Index stride = padded(order);
         std::fill_n(solution.data(), stride, 0.0);
-        add_rows(solution.data(), right_side.data(), order, stride, [&](Index j) { return inverse + j * stride; });
+        add_rows(solution.data(), right_side.data(), order, stride, [&](Index j) { return row(j); });
+        if (whole) keep_exceedances(solution.data());
     }
 
     HPCGSM_INLINE void solve_both(const Buffer& first_side, Buffer& first, const Buffer& second_side,
                                   Buffer& second) const {
-        const Index stride = padded(order);
         std::fill_n(first.data(), stride, 0.0);
         std::fill_n(second.data(), stride, 0.0);
         add_rows_twice(first.data(), first_side.data(), second.data(), second_side.data(), order, stride,
-                       [&](Index j) { return inverse + j * stride; });
+                       [&](Index j) { return row(j); });
+        if (whole) keep_exceedances(first.data());
+        if (whole) keep_exceedances(second.data());
+    }
+
+    // Makes a combination of P's rows zero at the first `count` of the other sites.
+    HPCGSM_INLINE void eliminate(double* by_site, Index count) const {
+        for (Index k = 0; k < count; ++k) {
+            const double* pivot_row = rows + k * stride;
+            add_multiple(by_site, -by_site[others[k]] / pivot_row[others[k]], pivot_row, stride);
+        }
+    }
+
+    HPCGSM_INLINE void keep_exceedances(double* by_site) const {
+        eliminate(by_site, others.size());
+        for (Index j = 0; j < order; ++j) by_site[j] = by_site[exceeding[j]];
+        std::fill(by_site + order, by_site + stride, 0.0);
     }
 };
 
-// The lower triangle of a symmetric matrix at the listed sites, in a padded square that is otherwise zero.
-template <class RowOf>
-HPCGSM_INLINE void gather_triangle(RowOf row_of, const Pattern& sites, double* matrix) {
-    const Index order = sites.size();
-    const Index stride = padded(order);
+HPCGSM_DISPATCH inline void invert_directly(const Covariance& covariance, const Pattern& pattern,
+                                            const InvertedBlock& block, double* workspace) noexcept {
+    const Index order = block.order;
+    const Index stride = block.stride;
+    double* matrix = block.rows;
     std::fill_n(matrix, stride * stride, 0.0);
     for (Index i = 0; i < order; ++i) {
-        const double* row = row_of(sites[i]);
-        for (Index j = 0; j <= i; ++j) matrix[i * stride + j] = row[sites[j]];
+        const double* row = covariance.smooth_row(pattern[i]);
+        for (Index j = 0; j < i; ++j) matrix[i * stride + j] = row[pattern[j]];
+        matrix[i * stride + i] = 1;
     }
-}
-
-HPCGSM_DISPATCH inline double invert_directly(const Covariance& covariance, const Pattern& pattern, double* inverse,
-                                              double* workspace) noexcept {
-    const Index order = pattern.size();
-    gather_triangle([&](Site site) { return covariance.smooth_row(site); }, pattern, inverse);
-    for (Index i = 0; i < order; ++i) inverse[i * padded(order) + i] = 1;
-    return invert_by_sweeping(inverse, order, workspace);
-}
-
-// When E holds most of the sites, Sigma^-1 is found sooner as the Schur complement of the others in the inverse
-// of the whole covariance.
-inline bool complement_pays(Index order, Index sites) { return order > 0.75 * sites && order > 2 * sweep_panel; }
-
-inline const WholeInverse& whole_inverse(const Covariance& covariance, double* workspace) {
-    WholeInverse& whole = *covariance.whole;
-    std::call_once(whole.found, [&] {
-        Pattern all(covariance.sites);
-        std::iota(all.begin(), all.end(), 0);
-        whole.precision.resize(padded(covariance.sites) * padded(covariance.sites));
-        whole.log_determinant = invert_directly(covariance, all, whole.precision.data(), workspace);
-    });
-    return whole;
-}
-
-// `order` lists the sites of E, which are `count`, and then the rest.
-HPCGSM_DISPATCH inline double invert_by_complement(const WholeInverse& whole, const Pattern& order, Index count,
-                                                   double* inverse, double* matrix, double* workspace) noexcept {
-    const Index wide = padded(order.size());
-    const Index stride = padded(count);
-    gather_triangle([&](Site site) { return whole.precision.data() + site * wide; }, order, matrix);
-    const double log_determinant = whole.log_determinant + sweep(matrix, order.size(), count, workspace);
-    for (Index i = 0; i < count; ++i) {
-        for (Index j = 0; j <= i; ++j) inverse[j * stride + i] = inverse[i * stride + j] = matrix[i * wide + j];
-        std::fill(inverse + i * stride + count, inverse + (i + 1) * stride, 0.0);
-    }
-    return log_determinant;
-}
-
-inline Pattern followed_by_the_rest(const Pattern& pattern, Index sites) {
-    Pattern order = pattern;
-    for (Index site = 0; site < sites; ++site) {
-        if (!std::binary_search(pattern.begin(), pattern.end(), site)) order.push_back(site);
-    }
-    return order;
-}
-
-HPCGSM_DISPATCH inline void differentiate_determinant(const Covariance& covariance, const Pattern& pattern,
-                                                      const InvertedBlock& block) noexcept {
-    const Index order = pattern.size();
-    const Index stride = padded(order);
-    const double* matrix = block.inverse;
+    block.log_determinant[0] = invert_by_sweeping(matrix, order, workspace);
     // d log det Sigma = trace(Sigma^-1 dSigma), and Sigma's diagonal never changes.
     for (Index layer = 1; layer <= covariance.slopes; ++layer) {
         double trace = 0;
@@ -144,31 +117,84 @@ HPCGSM_DISPATCH inline void differentiate_determinant(const Covariance& covarian
     block.log_determinant[1 + covariance.slopes] = in_log_ratio;
 }
 
+inline bool elimination_pays(Index order, Index sites) { return order > 0.8 * sites && order > 2 * sweep_panel; }
+
+inline const WholeInverse& whole_inverse(const Covariance& covariance, double* workspace) {
+    WholeInverse& whole = *covariance.whole;
+    std::call_once(whole.found, [&] {
+        Pattern all(covariance.sites);
+        std::iota(all.begin(), all.end(), 0);
+        const Index stride = padded(covariance.sites);
+        whole.precision.resize(stride * stride);
+        whole.log_determinant.resize(covariance.slopes + 2);
+        const InvertedBlock block = {covariance.sites, stride, whole.precision.data(), whole.log_determinant.data()};
+        invert_directly(covariance, all, block, workspace);
+    });
+    return whole;
+}
+
+// Finds W, and corrects the whole covariance's determinant by it.
+HPCGSM_DISPATCH inline void eliminate_others(const Covariance& covariance, const InvertedBlock& block) noexcept {
+    const Index stride = block.stride;
+    SingleBuffer product(covariance.stride);
+    for (Index k = 0; k < static_cast<Index>(block.others.size()); ++k) {
+        double* row = block.rows + k * stride;
+        std::copy_n(block.whole + block.others[k] * stride, stride, row);
+        block.eliminate(row, k);
+        const double pivot = row[block.others[k]];
+        const double shrink = 1 / std::sqrt(pivot);
+        for (Index i = 0; i < stride; ++i) row[i] *= shrink;
+        block.log_determinant[0] += std::log(pivot);
+        for (Index slope = 0; slope < covariance.slopes; ++slope) {
+            std::fill(product.begin(), product.end(), 0.0f);
+            add_rows(product.data(), row, covariance.sites, covariance.stride,
+                     [&](Index i) { return covariance.single_row(1 + slope, i); });
+            const float* of_nugget = covariance.nugget_slopes.data() + slope * covariance.stride;
+            double change = 0;
+#pragma omp simd reduction(+ : change)
+            for (Index i = 0; i < stride; ++i) change += row[i] * (product[i] + of_nugget[i] * row[i]);
+            block.log_determinant[1 + slope] -= change;
+        }
+        block.log_determinant[1 + covariance.slopes] += dot(row, row, stride) - 1;
+    }
+}
+
+inline Pattern the_rest(const Pattern& pattern, Index sites) {
+    Pattern rest;
+    for (Index site = 0, j = 0; site < sites; ++site) {
+        if (j < static_cast<Index>(pattern.size()) && pattern[j] == site) {
+            ++j;
+        } else {
+            rest.push_back(site);
+        }
+    }
+    return rest;
+}
+
 // One covariance applied to one layout.
 class Conditioning {
   public:
     Conditioning(const Layout& layout, const Covariance& covariance)
         : determinants(layout.patterns.size() * (covariance.slopes + 2)) {
         Index size = 0;
-        for (const Pattern& pattern : layout.patterns) size += area(pattern);
+        for (const Pattern& pattern : layout.patterns) size += area(pattern.size(), layout.sites);
         inverses.reset(AlignedAllocator<double>().allocate(size));
         Buffer workspace(sweep_workspace(layout.sites));
-        Buffer reordered;
-        double* inverse = inverses.get();
+        double* rows = inverses.get();
         double* log_determinant = determinants.data();
         for (const Pattern& pattern : layout.patterns) {
             const Index order = pattern.size();
-            if (complement_pays(order, layout.sites)) {
+            if (elimination_pays(order, layout.sites)) {
                 const WholeInverse& whole = whole_inverse(covariance, workspace.data());
-                reordered.resize(whole.precision.size());
-                const Pattern all = followed_by_the_rest(pattern, layout.sites);
-                *log_determinant = invert_by_complement(whole, all, order, inverse, reordered.data(), workspace.data());
+                std::copy(whole.log_determinant.begin(), whole.log_determinant.end(), log_determinant);
+                blocks.push_back({order, padded(layout.sites), rows, log_determinant, whole.precision.data(),
+                                  pattern.data(), the_rest(pattern, layout.sites)});
+                eliminate_others(covariance, blocks.back());
             } else {
-                *log_determinant = invert_directly(covariance, pattern, inverse, workspace.data());
+                blocks.push_back({order, padded(order), rows, log_determinant});
+                invert_directly(covariance, pattern, blocks.back(), workspace.data());
             }
-            blocks.push_back({order, inverse, log_determinant});
-            differentiate_determinant(covariance, pattern, blocks.back());
-            inverse += area(pattern);
+            rows += area(order, layout.sites);
             log_determinant += covariance.slopes + 2;
         }
     }
@@ -180,7 +206,9 @@ class Conditioning {
         void operator()(double* memory) const { AlignedAllocator<double>().deallocate(memory, 0); }
     };
 
-    static Index area(const Pattern& pattern) { return padded(pattern.size()) * padded(pattern.size()); }
+    static Index area(Index order, Index sites) {
+        return elimination_pays(order, sites) ? (sites - order) * padded(sites) : padded(order) * padded(order);
+    }
 
     std::unique_ptr<double, Release> inverses;  // not zeroed here, where that would be a pass through main memory
     std::vector<double> determinants;

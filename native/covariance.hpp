@@ -14,7 +14,7 @@ namespace hpcgsm {
 struct WholeInverse {
     std::once_flag found;
     Buffer precision;
-    double log_determinant;
+    Buffer log_determinant;  // with its derivatives, as in InvertedBlock
 };
 
 struct Covariance {

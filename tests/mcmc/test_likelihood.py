@@ -28,6 +28,7 @@ CASES = {
     "uncensored": {"data": {"threshold": "none"}},
     "many exceedances": {"sites": 27, "data": {"threshold": 0.4}},
     "nearly all exceed": {"sites": 35, "data": {"threshold": 0.1}},
+    "uncensored, with gaps among many": {"sites": 35, "data": {"threshold": "none"}, "field": {"anisotropic": True}},
     "hot3": {"model": {"name": "hot3"}},
     "lm1": {"model": {"name": "lm1"}},
     "lm2, identity": {"model": {"name": "lm2"}, "margins": {"kind": "identity"}},
