@@ -21,6 +21,5 @@ srun --kill-on-bad-exit=0 --wait=30 hpcgsm fit "$@" \
 status=$?
 
 # 75 means that the fit stopped before the time limit, and will resume.
-# SLURM ends a requeued job itself. One that exits first can be marked as failed.
-if [ $status = 75 ]; then scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID" && sleep 60; fi
+if [ $status = 75 ]; then scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"; fi
 exit $status

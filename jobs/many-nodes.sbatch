@@ -16,6 +16,5 @@ srun --kill-on-bad-exit=0 --wait=30 hpcgsm fit "$@"
 status=$?
 
 # 75 means that the fit stopped before the time limit, and will resume.
-# SLURM ends a requeued job itself. One that exits first can be marked as failed.
-if [ $status = 75 ]; then scontrol requeue "$SLURM_JOB_ID" && sleep 60; fi
+if [ $status = 75 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
 exit $status

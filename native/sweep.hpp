@@ -46,14 +46,14 @@ HPCGSM_INLINE void subtract_panel(double* matrix, Index order, const double* lef
     }
 }
 
-// Sweeps the pivots from `start` on. `matrix` is padded(order) square, holds the lower triangle, and is zero in
-// the padding. Returns the log-determinant of the block swept, or NaN unless that is positive definite.
-HPCGSM_INLINE double sweep(double* matrix, Index order, Index start, double* workspace) {
+// Sweeps every pivot. `matrix` is padded(order) square, holds the lower triangle, and is zero in
+// the padding. Returns the log-determinant, or NaN unless the matrix is positive definite.
+HPCGSM_INLINE double sweep(double* matrix, Index order, double* workspace) {
     const Index stride = padded(order);
     double* rows = workspace;
     double* scaled_rows = workspace + sweep_panel * stride;
     double log_determinant = 0;
-    for (Index first = start; first < order; first += sweep_panel) {
+    for (Index first = 0; first < order; first += sweep_panel) {
         std::fill_n(workspace, sweep_workspace(order), 0.0);
         double pivot_product = 1;
         for (Index k = 0; k < std::min(sweep_panel, order - first); ++k) {
@@ -79,7 +79,7 @@ HPCGSM_INLINE double sweep(double* matrix, Index order, Index start, double* wor
 // Replaces a matrix as `sweep` takes it by its whole inverse, and returns its log-determinant.
 HPCGSM_INLINE double invert_by_sweeping(double* matrix, Index order, double* workspace) {
     const Index stride = padded(order);
-    const double log_determinant = sweep(matrix, order, 0, workspace);
+    const double log_determinant = sweep(matrix, order, workspace);
     for (Index i = 0; i < order; ++i) {
         for (Index j = 0; j < i; ++j) matrix[j * stride + i] = matrix[i * stride + j] = -matrix[i * stride + j];
         std::fill(matrix + i * stride + order, matrix + (i + 1) * stride, 0.0);

@@ -76,7 +76,9 @@ def _memory_bytes(problem: Problem) -> float:
     days, sites = observed.values.shape
     chains = problem.config.inference.chains
     exceedances = np.unique(observed.exceeds, axis=0).sum(axis=1)
-    numbers = (WORKING_ARRAYS + chains) * days * sites + 2 * np.where(exceedances > 0.8 * sites, (sites - exceedances) * sites, exceedances**2.0).sum()
+    numbers = (WORKING_ARRAYS + chains) * days * sites + 2 * np.where(
+        exceedances > 0.8 * sites, (sites - exceedances) * sites, exceedances**2.0
+    ).sum()
     numbers += (SQUARE_ARRAYS + chains + FEWEST_PANELS * NODES) * sites**2
     if problem.mesh:
         numbers += 2 * problem.mesh.triangulation.nvertices * sites

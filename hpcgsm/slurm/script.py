@@ -21,7 +21,6 @@ requeue() {
         scontrol requeue "$job"
     else
         echo "Not requeued: the fit saved nothing new. Give the job more time." >&2
-        return 1
     fi
 }
 
@@ -37,9 +36,8 @@ trap terminated TERM
 ENDING = """\
 wait $!
 status=$?
-
-# SLURM ends a requeued job itself. One that exits first can be marked as failed.
-if [ $status = 75 ] && requeue; then sleep 60; fi
+if [ $status = 75 ]; then requeue; fi
+trap '' TERM
 exit $status
 """
 

@@ -36,7 +36,7 @@ def config(tmp_path):
 def play(tmp_path):
     """Gives a script's exit status, and the commands that it called."""
     (tmp_path / "bin").mkdir()
-    for name in ("srun", "scontrol", "module", "sleep"):
+    for name in ("srun", "scontrol", "module"):
         (tmp_path / "bin" / name).write_text(STAND_IN)
         (tmp_path / "bin" / name).chmod(0o755)
 
@@ -75,7 +75,7 @@ def test_awkward_text_stays_text(tmp_path, play):
 def test_only_a_job_that_stopped_with_new_work_is_requeued(config, play, status, saves, requeues):
     variables = {"SAVES": f"{config.parent}/run/checkpoints/new"} if saves else {}
     found, calls = play(write_script(config, [], False)[0], STATUS=str(status), **variables)
-    assert (found, calls[1:]) == (status, [["scontrol", "requeue", "7"], ["sleep", "60"]] * requeues)
+    assert (found, calls[1:]) == (status, [["scontrol", "requeue", "7"]] * requeues)
 
 
 def test_each_cell_of_a_grid_has_its_settings_and_its_directory(config, play):
@@ -117,6 +117,6 @@ def test_a_job_that_could_not_run_is_refused_at_once(config, settings, message):
 @pytest.mark.parametrize(("name", "job"), [("one-node", "7"), ("many-nodes", "7"), ("array", "6_5")])
 def test_the_templates_requeue_a_stopped_fit(config, play, name, job):
     variables = {"STATUS": "75", "SLURM_ARRAY_JOB_ID": "6", "SLURM_ARRAY_TASK_ID": "5"}
-    _, (srun, scontrol, _) = play(ROOT / "jobs" / f"{name}.sbatch", config, **variables)
+    _, (srun, scontrol) = play(ROOT / "jobs" / f"{name}.sbatch", config, **variables)
     load_config(config, [word.removeprefix("--set=") for word in srun if word.startswith("--set=")])
     assert scontrol == ["scontrol", "requeue", job]

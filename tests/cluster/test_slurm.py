@@ -65,10 +65,16 @@ class Cluster:
     def wait(self, job):
         """Each task's state and number of restarts, at the end. SLURM would hold a requeued one for two minutes."""
 
+        hurried = set()
+
         def has_ended():
-            waiting = self.run("squeue", "--noheader", "--array", f"--jobs={job}", "--format=%i %r").splitlines()
-            for name in (line.split()[0] for line in waiting if line.endswith("BeginTime")):
-                self.run("scontrol", "update", f"JobId={name}", "StartTime=now")
+            columns = "--Format=JobArrayID,RestartCnt,State,Reason"
+            waiting = self.run("squeue", "--noheader", "--array", f"--jobs={job}", columns).splitlines()
+            for name, turn, *state in map(str.split, waiting):
+                if state == ["PENDING", "BeginTime"] and (name, turn) not in hurried:
+                    hurried.add((name, turn))
+                    # A job that starts in the second in which it ended finds its credential revoked.
+                    self.run("scontrol", "update", f"JobId={name}", "StartTime=now+3")
             return not waiting
 
         wait_until(has_ended, seconds=900, pause=1)
