@@ -2,8 +2,7 @@
 //
 // Every day needs one, mostly of order 1 to 50, where LAPACK's potrf and potri spend their time on
 // overhead. Sweeping pivot p, with row r and d = r[p], is the rank-one update A -= u u' / d with
-// u = r - e_p, followed by A[p, p] -= 2. After all pivots A is minus the inverse. After some,
-// the rest of A is their Schur complement.
+// u = r - e_p, followed by A[p, p] -= 2. After all pivots A is minus the inverse.
 #pragma once
 
 #include <algorithm>
