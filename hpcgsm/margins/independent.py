@@ -35,7 +35,7 @@ class _Likelihood:
         value, changes = self._margins.probabilities(entries.values, entries.sites, {COEFFICIENTS: coefficients})
         odds = value[0, :bounds]
         terms = (np.append(expit(-odds) * changes[k][0, :bounds], changes[k][1, bounds:]) for k in self._margins.blocks)
-        scores = np.array([np.bincount(entries.sites, self._counts * own, self._margins.sites) for own in terms])
+        scores = np.array([np.bincount(entries.sites, self._counts * own, self._margins.sites) for own in terms], float)
         return float(self._counts @ np.append(log_expit(odds), value[1, bounds:])), scores
 
     def derivatives(self, coefficients: Array, scores: Array) -> tuple[Array, Array]:

@@ -172,6 +172,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     # On the logit scale a uniform prior is wide, and takes longer steps to cross.
     precisions = {p.name: 3.0 if p.prior.distribution == "uniform" else 12.0 for p in model.scalars}
     information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
+    information += model.flatten({"margin_coefficients": SITES * DAYS * 3.0})  # every value bears on them
     pairs = []
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
