@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import hpcgsm
 from hpcgsm.mixtures.base import _table
-from hpcgsm.mixtures.laws.stable import table_of_every_phi
+from hpcgsm.mixtures.laws.stable import _rule, table_of_every_phi
 
 COUNT = 1_000_000
 SITES = 1000
@@ -28,6 +28,7 @@ def nanoseconds(work: Callable[[], object]) -> float:
     for _ in range(5):
         _table.cache_clear()
         table_of_every_phi.cache_clear()
+        _rule.cache_clear()
         began = time.process_time()
         work()
         times.append(time.process_time() - began)

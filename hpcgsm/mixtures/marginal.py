@@ -172,7 +172,8 @@ class StableLaw(MarginalLaw):
     def _answer(self, query: str, argument: ArrayLike) -> Array:
         given = np.asarray(argument, dtype=float)
         if query in ("isf", "ppf"):
-            return np.exp(self._ask_of_logarithm(query, given) + self._shift)[()]
+            quantiles = np.asarray(self._ask_of_logarithm(query, given) + self._shift)
+            return np.exp(quantiles, out=quantiles)[()]
         logarithm = np.log(np.maximum(given, np.finfo(float).tiny if query == "logpdf" else 0))
         result = self._ask_of_logarithm(query, np.asarray(logarithm - self._shift))
         return np.where(given < 0, -np.inf, result - logarithm)[()] if query == "logpdf" else result[()]

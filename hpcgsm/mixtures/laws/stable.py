@@ -31,10 +31,15 @@ PHI_EDGES = np.array([0, 0.2, 0.33, 0.41, 0.46, 0.5, 0.54, 0.59, 0.67, 0.8, 1])
 ODDS_EDGES = np.array([-40, -22, -12, -7, -4, -2, 0, 2, 4, 7, 12, 22, 40])
 
 
-def _forward(phi: float, reach: float) -> Forward:
-    """By the trapezoid rule in log R."""
+@cache
+def _rule(reach: float) -> tuple[Array, Array]:
+    """The trapezoid rule in log R: its nodes, and the logarithms of its weights."""
     log_levy = np.arange(-5.5, 2 * (reach + 30), LOG_LEVY_STEP)
-    log_weight = np.log(LOG_LEVY_STEP / np.sqrt(2 * np.pi)) - (log_levy + np.exp(-log_levy)) / 2
+    return log_levy, np.log(LOG_LEVY_STEP / np.sqrt(2 * np.pi)) - (log_levy + np.exp(-log_levy)) / 2
+
+
+def _forward(phi: float, reach: float) -> Forward:
+    log_levy, log_weight = _rule(reach)
 
     def odds(y: Array) -> tuple[Array, Array]:
         usable = np.where(np.abs(y) < LARGEST_LOG, y, np.nan)
@@ -71,7 +76,8 @@ def table_of_every_phi() -> _native.QuantileTable:
         nodes[i, :, 0], nodes[i, :, 1] = y, log_slope + (targets - u) * bend.ravel()
 
     def along_both(of_phi: Array, of_odds: Array, array: Array) -> Array:
-        return np.einsum("ai,bj,pqijl->pqabl", of_phi, of_odds, array, optimize=True)
+        """The array is (phi pieces, odds pieces, phi terms, odds terms, layers)."""
+        return (of_phi @ (of_odds @ array).reshape(*array.shape[:3], -1)).reshape(array.shape)
 
     shape = len(phi_half), inversion.TERMS, len(odds_half), inversion.TERMS, 2
     level = along_both(interpolate, interpolate, nodes.reshape(shape).swapaxes(1, 2))
