@@ -128,9 +128,9 @@ def test_value_matches_dense_algebra(name, rng):
     # An empirical law has no density, so uniform values stand in for their ranks.
     as_uniform = {"margins": {"kind": "uniform"}, "transform": uniform} if name.endswith("ranks") else {}
     case = Case(CASES[name] | as_uniform, rng)
-    tolerance = 1e-10
+    relative, absolute = 1e-10, 1e-12
     if isinstance(case.model.margins, CopulaMargins):
-        tolerance = 1e-8  # that of the finite difference in the expected value
+        relative = absolute = 1e-8  # that of the finite difference in the expected value
         case.latents.mixture[:] *= 0.3  # the simulator cannot be inverted far out in a tail
     covariance = case.family(case.values)
     smooth, sd = covariance.root @ covariance.root.T, np.sqrt(covariance.nugget)
@@ -146,9 +146,7 @@ def test_value_matches_dense_algebra(name, rng):
             value = stats.multivariate_normal(cov=block).logpdf(z[above])
             value += jacobians[day, above].sum()
         expected.append(value + log_ndtr(((z - field) / sd)[below]).sum())
-    np.testing.assert_allclose(
-        case.likelihood(case.values)(case.latents).value, expected, rtol=tolerance, atol=tolerance
-    )
+    np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=relative, atol=absolute)
 
 
 def test_covariance_is_the_models(case):
