@@ -43,6 +43,7 @@ class Driver:
         config = problem.config
         self._team = team
         self._problem = problem
+        self.setup = describe_setup(problem)
         self._lock = lock
         self._reporter = reporter
         self._directory = Path(config.run.directory)
@@ -149,7 +150,7 @@ class Driver:
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
             self._save_draws()
-            self._summarized = len(self._trace), self._trace.summary(describe_setup(self._problem))
+            self._summarized = len(self._trace), self._trace.summary(self.setup)
         return self._summarized[1]
 
     def _sample(self) -> None:
@@ -180,6 +181,6 @@ class Driver:
         run = Run(self._directory)
         run.summary = self._summary()
         self._lock.confirm()
-        self._trace.write_posterior(describe_setup(self._problem))
+        self._trace.write_posterior(self.setup)
         write_summary(self._directory, run.summary)
         self._reporter.end(run, self._status("finished"))

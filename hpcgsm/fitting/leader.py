@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hpcgsm.config.load import load_config
-from hpcgsm.fitting.description import describe_config, describe_setup, describe_software, identity
+from hpcgsm.fitting.description import describe_config, describe_software, identity
 from hpcgsm.fitting.driver import Driver
 from hpcgsm.fitting.fit import Request
 from hpcgsm.fitting.progress import make_reporter
@@ -28,7 +28,7 @@ def fit_as_leader(request: Request, team: Team) -> Path:
         require_same_run(directory, wanted)
         driver = Driver(team, problem, lock, reporter, request.started)
         tidy(directory)
-        write_setup(directory, describe_setup(problem))
+        write_setup(directory, driver.setup)
         with driver.keeping_status():
             write_manifest(directory, describe_config(problem), wanted, describe_software())
             driver.run()

@@ -29,7 +29,6 @@ def join_draws(parts: list[Draws]) -> Draws:
 
 def save_draws(directory: Path, first: int, draws: Draws) -> None:
     with writing(_path(directory, first)) as file:
-        file.attrs["count"] = count_draws(draws)
         put_arrays(file.create_group("draws", track_order=True), draws)
 
 
