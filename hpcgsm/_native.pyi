@@ -1,10 +1,23 @@
 from enum import Enum
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from hpcgsm.arrays import Array, Indices, Mask, Singles
 
+NOISE_SEED_WORDS: int
+
 def instruction_set() -> str: ...
+def instruction_sets() -> list[str]:
+    """Those that the build and the processor both have, the best last."""
+
+def use_instruction_set(name: str, /) -> None: ...
+def time_peak(repeats: int, /) -> tuple[float, float]:
+    """The seconds and the flops of single-precision multiply-adds that load nothing."""
+
+def refresh_momentum(momentum: Singles, kept: float, seed: NDArray[np.uint64], /) -> None:
+    """In place, momentum = kept * momentum + sqrt(1 - kept^2) * noise."""
+
 def log_normal_cdf(t: ArrayLike, /) -> tuple[Array, Array]: ...
 def score_of_odds(odds: ArrayLike, /) -> Array: ...
 
@@ -31,37 +44,49 @@ class QuantileTable:
     def layers(self, odds: ArrayLike, shape: ArrayLike, /) -> Array: ...
 
 class Layout:
+    white_width: int
     field_width: int
     noise_width: int
     def __init__(self, censored: Mask, exceeds: Mask, has_field: bool, /) -> None: ...
 
 class Covariance:
-    def __init__(self, smooth: Array, root: Array, /) -> None: ...
+    def __init__(self, roots: Array, ratio: float, /) -> None: ...
 
 class Mixing:
     def __init__(
-        self, weights: Array, beta: float, powers: Array | None, scale: Array, location: Array | None, /
+        self,
+        scales: int,
+        starts: Indices,
+        knots: Indices,
+        weights: Array,
+        beta: float,
+        powers: Array | None,
+        scale: Array,
+        location: Array | None,
+        /,
     ) -> None: ...
     @staticmethod
     def nodes() -> Array:
         """The latents at which `scale` and `location` give a row of effects and a row of slopes."""
 
+class DenseMixing:
+    def __init__(self, mixing: Mixing, /) -> None: ...
+
 class Tile:
     def __init__(
-        self, layout: Layout, covariance: Covariance, mixing: Mixing, base: Array, excess: Array, /
+        self, layout: Layout, covariance: Covariance, mixing: DenseMixing, base: Array, excess: Array, /
     ) -> None: ...
     def evaluate(
-        self, white: Array, field: Array, noise: Array, effects: Array, negligible_pull: float, probe: Array | None, /
-    ) -> tuple[Array, Singles, Array, Singles, Array, Array]:
-        """The value, then the derivatives in the base, the excesses, the powers, the effects and the parameters."""
+        self, white: Array, noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
+    ) -> tuple[Array, Singles, Singles, Array, Singles, Array, Array]:
+        """The value, the field, then the derivatives in the base, excesses, powers, effects and parameters."""
     def travel(
         self,
         white: Array,
-        field: Array,
+        field: Singles,
         noise: Array,
         latent: Array,
         momentum: Singles,
-        velocity: Singles,
         steps: Indices,
         step: Array,
         latent_step: Array,

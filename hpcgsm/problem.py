@@ -32,7 +32,6 @@ from hpcgsm.parameters import Parameter
 
 DEFAULT_KNOTS = 25
 PHI_REACH = 2.5  # the radius that interpolates phi, over the spacing of its knots
-CYCLES, UNCENSORED_CYCLES = 8, 4  # with no field to wait for, more would only swing the parameters back
 WIDE_DOMAIN_KM = 5000
 
 
@@ -54,10 +53,6 @@ class Problem:
     knots: Knots | None
     mesh: Mesh | None
     warnings: list[str]
-
-    @property
-    def cycles(self) -> int:
-        return self.config.sampler.cycles or (CYCLES if self.censored.observed.censored.any() else UNCENSORED_CYCLES)
 
 
 def _place_knots(settings: ModelSection, sites: Sites) -> Knots:

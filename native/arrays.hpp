@@ -33,14 +33,23 @@ inline Doubles empty_like(const Doubles& array) {
     return Doubles(std::vector<Index>(array.shape(), array.shape() + array.ndim()));
 }
 
-// The rows of an array with one for each day, which can be reached without the GIL.
-template <class T>
-struct Rows {
-    T* data;
-    Index width;
+// Where each of a sparse matrix's lines begins among its entries, and then their number.
+inline std::vector<Index> starts_of(const Contiguous<Index>& array, Index entries) {
+    std::vector<Index> starts(array.data(), array.data() + array.size());
+    if (starts.empty() || starts[0] || starts.back() != entries || !std::is_sorted(starts.begin(), starts.end())) {
+        throw py::value_error("a sparse matrix's lines are out of order");
+    }
+    return starts;
+}
 
-    T* operator[](Index day) const { return data + day * width; }
-};
+template <class T = Index>
+std::vector<T> places_of(const Contiguous<Index>& array, Index limit) {
+    const Index* end = array.data() + array.size();
+    if (std::any_of(array.data(), end, [=](Index place) { return place < 0 || place >= limit; })) {
+        throw py::value_error("an index is out of range");
+    }
+    return {array.data(), end};
+}
 
 template <class T>
 Rows<const T> rows_of(const Contiguous<T>& array, Index days, Index width, const char* name) {

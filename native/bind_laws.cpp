@@ -12,7 +12,7 @@ inline py::tuple log_normal_cdf_array(const Doubles& t) {
     Doubles slope = empty_like(t);
     {
         py::gil_scoped_release release;
-        log_normal_cdf(t.data(), t.size(), value.mutable_data(), slope.mutable_data());
+        vectorised<log_normal_cdf>(t.data(), t.size(), value.mutable_data(), slope.mutable_data());
     }
     return py::make_tuple(value, slope);
 }
@@ -21,7 +21,7 @@ inline Doubles score_of_odds_array(const Doubles& odds) {
     Doubles scores = empty_like(odds);
     {
         py::gil_scoped_release release;
-        scores_of_odds(odds.data(), odds.size(), scores.mutable_data());
+        vectorised<scores_of_odds>(odds.data(), odds.size(), scores.mutable_data());
     }
     return scores;
 }
@@ -34,7 +34,7 @@ inline py::tuple mixture_odds_array(Kernel kernel, const Doubles& log_scale, con
     {
         py::gil_scoped_release release;
         const MixtureNodes nodes(log_scale.data(), log_weight.data(), log_weight.size());
-        mixture_odds(kernel, nodes, y.data(), y.size(), odds.mutable_data(), log_slope.mutable_data());
+        vectorised<mixture_odds>(kernel, nodes, y.data(), y.size(), odds.mutable_data(), log_slope.mutable_data());
     }
     return py::make_tuple(odds, log_slope);
 }
@@ -65,7 +65,7 @@ Doubles answer_array(const QuantileTable& table, const Doubles& argument, const 
     Doubles result = empty_like(argument);
     {
         py::gil_scoped_release release;
-        answer(table, query, upper, argument.data(), shapes, argument.size(), result.mutable_data());
+        vectorised<answer>(table, query, upper, argument.data(), shapes, argument.size(), result.mutable_data());
     }
     return result;
 }
@@ -77,7 +77,8 @@ inline Doubles layers_array(const QuantileTable& table, const Doubles& odds, con
         py::gil_scoped_release release;
         std::optional<QuantileTable> narrowed;
         if (shape.size() == 1 && table.has_shape()) narrowed = table.at_shape(*shape.data());
-        evaluate_layers(narrowed ? *narrowed : table, odds.data(), shapes, odds.size(), result.mutable_data());
+        const QuantileTable& used = narrowed ? *narrowed : table;
+        vectorised<evaluate_layers>(used, odds.data(), shapes, odds.size(), result.mutable_data());
     }
     return result;
 }

@@ -5,11 +5,7 @@
 
 namespace hpcgsm {
 
-struct Tile;
-
 void bind_laws(py::module_& module);
-void bind_tile(py::module_& module);
-void bind_density(py::class_<Tile>& tile);
-void bind_trajectory(py::class_<Tile>& tile);
+void bind_days(py::module_& module);
 
 }  // namespace hpcgsm

@@ -1,12 +1,11 @@
-// The covariance of Z at one value of the parameters: G = root root' for the smooth field, and each site's
+// The dense covariance of Z at one value of the parameters: G = root root' for the smooth field, and each site's
 // nugget, which makes its variance one. The root is symmetric.
 #pragma once
 
-#include <cmath>
 #include <memory>
 #include <mutex>
 
-#include "simd.hpp"
+#include "products.hpp"
 
 namespace hpcgsm {
 
@@ -26,39 +25,16 @@ struct Covariance {
     Buffer inverse_sd;  // 0 in the padding
     SingleBuffer single_inverse_sd;
     SingleBuffer nugget_slopes;  // (slopes, stride)
+    Matrix<double> smooth;
+    Panels<double> root;
+    // Only forces use these. In each list the matrix comes first, and then its derivatives.
+    std::vector<Matrix<float>> single_smooth;
+    std::vector<Panels<float>> single_roots;
+    Matrix<float> root_rows;
     std::unique_ptr<WholeInverse> whole = std::make_unique<WholeInverse>();
 
-    // Each argument is (1 + slopes, sites, sites): the matrix, then its derivatives.
-    Covariance(const double* smooth_layers, const double* root_layers, Index slopes, Index sites)
-        : slopes(slopes), sites(sites), stride(padded_single(sites)), nugget(stride), sd(stride),
-          inverse_sd(stride), single_inverse_sd(stride), nugget_slopes(slopes * stride),
-          smooth(padded_rows<double>(smooth_layers, sites, sites, stride)),
-          single_smooth(padded_rows<float>(smooth_layers, (1 + slopes) * sites, sites, stride)),
-          root(padded_rows<float>(root_layers, (1 + slopes) * sites, sites, stride)) {
-        for (Index site = 0; site < sites; ++site) {
-            nugget[site] = 1 - smooth_row(site)[site];
-            sd[site] = std::sqrt(nugget[site]);
-            single_inverse_sd[site] = inverse_sd[site] = 1 / sd[site];
-            for (Index slope = 0; slope < slopes; ++slope) {
-                nugget_slopes[slope * stride + site] = -single_row(1 + slope, site)[site];
-            }
-        }
-    }
-
-    HPCGSM_INLINE const double* smooth_row(Index site) const { return smooth.data() + site * stride; }
-
-    // Only gradients use these. Layer 0 is the matrix, and each further layer a derivative.
-    HPCGSM_INLINE const float* single_row(Index layer, Index site) const {
-        return single_smooth.data() + (layer * sites + site) * stride;
-    }
-    HPCGSM_INLINE const float* root_row(Index layer, Index site) const {
-        return root.data() + (layer * sites + site) * stride;
-    }
-
-  private:
-    Buffer smooth;
-    SingleBuffer single_smooth;
-    SingleBuffer root;
+    // `layers` is (1 + slopes, sites, sites): the root of the correlation, then its derivatives.
+    Covariance(const double* layers, Index slopes, Index sites, double ratio);
 };
 
 }  // namespace hpcgsm

@@ -11,14 +11,11 @@
 
 #include "curve.hpp"
 #include "odds.hpp"
-#include "selection.hpp"
 
 namespace hpcgsm {
 
-// One day's scores of the sites' bases.
 template <class T>
-struct SiteScores {
-    T location = 0;
+struct Scores {
     Aligned<T> score;
     Aligned<T> gain;       // dz/dx
     Aligned<T> lever;      // dz/dV
@@ -26,75 +23,56 @@ struct SiteScores {
     Aligned<T> log_sum;    // log V, by odds only
     Aligned<T> in_beta;    // the change in V that moves R as a unit change in beta does, above beta = 0 only
 
-    explicit SiteScores(Index stride)
-        : score(stride), gain(stride), lever(stride), log_slope(stride), log_sum(stride), in_beta(stride) {}
+    explicit Scores(Index length)
+        : score(length), gain(length), lever(length), log_slope(length), log_sum(length), in_beta(length) {}
 };
 
-// One day's scores of its exceedances.
-struct ExceedanceScores {
-    Buffer score;
-    Buffer gain;
-    Buffer bend;  // d log gain / dx
+// By site: which scale effects it blends, and their weights.
+struct Blend {
+    Index scales;
+    Index layers;  // of weights: their values, then their derivatives in one parameter each
+    std::vector<Index> starts;
+    std::vector<Index> knots;
+    Buffer weights;  // (layers, pairs of a site and a knot)
 
-    explicit ExceedanceScores(Index stride) : score(stride), gain(stride), bend(stride) {}
+    double weight(Index layer, Index pair) const { return weights[layer * knots.size() + pair]; }
 };
 
-class Mixing {
-  public:
-    const Index layers;  // of weights: their values, then their derivatives in one parameter each
-    const Index scales;
-    const Index effects;  // the scales, and the location if there is one
-    const Index sites;
-    const Index stride;
-    const Index effect_stride;
+struct Mixing {
+    const Blend blend;
+    const Index scales = blend.scales;
+    const Index sites = blend.starts.size() - 1;
     const double beta;
     const bool by_odds;
+    const BothPrecisions power;  // by site, padded
+    const Curve scale_curve;
+    const std::optional<Curve> location_curve;
+    const Index effects = scales + location_curve.has_value();
+    const Index effect_stride = padded_single(effects);
 
-    // `weight_layers` is (layers, scales, sites). `powers` is null for the linear form.
-    Mixing(const double* weight_layers, Index layers, Index scales, Index sites, double beta, const double* powers,
-           Curve scale_curve, std::optional<Curve> location_curve)
-        : layers(layers), scales(scales), effects(scales + location_curve.has_value()), sites(sites),
-          stride(padded_single(sites)), effect_stride(padded_single(effects)), beta(beta), by_odds(powers),
-          scale_curve(std::move(scale_curve)), location_curve(std::move(location_curve)),
-          weights(padded_rows<double>(weight_layers, scales, sites, stride)),
-          power(padded_rows<double>(powers, by_odds, sites, stride)), by_site(layers * sites * effect_stride) {
-        for (Index layer = 0; layer < layers; ++layer) {
-            for (Index k = 0; k < scales; ++k) {
-                for (Index site = 0; site < sites; ++site) {
-                    by_site[(layer * sites + site) * effect_stride + k] = *weight_layers++;
-                }
-            }
-        }
-    }
+    // `powers` is null for the linear form.
+    Mixing(Blend blend, double beta, const double* powers, Curve scale_curve, std::optional<Curve> location_curve)
+        : blend(std::move(blend)), beta(beta), by_odds(powers),
+          power(padded_rows<double>(powers, by_odds, sites, padded_single(sites))),
+          scale_curve(std::move(scale_curve)), location_curve(std::move(location_curve)) {}
 
     bool has_location() const { return effects > scales; }
 
-    // Rough effects and their slopes, in arrays of `effect_stride`.
-    HPCGSM_INLINE void effects_of_latents(const double* latent, float* effect, float* slope) const {
-        scale_curve.evaluate(latent, scales > 4 ? effect_stride : scales, effect, slope);
-        if (location_curve) location_curve->evaluate(latent + scales, 1, effect + scales, slope + scales);
-    }
-
+    // Of the levels x, where V is `sum`.
     template <class T>
-    HPCGSM_INLINE void score_sites(const T* effect, const T* base, SiteScores<T>& out) const {
-        const T* rows = weights.in<T>();
-        const Index length = stride;
-        const int mixed = scales ? sites : 0;
-        const T location = out.location = has_location() ? effect[scales] : 0;
+    HPCGSM_INLINE void score(const T* sum, const T* level, T location, const T* exponent, Index length,
+                             Scores<T>& out) const {
+        length = whole_vectors(length);
+        if (by_odds) return score_by_odds(sum, level, exponent, length, out);
         T* score = out.score.data();
         T* gain = out.gain.data();
         T* lever = out.lever.data();
         T* slope = out.log_slope.data();
-        T* sum = lever;
-#pragma omp simd
-        for (int i = 0; i < static_cast<int>(length); ++i) sum[i] = i < mixed ? 0 : 1;
-        add_rows(sum, effect, scales, length, [=](Index k) { return rows + k * length; });
-        if (by_odds) return score_by_odds(base, out);
         if (beta == 0) {
 #pragma omp simd
             for (Index i = 0; i < length; ++i) {
                 const T inverse = slope[i] = gain[i] = 1 / sum[i];
-                const T z = score[i] = (base[i] - location) * inverse;
+                const T z = score[i] = (level[i] - location) * inverse;
                 lever[i] = -z * inverse;
             }
             return;
@@ -103,81 +81,26 @@ class Mixing {
         const T inverse_shape = 1 / beta;
         T* in_beta = out.in_beta.data();
 #pragma omp simd
+        for (Index i = 0; i < length; ++i) slope[i] = shape * log_of_positive(sum[i]);
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) gain[i] = log_of_one_plus(slope[i]);
+#pragma omp simd
         for (Index i = 0; i < length; ++i) {
             const T v = sum[i];
-            const T growth = shape * log_of_positive(v);
-            const T log_power = log_of_one_plus(growth);
+            const T growth = slope[i];
+            const T log_power = gain[i];
             gain[i] = vector_exp(-log_power * inverse_shape) + 0 * v;  // passes on a NaN or an overflow
             slope[i] = 1 / (v * (1 + growth));
             in_beta[i] = v * (growth - (1 + growth) * log_power) * inverse_shape * inverse_shape;
-            score[i] = (base[i] - location) * gain[i];
+            score[i] = (level[i] - location) * gain[i];
             lever[i] = -score[i] * slope[i];
         }
     }
 
-    // `x` gives the value of exceedance j.
-    template <class T, class Value>
-    HPCGSM_INLINE void score_exceedances(const std::vector<Site>& exceeding, Value x, const SiteScores<T>& at_sites,
-                                         ExceedanceScores& out) const {
-        const Index count = exceeding.size();
-        double* score = out.score.data();
-        double* gain = out.gain.data();
-        double* bend = out.bend.data();
-        if (!by_odds) {
-            for (Index j = 0; j < count; ++j) {
-                gain[j] = at_sites.gain[exceeding[j]];
-                score[j] = (x(j) - at_sites.location) * gain[j];
-            }
-            return;
-        }
-        double* odds = bend;
-        for (Index j = 0; j < count; ++j) {
-            odds[j] = x(j) - power.in<double>()[exceeding[j]] * at_sites.log_sum[exceeding[j]];
-        }
-        std::fill(odds + count, odds + padded(count), 0.0);
-#pragma omp simd
-        for (Index j = 0; j < padded(count); ++j) score[j] = score_of_odds(odds[j]);
-#pragma omp simd
-        for (Index j = 0; j < padded(count); ++j) {
-            const double smaller = vector_exp(-std::fabs(odds[j]));
-            gain[j] = score_slope(odds[j], score[j]);
-            bend[j] = score[j] * gain[j] - std::copysign((1 - smaller) / (1 + smaller), odds[j]);
-        }
-    }
-
-    struct Slopes {
-        double in_x;
-        double in_sum;
-    };
-
-    // Of a function of exceedance j's score, plus `jacobian` times its log gain.
-    HPCGSM_INLINE Slopes exceedance_slopes(const ExceedanceScores& scores, Index j, double log_slope, double d_score,
-                                           double jacobian) const {
-        const double in_x = d_score * scores.gain[j] + jacobian * scores.bend[j];
-        return {in_x, -log_slope * (by_odds ? in_x : d_score * scores.score[j] + jacobian)};
-    }
-
-    // One layer of weights times the derivative in V, which is given by site and is zero off the listed ones.
-    HPCGSM_INLINE void pull_back(Index layer, const Site* listed, const float* d_sum, Index count,
-                                 float* d_effect) const {
-        const float* rows = by_site.data() + layer * sites * effect_stride;
-        const Index length = effect_stride;
-        std::fill_n(d_effect, length, 0.0f);
-        add_rows(d_effect, picked(d_sum, listed), count, length, [=](Index j) { return rows + listed[j] * length; });
-    }
-
   private:
-    Curve scale_curve;
-    std::optional<Curve> location_curve;
-    BothPrecisions weights;  // (scales, stride)
-    BothPrecisions power;
-    SingleBuffer by_site;  // (layers, sites, effect_stride)
-
-    // Takes V in `out.lever`.
     template <class T>
-    HPCGSM_INLINE void score_by_odds(const T* base, SiteScores<T>& out) const {
-        const Index length = stride;
-        const T* exponent = power.in<T>();
+    HPCGSM_INLINE void score_by_odds(const T* sum, const T* level, const T* exponent, Index length,
+                                     Scores<T>& out) const {
         T* score = out.score.data();
         T* gain = out.gain.data();
         T* lever = out.lever.data();
@@ -185,14 +108,14 @@ class Mixing {
         T* log_sum = out.log_sum.data();
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
-            log_sum[i] = log_of_positive(lever[i]) + 0 * lever[i];  // passes on a NaN or an overflow
-            slope[i] = exponent[i] / lever[i];
+            log_sum[i] = log_of_positive(sum[i]) + 0 * sum[i];  // passes on a NaN or an overflow
+            slope[i] = exponent[i] / sum[i];
         }
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) score[i] = score_of_odds(base[i] - exponent[i] * log_sum[i]);
+        for (Index i = 0; i < length; ++i) score[i] = score_of_odds(level[i] - exponent[i] * log_sum[i]);
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
-            gain[i] = score_slope(base[i] - exponent[i] * log_sum[i], score[i]);
+            gain[i] = score_slope(level[i] - exponent[i] * log_sum[i], score[i]);
             lever[i] = -gain[i] * slope[i];
         }
     }

@@ -97,8 +97,8 @@ HPCGSM_INLINE void sum_mixture(const MixtureNodes& nodes, const double* y, Index
 
 enum class Kernel { half_normal, rayleigh, odds };
 
-HPCGSM_DISPATCH inline void mixture_odds(Kernel kernel, const MixtureNodes& nodes, const double* y, Index count,
-                                         double* odds, double* log_slope) noexcept {
+HPCGSM_INLINE void mixture_odds(Kernel kernel, const MixtureNodes& nodes, const double* y, Index count,
+                                double* odds, double* log_slope) {
     if (kernel == Kernel::half_normal) sum_mixture<HalfNormal>(nodes, y, count, odds, log_slope);
     if (kernel == Kernel::rayleigh) sum_mixture<Rayleigh>(nodes, y, count, odds, log_slope);
     if (kernel == Kernel::odds) sum_mixture<Odds>(nodes, y, count, odds, log_slope);

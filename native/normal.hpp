@@ -61,9 +61,35 @@ HPCGSM_INLINE float rough_log_cdf_slope(float t) {
     return (t < 0 ? 1 : density) / (t < 0 ? mills : 1 - density * mills);
 }
 
-// Short loops, here and in the day kernel: the processor overlaps their iterations, and cannot
+// What `sum_log_cdf` is given for a site. It keeps a NaN at a censored one.
+HPCGSM_INLINE double bounded_gap(double t, bool is_censored) {
+    constexpr double certain = 8.5;   // log Phi(8.5) is -1e-17
+    constexpr double unbounded = 38;  // Phi is 1 and its slope 0
+    return is_censored & !(t >= certain) ? t : unbounded;
+}
+
+// The sum of log Phi(t) over a padded array. The slopes have single precision, and `factor` is workspace.
+HPCGSM_INLINE double sum_log_cdf(const double* t, Index length, double* factor, double* slope) {
+#pragma omp simd
+    for (Index i = 0; i < length; ++i) factor[i] = mills_ratio(t[i]);
+#pragma omp simd
+    for (Index i = 0; i < length; ++i) slope[i] = normal_density(t[i]);
+    double offset = 0;
+#pragma omp simd reduction(+ : offset)
+    for (Index i = 0; i < length; ++i) {
+        const bool below = t[i] < 0;
+        const double mills = factor[i];
+        const double density = slope[i];
+        offset += below ? -0.5 * t[i] * t[i] - log_root_two_pi : 0 * t[i];  // passes on a NaN
+        const double own = factor[i] = below ? mills : 1 - density * mills;
+        slope[i] = static_cast<float>(below ? 1 : density) / static_cast<float>(own);
+    }
+    return offset + log_of_product(factor, length);
+}
+
+// Short loops, here and above: the processor overlaps their iterations, and cannot
 // overlap those of one long loop.
-HPCGSM_DISPATCH inline void log_normal_cdf(const double* t, Index count, double* value, double* slope) noexcept {
+HPCGSM_INLINE void log_normal_cdf(const double* t, Index count, double* value, double* slope) {
 #pragma omp simd
     for (Index i = 0; i < count; ++i) value[i] = mills_ratio(t[i]);
 #pragma omp simd

@@ -53,7 +53,14 @@ HPCGSM_INLINE T score_slope(T odds, T score) {
     return vector_exp(score * score / 2 - size) / (T(inverse_root_two_pi) * sum * sum);
 }
 
-HPCGSM_DISPATCH inline void scores_of_odds(const double* odds, Index count, double* scores) noexcept {
+// d log(dz/du) / du
+template <class T>
+HPCGSM_INLINE T score_bend(T odds, T score, T slope) {
+    const T smaller = vector_exp(-std::fabs(odds));
+    return score * slope - std::copysign((1 - smaller) / (1 + smaller), odds);
+}
+
+HPCGSM_INLINE void scores_of_odds(const double* odds, Index count, double* scores) {
 #pragma omp simd
     for (Index i = 0; i < count; ++i) scores[i] = score_of_odds(odds[i]);
 }

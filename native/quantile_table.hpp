@@ -297,8 +297,8 @@ class Shapes {
     Buffer repeated;
 };
 
-HPCGSM_DISPATCH inline void answer(const QuantileTable& table, Query query, bool upper, const double* arguments,
-                                   const Shapes& shapes, Index total, double* results) noexcept {
+HPCGSM_INLINE void answer(const QuantileTable& table, Query query, bool upper, const double* arguments,
+                          const Shapes& shapes, Index total, double* results) {
     for (Index first = 0; first < total; first += batch) {
         const Index count = std::min(batch, total - first);
         const double* argument = arguments + first;
@@ -314,8 +314,8 @@ HPCGSM_DISPATCH inline void answer(const QuantileTable& table, Query query, bool
 }
 
 // `result` is (layers, total).
-HPCGSM_DISPATCH inline void evaluate_layers(const QuantileTable& table, const double* odds, const Shapes& shapes,
-                                            Index total, double* result) noexcept {
+HPCGSM_INLINE void evaluate_layers(const QuantileTable& table, const double* odds, const Shapes& shapes,
+                                   Index total, double* result) {
     for (Index first = 0; first < total; first += batch) {
         table.evaluate(odds + first, shapes.from(first), std::min(batch, total - first), result + first, total);
     }

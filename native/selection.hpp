@@ -1,18 +1,15 @@
 // Lists of the sites whose flag is set, and of the blocks that hold them, without a branch for each site.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <cstring>
 
-#include "simd.hpp"
+#include "products.hpp"
 
 namespace hpcgsm {
 
-using Site = std::uint16_t;
 using Flag = std::uint8_t;  // 0 or 1
 
-constexpr Index most_sites = 65000;
 constexpr Index block_sites = 2 * lanes;
 
 // For each pattern of eight flags, the places of those that are set, and how many they are.
@@ -44,14 +41,14 @@ struct Selection {
     template <class T>
     HPCGSM_INLINE void flag_below(const T* value, T limit, const Flag* eligible) {
         Flag* flag = flags.data();
-        const Index length = flags.size();
+        const Index length = whole_vectors(flags.size());
 #pragma omp simd simdlen(16)
         for (Index i = 0; i < length; ++i) flag[i] = eligible[i] & !(value[i] >= limit);
     }
 
     HPCGSM_INLINE void flag_nonzero(const float* either, const float* other) {
         Flag* flag = flags.data();
-        const Index length = flags.size();
+        const Index length = whole_vectors(flags.size());
 #pragma omp simd simdlen(16)
         for (Index i = 0; i < length; ++i) flag[i] = (either[i] != 0) | (other[i] != 0);
     }
@@ -72,7 +69,7 @@ struct Selection {
         static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
         typedef Site EightSites __attribute__((vector_size(16)));
         const Flag* flag = flags.data();
-        const Index length = flags.size();
+        const Index length = whole_vectors(flags.size());
         Site* end = sites.data();
         EightSites first = {};
         for (Index start = 0; start < length; start += 8) {

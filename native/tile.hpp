@@ -1,8 +1,9 @@
-// A tile of days at one value of the parameters: all that the day kernels read and no latent changes.
+// A tile of days at one value of the parameters: all that the dense day kernels read and no latent changes.
 #pragma once
 
 #include "conditioning.hpp"
-#include "mixing.hpp"
+#include "days.hpp"
+#include "dense_mixing.hpp"
 
 namespace hpcgsm {
 
@@ -18,22 +19,26 @@ struct Day {
 struct Tile {
     const Layout& layout;
     const Covariance& covariance;
-    const Mixing& mixing;
+    const DenseMixing& mixing;
     Conditioning conditioning;
     BothPrecisions base;
     Buffer excess;  // (days, most exceedances)
 
-    Tile(const Layout& layout, const Covariance& covariance, const Mixing& mixing, const double* bases,
+    Tile(const Layout& layout, const Covariance& covariance, const DenseMixing& mixing, const double* bases,
          const double* excesses)
         : layout(layout), covariance(covariance), mixing(mixing), conditioning(layout, covariance),
           base(padded_rows<double>(bases, 1, layout.sites, covariance.stride)),
           excess(excesses, excesses + layout.days * layout.most_exceedances) {}
 
+    Index slopes() const { return covariance.slopes; }
+
+    // `sum` is V, by site.
     template <class T>
-    HPCGSM_INLINE void score(const Day& day, const T* effect, SiteScores<T>& at_sites, ExceedanceScores& above) const {
-        mixing.score_sites(effect, base.in<T>(), at_sites);
-        const auto x = [&](Index j) { return base.in<double>()[day.exceeding[j]] + day.excess[j]; };
-        mixing.score_exceedances(day.exceeding, x, at_sites, above);
+    HPCGSM_INLINE void score(const Day& day, const T* effect, const T* sum, Scores<T>& at_sites,
+                             ExceedanceScores& above) const {
+        const T location = mixing.has_location() ? effect[mixing.scales] : 0;
+        mixing.score(sum, base.in<T>(), location, mixing.power.in<T>(), covariance.stride, at_sites);
+        mixing.score_exceedances(day.exceeding, base.in<double>(), day.excess, location, at_sites, above);
     }
 
     HPCGSM_INLINE Day day(Index index) const {
@@ -42,5 +47,8 @@ struct Tile {
                 layout.censored.data() + index * covariance.stride, excess.data() + index * layout.most_exceedances};
     }
 };
+
+void evaluate_days(const Tile& tile, const DensityInput& input, const DensityOutput& output);
+void travel_days(const Tile& tile, const TrajectoryInput& input, const TrajectoryOutput& output);
 
 }  // namespace hpcgsm

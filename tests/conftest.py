@@ -5,6 +5,7 @@ from problems import fit_small, write_tiled_run
 from threadpoolctl import threadpool_limits
 
 import hpcgsm
+from hpcgsm import _native
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -27,3 +28,12 @@ def alone(tmp_path_factory):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(params=_native.instruction_sets())
+def every_instruction_set(request):
+    """Of those that this processor has, the portable fallback included."""
+    best = _native.instruction_set()
+    _native.use_instruction_set(request.param)
+    yield
+    _native.use_instruction_set(best)

@@ -87,7 +87,7 @@ class MarginsSection(Section):
 class InferenceSection(Section):
     method: Literal["mcmc"] = "mcmc"
     chains: PositiveInt = 4
-    warmup: NonNegativeInt = 50
+    warmup: NonNegativeInt = 75
     draws: PositiveInt | None = None
     target_ess: PositiveFloat | None = None
     target_rhat: Annotated[float, Field(gt=1)] | None = None
@@ -96,7 +96,7 @@ class InferenceSection(Section):
 
 
 class SamplerSection(Section):
-    cycles: PositiveInt | None = None
+    cycles: PositiveInt = 4
     leapfrog_steps: PositiveInt | None = None
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Singles, Values
+from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.base import Field
 from hpcgsm.fields.range_table import RangeTable
 from hpcgsm.fields.roots import root_with_slopes, softened_root
@@ -17,12 +17,19 @@ from hpcgsm.fields.roots import root_with_slopes, softened_root
 class Covariance:
     """Z = root @ white noise + independent noise of variance `nugget`. The root is symmetric."""
 
-    root: Array
-    single_root: Singles
-    nugget: Array
+    correlation_root: Array
+    ratio: float
     names: tuple[str, ...]
     """The parameters in which `native` has derivatives, besides `ratio`."""
     native: _native.Covariance
+
+    @property
+    def root(self) -> Array:
+        return np.sqrt(self.ratio) * self.correlation_root
+
+    @property
+    def nugget(self) -> Array:
+        return 1 - np.square(self.root).sum(axis=1)
 
 
 class CovarianceFamily:
@@ -48,13 +55,5 @@ class CovarianceFamily:
         return root_with_slopes(self._field, values, self._differentiated)
 
     def __call__(self, values: Values) -> Covariance:
-        roots = np.sqrt(values["ratio"]) * np.asarray(self._correlation_root(values))
-        root = roots[0]
-        # Multiplying the root out keeps the pieces consistent whatever the error of interpolation.
-        smooth = np.empty_like(roots)
-        np.matmul(root, root.T, out=smooth[0])
-        for layer in range(1, len(roots)):
-            product = roots[layer] @ root
-            np.add(product, product.T, out=smooth[layer])
-        native = _native.Covariance(smooth, roots)
-        return Covariance(root, root.astype(np.float32), 1 - np.diag(smooth[0]), tuple(self._differentiated), native)
+        roots, ratio = np.asarray(self._correlation_root(values)), values["ratio"]
+        return Covariance(roots[0], ratio, tuple(self._differentiated), _native.Covariance(roots, ratio))

@@ -31,7 +31,6 @@ def describe_config(problem: Problem) -> dict[str, Any]:
     for key, source in (("values", config.data.values), ("sites", config.data.sites)):
         settings["data"][key] = source if isinstance(source, str) else None
     settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
-    settings["sampler"]["cycles"] = problem.cycles
     if problem.knots:
         settings["model"]["knots"] = config.model.knots or len(problem.knots.coordinates)
         settings["model"]["radius"] = problem.model.fixed.get("radius", "estimate")

@@ -34,7 +34,7 @@ TIMED_ITERATIONS = 30
 
 def sampler_settings(problem: Problem) -> Settings:
     inference, sampler = problem.config.inference, problem.config.sampler
-    return Settings(inference.seed, inference.chains, inference.warmup, problem.cycles, sampler.leapfrog_steps)
+    return Settings(inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps)
 
 
 class Driver:

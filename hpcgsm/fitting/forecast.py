@@ -90,6 +90,6 @@ def forecast(problem: Problem) -> Forecast:
     with threadpool_limits(1), np.errstate(all="ignore"):
         prepare_process()
         of_days, of_parameters = _cycle_seconds(problem)
-    one_chain = problem.cycles * (of_days + of_parameters) + of_parameters
+    one_chain = problem.config.sampler.cycles * (of_days + of_parameters)
     iterations = inference.warmup + first_guess(inference.draws, inference.chains)
     return Forecast(OVERHEAD * inference.chains * one_chain, iterations, _memory_bytes(problem))

@@ -28,17 +28,23 @@ class _Evaluated:
 def first_state(model: Model, layout: _native.Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
     widths = layout.field_width, layout.noise_width, model.mixture.latents
     centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
-    return DayState.at(Latents(*(rng.standard_normal((days, width)) for width in widths)), centring)
+    latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
+    return DayState.at(latents, rng.standard_normal((days, sum(widths)), dtype=np.float32), centring)
 
 
 class Block:
     """Keeps every chain's latents, and works on one chain at a time: the one named to `begin`."""
 
-    def __init__(self, model: Model, tiles: list[Tile], settings: Settings, has_field: bool, centred: bool) -> None:
+    def __init__(
+        self, model: Model, tiles: list[Tile], settings: Settings, has_field: bool, centred: bool, keeps: bool
+    ) -> None:
         prepare_process()
         self._model = model
         self._settings = settings
         self._centred = centred
+        self._keeps = keeps
+        self._chain = 0
+        self._kept: dict[int, dict[int, _Evaluated]] = {}
         self._tiles = {tile.index: tile for tile in tiles}
         self._layouts = {t.index: _native.Layout(t.observed.censored, t.observed.exceeds, has_field) for t in tiles}
         self._family = CovarianceFamily(model.field, model.fixed)
@@ -58,7 +64,7 @@ class Block:
         return np.concatenate([evaluated.likelihood.scores(evaluation, by_day=False), of_latents, [log_density]])
 
     def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
-        """Iteration 0 draws the chain's first latents. Follow this with `propose` and `accept`."""
+        """Iteration 0 draws the chain's first latents. Unless its likelihood was kept, `propose` must follow."""
         self._rngs = {index: stream(self._settings.seed, chain, iteration, index) for index in self._tiles}
         if iteration == 0:
             self._states[chain] = {
@@ -69,7 +75,9 @@ class Block:
             index: DayKernel(state, self._rngs[index], self._settings.leapfrog_steps, tuning)
             for index, state in self._states[chain].items()
         }
-        self._current = {}
+        if self._keeps:
+            self._kept[self._chain] = self._current
+        self._chain, self._current, self._proposed = chain, self._kept.get(chain, {}), {}
 
     def propose(self, values: Values, step: Array | None) -> dict[int, Array]:
         """The totals at these parameters, whose position is `step` from the current one."""

@@ -8,24 +8,27 @@ from typing import Self
 
 import numpy as np
 
-from hpcgsm.arrays import Array
+from hpcgsm import _native
+from hpcgsm.arrays import Array, Singles
 from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Steps, TileLikelihood
-from hpcgsm.mcmc.momentum import refresh
 from hpcgsm.mcmc.tuning import Tuning
 
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE = 0.94
 FIRST_LOG_STEP = -1.5
 LARGEST_LOG_STEP = 1.0
 LONGEST_STEP = 1.0
 JITTER = 0.3
 MIXTURE_STEP = 1.5  # times the field's, where there is no curvature
-PERSISTENCE = 0.7  # the momentum's correlation from one trajectory to the next
+PERSISTENCE = 0.8  # the momentum's correlation from one trajectory to the next
 
-TRAJECTORY_LENGTH = 1.2  # in radians of the prior's rotation
+TRAJECTORY_LENGTH = 1.1  # in radians of the prior's rotation
 DRY_SHARE = 0.5  # of that length and of the most steps, for a tile with no exceedance
 FEWEST_STEPS = 2
 MOST_STEPS = 8
+
+MOMENTA = tuple(f"{name}_momentum" for name in Latents._fields)
+BY_EXCEEDANCE = ("noise", "noise_momentum")
 
 
 @dataclass
@@ -33,6 +36,8 @@ class DayState:
     """All that a tile keeps of one chain from one iteration to the next. One row a day."""
 
     latents: Latents
+    momentum: Singles
+    """Of the latents, side by side."""
     log_step: Array
     curvature: Array
     """Of the log-likelihood in the mixture's latents, which a storm pins down far harder than the field."""
@@ -42,18 +47,21 @@ class DayState:
     def from_arrays(cls, arrays: dict[str, Array]) -> Self:
         latents = Latents(*(arrays[name] for name in Latents._fields))
         centring = Centring(*(arrays[name].astype(np.float32) for name in ("stiffness", "response")))
-        return cls(latents, arrays["log_step"], arrays["curvature"], centring)
+        momentum = np.hstack([arrays[name] for name in MOMENTA], dtype=np.float32)
+        return cls(latents, momentum, arrays["log_step"], arrays["curvature"], centring)
 
     @classmethod
-    def at(cls, latents: Latents, centring: Centring) -> Self:
-        return cls(latents, np.full(len(latents.field), FIRST_LOG_STEP), np.zeros(latents.mixture.shape), centring)
+    def at(cls, latents: Latents, momentum: Singles, centring: Centring) -> Self:
+        return cls(latents, momentum, np.full(len(momentum), FIRST_LOG_STEP), np.zeros(latents.mixture.shape), centring)
 
     def arrays(self) -> dict[str, Array]:
-        return {**self.latents._asdict(), "log_step": self.log_step, "curvature": self.curvature, **vars(self.centring)}
+        momenta = np.hsplit(self.momentum, np.cumsum([part.shape[1] for part in self.latents[:-1]]))
+        tuned = {"log_step": self.log_step, "curvature": self.curvature, **vars(self.centring)}
+        return self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | tuned
 
 
 class DayKernel:
-    """Lasts one iteration. It holds the momenta and the slacks, and changes `state` in place."""
+    """Lasts one iteration. It holds the slacks, and changes `state` in place."""
 
     def __init__(self, state: DayState, rng: np.random.Generator, leapfrog_steps: int | None, tuning: Tuning) -> None:
         self.state = state
@@ -62,8 +70,8 @@ class DayKernel:
         self._tuning = tuning
         days = len(state.log_step)
         self._jitter = rng.uniform(1 - JITTER, 1 + JITTER, days)
-        self._momentum = np.zeros((days, sum(part.shape[1] for part in state.latents)), dtype=np.float32)
-        self._remembers = False
+        self._slack = rng.standard_exponential(days)
+        self._remembers = leapfrog_steps != 1 and not tuning.fresh_slack
         self._set_steps()
 
     def forget(self) -> None:
@@ -71,7 +79,8 @@ class DayKernel:
         self._remembers = False
 
     def _refresh(self) -> None:
-        refresh(self._momentum, PERSISTENCE * self._remembers, self._rng)
+        seed = self._rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS)
+        _native.refresh_momentum(self.state.momentum, PERSISTENCE * self._remembers, seed)
         if not self._remembers or self._tuning.fresh_slack:
             self._slack = self._rng.standard_exponential(len(self._jitter))
         self._remembers = self._leapfrog_steps != 1
@@ -89,7 +98,8 @@ class DayKernel:
     def move(self, likelihood: TileLikelihood, current: Evaluation) -> tuple[Evaluation, Array, int]:
         """The evaluation at the new latents, each day's chance of acceptance, and how many were not finite."""
         self._refresh()
-        position, momentum, error = likelihood.travel(self.state.latents, current.field, self._momentum, self._steps)
+        state = self.state
+        position, momentum, error = likelihood.travel(state.latents, current.field, state.momentum, self._steps)
         proposal = likelihood(position)
         error += current.value - proposal.value
         failed = ~np.isfinite(error + proposal.d_mixture.sum(axis=1) + sum(proposal.scores.values()))
@@ -97,17 +107,17 @@ class DayKernel:
         chance = np.exp(-np.maximum(error, 0))
 
         rejected = np.flatnonzero(error >= self._slack)
-        for new, old in zip(position, self.state.latents, strict=True):
+        for new, old in zip(position, state.latents, strict=True):
             new[rejected] = old[rejected]
-        momentum[rejected] = -self._momentum[rejected]
+        momentum[rejected] = -state.momentum[rejected]
         proposal.copy_days(current, rejected)
         error[rejected] = 0
-        self.state.latents, self._momentum = position, momentum
+        state.latents, state.momentum = position, momentum
         self._slack -= error
 
         if self._tuning.step_rate:
             change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE)
-            self.state.log_step = np.minimum(self.state.log_step + change, LARGEST_LOG_STEP)
+            state.log_step = np.minimum(state.log_step + change, LARGEST_LOG_STEP)
             self._set_steps()
         return proposal, chance, int(failed.sum())
 

@@ -8,10 +8,13 @@ from hpcgsm.arrays import Array, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.block import Block
 from hpcgsm.mcmc.centring import is_centred
+from hpcgsm.mcmc.day_kernel import BY_EXCEEDANCE
 from hpcgsm.mcmc.tiles import Tile, cut_tiles, deal_tiles
 from hpcgsm.mcmc.tuning import Settings, Tuning
 from hpcgsm.model import Model
 from hpcgsm.parallel.team import Team
+
+MOST_KEPT_VALUES = 4e6  # of days by sites, over all the chains
 
 
 class Totals(NamedTuple):
@@ -42,7 +45,10 @@ class Days:
         """Since `begin`."""
         self._has_field = bool(observed.censored.any())
         self.centred = is_centred(model, observed)
-        team.hire(Block, [(model, hand, settings, self._has_field, self.centred) for hand in self._hands])
+        self.keeps_evaluations = settings.chains * observed.values.size <= MOST_KEPT_VALUES
+        """Whether a chain's likelihood outlasts the other chains' turns, which saves time and changes no result."""
+        modes = self._has_field, self.centred, self.keeps_evaluations
+        team.hire(Block, [(model, hand, settings, *modes) for hand in self._hands])
 
     def _by_tile(self, method: str, *arguments: Any) -> list[Any]:
         results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
@@ -50,7 +56,7 @@ class Days:
 
     def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
         self.nonfinite_proposals = self.nonfinite_day_proposals = 0
-        self._team.call("begin", chain, iteration, tuning)
+        self._team.post("begin", chain, iteration, tuning)
 
     def _noise_width(self, tile: Tile) -> int:
         return int(tile.observed.exceedances.max()) * self._has_field
@@ -64,10 +70,10 @@ class Days:
         return None
 
     def accept(self) -> None:
-        self._team.call("accept")
+        self._team.post("accept")
 
     def forget(self) -> None:
-        self._team.call("forget")
+        self._team.post("forget")
 
     def move(self) -> tuple[Totals, float]:
         """The new totals, and the days' mean chance of acceptance."""
@@ -83,17 +89,17 @@ class Days:
         return Totals.of(self._by_tile("learn_responses", jacobian, weight))
 
     def export(self, chain: int) -> dict[str, Array]:
-        """A chain's state with one row a day, in the data's order. `noise` is padded with zeros."""
+        """A chain's state with one row a day, in the data's order. What is by exceedance is padded with zeros."""
         parts = self._by_tile("export", chain)
         widest = max(map(self._noise_width, self._tiles))
         for part in parts:
-            part["noise"] = np.pad(part["noise"], [(0, 0), (0, widest - part["noise"].shape[1])])
+            part |= {name: np.pad(part[name], [(0, 0), (0, widest - part[name].shape[1])]) for name in BY_EXCEEDANCE}
         order = np.argsort(np.concatenate([tile.days for tile in self._tiles]))
         return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
     def restore(self, chain: int, arrays: dict[str, Array]) -> None:
         def cut(tile: Tile) -> dict[str, Array]:
             part = {name: array[tile.days] for name, array in arrays.items()}
-            return part | {"noise": part["noise"][:, : self._noise_width(tile)].copy()}
+            return part | {name: part[name][:, : self._noise_width(tile)].copy() for name in BY_EXCEEDANCE}
 
         self._team.call_each("restore", [(chain, {tile.index: cut(tile) for tile in hand}) for hand in self._hands])

@@ -13,10 +13,7 @@ from hpcgsm.margins.base import pool
 from hpcgsm.mixtures.variables import Variable
 from hpcgsm.model import Model
 
-# Censored sites far below their threshold are left out of gradients, and never out of densities.
-# What is left out adds up over the days: a pull of 1e-3 is enough to shorten the parameters' step.
-NEGLIGIBLE_PULL = 1e-4  # of log Phi(t), for the parameters
-FORCE_REACH = 3.0  # in t, for the latents
+FORCE_REACH = 2.6  # censored sites further below their threshold, in t, exert no force on the latents
 
 _NODES = _native.Mixing.nodes()
 
@@ -45,7 +42,7 @@ class Evaluation:
     """By day: the log-likelihood and its derivatives."""
 
     value: Array
-    field: Array
+    field: Singles
     """The unconditional field."""
     d_base: Singles
     d_excess: Array
@@ -62,6 +59,12 @@ class Evaluation:
             score[days] = source.scores[name][days]
 
 
+def _normals(days: int, width: int, rng: np.random.Generator) -> Singles:
+    normals = np.zeros((days, width), np.float32)
+    _native.refresh_momentum(normals, 0, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
+    return normals
+
+
 class Process:
     """The law of X at one value of the parameters, as all the tiles need it."""
 
@@ -69,13 +72,14 @@ class Process:
         self.model = model
         self.values = values
         self.covariance = covariance
-        self.blend = model.mixture.blend(values)
-        layers = np.array([self.blend.weights, *self.blend.sensitivities.values()])
-        layers = np.broadcast_to(layers, (*layers.shape[:2], len(covariance.root)))
         mixture = model.mixture
+        self.blend = blend = mixture.blend(values)
         scale = np.array(mixture.scale_effects(_NODES, values)[:2])
         location = np.array(mixture.location(_NODES, values)[:2]) if mixture.has_location else None
-        self.mixing = _native.Mixing(layers, self.blend.beta, self.blend.powers, scale, location)
+        weights = blend.layers(model.field.sites)
+        self.mixing = _native.DenseMixing(
+            _native.Mixing(mixture.scales, *weights, blend.beta, blend.powers, scale, location)
+        )
 
     def effects(self, latents: Array) -> Variable:
         return self.model.mixture.effects(latents, self.values)
@@ -86,6 +90,7 @@ class TileLikelihood:
 
     def __init__(self, process: Process, observed: Observations, layout: _native.Layout) -> None:
         self._process = process
+        self._white_width = layout.white_width
         self._levels = levels = process.model.margins.from_data(observed, process.model.mixture, process.values)
         self._native = _native.Tile(layout, process.covariance.native, process.mixing, levels.base, levels.excess)
 
@@ -103,16 +108,15 @@ class TileLikelihood:
             parts.append(model.mixture.from_sites({"phi": pool(evaluation.d_power, by_day)}, self._process.values))
         return np.sum([model.flatten(part, rows) for part in parts], axis=0)
 
-    def travel(self, latents: Latents, field: Array, momentum: Singles, steps: Steps) -> tuple[Latents, Singles, Array]:
+    def travel(
+        self, latents: Latents, field: Singles, momentum: Singles, steps: Steps
+    ) -> tuple[Latents, Singles, Array]:
         """The end of each day's trajectory, and the change in the energy of its prior and momentum.
 
         The momentum's columns are those of the latents, side by side.
         """
-        velocity = momentum[:, : field.shape[1]]
-        if field.size:
-            velocity = velocity @ self._process.covariance.single_root
         white, noise, mixture, momentum, change = self._native.travel(
-            latents.field, field, latents.noise, latents.mixture, momentum, velocity, *steps, FORCE_REACH
+            latents.field, field, latents.noise, latents.mixture, momentum, *steps, FORCE_REACH
         )
         return Latents(white, noise, mixture), momentum, change
 
@@ -122,17 +126,15 @@ class TileLikelihood:
         The mean of a row's outer product is the day's Gauss-Newton curvature. That of the true derivatives
         is the curvature only if the model is true: on gridded rainfall it is out by a factor of 50 either way.
         """
-        probe = rng.standard_normal((2, len(latents.field), len(self._levels.base)))
-        probe[0] = probe[0] @ self._process.covariance.root
-        evaluation = self._evaluate(latents, probe)
+        days, sites = len(latents.field), len(self._levels.base)
+        evaluation = self._evaluate(latents, (_normals(days, self._white_width, rng), _normals(days, sites, rng)))
         return self.scores(evaluation, by_day=True, with_jacobian=False), evaluation.d_mixture
 
-    def _evaluate(self, latents: Latents, probe: Array | None) -> Evaluation:
+    def _evaluate(self, latents: Latents, probe: tuple[Singles, Singles] | None) -> Evaluation:
         process = self._process
-        field = latents.field @ process.covariance.root if latents.field.size else latents.field
         effects = process.effects(latents.mixture)
-        value, d_base, d_excess, d_power, by_layer, d_parameters = self._native.evaluate(
-            latents.field, field, latents.noise, effects.value, NEGLIGIBLE_PULL, probe
+        value, field, d_base, d_excess, d_power, by_layer, d_parameters = self._native.evaluate(
+            latents.field, latents.noise, effects.value, probe
         )
         scores = dict(zip((*process.covariance.names, "ratio", "beta"), d_parameters.T, strict=True))
         scores["ratio"] /= process.values["ratio"]

@@ -4,18 +4,12 @@ import ctypes
 import platform
 from functools import cache
 
-import numpy as np
-
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 KEPT_BYTES = 32 * 2**20
 
 
 @cache
 def prepare_process() -> None:
-    # OpenBLAS prefetches past the end of a small product. Until a large one has touched those pages of its
-    # buffer, each prefetch walks the page tables, which halves the speed of the tiles' products on AMD Zen.
-    large = np.ones((800, 800), dtype=np.float32)
-    large @ large.copy()
     if platform.libc_ver()[0] == "glibc":
         # Otherwise each tile's temporary arrays go back to the system, and are faulted in again by the next.
         for option in (M_TRIM_THRESHOLD, M_MMAP_THRESHOLD):

@@ -1,7 +1,7 @@
-"""The mass matrix of the shared parameters."""
+"""The mass matrix of the shared parameters, and the steps that it sets."""
 
 import numpy as np
-from scipy.linalg import cholesky, orth, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from hpcgsm.arrays import Array
 from hpcgsm.margins.parametric import COEFFICIENTS
@@ -9,7 +9,19 @@ from hpcgsm.mcmc.target import Point
 from hpcgsm.model import Model
 
 LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
+
+# The step is held down by the number of sites, not by any one direction, so the few slow ones can go further.
 BOOST = 2.0
+BOOSTED_SHARE = 0.2  # of the information missing, from which a direction gets all of that
+WIDEST_ANGLE = 1.2
+
+# The latents' own noise damps a direction in proportion to its missing information. The rest is made up by friction.
+FRICTION = 0.5  # for each radian
+DAMPED_SHARE = 0.5
+LEAST_FRICTION = 0.02  # for each step
+
+SECANT_RIDGE = 0.002
+STIFFNESS_LIMITS = (0.3, 4.0)  # of the true curvature over the probes'
 
 
 def curvature(model: Model, point: Point, probe_rows: Array, latent_rows: Array) -> Array:
@@ -23,20 +35,84 @@ def curvature(model: Model, point: Point, probe_rows: Array, latent_rows: Array)
     return rows.T @ rows + np.diag(of_vectors)
 
 
-def step_directions(model: Model, information: Array) -> Array:
-    """The matrix that turns a standard normal momentum into a velocity. Parameters with no gradient get none.
+def slow_axes(model: Model) -> Array:
+    """Rows: the scalars and each vector's mean, which the latents can make slow."""
+    axes = [{p.name: 1.0} for p in model.scalars if p.has_gradient]
+    axes += [{vector.name: row} for vector in model.vectors for row in vector.slow]
+    return np.reshape([model.flatten(axis) for axis in axes], (len(axes), model.dimension))
 
-    The step size is held down by the number of sites, not by any one direction. So the few directions that
-    the latents make slow, those of the scalars and of each vector's mean, can go further than the rest.
-    """
+
+def whitening(model: Model, information: Array) -> Array:
+    """The matrix that turns a standard normal momentum into a velocity. Parameters with no gradient get none."""
     moving = model.has_gradient
-    identity = np.eye(moving.sum())
-    directions = np.zeros((model.dimension, len(identity)))
+    directions = np.zeros((model.dimension, moving.sum()))
     floor = LEAST_CURVATURE * model.flatten({name: 1.0 for name in model.places if name != COEFFICIENTS})
     if moving.any():
         factor = cholesky(information[np.ix_(moving, moving)] + np.diag(floor[moving]))
-        directions[moving] = solve_triangular(factor, identity)
-        axes = [{p.name: 1.0} for p in model.scalars] + [{v.name: row} for v in model.vectors for row in v.slow]
-        slow = orth(np.array([model.flatten(axis) for axis in axes]).dot(directions).T)
-        directions += (BOOST - 1) * (directions @ slow) @ slow.T
+        directions[moving] = solve_triangular(factor, np.eye(len(factor)))
     return directions
+
+
+def _power(matrix: Array, power: float, least: float = 1e-12, most: float = np.inf) -> Array:
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return vectors * np.clip(eigenvalues, least, most) ** power @ vectors.T
+
+
+class Metric:
+    """A kick by tan(angle / 2), a drift by sin(angle) and that kick again turn a standard normal through the angle.
+
+    So the energy changes only as far as the mass matrix misses the curvature, and steps can be of a radian.
+    """
+
+    def __init__(self, directions: Array, axes: Array, missing: Array, secants: Array) -> None:
+        """`directions` whitens the probes' curvature. The last two are running means of the methods of their names."""
+        self._directions = directions
+        along = axes @ directions
+        lengths = np.linalg.norm(along, axis=1, keepdims=True)
+        self._standardised = along / lengths
+        # An orthonormal frame of the slow directions that turns smoothly with the mass matrix.
+        self._to_frame = _power(self._standardised @ self._standardised.T, -0.5) @ (axes / lengths)
+        self._frame = self._to_frame @ directions
+        ridge = SECANT_RIDGE * np.eye(len(axes))
+        stiffness = np.linalg.solve(secants[0] + ridge, secants[1] + ridge)
+        self._correction = _power((stiffness + stiffness.T) / 2, -0.5, *STIFFNESS_LIMITS) - np.eye(len(axes))
+        order = np.argsort(-missing, kind="stable")
+        self._slow = np.linalg.qr(self._corrected(along[order]).T)[0]
+        self._missing = np.append(missing[order][: self._slow.shape[1]], 0.0)
+
+    def _corrected(self, whitened: Array) -> Array:
+        return whitened + whitened @ self._frame.T @ self._correction @ self._frame
+
+    def _scaled(self, momentum: Array, factors: Array) -> Array:
+        """By one factor for each slow direction, and by the last in all others."""
+        return factors[-1] * momentum + self._slow @ ((factors[:-1] - factors[-1]) * (momentum @ self._slow))
+
+    def angles(self, step: float) -> Array:
+        return np.minimum(step * (1 + (BOOST - 1) * np.minimum(self._missing / BOOSTED_SHARE, 1)), WIDEST_ANGLE)
+
+    def half_kick(self, gradient: Array, angles: Array) -> Array:
+        return self._scaled(self._corrected(gradient @ self._directions), np.tan(angles / 2))
+
+    def drift(self, momentum: Array, angles: Array) -> Array:
+        return self._directions @ self._corrected(self._scaled(momentum, np.sin(angles)))
+
+    def refreshed(self, momentum: Array, noise: Array, angles: Array) -> Array:
+        kept = np.exp(-np.maximum(FRICTION * angles * (1 - self._missing / DAMPED_SHARE), LEAST_FRICTION))
+        return self._scaled(momentum, kept) + self._scaled(noise, np.sqrt(1 - kept**2))
+
+    def secants(self, step: Array, change: Array) -> Array:
+        """From a step and the change that it made to the gradient: two matrices whose means' ratio is a curvature.
+
+        The probes see only half the curvature in a parameter of a variance. This corrects the slow directions.
+        """
+        moved = self._to_frame @ step
+        surprise = -self._frame @ (change @ self._directions) - moved
+        surprise *= min(1, STIFFNESS_LIMITS[1] * np.linalg.norm(moved) / (np.linalg.norm(surprise) + 1e-300))
+        return np.array([np.outer(moved, moved), np.outer(moved, moved + surprise)]) / (1 + moved @ moved)
+
+    def missing(self, change: Array) -> Array:
+        """Each axis's share of the information given the latents that the data alone lack (Louis 1982).
+
+        It is one noisy estimate, from the change that a move of the latents made to the gradient.
+        """
+        return np.minimum(np.square(self._standardised @ (change @ self._directions)) / 2, 9)

@@ -9,7 +9,7 @@ from hpcgsm.arrays import Array
 from hpcgsm.data.observations import Observations
 from hpcgsm.errors import HpcgsmError
 from hpcgsm.mcmc.days import Days
-from hpcgsm.mcmc.metric import curvature
+from hpcgsm.mcmc.metric import Metric, curvature, slow_axes, whitening
 from hpcgsm.mcmc.random_walk import RandomWalk
 from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, SharedState, locate
 from hpcgsm.mcmc.start import starting_values
@@ -21,6 +21,10 @@ from hpcgsm.parallel.team import Team
 
 SETTLING_MOVES = 10  # of the latents alone, before the first iteration
 CYCLES_PER_PROBE = 4
+DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
+ITERATIONS_PER_RESPONSE = 2
+FIRST_MISSING = 0.5
+MISSING_WEIGHT = 0.02
 DAYS = "days."
 
 
@@ -38,10 +42,17 @@ class Sampler:
         self._target = Target(model)
         self._days = Days(team, model, observed, settings)
         self._walk = RandomWalk(self._target, self._days)
+        self._axes = slow_axes(model)
+        self._probe_spacing = CYCLES_PER_PROBE if len(observed.values) >= DAYS_PER_PARAMETER * model.dimension else 1
         self._states: dict[int, SharedState] = {}
+        # These follow from the states, and are kept only to save time.
+        self._locations: dict[int, Location] = {}
+        self._metrics: dict[int, Metric] = {}
 
     def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
         self._days.begin(chain, iteration, tuning)
+        if chain in self._locations:
+            return self._locations[chain]
         location = locate(self._target, self._days, self._states[chain].position, None)
         if location is None:
             raise HpcgsmError(
@@ -50,6 +61,9 @@ class Sampler:
             )
         self._days.accept()
         return location
+
+    def _metric(self, state: SharedState) -> Metric:
+        return Metric(whitening(self._model, state.information), self._axes, state.missing, state.secants)
 
     def _learn_curvature(self, state: SharedState, location: Location, weight: float) -> None:
         estimate = curvature(self._model, location.point, *self._days.probe(weight))
@@ -70,6 +84,8 @@ class Sampler:
                 momentum=rngs[chain].standard_normal(self._model.has_gradient.sum()),
                 log_step=FIRST_LOG_STEP,
                 information=np.zeros((self._model.dimension,) * 2),
+                missing=np.full(len(self._axes), FIRST_MISSING),
+                secants=np.zeros((2, len(self._axes), len(self._axes))),
                 walk_shape=self._walk.first_shape(),
             )
             location = self._begin(chain, 0, EARLY)
@@ -93,18 +109,26 @@ class Sampler:
         # A fixed length could bring some direction back to where it began.
         spread = self._settings.cycles // 2
         chances = np.zeros((self._settings.cycles + rng.integers(-spread, spread + 1), 2))
+        metric = self._metrics.pop(chain, None) or self._metric(state)
         for cycle in range(len(chances)):
             totals, chances[cycle, 0] = self._days.move()
-            location = Location(location.point, totals)
-            if cycle == 0:
+            before, location = location, Location(location.point, totals)
+            if tuning.probe_weight:
+                change = location.gradient - before.gradient
+                state.missing += MISSING_WEIGHT * (metric.missing(change) - state.missing)
+            if cycle == 0 and iteration % ITERATIONS_PER_RESPONSE == 0:
                 location = self._learn_responses(location, tuning.response_weight)
-            if tuning.probe_weight and cycle % CYCLES_PER_PROBE == 0:
-                self._learn_curvature(state, location, tuning.probe_weight)
-                kernel.read_information()
-            location, chances[cycle, 1] = kernel.move(location)
+            if tuning.probe_weight and cycle % self._probe_spacing == 0:
+                self._learn_curvature(state, location, tuning.probe_weight * self._probe_spacing / CYCLES_PER_PROBE)
+                metric = self._metric(state)
+            location, chances[cycle, 1] = kernel.move(location, metric)
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
         state.position = location.point.position
+        if self._days.keeps_evaluations:
+            self._locations[chain] = location
+        if not tuning.probe_weight:
+            self._metrics[chain] = metric
 
         of_days, of_shared = chances.mean(axis=0)
         statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
@@ -119,4 +143,6 @@ class Sampler:
     def restore(self, chain: int, arrays: dict[str, Array]) -> None:
         shared: dict[str, Any] = {name: array[()].copy() for name, array in arrays.items() if not name.startswith(DAYS)}
         self._states[chain] = SharedState(**shared)
+        self._locations.pop(chain, None)
+        self._metrics.pop(chain, None)
         self._days.restore(chain, {name.removeprefix(DAYS): arrays[name] for name in arrays.keys() - shared.keys()})

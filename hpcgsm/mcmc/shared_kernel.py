@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hpcgsm.arrays import Array
 from hpcgsm.mcmc.days import Days, Totals
-from hpcgsm.mcmc.metric import step_directions
+from hpcgsm.mcmc.metric import Metric
 from hpcgsm.mcmc.target import Point, Target
 from hpcgsm.mcmc.tuning import Tuning
 
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE = 0.94
+STEP_GAIN = 1.5
+WORST_CHANCE = 0.5  # that the step's adaptation counts
+SECANT_WEIGHT = 0.025
 FIRST_LOG_STEP = math.log(0.2)
-LARGEST_LOG_STEP = math.log(0.7)
+LARGEST_LOG_STEP = math.log(0.9)
 JITTER = 0.2
-PERSISTENCE = 0.7  # the momentum's correlation from one iteration to the next
 HARDEST_KICK = 5.0  # matters only far from the posterior, and any force leaves the chain exact
 
 
@@ -27,6 +30,9 @@ class SharedState:
     momentum: Array
     log_step: float
     information: Array
+    missing: Array
+    secants: Array
+    """This and the last are as `Metric` takes them."""
     walk_shape: Array
 
 
@@ -41,7 +47,7 @@ class Location:
     def log_density(self) -> float:
         return self.point.log_prior + self.totals.log_likelihood
 
-    @property
+    @cached_property
     def gradient(self) -> Array:
         return self.point.prior_gradient + self.point.pull_back(self.totals.scores) + self.totals.latent_scores
 
@@ -56,7 +62,7 @@ def locate(target: Target, days: Days, position: Array, start: Location | None) 
 
 
 class SharedKernel:
-    """One leapfrog step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
+    """One step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
 
     def __init__(
         self, target: Target, days: Days, state: SharedState, rng: np.random.Generator, tuning: Tuning
@@ -68,32 +74,32 @@ class SharedKernel:
         self._tuning = tuning
         self._jitter = rng.uniform(1 - JITTER, 1 + JITTER)
         self._slack = rng.standard_exponential()
-        kept = 0.0 if tuning.fresh_slack else PERSISTENCE
-        state.momentum = kept * state.momentum + math.sqrt(1 - kept**2) * rng.standard_normal(len(state.momentum))
-        self.read_information()
+        if tuning.fresh_slack:
+            state.momentum = rng.standard_normal(len(state.momentum))
 
-    def read_information(self) -> None:
-        self._directions = step_directions(self._target.model, self._state.information)
-
-    def _half_kick(self, location: Location, step: float) -> Array:
-        return np.clip(step / 2 * (location.gradient @ self._directions), -HARDEST_KICK, HARDEST_KICK)
-
-    def move(self, current: Location) -> tuple[Location, float]:
+    def move(self, current: Location, metric: Metric) -> tuple[Location, float]:
         """The new location, and the chance of acceptance."""
         state = self._state
-        step = math.exp(state.log_step) * self._jitter
-        momentum = state.momentum + self._half_kick(current, step)
-        proposal = locate(
-            self._target, self._days, current.point.position + step * (self._directions @ momentum), current
-        )
+        angles = metric.angles(math.exp(state.log_step)) * self._jitter
+
+        def half_kick(location: Location) -> Array:
+            return np.clip(metric.half_kick(location.gradient, angles), -HARDEST_KICK, HARDEST_KICK)
+
+        state.momentum = metric.refreshed(state.momentum, self._rng.standard_normal(len(state.momentum)), angles)
+        momentum = state.momentum + half_kick(current)
+        step = metric.drift(momentum, angles)
+        proposal = locate(self._target, self._days, current.point.position + step, current)
         error = math.inf
         if proposal is not None:
-            momentum += self._half_kick(proposal, step)
+            momentum += half_kick(proposal)
             kinetic = (momentum @ momentum - state.momentum @ state.momentum) / 2
             error = float(np.nan_to_num(kinetic + current.log_density - proposal.log_density, nan=math.inf))
+            if self._tuning.probe_weight:
+                secants = metric.secants(step, proposal.gradient - current.gradient)
+                state.secants += SECANT_WEIGHT * (secants - state.secants)
         chance = math.exp(-max(error, 0))
         if self._tuning.step_rate:
-            change = self._tuning.step_rate / 2 * (chance - TARGET_ACCEPTANCE)
+            change = STEP_GAIN * self._tuning.step_rate * (max(chance, WORST_CHANCE) - TARGET_ACCEPTANCE)
             state.log_step = min(state.log_step + change, LARGEST_LOG_STEP)
         if self._tuning.fresh_slack:
             self._slack = self._rng.standard_exponential()

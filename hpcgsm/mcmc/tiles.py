@@ -10,7 +10,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
-TILE_COST = 80_000  # about this many site-days keep a tile's arrays in cache
+TILE_COST = 120_000  # site-days, beside which the interpreter takes little time
 UNCENSORED_SHARE = 0.35  # of the cost, where there is no field to sample
 FEWEST_DAYS = 32
 TILE_MULTIPLE = 4

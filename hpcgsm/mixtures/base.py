@@ -5,10 +5,12 @@ from functools import lru_cache, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Values
 from hpcgsm.mixtures.inversion import PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.mixtures.knots import Pairs
 from hpcgsm.mixtures.quadrature import scale_rule
 from hpcgsm.mixtures.variables import Variable
 from hpcgsm.parameters import Parameter, Vector
@@ -20,13 +22,27 @@ TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the paramet
 class Blend(NamedTuple):
     """V = scale effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0."""
 
+    pairs: Pairs
+    """Of one site alone, when all share their scale."""
     weights: Array
-    """(scales, sites), or (scales, 1) when all sites share one scale."""
+    """By pair."""
     sensitivities: dict[str, Array]
     """The weights' derivatives in the parameters."""
     beta: float = 0.0
     powers: Array | None = None
     """By site. With them, the sampler's X is powers log V + the log-odds of Phi(Z)."""
+
+    def of_days(self, effects: Array) -> Array:
+        """V, as (days, sites)."""
+        shape = effects.shape[1], len(self.pairs.starts) - 1
+        return effects @ sparse.csc_array((self.weights, self.pairs.knots, self.pairs.starts), shape)
+
+    def layers(self, sites: int) -> tuple[Indices, Indices, Array]:
+        """For that many sites: the pairs' starts, their knots, and the weights above their derivatives."""
+        layers = np.array([self.weights, *self.sensitivities.values()])
+        if len(self.pairs.starts) > 2:
+            return self.pairs.starts, self.pairs.knots, layers
+        return np.arange(sites + 1) * len(self.weights), np.tile(self.pairs.knots, sites), np.tile(layers, sites)
 
 
 class Mixture(ABC):
@@ -69,7 +85,8 @@ class Mixture(ABC):
         return self.parameters
 
     def blend(self, values: Values) -> Blend:
-        return Blend(np.ones((self.scales, 1)), {})
+        pairs = Pairs(np.zeros(self.scales, int), np.arange(self.scales), np.array([0, self.scales]))
+        return Blend(pairs, np.ones(self.scales), {})
 
     def derived(self, values: Values) -> dict[str, Array]:
         """What is reported beside the parameters."""
@@ -95,9 +112,9 @@ class Mixture(ABC):
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
         """X, from latents (days, `self.latents`) and Z (days, sites)."""
         effects = self.effects(latents, values).value
-        weights, _, beta, _ = self.blend(values)
-        total = effects[:, : self.scales] @ weights if self.scales else np.ones((1, 1))
-        scale = np.exp(box_cox_log(np.log(total), beta)[0]) if beta else total
+        blend = self.blend(values)
+        total = blend.of_days(effects[:, : self.scales]) if self.scales else np.ones((1, 1))
+        scale = np.exp(box_cox_log(np.log(total), blend.beta)[0]) if blend.beta else total
         return scale * z + (effects[:, -1:] if self.has_location else 0)
 
     def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
@@ -105,11 +122,11 @@ class Mixture(ABC):
         if not self.scales:
             return 0.0, {}
         effects = self.scale_effects(np.full(self.scales, TYPICAL_LATENT), values)
-        weights, weight_sensitivities, beta, _ = self.blend(values)
-        total = effects.value @ weights
-        changes = {name: change @ weights for name, change in effects.sensitivities.items()}
+        pairs, weights, weight_sensitivities, beta, _ = self.blend(values)
+        total = pairs.by_site(effects.value[pairs.knots] * weights)
+        changes = {name: pairs.by_site(own[pairs.knots] * weights) for name, own in effects.sensitivities.items()}
         for name, change in weight_sensitivities.items():
-            changes[name] = changes.get(name, 0) + effects.value @ change
+            changes[name] = changes.get(name, 0) + pairs.by_site(effects.value[pairs.knots] * change)
         log_scale = np.log(total)
         slopes = {name: float(np.mean(change / (total * (1 + beta * log_scale)))) for name, change in changes.items()}
         if beta:

@@ -1,9 +1,12 @@
 """Knots, and the Wendland basis on them (SHOT sections 2.2.3 and 2.3)."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from hpcgsm.arrays import Array, Mask
+from hpcgsm.arrays import Array, Indices
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Uniform
 
@@ -26,8 +29,8 @@ def maximin_knots(sites: Array, count: int) -> Array:
 
 def radius_limits(sites: Array, knots: Array) -> tuple[float, float]:
     """Up to the first, some site has no knot in reach. Above the second, one knot reaches every site."""
-    distance = cdist(sites, knots)
-    return float(distance.min(axis=1).max()), float(distance.max(axis=0).min())
+    furthest = [cdist(knot[None], sites).max() for knot in knots]
+    return float(KDTree(knots).query(sites)[0].max()), float(min(furthest))
 
 
 def default_radius(sites: Array, knots: Array) -> float:
@@ -46,12 +49,30 @@ def wendland_basis(sites: Array, knots: Array, radius: float) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+class Pairs(NamedTuple):
+    """Each site with each knot that reaches it, in order of site."""
+
+    sites: Indices
+    knots: Indices
+    starts: Indices
+    """Of each site's pairs, and then their number."""
+
+    def by_site(self, terms: Array) -> Array:
+        return np.add.reduceat(terms, self.starts[:-1])
+
+    def totals(self, terms: Array) -> Array:
+        """For each pair, the sum over its site."""
+        return self.by_site(terms)[self.sites]
+
+
 class Basis:
     """The Wendland basis as a function of its radius."""
 
     def __init__(self, sites: Array, knots: Array, radius: float, is_estimated: bool) -> None:
-        self.distance = cdist(knots, sites)
-        self.count, self.sites = self.distance.shape
+        self._places = sites, knots
+        self.count, self.sites = len(knots), len(sites)
+        self._reach = 0.0
+        self._last: tuple[float, tuple[Pairs, Array, dict[str, Array]]] | None = None
         self._is_estimated = is_estimated
         smallest, largest = radius_limits(sites, knots)
         largest = max(largest, 2 * smallest)
@@ -64,14 +85,25 @@ class Basis:
             reason=f"A smaller one leaves a site that no knot reaches. It is sensible up to {largest:g}.",
         )
 
-    def at(self, radius: float) -> tuple[Mask, Array, dict[str, Array]]:
-        """By knot and site: where the weight is above 0, its logarithm there, and that one's derivative."""
-        covered = self.distance < radius
-        h = self.distance / radius * covered
-        weights = _wendland(h) * covered
-        weights /= weights.sum(axis=0)
-        log_weights = np.log(weights, out=np.zeros(h.shape), where=covered)
-        if not self._is_estimated:
-            return covered, log_weights, {}
-        growth = 56 * h**2 * (5 * h + 1) / ((1 - h) * (35 * h**2 + 18 * h + 3) * radius)
-        return covered, log_weights, {"radius": growth - np.sum(weights * growth, axis=0)}
+    def _within(self, radius: float) -> tuple[Pairs, Array]:
+        """The pairs, and their distances."""
+        if radius > self._reach:
+            self._reach = 1.3 * radius
+            sites, knots = map(KDTree, self._places)
+            self._near = np.sort(
+                sites.sparse_distance_matrix(knots, self._reach, output_type="ndarray"), order=["i", "j"]
+            )
+        near = self._near[self._near["v"] < radius]
+        starts = np.searchsorted(near["i"], np.arange(self.sites + 1))
+        return Pairs(near["i"].copy(), near["j"].copy(), starts), near["v"]
+
+    def at(self, radius: float) -> tuple[Pairs, Array, dict[str, Array]]:
+        """Where the weight is above 0, its logarithm there, and that one's derivative."""
+        if self._last is None or self._last[0] != radius:
+            pairs, distance = self._within(radius)
+            h = distance / radius
+            weights = _wendland(h) / pairs.totals(_wendland(h))
+            growth = 56 * h**2 * (5 * h + 1) / ((1 - h) * (35 * h**2 + 18 * h + 3) * radius)
+            slopes = {"radius": growth - pairs.totals(weights * growth)} if self._is_estimated else {}
+            self._last = radius, (pairs, np.log(weights), slopes)
+        return self._last[1]

@@ -45,28 +45,36 @@ class Team:
     def __init__(self, ranks: World) -> None:
         self._world = ranks
         self._worker: Any = None
+        self._posted: list[tuple[Method, tuple[Any, ...]]] = []
         self.size = ranks.size
 
     def hire(self, factory: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
         """Give rank r the worker factory(*arguments[r])."""
         self.call_each(_HIRE, [(factory, *own) for own in arguments])
 
+    def post(self, method: Method, *arguments: Any) -> None:
+        """A call whose result is not wanted. It travels with the next one, and so costs no message."""
+        self._posted.append((method, arguments))
+
     def call(self, method: Method, *arguments: Any) -> list[Any]:
         """Call a worker's method by name, or a module's function, on every rank. Results come in order of rank."""
         if self.size > 1:
-            self._world.broadcast(pickle.dumps((_CALL, method, arguments)))
+            self._world.broadcast(pickle.dumps((_CALL, self._posted, method, arguments)))
         return self._collect(method, arguments)
 
     def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
         """As `call`, with its own arguments for each rank."""
         if self.size > 1:
             messages = [pickle.dumps(own) for own in arguments[1:]]
-            self._world.broadcast(pickle.dumps((_CALL_EACH, method, None)))
+            self._world.broadcast(pickle.dumps((_CALL_EACH, self._posted, method, None)))
             for rank, message in enumerate(messages, start=1):
                 self._world.send(message, rank)
         return self._collect(method, arguments[0])
 
     def _execute(self, method: Method, arguments: tuple[Any, ...]) -> Any:
+        posted, self._posted = self._posted, []
+        for earlier in posted:
+            self._execute(*earlier)
         if callable(method):
             return method(*arguments)
         if method != _HIRE:
@@ -90,7 +98,7 @@ class Team:
     def serve(self) -> Any:
         """What ranks other than 0 do. Returns the leader's result or failure."""
         while True:
-            kind, method, arguments = pickle.loads(self._world.broadcast())
+            kind, self._posted, method, arguments = pickle.loads(self._world.broadcast())
             if kind == _FINISH:
                 return arguments
             own = self._world.receive() if kind == _CALL_EACH else None
@@ -111,9 +119,9 @@ def lead(leader: Callable[[Team], Result]) -> Result:
         try:
             result = leader(team)
         except BaseException as error:
-            ranks.broadcast(pickle.dumps((_FINISH, "", _Failure.of(error))))
+            ranks.broadcast(pickle.dumps((_FINISH, [], "", _Failure.of(error))))
             raise
-        ranks.broadcast(pickle.dumps((_FINISH, "", result)))
+        ranks.broadcast(pickle.dumps((_FINISH, [], "", result)))
         return result
     try:
         outcome = team.serve()

@@ -18,13 +18,11 @@ WARMUP = 6
 SLOW_WRITES = """
 import time
 from hpcgsm.cli import main
-from hpcgsm.mcmc import momentum
 from hpcgsm.store import files, hdf5
 
 def slowed(function, seconds):
     return lambda *arguments: time.sleep(seconds) or function(*arguments)
 
-momentum._mix_in_normals.enable_caching()
 hdf5._Sink.write = slowed(hdf5._Sink.write, 0.002)
 files._flush = slowed(files._flush, 0.02)
 main()

@@ -17,6 +17,7 @@ from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.mcmc import block, centring, tiles
 from hpcgsm.mcmc.likelihood import TileLikelihood
+from hpcgsm.mcmc.metric import slow_axes
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.target import Target
 from hpcgsm.mcmc.tuning import Settings
@@ -173,12 +174,13 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     precisions = {p.name: 3.0 if p.prior.distribution == "uniform" else 12.0 for p in model.scalars}
     information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
     information += model.flatten({"margin_coefficients": SITES * DAYS * 3.0})  # every value bears on them
-    pairs = []
+    axes, pairs = len(slow_axes(model)), []
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
         centred = model.mixture.latents * centring.is_centred(model, observed)
         # Steps this long are rejected often, which is when mistakes show.
         state = latents | {
+            **{f"{name}_momentum": rng.standard_normal(own.shape) for name, own in latents.items()},
             "days.log_step": np.log(rng.uniform(0.3, 1, DAYS)),
             "days.curvature": np.ones(latents["days.mixture"].shape),
             "days.stiffness": np.zeros((DAYS, centred, centred), np.float32),
@@ -189,6 +191,8 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "momentum": rng.standard_normal(model.has_gradient.sum()),
             "log_step": np.log(0.45),
             "information": np.diag(information),
+            "missing": rng.uniform(0, 0.6, axes),
+            "secants": np.array([np.eye(axes), np.diag(rng.uniform(0.7, 1.5, axes))]),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)

@@ -115,7 +115,6 @@ def case(request, rng):
 
 @pytest.fixture
 def every_site_counts(monkeypatch):
-    monkeypatch.setattr(likelihood_module, "NEGLIGIBLE_PULL", 0.0)
     monkeypatch.setattr(likelihood_module, "FORCE_REACH", 10.0)
 
 
@@ -240,7 +239,7 @@ def test_trajectory_is_reversible(rng, ratio):
     np.testing.assert_allclose(-back_momentum, momentum, rtol=0, atol=1e-3)
 
 
-def test_gradient_of_the_posterior_in_the_position(case, every_site_counts):
+def test_gradient_of_the_posterior_in_the_position(case):
     target = Target(case.model)
     position = target.position_of(case.values)
 
@@ -288,16 +287,6 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
     position = target.position_of(case.values)
     np.testing.assert_allclose(model.flatten(target.at(position).values), model.flatten(case.values), rtol=1e-12)
     assert excess(position + 0.3 * rng.standard_normal(len(position))) == pytest.approx(excess(position), abs=1e-6)
-
-
-def test_leaving_far_sites_out_of_gradients_leaves_the_value_alone(rng, monkeypatch):
-    case = Case(CASES["many exceedances"], rng)
-    likelihood = case.likelihood(case.values | {"ratio": 0.99})
-    rough = likelihood(case.latents)
-    monkeypatch.setattr(likelihood_module, "NEGLIGIBLE_PULL", 0.0)
-    exact = likelihood(case.latents)
-    np.testing.assert_array_equal(rough.value, exact.value)
-    assert 0 < np.abs(rough.d_base - exact.d_base).max() < 1e-4 / np.sqrt(1 - 0.99)
 
 
 def test_probes_average_to_the_curvature_in_mu(rng):

@@ -33,10 +33,10 @@ class Shot(Hot):
 
     def blend(self, values: Values) -> Blend:
         gamma = values["gamma"]
-        covered, log_basis, log_slopes = self.basis.at(values["radius"])
-        weights = np.exp(log_basis / gamma) * covered
+        pairs, log_basis, log_slopes = self.basis.at(values["radius"])
+        weights = np.exp(log_basis / gamma)
         sensitivities = {name: weights * slope / gamma for name, slope in log_slopes.items()}
-        return Blend(weights, {"gamma": weights * log_basis / -(gamma**2), **sensitivities}, values["beta"])
+        return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **sensitivities}, values["beta"])
 
 
 def chi_of_scale(first: Array, second: Array) -> Array:

@@ -109,7 +109,7 @@ class StableAtOneSite(Mixture):
         return np.asarray(values["phi"])
 
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
-        total = self.scale_effects(latents, values).value @ self.blend(values).weights
+        total = self.blend(values).of_days(self.scale_effects(latents, values).value)
         return self.powers(values) * np.log(total) + log_ndtr(z) - log_ndtr(-z)
 
     def margin(self, values: Values, reach: float) -> Margin:
@@ -152,11 +152,11 @@ class Stable(StableAtOneSite):
 
     def blend(self, values: Values) -> Blend:
         """The scale of a sum of Levy variables is the square of the sum of their scales' roots."""
-        covered, log_basis, log_slopes = self.basis.at(values["radius"])
-        shares = np.exp(log_basis / 2) * covered
-        shares /= shares.sum(axis=0)
-        sensitivities = {name: shares**2 * (own - np.sum(shares * own, axis=0)) for name, own in log_slopes.items()}
-        return Blend(shares**2, sensitivities, powers=self.powers(values))
+        pairs, log_basis, log_slopes = self.basis.at(values["radius"])
+        shares = np.exp(log_basis / 2)
+        shares /= pairs.totals(shares)
+        sensitivities = {name: shares**2 * (own - pairs.totals(shares * own)) for name, own in log_slopes.items()}
+        return Blend(pairs, shares**2, sensitivities, powers=self.powers(values))
 
     def table(self, values: Values, reach: float) -> _native.QuantileTable:
         return table_of_every_phi()
