@@ -18,6 +18,11 @@ TARGET_ACCEPTANCE = 0.94
 FIRST_LOG_STEP = -1.5
 LARGEST_LOG_STEP = 1.0
 LONGEST_STEP = 1.0
+# A day that starts far out can shrink its step until it never comes back. So early in warm-up a step stays
+# near its tile's, and one that makes almost no error grows fast.
+LOG_STEP_SHORTFALL = 1.2
+TINY_ERROR = 1e-3
+RECOVERY = 0.6
 JITTER = 0.3
 MIXTURE_STEP = 1.5  # times the field's, where there is no curvature
 PERSISTENCE = 0.8  # the momentum's correlation from one trajectory to the next
@@ -71,7 +76,7 @@ class DayKernel:
         days = len(state.log_step)
         self._jitter = rng.uniform(1 - JITTER, 1 + JITTER, days)
         self._slack = rng.standard_exponential(days)
-        self._remembers = leapfrog_steps != 1 and not tuning.fresh_slack
+        self._remembers = leapfrog_steps != 1 and not tuning.is_early
         self._set_steps()
 
     def forget(self) -> None:
@@ -81,7 +86,7 @@ class DayKernel:
     def _refresh(self) -> None:
         seed = self._rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS)
         _native.refresh_momentum(self.state.momentum, PERSISTENCE * self._remembers, seed)
-        if not self._remembers or self._tuning.fresh_slack:
+        if not self._remembers or self._tuning.is_early:
             self._slack = self._rng.standard_exponential(len(self._jitter))
         self._remembers = self._leapfrog_steps != 1
 
@@ -104,7 +109,7 @@ class DayKernel:
         error += current.value - proposal.value
         failed = ~np.isfinite(error + proposal.d_mixture.sum(axis=1) + sum(proposal.scores.values()))
         error[failed] = np.inf
-        chance = np.exp(-np.maximum(error, 0))
+        chance, size = np.exp(-np.maximum(error, 0)), np.abs(error)
 
         rejected = np.flatnonzero(error >= self._slack)
         for new, old in zip(position, state.latents, strict=True):
@@ -116,8 +121,10 @@ class DayKernel:
         self._slack -= error
 
         if self._tuning.step_rate:
-            change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE)
+            change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE + RECOVERY * (size < TINY_ERROR))
             state.log_step = np.minimum(state.log_step + change, LARGEST_LOG_STEP)
+            if self._tuning.is_early:
+                state.log_step = np.maximum(state.log_step, np.median(state.log_step) - LOG_STEP_SHORTFALL)
             self._set_steps()
         return proposal, chance, int(failed.sum())
 

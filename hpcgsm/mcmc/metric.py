@@ -68,20 +68,20 @@ class Metric:
         """`directions` whitens the probes' curvature. The last two are running means of the methods of their names."""
         self._directions = directions
         along = axes @ directions
-        lengths = np.linalg.norm(along, axis=1, keepdims=True)
-        self._standardised = along / lengths
+        self._standardised = along / np.linalg.norm(along, axis=1, keepdims=True)
         # An orthonormal frame of the slow directions that turns smoothly with the mass matrix.
-        self._to_frame = _power(self._standardised @ self._standardised.T, -0.5) @ (axes / lengths)
-        self._frame = self._to_frame @ directions
-        ridge = SECANT_RIDGE * np.eye(len(axes))
+        self._frame = _power(self._standardised @ self._standardised.T, -0.5) @ self._standardised
+        ridge = SECANT_RIDGE * np.eye(len(axes) + 1)
         stiffness = np.linalg.solve(secants[0] + ridge, secants[1] + ridge)
-        self._correction = _power((stiffness + stiffness.T) / 2, -0.5, *STIFFNESS_LIMITS) - np.eye(len(axes))
+        correction = _power((stiffness + stiffness.T) / 2, -0.5, *STIFFNESS_LIMITS)
+        self._of_rest = correction[-1, -1]
+        self._correction = correction[:-1, :-1] - self._of_rest * np.eye(len(axes))
         order = np.argsort(-missing, kind="stable")
         self._slow = np.linalg.qr(self._corrected(along[order]).T)[0]
         self._missing = np.append(missing[order][: self._slow.shape[1]], 0.0)
 
     def _corrected(self, whitened: Array) -> Array:
-        return whitened + whitened @ self._frame.T @ self._correction @ self._frame
+        return self._of_rest * whitened + whitened @ self._frame.T @ self._correction @ self._frame
 
     def _scaled(self, momentum: Array, factors: Array) -> Array:
         """By one factor for each slow direction, and by the last in all others."""
@@ -93,22 +93,32 @@ class Metric:
     def half_kick(self, gradient: Array, angles: Array) -> Array:
         return self._scaled(self._corrected(gradient @ self._directions), np.tan(angles / 2))
 
+    def _whitened_drift(self, momentum: Array, angles: Array) -> Array:
+        return self._corrected(self._scaled(momentum, np.sin(angles)))
+
     def drift(self, momentum: Array, angles: Array) -> Array:
-        return self._directions @ self._corrected(self._scaled(momentum, np.sin(angles)))
+        return self._directions @ self._whitened_drift(momentum, angles)
 
     def refreshed(self, momentum: Array, noise: Array, angles: Array) -> Array:
         kept = np.exp(-np.maximum(FRICTION * angles * (1 - self._missing / DAMPED_SHARE), LEAST_FRICTION))
         return self._scaled(momentum, kept) + self._scaled(noise, np.sqrt(1 - kept**2))
 
-    def secants(self, step: Array, change: Array) -> Array:
-        """From a step and the change that it made to the gradient: two matrices whose means' ratio is a curvature.
+    def secants(self, momentum: Array, angles: Array, change: Array) -> Array:
+        """From a drift and the change that it made to the gradient: two matrices whose means' ratio is a curvature.
 
-        The probes see only half the curvature in a parameter of a variance. This corrects the slow directions.
+        The probes see only part of the curvature in a scale or a variance. This corrects each slow direction,
+        and in its last entry all the others by one factor.
         """
-        moved = self._to_frame @ step
-        surprise = -self._frame @ (change @ self._directions) - moved
-        surprise *= min(1, STIFFNESS_LIMITS[1] * np.linalg.norm(moved) / (np.linalg.norm(surprise) + 1e-300))
-        return np.array([np.outer(moved, moved), np.outer(moved, moved + surprise)]) / (1 + moved @ moved)
+        step = self._whitened_drift(momentum, angles)
+        surprise = -change @ self._directions - step
+        surprise *= min(1, STIFFNESS_LIMITS[1] * np.linalg.norm(step) / (np.linalg.norm(surprise) + 1e-300))
+        both = np.array([step, step + surprise])
+        slow = both @ self._frame.T
+        rest = both - slow @ self._frame
+        secants = np.zeros((2, len(self._frame) + 1, len(self._frame) + 1))
+        secants[:, :-1, :-1] = slow[0][:, None] * slow[:, None] / (1 + slow[0] @ slow[0])
+        secants[:, -1, -1] = rest @ rest[0] / (1 + rest[0] @ rest[0])
+        return secants
 
     def missing(self, change: Array) -> Array:
         """Each axis's share of the information given the latents that the data alone lack (Louis 1982).

@@ -85,7 +85,7 @@ class Sampler:
                 log_step=FIRST_LOG_STEP,
                 information=np.zeros((self._model.dimension,) * 2),
                 missing=np.full(len(self._axes), FIRST_MISSING),
-                secants=np.zeros((2, len(self._axes), len(self._axes))),
+                secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
                 walk_shape=self._walk.first_shape(),
             )
             location = self._begin(chain, 0, EARLY)

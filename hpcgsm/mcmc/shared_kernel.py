@@ -74,7 +74,7 @@ class SharedKernel:
         self._tuning = tuning
         self._jitter = rng.uniform(1 - JITTER, 1 + JITTER)
         self._slack = rng.standard_exponential()
-        if tuning.fresh_slack:
+        if tuning.is_early:
             state.momentum = rng.standard_normal(len(state.momentum))
 
     def move(self, current: Location, metric: Metric) -> tuple[Location, float]:
@@ -87,21 +87,20 @@ class SharedKernel:
 
         state.momentum = metric.refreshed(state.momentum, self._rng.standard_normal(len(state.momentum)), angles)
         momentum = state.momentum + half_kick(current)
-        step = metric.drift(momentum, angles)
-        proposal = locate(self._target, self._days, current.point.position + step, current)
+        proposal = locate(self._target, self._days, current.point.position + metric.drift(momentum, angles), current)
         error = math.inf
         if proposal is not None:
+            if self._tuning.probe_weight:
+                secants = metric.secants(momentum, angles, proposal.gradient - current.gradient)
+                state.secants += SECANT_WEIGHT * (secants - state.secants)
             momentum += half_kick(proposal)
             kinetic = (momentum @ momentum - state.momentum @ state.momentum) / 2
             error = float(np.nan_to_num(kinetic + current.log_density - proposal.log_density, nan=math.inf))
-            if self._tuning.probe_weight:
-                secants = metric.secants(step, proposal.gradient - current.gradient)
-                state.secants += SECANT_WEIGHT * (secants - state.secants)
         chance = math.exp(-max(error, 0))
         if self._tuning.step_rate:
             change = STEP_GAIN * self._tuning.step_rate * (max(chance, WORST_CHANCE) - TARGET_ACCEPTANCE)
             state.log_step = min(state.log_step + change, LARGEST_LOG_STEP)
-        if self._tuning.fresh_slack:
+        if self._tuning.is_early:
             self._slack = self._rng.standard_exponential()
         if proposal is None or error >= self._slack:
             state.momentum = -state.momentum

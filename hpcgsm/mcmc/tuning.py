@@ -11,11 +11,11 @@ class Tuning:
     """The least share of a new probe in the running averages of curvature."""
     response_weight: float = 0.0
     """The same for the latents' response to the parameters."""
-    fresh_slack: bool = False
-    """Far from the posterior the energy falls steeply, and a slack that stored the fall would accept anything."""
+    is_early: bool = False
+    """Far from the posterior the energy falls steeply, and a slack or a momentum that stored the fall would run wild."""
 
 
-EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, fresh_slack=True)
+EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
 LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
 FROZEN = Tuning()
 

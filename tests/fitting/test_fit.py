@@ -59,7 +59,8 @@ def test_adaptation_ends_with_the_warm_up(tmp_path):
         fit(tmp_path, inference={"draws": draws}, model={"estimate": ["smoothness"]})
         states.append(read_chain(list_checkpoints(tmp_path)[0], 0))
     changed = {name for name in states[0] if not np.array_equal(states[0][name], states[1][name])}
-    assert changed == {"position", "momentum", "days.field", "days.noise", "days.mixture"}
+    latents = {f"days.{name}{end}" for name in ("field", "noise", "mixture") for end in ("", "_momentum")}
+    assert changed == {"position", "momentum", *latents}
 
 
 def test_short_chains_get_a_warning(unbroken):

@@ -192,7 +192,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "log_step": np.log(0.45),
             "information": np.diag(information),
             "missing": rng.uniform(0, 0.6, axes),
-            "secants": np.array([np.eye(axes), np.diag(rng.uniform(0.7, 1.5, axes))]),
+            "secants": np.array([np.eye(axes + 1), np.diag(rng.uniform(0.7, 1.5, axes + 1))]),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)
