@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike, NDArray
 from hpcgsm.arrays import Array, Indices, Mask, Singles
 
 NOISE_SEED_WORDS: int
+DAY_LANES: int
+
+_Compressed = tuple[Indices, Indices, Array]
 
 def instruction_set() -> str: ...
 def instruction_sets() -> list[str]:
@@ -44,9 +47,6 @@ class QuantileTable:
     def layers(self, odds: ArrayLike, shape: ArrayLike, /) -> Array: ...
 
 class Layout:
-    white_width: int
-    field_width: int
-    noise_width: int
     def __init__(self, censored: Mask, exceeds: Mask, has_field: bool, /) -> None: ...
 
 class Covariance:
@@ -72,10 +72,7 @@ class Mixing:
 class DenseMixing:
     def __init__(self, mixing: Mixing, /) -> None: ...
 
-class Tile:
-    def __init__(
-        self, layout: Layout, covariance: Covariance, mixing: DenseMixing, base: Array, excess: Array, /
-    ) -> None: ...
+class _Kernels:
     def evaluate(
         self, white: Array, noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
     ) -> tuple[Array, Singles, Singles, Array, Singles, Array, Array]:
@@ -94,3 +91,45 @@ class Tile:
         /,
     ) -> tuple[Array, Array, Array, Singles, Array]:
         """The new white, noise, latent and momentum, then the change in the energy of the prior and the momentum."""
+
+class Tile(_Kernels):
+    def __init__(
+        self, layout: Layout, covariance: Covariance, mixing: DenseMixing, base: Array, excess: Array, /
+    ) -> None: ...
+
+class SparseCovariance:
+    def __init__(
+        self,
+        lower: _Compressed,
+        pivots: Array,
+        latent_places: Indices,
+        corners: Indices,
+        weights: Array,
+        operators: list[_Compressed],
+        log_scale_slopes: Array,
+        ratio: float,
+        /,
+    ) -> None: ...
+
+class SparseLayout:
+    def __init__(
+        self, censored: Mask, exceeds: Mask, coordinates: Array, site_order: Indices, vertices: int, neighbours: int, /
+    ) -> None: ...
+
+class Guide:
+    rounds: int
+    def __init__(
+        self,
+        layout: SparseLayout,
+        covariance: SparseCovariance,
+        table: Array,
+        stretch: Array,
+        fewest_rounds: int,
+        tolerance: float,
+        /,
+    ) -> None: ...
+
+class SparseTile(_Kernels):
+    def __init__(
+        self, guide: Guide, covariance: SparseCovariance, mixing: Mixing, base: Array, excess: Array, /
+    ) -> None: ...

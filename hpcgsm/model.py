@@ -22,6 +22,8 @@ class Model:
     scalars: tuple[Parameter, ...]
     """The scalar parameters to estimate, with their priors."""
     fixed: Values
+    is_sparse: bool = False
+    """Whether its likelihood is by sparse algebra. The posterior is the same."""
 
     @cached_property
     def vectors(self) -> list[Vector]:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 from hpcgsm.arrays import Array
 from hpcgsm.config.schema import Config, FieldSection, ModelSection
 from hpcgsm.data.censoring import Censored, censor
-from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset, load_dataset
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
@@ -18,8 +18,8 @@ from hpcgsm.data.tables import read_text_table
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.fields.base import Field
 from hpcgsm.fields.dense import MaternField, PoweredExponentialField
-from hpcgsm.fields.mesh import DEFAULT_EDGE, DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh
-from hpcgsm.fields.spde import SpdeField
+from hpcgsm.fields.mesh import DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh, default_edge
+from hpcgsm.fields.spde import MOST_DENSE_SITES, SpdeField
 from hpcgsm.margins.base import Margins
 from hpcgsm.margins.build import build_margins
 from hpcgsm.margins.linear import LinearMargins
@@ -54,6 +54,10 @@ class Problem:
     mesh: Mesh | None
     warnings: list[str]
 
+    @property
+    def algebra(self) -> str:
+        return "sparse" if self.model.is_sparse else "dense"
+
 
 def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
     as_given = None
@@ -79,8 +83,14 @@ def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
     return Knots(knots, radius, limits, as_given)
 
 
+def _is_sparse(settings: FieldSection, sites: int) -> bool:
+    if settings.algebra == "auto":
+        return settings.kind == "spde" and sites > MOST_DENSE_SITES
+    return settings.algebra == "sparse"
+
+
 def _make_mesh(settings: FieldSection, sites: Sites) -> Mesh:
-    edge = settings.mesh_edge or DEFAULT_EDGE * sites.diameter
+    edge = settings.mesh_edge or default_edge(len(sites.ids)) * sites.diameter
     extension = settings.mesh_extension or DEFAULT_EXTENSION * sites.diameter
     if edge < FINEST_EDGE * sites.diameter:
         raise InputError(f"field.mesh_edge must be at least {FINEST_EDGE * sites.diameter:.3g} for these sites.")
@@ -104,7 +114,7 @@ def _make_mixture(config: Config, sites: Sites, knots: Knots | None) -> Mixture:
 
 
 def _make_field(settings: FieldSection, sites: Sites, observed: Observations, mesh: Mesh | None) -> Field:
-    angle = Extremes(observed).strongest_direction(sites.coordinates) if settings.anisotropic else None
+    angle = Extremes(observed, sites.coordinates).strongest_direction() if settings.anisotropic else None
     if mesh:
         return SpdeField(sites.coordinates, sites.diameter, mesh, angle)
     kind = MaternField if settings.kind == "matern" else PoweredExponentialField
@@ -171,7 +181,7 @@ def _assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) 
         scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
         if scalars[-1].support[0] >= scalars[-1].support[1]:
             raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
-    model = Model(mixture, field, margins, tuple(scalars), fixed)
+    model = Model(mixture, field, margins, tuple(scalars), fixed, _is_sparse(config.field, field.sites))
     if model.dimension == 0:
         raise InputError("Every parameter is held fixed, so there is nothing to fit.")
     return model
@@ -182,6 +192,11 @@ def build_problem(config: Config) -> Problem:
     data = config.data
     dataset = load_dataset(data.values, data.sites, data.variable)
     sites = dataset.sites
+    if len(sites.ids) > MOST_SQUARED_SITES and not _is_sparse(config.field, len(sites.ids)):
+        raise InputError(
+            f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {len(sites.ids):,}. "
+            'Set field.kind = "spde", and remove field.algebra.'
+        )
     least, warnings = _zero_limit(config, dataset)
     censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
     warnings += censored.warnings

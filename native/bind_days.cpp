@@ -68,11 +68,7 @@ void refresh_momentum(py::array_t<float, py::array::c_style> momentum, float kep
 void bind_days(py::module_& module) {
     module.def("refresh_momentum", &refresh_momentum, py::arg().noconvert(), py::arg(), py::arg());
     module.attr("NOISE_SEED_WORDS") = noise_seed_words;
-    py::class_<Layout>(module, "Layout")
-        .def(py::init(&make_layout))
-        .def_readonly("white_width", &Layout::white_width)
-        .def_readonly("field_width", &Layout::field_width)
-        .def_readonly("noise_width", &Layout::noise_width);
+    py::class_<Layout>(module, "Layout").def(py::init(&make_layout));
     py::class_<Covariance>(module, "Covariance").def(py::init(&make_covariance));
     py::class_<Mixing>(module, "Mixing").def(py::init(&make_mixing)).def_static("nodes", &curve_nodes);
     py::class_<DenseMixing>(module, "DenseMixing").def(py::init<Mixing>());

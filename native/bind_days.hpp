@@ -17,7 +17,7 @@ py::list evaluate_arrays(const AnyTile& tile, const Doubles& white, const Double
                        {},
                        {}};
     if (probe) {
-        input.probe_white = rows_of(probe->first, days, layout.white_width, "probe");
+        input.probe_white = rows_of(probe->first, days, layout.probe_width, "probe");
         input.probe_noise = rows_of(probe->second, days, layout.sites, "probe");
     }
     py::list results;

@@ -19,7 +19,7 @@ struct Layout {
     Index days;
     Index sites;
     Index most_exceedances = 0;
-    Index white_width = sites;  // of the root
+    Index probe_width = sites;  // of the white noise for a probe
     Index field_width;          // of the latents w and eta; with nothing censored there need be none
     Index kept_field_width;     // of what an evaluation keeps for a trajectory
     Index noise_width;

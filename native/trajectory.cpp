@@ -57,6 +57,7 @@ class Trajectory {
     const Index batch = product_rows * std::clamp<Index>(stride / 48, 4, 16);
     const Index sites = tile.layout.field_width;  // none if there is no field
     const Index noises = tile.layout.noise_width;
+    const double hardest_field_kick = hardest_kick * std::max(1.0, std::pow(sites / 200.0, 0.25));  // as usual ones grow
     double field_force = 0;  // the length of the force on w and eta
 
     Matrix<float> velocities{batch, stride};  // root times w's momentum
@@ -102,7 +103,7 @@ class Trajectory {
             find_forces(day);
             kick_latents(share);
             if (done < steps) rotate_latents();
-            if (sites) advance_field(day, share * std::min(step, hardest_kick / field_force), rotation);
+            if (sites) advance_field(day, share * std::min(step, hardest_field_kick / field_force), rotation);
             whole = whole.then(rotation);
         }
         output.energy_change[index] = latent_energy() - first_energy + (sites ? end_field(day, index, whole) : 0);

@@ -1,5 +1,6 @@
 import json
 import sys
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hpcgsm.cli.options import Config, Json, Overrides
@@ -11,10 +12,14 @@ if TYPE_CHECKING:
 
 def _facts(problem: "Problem") -> dict[str, Any]:
     from hpcgsm.fitting.forecast import forecast
+    from hpcgsm.fitting.memory import memory_need, shortage
+    from hpcgsm.parallel.machine import machine
 
     observed, knots, mesh = problem.censored.observed, problem.knots, problem.mesh
     days, sites = observed.values.shape
-    expected = forecast(problem)
+    need = memory_need(problem)
+    lacking = shortage(need, [machine()])
+    expected = None if lacking else forecast(problem)
     facts = {
         "sites": sites,
         "days": days,
@@ -23,11 +28,13 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "data_digest": problem.dataset.digest,
         "diameter": problem.dataset.sites.diameter,
         "estimated": list(problem.model.places),
-        "memory_bytes": round(expected.memory_bytes),
-        "seconds_per_iteration": expected.seconds_per_iteration,
-        "iterations": expected.iterations,
-        "warnings": problem.warnings,
+        "memory_bytes": round(need.on_node(1, 1)),
+        "memory_bytes_per_further_rank": round(need.of_each_rank),
+        "algebra": problem.algebra,
+        "warnings": problem.warnings + ([lacking] if lacking else []),
     }
+    if expected:
+        facts |= asdict(expected)
     if knots:
         facts["knots"] = {"count": len(knots.coordinates), "radius": knots.radius, "radius_limits": knots.radius_limits}
     if mesh:
@@ -53,9 +60,13 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
         rows["mesh"] = f"{mesh['vertices']:,} vertices, for ranges from {between(mesh['resolved_ranges'])}"
     if knots := facts.get("knots"):
         rows["knots"] = f"{knots['count']}, radius {knots['radius']:.4g} (sensible: {between(knots['radius_limits'])})"
-    total = duration(facts["seconds_per_iteration"] * facts["iterations"])
-    rows["memory"] = f"about {facts['memory_bytes'] / 1e6:,.0f} MB on one rank"
-    rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} iterations of each chain"
+    first, further = facts["memory_bytes"] / 1e6, facts["memory_bytes_per_further_rank"] / 1e6
+    rows["algebra"] = facts["algebra"]
+    rows["memory"] = f"about {first:,.0f} MB on one rank, and {further:,.0f} MB for each further one"
+    if "iterations" in facts:
+        total = duration(facts["seconds_per_iteration"] * facts["iterations"])
+        rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} iterations of each chain"
+        rows["ranks"] = f"at most {facts['tiles']:,} have work"
     return labelled(rows)
 
 
@@ -69,5 +80,5 @@ def check(config: Config, overrides: Overrides = None, as_json: Json = False) ->
     print(
         json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else "")
     )
-    for warning in problem.warnings:
+    for warning in facts["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)

@@ -23,6 +23,8 @@ def _of_the_model(config: Config) -> Iterator[str]:
         yield f'{name} has one scale for all sites, and so no radius to estimate. Set model.name = "shot".'
     if config.model.radius is not None and "radius" in config.fixed:
         yield "The radius is in both [model] and [fixed]. Keep model.radius."
+    if config.field.algebra == "sparse" and config.field.kind != "spde":
+        yield f'The {config.field.kind} field has no sparse form. Set field.kind = "spde", or remove field.algebra.'
     if config.model.phi_knots is not None and name != "stable":
         yield f'{name} has no phi. Remove model.phi_knots, or set model.name = "stable".'
 

@@ -70,6 +70,7 @@ class ModelSection(Section):
 class FieldSection(Section):
     kind: Literal["spde", "matern", "powered-exponential"] = "spde"
     anisotropic: bool = False
+    algebra: Literal["auto", "dense", "sparse"] = "auto"
     mesh_edge: PositiveFloat | None = None
     mesh_extension: PositiveFloat | None = None
 
@@ -98,6 +99,7 @@ class InferenceSection(Section):
 class SamplerSection(Section):
     cycles: PositiveInt = 4
     leapfrog_steps: PositiveInt | None = None
+    tiles: PositiveInt | None = None
 
 
 class RunSection(Section):

@@ -14,7 +14,8 @@ from hpcgsm.data.sites import Sites
 from hpcgsm.data.tables import read_text_table, read_wide_table
 from hpcgsm.errors import InputError, listing
 
-MOST_SITES = 5000  # the sampler holds dense matrices of sites by sites
+MOST_SITES = 1_000_000
+MOST_SQUARED_SITES = 5000  # for what holds a matrix of sites by sites
 MISSING_CODES = (-99999, -9999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999)
 LARGEST_VALUE = 1e19  # fill values of climate archives start at 1e20
 
@@ -68,7 +69,7 @@ def _check_values(table: pd.DataFrame, source: str) -> None:
     if len(table) < 2 or not 2 <= table.shape[1] <= MOST_SITES:
         raise InputError(
             f"{source} has {len(table)} days (rows) and {table.shape[1]} sites (columns). "
-            f"A fit needs at least 2 days, and from 2 to {MOST_SITES} sites."
+            f"A fit needs at least 2 days, and from 2 to {MOST_SITES:,} sites."
         )
     _refuse_repeats(table.columns, "site", source)
     _refuse_repeats(table.index, "date", source)

@@ -8,18 +8,20 @@ from scipy.special import ndtri, owens_t
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
-MOST_SITES = 400  # whose pairs are compared
+MOST_SITES = 400  # whose pairs are compared; the most central ones
 ANGLE_STEP = np.pi / 8
 
 
 class Extremes:
-    def __init__(self, observed: Observations) -> None:
+    def __init__(self, observed: Observations, coordinates: Array) -> None:
         reference = observed.reference_level()
         self._present = ~np.isnan(observed.values)
         self._above = observed.values > reference
         self.share = np.clip(self._above.sum(axis=0) / self._present.sum(axis=0), 1e-3, 0.9)
         self.excess = (observed.values - reference)[self._above]
-        self.compared = slice(None, None, -(-len(reference) // MOST_SITES))
+        from_centre = np.linalg.norm(coordinates - np.median(coordinates, axis=0), axis=1)
+        self.compared = np.sort(np.argsort(np.round(from_centre / from_centre.max(), 6), kind="stable")[:MOST_SITES])
+        self.places = coordinates[self.compared]
 
     @cached_property
     def correlations(self) -> Array:
@@ -37,9 +39,9 @@ class Extremes:
         others = self.correlations - 2 * np.eye(len(self.correlations))
         return np.argsort(-others, axis=1, kind="stable")[:, : min(count, len(others) - 1)]
 
-    def strongest_direction(self, coordinates: Array) -> float:
+    def strongest_direction(self) -> float:
         """In radians from east. It is rounded, so that every machine finds the same one."""
-        places = coordinates[self.compared]
+        places = self.places
         first, second = np.triu_indices(len(places), 1)
         lags = (places[first] - places[second]) @ [1, 1j]
         apart = np.abs(lags) > 0

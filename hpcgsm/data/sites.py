@@ -1,16 +1,20 @@
 """The sites: their ids, their coordinates on a plane, and their covariates."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import pdist
 
 from hpcgsm.arrays import Array
 from hpcgsm.data.tables import parse_number
 from hpcgsm.errors import InputError, listing, suggestion
+
+MOST_PAIRED = 2000  # points, in the search for the two furthest apart
 
 
 def _column(table: pd.DataFrame, name: str, source: str) -> Array:
@@ -74,7 +78,14 @@ class Sites:
 
     @cached_property
     def diameter(self) -> float:
-        return float(pdist(self.coordinates).max())
+        points = self.coordinates
+        if len(points) > MOST_PAIRED:
+            with suppress(QhullError):  # they lie on a line
+                points = points[ConvexHull(points).vertices]
+        if len(points) > MOST_PAIRED:
+            angles = np.linspace(0, 2 * np.pi, MOST_PAIRED, endpoint=False)
+            points = points[[np.argmax(points @ [np.cos(angle), np.sin(angle)]) for angle in angles]]
+        return float(pdist(points).max())
 
     def as_given(self, table: pd.DataFrame, source: str) -> Array:
         """The coordinates of points that are written as the sites are."""

@@ -3,6 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from hpcgsm.arrays import Array, Values
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Uniform
@@ -13,13 +15,15 @@ class Field(ABC):
 
     parameters: tuple[Parameter, ...]
 
-    def __init__(self, sites: int, diameter: float, likely_angle: float | None = None) -> None:
+    def __init__(self, coordinates: Array, diameter: float, likely_angle: float | None = None) -> None:
         """An anisotropic field is given a first guess of its angle."""
-        self.sites = sites
+        self.coordinates = coordinates
+        self.sites = len(coordinates)
         self.is_anisotropic = likely_angle is not None
         self.diameter = diameter
+        shortest = min(0.02, 0.5 / math.sqrt(self.sites))
         self.parameters = (
-            Parameter("range", Uniform(lower=0, upper=2 * diameter), likely=(0.02 * diameter, diameter)),
+            Parameter("range", Uniform(lower=0, upper=2 * diameter), likely=(shortest * diameter, diameter)),
             Parameter("ratio", Uniform(lower=0, upper=1), upper=1, likely=(0.2, 0.98)),
         )
         if likely_angle is not None:
@@ -29,6 +33,22 @@ class Field(ABC):
                 Parameter("angle", half_turn, lower=-math.inf, likely=(likely_angle - 0.5, likely_angle + 0.5)),
                 Parameter("aspect", Uniform(lower=1, upper=20), likely=(1.2, 4)),
             )
+
+    def stretch(self, values: Values) -> Array:
+        """The matrix that takes a lag to its parts along the angle and across it, in ranges (HOT section 5)."""
+        angle, aspect = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
+        cosine, sine = math.cos(angle), math.sin(angle)
+        return np.array([[cosine, sine], [-aspect * sine, aspect * cosine]]) / values["range"]
+
+    @abstractmethod
+    def profile(self, scaled: Array, values: Values) -> Array:
+        """The correlation at distances in ranges: for a mesh, that of the field which it stands for."""
+
+    def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
+        """Z, with its nugget, as (days, sites)."""
+        correlation = values["ratio"] * self.correlation(values)
+        np.fill_diagonal(correlation, 1.0)
+        return rng.standard_normal((days, self.sites)) @ np.linalg.cholesky(correlation).T
 
     @abstractmethod
     def correlation(self, values: Values) -> Array:

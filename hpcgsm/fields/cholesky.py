@@ -3,12 +3,13 @@
 import os
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hpcgsm.arrays import Array
+from hpcgsm.arrays import Array, Indices
 from hpcgsm.errors import InputError
 
 INSTALL_ADVICE = (
@@ -44,6 +45,24 @@ def describe_backend() -> str:
     return f"SciPy's SuperLU, which is slower than CHOLMOD. {INSTALL_ADVICE}"
 
 
+class Factor(NamedTuple):
+    """matrix[order][:, order] = L diag(pivots) L'"""
+
+    lower: sparse.csc_array
+    """L below its unit diagonal."""
+    pivots: Array
+    order: Indices
+
+    @property
+    def ranks(self) -> Indices:
+        """Each row's place in the order."""
+        return np.argsort(self.order)
+
+
+def _superlu(matrix: sparse.csc_matrix) -> Any:
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
 class SparseCholesky:
     """Factorises positive definite matrices that share one sparsity pattern, analysing it once."""
 
@@ -54,13 +73,29 @@ class SparseCholesky:
         """An analysis cannot be sent to another rank, which makes its own."""
         return SparseCholesky, ()
 
-    def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
-        """The function b -> matrix^-1 b, valid until the next call."""
-        if backend() == "scipy":
-            options = {"SymmetricMode": True}
-            return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+    def _refactor(self, matrix: sparse.csc_matrix) -> Any:
         if self._analysis is None:
             # The simplicial mode starts no threads, and is the faster one on plane meshes of this size.
             self._analysis = _cholmod().analyze(matrix, mode="simplicial")
-        self._analysis.cholesky_inplace(matrix)
-        return self._analysis.solve_A
+        try:
+            self._analysis.cholesky_inplace(matrix)
+        except _cholmod().CholmodNotPositiveDefiniteError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+        return self._analysis
+
+    def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
+        """The function b -> matrix^-1 b, valid until the next call."""
+        return _superlu(matrix).solve if backend() == "scipy" else self._refactor(matrix).solve_A
+
+    def factor(self, matrix: sparse.csc_matrix) -> Factor:
+        if backend() == "scipy":
+            found = _superlu(matrix)
+            lower, pivots, order = found.L, found.U.diagonal(), np.argsort(found.perm_c)
+        else:
+            found = self._refactor(matrix)
+            lower, pivots, order = found.LD(), found.D().copy(), found.P().copy()
+        lower.sort_indices()
+        is_below = np.ones(lower.nnz, dtype=bool)
+        is_below[lower.indptr[:-1]] = False
+        parts = lower.data[is_below], lower.indices[is_below], lower.indptr - np.arange(len(lower.indptr))
+        return Factor(sparse.csc_array(parts, lower.shape), pivots, order)

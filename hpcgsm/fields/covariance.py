@@ -41,7 +41,7 @@ class CovarianceFamily:
         free = [p for p in field.parameters if p.name not in fixed and p.name != "ratio"]
         self._free = [p.name for p in free]
         self._differentiated = [p.name for p in free if p.has_gradient]
-        self._table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), field.sites)
+        self._table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), (field.sites,) * 2)
 
     @cached_property
     def _fixed_root(self) -> Array:

@@ -16,38 +16,32 @@ class DenseField(Field):
     smoothness: Parameter
 
     def __init__(self, sites: Array, diameter: float, likely_angle: float | None = None) -> None:
-        super().__init__(len(sites), diameter, likely_angle)
+        super().__init__(sites, diameter, likely_angle)
         self.parameters += (self.smoothness,)
         first, second = np.triu_indices(len(sites), 1)
         self._lags = (sites[first] - sites[second]).T
 
     @abstractmethod
-    def _profile(self, scaled: Array, smoothness: float) -> Array:
-        """The correlation at distances in units of the range."""
-
-    @abstractmethod
     def _fall(self, scaled: Array, smoothness: float) -> Array:
-        """Minus its derivative in the logarithm of the distance."""
+        """Minus the profile's derivative in the logarithm of the distance."""
 
     def _geometry(self, values: Values) -> tuple[Array, Array, Array]:
-        """Each pair's lag along the angle and across it, and its distance (HOT section 5)."""
-        angle, aspect = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
-        along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) @ self._lags
-        return along, across, np.maximum(np.hypot(along, aspect * across), 1e-100)
+        """Each pair's stretched lag along the angle and across it, and its length."""
+        along, across = self.stretch(values) @ self._lags
+        return along, across, np.maximum(np.hypot(along, across), 1e-100)
 
     def correlation(self, values: Values) -> Array:
-        matrix = squareform(self._profile(self._geometry(values)[2] / values["range"], values["smoothness"]))
+        matrix = squareform(self.profile(self._geometry(values)[2], values))
         np.fill_diagonal(matrix, 1.0)
         return matrix
 
     def slopes(self, values: Values, names: list[str]) -> list[Array]:
-        along, across, distance = self._geometry(values)
-        scaled, aspect = distance / values["range"], values.get("aspect", 1.0)
-        fall = self._fall(scaled, values["smoothness"])
+        along, across, scaled = self._geometry(values)
+        aspect, fall = values.get("aspect", 1.0), self._fall(scaled, values["smoothness"])
         log_distance_slopes = {
             "range": -1 / values["range"],
-            "aspect": aspect * (across / distance) ** 2,
-            "angle": (1 - aspect**2) * (along / distance) * (across / distance),
+            "aspect": (across / scaled) ** 2 / aspect,
+            "angle": (1 / aspect - aspect) * (along / scaled) * (across / scaled),
             "smoothness": np.log(scaled) / values["smoothness"],  # right for the powered exponential alone
         }
         return [squareform(-fall * log_distance_slopes[name]) for name in names]
@@ -65,7 +59,8 @@ class MaternField(DenseField):
         "smoothness", Uniform(lower=0.1, upper=4), upper=10, default=1.0, has_gradient=False, likely=(0.5, 2)
     )
 
-    def _profile(self, scaled: Array, smoothness: float) -> Array:
+    def profile(self, scaled: Array, values: Values) -> Array:
+        smoothness = values["smoothness"]
         return _bessel_term(scaled, smoothness, smoothness, smoothness)
 
     def _fall(self, scaled: Array, smoothness: float) -> Array:
@@ -75,8 +70,8 @@ class MaternField(DenseField):
 class PoweredExponentialField(DenseField):
     smoothness = Parameter("smoothness", Uniform(lower=0, upper=2), upper=2, includes_upper=True, likely=(0.6, 1.6))
 
-    def _profile(self, scaled: Array, smoothness: float) -> Array:
-        return np.exp(-(scaled**smoothness))
+    def profile(self, scaled: Array, values: Values) -> Array:
+        return np.exp(-(scaled ** values["smoothness"]))
 
     def _fall(self, scaled: Array, smoothness: float) -> Array:
-        return smoothness * scaled**smoothness * self._profile(scaled, smoothness)
+        return smoothness * scaled**smoothness * np.exp(-(scaled**smoothness))

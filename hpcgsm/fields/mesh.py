@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from skfem import MeshTri
 
-from hpcgsm.arrays import Array
+from hpcgsm.arrays import Array, Indices
 
 # Lengths as shares of the domain's diameter.
 DEFAULT_EDGE = 0.01
@@ -14,6 +14,7 @@ DEFAULT_EXTENSION = 2.0
 FINEST_EDGE = 1e-4
 
 GRADING = 0.4  # growth of the edge length with distance from the nearest site
+CANDIDATES = 12  # triangles that are tried for a point
 CELLS_ACROSS = 6  # at least, in the coarsest grid
 
 
@@ -29,6 +30,23 @@ class Mesh:
     def resolved_ranges(self) -> tuple[float, float]:
         """Shorter ranges fall between the vertices, and longer ones feel the boundary."""
         return 4 * self.edge, self.extension / 2
+
+    def locate(self, points: Array) -> tuple[Indices, Array]:
+        """The vertices of each point's triangle, and their weights. scikit-fem's search has quadratic memory."""
+        triangles, vertices = self.triangulation.t.T, self.triangulation.p.T
+        nearest = KDTree(vertices[triangles].mean(axis=1)).query(points, min(CANDIDATES, len(triangles)))[1]
+        spokes = (vertices[triangles[nearest]] - points[:, None, None]) @ [1, 1j]
+        areas = (np.roll(spokes, 1, axis=2).conj() * np.roll(spokes, 2, axis=2)).imag
+        weights = areas / areas.sum(axis=2, keepdims=True)
+        best = np.arange(len(points)), weights.min(axis=2).argmax(axis=1)
+        if weights[best].min() < -1e-6:
+            raise ValueError("a point lies off the mesh's fine part")
+        return triangles[nearest[best]].astype(np.intp), weights[best]
+
+
+def default_edge(sites: int) -> float:
+    """As a share of the diameter. For many sites it is their spacing on a square grid."""
+    return min(DEFAULT_EDGE, (2 * sites) ** -0.5)
 
 
 def build_mesh(sites: Array, edge: float, extension: float) -> Mesh:

@@ -1,4 +1,4 @@
-"""A matrix function of the range, interpolated so that a step of the sampler factorises nothing."""
+"""An array that depends on the range, interpolated so that a step of the sampler factorises nothing."""
 
 import math
 from collections.abc import Callable
@@ -22,10 +22,10 @@ _DIFFERENTIATE = np.vstack([chebyshev.chebder(np.eye(NODES)), np.zeros(NODES)])
 class RangeTable:
     """Chebyshev panels on a fixed grid, built when first visited. A value never depends on the order of visits."""
 
-    def __init__(self, function: Callable[[float], Array], order: int) -> None:
+    def __init__(self, function: Callable[[float], Array], shape: tuple[int, ...]) -> None:
         self._function = function
-        self._order = order
-        panels = max(FEWEST_PANELS, int(CACHE_BYTES / (8 * NODES * order**2)))
+        self._shape = shape
+        panels = max(FEWEST_PANELS, int(CACHE_BYTES / (8 * NODES * math.prod(shape))))
         self._panel = lru_cache(panels)(self._build_panel)
 
     def _build_panel(self, index: int) -> Array:
@@ -33,8 +33,8 @@ class RangeTable:
         return _TO_COEFFICIENTS @ np.array([self._function(length).ravel() for length in ranges])
 
     def __call__(self, length: float) -> Array:
-        """The matrix and its derivative in the range."""
+        """The array and its derivative in the range."""
         index, offset = divmod(math.log(length) / PANEL_WIDTH, 1)
         polynomials = np.cos(np.arange(NODES) * math.acos(2 * offset - 1))
         weights = np.array([polynomials, polynomials @ _DIFFERENTIATE * (2 / (PANEL_WIDTH * length))])
-        return (weights @ self._panel(int(index))).reshape(2, self._order, self._order)
+        return (weights @ self._panel(int(index))).reshape(2, *self._shape)

@@ -10,13 +10,16 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.special import k1
 from skfem import Basis, BilinearForm, ElementTriP1
-from skfem.models.poisson import laplace, mass, unit_load
+from skfem.models.poisson import mass, unit_load
 
 from hpcgsm.arrays import Array, Values
 from hpcgsm.fields.base import Field
 from hpcgsm.fields.cholesky import SparseCholesky
 from hpcgsm.fields.mesh import Mesh
+
+MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
 
 
 def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
@@ -44,17 +47,16 @@ def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
 
 class SpdeField(Field):
     def __init__(self, sites: Array, diameter: float, mesh: Mesh, likely_angle: float | None = None) -> None:
-        super().__init__(len(sites), diameter, likely_angle)
+        super().__init__(sites, diameter, likely_angle)
         basis = Basis(mesh.triangulation, ElementTriP1())
         self.mass = unit_load.assemble(basis)
-        if likely_angle is None:
-            self._pattern = sparse.csc_matrix(laplace.assemble(basis))
-            self._parts = self._pattern.data[None]
-        else:
-            self._pattern, self._parts = _directional_stiffness(basis)
+        self._pattern, self._parts = _directional_stiffness(basis)
         places = self._pattern.tocoo()
         self._diagonal = np.where(places.row == places.col, self.mass[places.row], 0)
-        self.projection = basis.probes(sites.T).tocsr()  # (sites, vertices)
+        self._scaling = (self.mass[places.row] * self.mass[places.col]) ** -0.5
+        self.corners, self.corner_weights = mesh.locate(sites)
+        parts = self.corner_weights.ravel(), self.corners.ravel(), np.arange(0, self.corners.size + 1, 3)
+        self.projection = sparse.csr_array(parts, (len(sites), len(self.mass)))
         self._cholesky = SparseCholesky()
 
     def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
@@ -62,12 +64,32 @@ class SpdeField(Field):
         length = values["range"]
         entries = {"value": length**-2, "range": -2 * length**-3}.get(name, 0.0) * self._diagonal
         if name != "range":
-            entries += (
-                _diffusion(values["angle"], values["aspect"])[name] @ self._parts
-                if self.is_anisotropic
-                else self._parts[0]
-            )
+            shape = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
+            entries += _diffusion(*shape)[name] @ self._parts
         return sparse.csc_matrix((entries, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
+
+    def scaled_operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
+        """D^-1/2 K D^-1/2, or its derivative. No entry of the first is quite 0, which SuperLU would drop."""
+        operator = self._operator(values, name)
+        operator.data = operator.data * self._scaling
+        if name == "value":
+            operator.data[operator.data == 0] = -1e-20 * values["range"] ** -2
+        return operator
+
+    def profile(self, scaled: Array, values: Values) -> Array:
+        return np.maximum(scaled, 1e-20) * k1(np.maximum(scaled, 1e-20))
+
+    def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
+        if self.sites <= MOST_DENSE_SITES:
+            return super().simulate(values, days, rng)
+        from hpcgsm.fields.sparse_covariance import SparseCovarianceFamily  # it imports this module
+
+        scale = np.sqrt(values["ratio"] * np.exp(-SparseCovarianceFamily(self, values).log_variances(values)))
+        solve, z = self._cholesky.solver(self._operator(values)), rng.standard_normal((days, self.sites))
+        for day in z:
+            day *= np.sqrt(1 - values["ratio"])
+            day += scale * (self.projection @ solve(np.sqrt(self.mass) * rng.standard_normal(len(self.mass))))
+        return z
 
     def _response(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
         """A solver for K, and K^-1 times the projection, scaled to unit variance at each site."""

@@ -31,6 +31,7 @@ def describe_config(problem: Problem) -> dict[str, Any]:
     for key, source in (("values", config.data.values), ("sites", config.data.sites)):
         settings["data"][key] = source if isinstance(source, str) else None
     settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
+    settings["field"]["algebra"] = problem.algebra
     if problem.knots:
         settings["model"]["knots"] = config.model.knots or len(problem.knots.coordinates)
         settings["model"]["radius"] = problem.model.fixed.get("radius", "estimate")
@@ -54,6 +55,7 @@ def identity(problem: Problem) -> dict[str, Any]:
     left_out: Any = {"run": True, "slurm": True, "data": {"values", "sites", "variable"}}
     left_out["inference"] = {"draws", "target_ess", "target_rhat"}
     settings = config.model_dump(mode="json", exclude=left_out)
+    settings["field"]["algebra"] = problem.algebra
     covariates = {"covariates": digest(sites.covariates_as_given(config.margins.covariates))}
     if problem.knots and problem.knots.as_given is not None:
         settings["model"]["knots"] = "a file"

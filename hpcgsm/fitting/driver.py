@@ -34,7 +34,9 @@ TIMED_ITERATIONS = 30
 
 def sampler_settings(problem: Problem) -> Settings:
     inference, sampler = problem.config.inference, problem.config.sampler
-    return Settings(inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps)
+    return Settings(
+        inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps, sampler.tiles
+    )
 
 
 class Driver:
@@ -170,6 +172,10 @@ class Driver:
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
+        if self._team.size > (tiles := self._sampler.tile_count):
+            self._reporter.warn(
+                f"Only {tiles} of the {self._team.size} ranks have days. sampler.tiles cuts them finer."
+            )
         self._trace.discard_stale()
         if self._checkpoint is None:
             self._sampler.start()

@@ -3,10 +3,13 @@
 from pathlib import Path
 
 from hpcgsm.config.load import load_config
+from hpcgsm.errors import InputError
 from hpcgsm.fitting.description import describe_config, describe_software, identity
 from hpcgsm.fitting.driver import Driver
 from hpcgsm.fitting.fit import Request
+from hpcgsm.fitting.memory import memory_need, shortage
 from hpcgsm.fitting.progress import make_reporter
+from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import build_problem
 from hpcgsm.slurm.job import is_requeued
@@ -18,6 +21,8 @@ from hpcgsm.store.results import write_setup
 
 def fit_as_leader(request: Request, team: Team) -> Path:
     problem = build_problem(load_config(request.source, request.overrides))
+    if lacking := shortage(memory_need(problem), team.call(machine)):
+        raise InputError(lacking)
     directory, wanted = Path(problem.config.run.directory), identity(problem)
     restart = request.restart and not is_requeued()
     if not restart:

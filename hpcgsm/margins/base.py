@@ -47,8 +47,8 @@ class Margins(ABC):
         """Of any vector that has no prior of its own, with its derivatives."""
         return 0.0, {}
 
-    def prior_information(self, values: Values) -> list[Scores]:
-        """Rows whose outer products sum to the expected curvature of `log_prior`."""
+    def prior_information(self, values: Values, noise: Array) -> list[Scores]:
+        """Rows whose outer products sum to the curvature of `log_prior`, if those of `noise`, by site, sum to one."""
         return []
 
     def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hpcgsm.config.schema import Config
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
 from hpcgsm.errors import InputError, suggestion
@@ -54,6 +55,8 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
                 allowed = {"log": " above 0", "logit": " between 0 and 1"}.get(surface.link, "")
                 raise InputError(f"fixed.{PREFIX}{name} must be one number{allowed}, or one for each site.")
     by_site = DEFAULT_SITE_EFFECTS if site_effects is None else site_effects
+    if len(sites.ids) > MOST_SQUARED_SITES and set(by_site) & (set(varying) - fixed.keys() - set(constant)):
+        raise InputError(f"Site effects are for at most {MOST_SQUARED_SITES:,} sites. Set margins.site_effects = [].")
     margins = ParametricMargins(family, _regressors(config, sites), constant, by_site, fixed)
     return margins, fit_margins(margins, observed)
 

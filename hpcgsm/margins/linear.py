@@ -54,11 +54,11 @@ class LinearMargins(Margins):
         d_tau_mu = freedom / tau_mu - across @ across + np.sum((1 - along**2 / variance) / variance) / tau_mu**2
         return density / 2, {"mu": -tau_mu * across - self._directions @ (along / variance), "tau_mu": d_tau_mu / 2}
 
-    def prior_information(self, values: Values) -> list[Scores]:
+    def prior_information(self, values: Values, noise: Array) -> list[Scores]:
         tau_mu = values["tau_mu"]
         sites = len(self.design)
         change = (self._trend_variance + 1 / tau_mu) ** -0.5 - np.sqrt(tau_mu)
-        root = np.sqrt(tau_mu) * np.eye(sites) + self._directions * change @ self._directions.T
+        root = np.sqrt(tau_mu) * noise + noise @ self._directions * change @ self._directions.T
         return [{"mu": root}, {"tau_mu": np.array([np.sqrt(sites / 2) / tau_mu])}]
 
     def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcgsm import _native
-from hpcgsm.arrays import Array, Values
-from hpcgsm.fields.covariance import CovarianceFamily
+from hpcgsm.arrays import Array, Singles, Values
+from hpcgsm.mcmc.algebra import Layout, make_algebra
+from hpcgsm.mcmc.allocator import keep_freed_memory
 from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Process, TileLikelihood
-from hpcgsm.mcmc.machine import prepare_process
 from hpcgsm.mcmc.streams import stream
+from hpcgsm.mcmc.target import Point, Target
 from hpcgsm.mcmc.tiles import Tile
 from hpcgsm.mcmc.tuning import Settings, Tuning
 from hpcgsm.model import Model
@@ -25,7 +25,7 @@ class _Evaluated:
     """The mixture's latents, which a proposal of the parameters may have moved."""
 
 
-def first_state(model: Model, layout: _native.Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
+def _first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
     widths = layout.field_width, layout.noise_width, model.mixture.latents
     centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
     latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
@@ -38,7 +38,7 @@ class Block:
     def __init__(
         self, model: Model, tiles: list[Tile], settings: Settings, has_field: bool, centred: bool, keeps: bool
     ) -> None:
-        prepare_process()
+        keep_freed_memory()
         self._model = model
         self._settings = settings
         self._centred = centred
@@ -46,8 +46,10 @@ class Block:
         self._chain = 0
         self._kept: dict[int, dict[int, _Evaluated]] = {}
         self._tiles = {tile.index: tile for tile in tiles}
-        self._layouts = {t.index: _native.Layout(t.observed.censored, t.observed.exceeds, has_field) for t in tiles}
-        self._family = CovarianceFamily(model.field, model.fixed)
+        self._target = Target(model)
+        self._algebra = make_algebra(model, has_field)
+        self._layouts = {tile.index: self._algebra.layout(tile.observed) for tile in tiles}
+        self._guided: dict[int, Layout] = {}
         self._states: dict[int, dict[int, DayState]] = {}
         self._rngs: dict[int, np.random.Generator] = {}
         self._kernels: dict[int, DayKernel] = {}
@@ -63,12 +65,12 @@ class Block:
             of_latents = centring.scores(evaluation.d_mixture - evaluated.mixture, by_day=False)
         return np.concatenate([evaluated.likelihood.scores(evaluation, by_day=False), of_latents, [log_density]])
 
-    def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
+    def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
         """Iteration 0 draws the chain's first latents. Unless its likelihood was kept, `propose` must follow."""
         self._rngs = {index: stream(self._settings.seed, chain, iteration, index) for index in self._tiles}
         if iteration == 0:
             self._states[chain] = {
-                index: first_state(self._model, self._layouts[index], len(tile.days), self._centred, self._rngs[index])
+                index: _first_state(self._model, self._layouts[index], len(tile.days), self._centred, self._rngs[index])
                 for index, tile in self._tiles.items()
             }
         self._kernels = {
@@ -78,18 +80,20 @@ class Block:
         if self._keeps:
             self._kept[self._chain] = self._current
         self._chain, self._current, self._proposed = chain, self._kept.get(chain, {}), {}
+        self._guided.clear()
+        self._guided.update(zip(self._layouts, self._algebra.guided([*self._layouts.values()], reference), strict=True))
 
     def propose(self, values: Values, step: Array | None) -> dict[int, Array]:
         """The totals at these parameters, whose position is `step` from the current one."""
         self._proposed = {}
         try:
-            process = Process(self._model, values, self._family(values))
+            process = Process(self._algebra, values)
             for index, tile in self._tiles.items():
                 state = self._kernels[index].state
                 latents = state.latents
                 if state.centring and step is not None:
                     latents = latents._replace(mixture=latents.mixture + state.centring.shift(step))
-                likelihood = TileLikelihood(process, tile.observed, self._layouts[index])
+                likelihood = TileLikelihood(process, tile.observed, self._guided[index])
                 self._proposed[index] = _Evaluated(likelihood, likelihood(latents), latents.mixture)
         except (np.linalg.LinAlgError, ArithmeticError):
             return {index: np.full(2 * self._model.dimension + 1, np.nan) for index in self._tiles}
@@ -114,35 +118,38 @@ class Block:
             totals[index] = np.append(self._totals(index, current), [chance.sum(), failed])
         return totals
 
-    def probe(self, weight: float) -> dict[int, Array]:
-        """Learn the days' curvature. Gives the two kinds of scores, side by side, with one row a day.
+    def _point(self, position: Array) -> Point:
+        point = self._target.at(position)
+        assert point is not None, "the chain stands there"
+        return point
 
-        Their outer products estimate the curvature in the parameters.
-        """
-        rows = {}
+    def probe(self, position: Array, weight: float) -> dict[int, Singles]:
+        """Learn the days' curvature. Gives one row a day, whose outer products estimate that in the position."""
+        rows, point = {}, self._point(position)
         for index, current in self._current.items():
             kernel, rng = self._kernels[index], self._rngs[index]
             scores, of_latents = current.likelihood.probe(kernel.state.latents, rng)
             kernel.learn_curvature(of_latents, weight)
-            centring, through_latents = kernel.state.centring, np.zeros(scores.shape)
+            own, centring = point.pull_back(scores), kernel.state.centring
             if centring:
-                through_latents = centring.scores(of_latents + rng.standard_normal(of_latents.shape), by_day=True)
-            rows[index] = np.hstack([scores, through_latents])
+                own += centring.scores(of_latents + rng.standard_normal(of_latents.shape), by_day=True)
+            rows[index] = own.astype(np.float32)
         return rows
 
-    def _learn_response(self, index: int, jacobian: Array, weight: float) -> None:
+    def _learn_response(self, index: int, point: Point, weight: float) -> None:
         state, likelihood = self._kernels[index].state, self._current[index].likelihood
 
         def gradients(nudge: Array) -> tuple[Array, Array]:
             evaluation = likelihood(state.latents._replace(mixture=state.latents.mixture + nudge))
-            return evaluation.d_mixture, likelihood.scores(evaluation, by_day=True) @ jacobian
+            return evaluation.d_mixture, point.pull_back(likelihood.scores(evaluation, by_day=True))
 
         state.centring.learn(gradients, state.curvature, weight)
 
-    def learn_responses(self, jacobian: Array, weight: float) -> dict[int, Array]:
-        """`jacobian` turns scores in the values into scores in the position. Gives the totals, which this changes."""
+    def learn_responses(self, position: Array, weight: float) -> dict[int, Array]:
+        """Gives the totals, which this changes."""
+        point = self._point(position)
         for index in self._current:
-            self._learn_response(index, jacobian, weight)
+            self._learn_response(index, point, weight)
         return {index: self._totals(index, current) for index, current in self._current.items()}
 
     def export(self, chain: int) -> dict[int, dict[str, Array]]:

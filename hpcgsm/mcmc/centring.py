@@ -18,13 +18,15 @@ from hpcgsm.model import Model
 
 FEW_LATENTS = 2  # cost so little that they are always centred
 PINNING_SHARE = 0.3  # of the values uncensored, above which many latents are worth centring too
+MOST_RESPONSES = 1e8  # numbers a chain, for many latents
 NUDGE = 0.05  # of a latent's posterior standard deviation
 LEAST_STIFFNESS = 0.5
 
 
 def is_centred(model: Model, observed: Observations) -> bool:
     pinned = observed.exceeds.sum() > PINNING_SHARE * (observed.exceeds | observed.censored).sum()
-    return model.mixture.latents > 0 and (model.mixture.latents <= FEW_LATENTS or bool(pinned))
+    affordable = len(observed.values) * model.mixture.latents * model.dimension <= MOST_RESPONSES
+    return model.mixture.latents > 0 and (model.mixture.latents <= FEW_LATENTS or bool(pinned and affordable))
 
 
 @dataclass

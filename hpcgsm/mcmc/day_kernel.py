@@ -31,9 +31,14 @@ TRAJECTORY_LENGTH = 1.1  # in radians of the prior's rotation
 DRY_SHARE = 0.5  # of that length and of the most steps, for a tile with no exceedance
 FEWEST_STEPS = 2
 MOST_STEPS = 8
+NARROW_FIELD = 200  # latents, beyond which steps shrink with the fourth root of their number
 
 MOMENTA = tuple(f"{name}_momentum" for name in Latents._fields)
 BY_EXCEEDANCE = ("noise", "noise_momentum")
+
+
+def _shrinkage(latents: Latents) -> float:
+    return max(1, latents.field.shape[1] / NARROW_FIELD) ** 0.25
 
 
 @dataclass
@@ -57,7 +62,8 @@ class DayState:
 
     @classmethod
     def at(cls, latents: Latents, momentum: Singles, centring: Centring) -> Self:
-        return cls(latents, momentum, np.full(len(momentum), FIRST_LOG_STEP), np.zeros(latents.mixture.shape), centring)
+        log_step = np.full(len(momentum), FIRST_LOG_STEP - np.log(_shrinkage(latents)))
+        return cls(latents, momentum, log_step, np.zeros(latents.mixture.shape), centring)
 
     def arrays(self) -> dict[str, Array]:
         momenta = np.hsplit(self.momentum, np.cumsum([part.shape[1] for part in self.latents[:-1]]))
@@ -93,7 +99,8 @@ class DayKernel:
     def _set_steps(self) -> None:
         step = np.exp(self.state.log_step)
         is_dry = self.state.latents.field.size and not self.state.latents.noise.size
-        wanted = np.minimum(TRAJECTORY_LENGTH / step, MOST_STEPS) * (DRY_SHARE if is_dry else 1)
+        most = MOST_STEPS * _shrinkage(self.state.latents)
+        wanted = np.minimum(TRAJECTORY_LENGTH / step, most) * (DRY_SHARE if is_dry else 1)
         number = np.maximum(np.round(wanted), FEWEST_STEPS).astype(np.intp)
         if self._leapfrog_steps:
             number[:] = self._leapfrog_steps

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.arrays import Array, Singles, Values
 from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc.algebra import has_field
 from hpcgsm.mcmc.block import Block
 from hpcgsm.mcmc.centring import is_centred
 from hpcgsm.mcmc.day_kernel import BY_EXCEEDANCE
@@ -15,6 +16,11 @@ from hpcgsm.model import Model
 from hpcgsm.parallel.team import Team
 
 MOST_KEPT_VALUES = 4e6  # of days by sites, over all the chains
+
+
+def keeps_evaluations(model: Model, observed: Observations, chains: int) -> bool:
+    """Whether a chain's likelihood outlasts the other chains' turns, which saves time and changes no result."""
+    return not model.is_sparse and chains * observed.values.size <= MOST_KEPT_VALUES
 
 
 class Totals(NamedTuple):
@@ -39,14 +45,14 @@ class Days:
     def __init__(self, team: Team, model: Model, observed: Observations, settings: Settings) -> None:
         self._team = team
         self._count = len(observed.values)
-        self._tiles = cut_tiles(observed)
+        self._tiles = cut_tiles(observed, model.is_sparse, settings.tiles)
+        self.tile_count = len(self._tiles)
         self._hands = deal_tiles(self._tiles, team.size)
         self.nonfinite_proposals = self.nonfinite_day_proposals = 0
         """Since `begin`."""
-        self._has_field = bool(observed.censored.any())
+        self._has_field = has_field(model, observed)
         self.centred = is_centred(model, observed)
-        self.keeps_evaluations = settings.chains * observed.values.size <= MOST_KEPT_VALUES
-        """Whether a chain's likelihood outlasts the other chains' turns, which saves time and changes no result."""
+        self.keeps_evaluations = keeps_evaluations(model, observed, settings.chains)
         modes = self._has_field, self.centred, self.keeps_evaluations
         team.hire(Block, [(model, hand, settings, *modes) for hand in self._hands])
 
@@ -54,9 +60,9 @@ class Days:
         results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
         return [results[tile.index] for tile in self._tiles]
 
-    def begin(self, chain: int, iteration: int, tuning: Tuning) -> None:
+    def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
         self.nonfinite_proposals = self.nonfinite_day_proposals = 0
-        self._team.post("begin", chain, iteration, tuning)
+        self._team.post("begin", chain, iteration, tuning, reference)
 
     def _noise_width(self, tile: Tile) -> int:
         return int(tile.observed.exceedances.max()) * self._has_field
@@ -81,12 +87,11 @@ class Days:
         self.nonfinite_day_proposals += int(sum(own[-1] for own in by_tile))
         return Totals.of([own[:-2] for own in by_tile]), sum(own[-2] for own in by_tile) / self._count
 
-    def probe(self, weight: float) -> list[Array]:
-        """One row a day of each kind of score."""
-        return np.hsplit(np.concatenate(self._by_tile("probe", weight)), 2)
+    def probe(self, position: Array, weight: float) -> list[Singles]:
+        return self._by_tile("probe", position, weight)
 
-    def learn_responses(self, jacobian: Array, weight: float) -> Totals:
-        return Totals.of(self._by_tile("learn_responses", jacobian, weight))
+    def learn_responses(self, position: Array, weight: float) -> Totals:
+        return Totals.of(self._by_tile("learn_responses", position, weight))
 
     def export(self, chain: int) -> dict[str, Array]:
         """A chain's state with one row a day, in the data's order. What is by exceedance is padded with zeros."""

@@ -8,10 +8,9 @@ import numpy as np
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
-from hpcgsm.fields.covariance import Covariance
 from hpcgsm.margins.base import pool
+from hpcgsm.mcmc.algebra import Algebra, Layout
 from hpcgsm.mixtures.variables import Variable
-from hpcgsm.model import Model
 
 FORCE_REACH = 2.6  # censored sites further below their threshold, in t, exert no force on the latents
 
@@ -22,7 +21,7 @@ class Latents(NamedTuple):
     """One row a day. Every entry is standard normal under the prior, whatever the parameters."""
 
     field: Array
-    """The white noise behind an unconditional field, by site. With nothing censored, this and the next are empty."""
+    """The white noise behind an unconditional field, by site or by vertex. This and the next can be empty."""
     noise: Array
     """That field's nugget at the day's exceedances. Entries past their number are idle."""
     mixture: Array
@@ -68,16 +67,17 @@ def _normals(days: int, width: int, rng: np.random.Generator) -> Singles:
 class Process:
     """The law of X at one value of the parameters, as all the tiles need it."""
 
-    def __init__(self, model: Model, values: Values, covariance: Covariance) -> None:
-        self.model = model
+    def __init__(self, algebra: Algebra, values: Values) -> None:
+        self.algebra = algebra
+        self.model = model = algebra.model
         self.values = values
-        self.covariance = covariance
+        self.covariance = algebra.covariance(values)
         mixture = model.mixture
         self.blend = blend = mixture.blend(values)
         scale = np.array(mixture.scale_effects(_NODES, values)[:2])
         location = np.array(mixture.location(_NODES, values)[:2]) if mixture.has_location else None
         weights = blend.layers(model.field.sites)
-        self.mixing = _native.DenseMixing(
+        self.mixing = algebra.mixing(
             _native.Mixing(mixture.scales, *weights, blend.beta, blend.powers, scale, location)
         )
 
@@ -88,11 +88,11 @@ class Process:
 class TileLikelihood:
     """Holds what depends on the parameters alone, and is called with the latents."""
 
-    def __init__(self, process: Process, observed: Observations, layout: _native.Layout) -> None:
+    def __init__(self, process: Process, observed: Observations, layout: Layout) -> None:
         self._process = process
-        self._white_width = layout.white_width
+        self._probe_width = layout.probe_width
         self._levels = levels = process.model.margins.from_data(observed, process.model.mixture, process.values)
-        self._native = _native.Tile(layout, process.covariance.native, process.mixing, levels.base, levels.excess)
+        self._native = process.algebra.tile(layout, process.covariance, process.mixing, levels.base, levels.excess)
 
     def __call__(self, latents: Latents) -> Evaluation:
         return self._evaluate(latents, probe=None)
@@ -127,7 +127,7 @@ class TileLikelihood:
         is the curvature only if the model is true: on gridded rainfall it is out by a factor of 50 either way.
         """
         days, sites = len(latents.field), len(self._levels.base)
-        evaluation = self._evaluate(latents, (_normals(days, self._white_width, rng), _normals(days, sites, rng)))
+        evaluation = self._evaluate(latents, (_normals(days, self._probe_width, rng), _normals(days, sites, rng)))
         return self.scores(evaluation, by_day=True, with_jacobian=False), evaluation.d_mixture
 
     def _evaluate(self, latents: Latents, probe: tuple[Singles, Singles] | None) -> Evaluation:

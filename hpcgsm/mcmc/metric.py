@@ -1,17 +1,15 @@
 """The mass matrix of the shared parameters, and the steps that it sets."""
 
+from typing import Any
+
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from hpcgsm.arrays import Array
-from hpcgsm.margins.parametric import COEFFICIENTS
-from hpcgsm.mcmc.target import Point
 from hpcgsm.model import Model
-
-LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
 
 # The step is held down by the number of sites, not by any one direction, so the few slow ones can go further.
 BOOST = 2.0
+BOOST_DIMENSION = 200  # beyond it the boost grows as the step shrinks, with the sixth root
 BOOSTED_SHARE = 0.2  # of the information missing, from which a direction gets all of that
 WIDEST_ANGLE = 1.2
 
@@ -24,33 +22,11 @@ SECANT_RIDGE = 0.002
 STIFFNESS_LIMITS = (0.3, 4.0)  # of the true curvature over the probes'
 
 
-def curvature(model: Model, point: Point, probe_rows: Array, latent_rows: Array) -> Array:
-    """One noisy estimate of the curvature of the log-posterior in the position, given the latents."""
-    prior_rows = [
-        model.flatten(rows, (len(next(iter(rows.values()))),)) for rows in model.margins.prior_information(point.values)
-    ]
-    rows = point.pull_back(np.concatenate([probe_rows, *prior_rows]))
-    rows[: len(latent_rows)] += latent_rows
-    of_vectors = model.flatten({vector.name: vector.sd**-2 for vector in model.vectors})
-    return rows.T @ rows + np.diag(of_vectors)
-
-
 def slow_axes(model: Model) -> Array:
     """Rows: the scalars and each vector's mean, which the latents can make slow."""
     axes = [{p.name: 1.0} for p in model.scalars if p.has_gradient]
     axes += [{vector.name: row} for vector in model.vectors for row in vector.slow]
     return np.reshape([model.flatten(axis) for axis in axes], (len(axes), model.dimension))
-
-
-def whitening(model: Model, information: Array) -> Array:
-    """The matrix that turns a standard normal momentum into a velocity. Parameters with no gradient get none."""
-    moving = model.has_gradient
-    directions = np.zeros((model.dimension, moving.sum()))
-    floor = LEAST_CURVATURE * model.flatten({name: 1.0 for name in model.places if name != COEFFICIENTS})
-    if moving.any():
-        factor = cholesky(information[np.ix_(moving, moving)] + np.diag(floor[moving]))
-        directions[moving] = solve_triangular(factor, np.eye(len(factor)))
-    return directions
 
 
 def _power(matrix: Array, power: float, least: float = 1e-12, most: float = np.inf) -> Array:
@@ -64,9 +40,10 @@ class Metric:
     So the energy changes only as far as the mass matrix misses the curvature, and steps can be of a radian.
     """
 
-    def __init__(self, directions: Array, axes: Array, missing: Array, secants: Array) -> None:
+    def __init__(self, directions: Any, axes: Array, missing: Array, secants: Array) -> None:
         """`directions` whitens the probes' curvature. The last two are running means of the methods of their names."""
         self._directions = directions
+        self._boost = BOOST * max(1, axes.shape[1] / BOOST_DIMENSION) ** (1 / 6)
         along = axes @ directions
         self._standardised = along / np.linalg.norm(along, axis=1, keepdims=True)
         # An orthonormal frame of the slow directions that turns smoothly with the mass matrix.
@@ -88,7 +65,7 @@ class Metric:
         return factors[-1] * momentum + self._slow @ ((factors[:-1] - factors[-1]) * (momentum @ self._slow))
 
     def angles(self, step: float) -> Array:
-        return np.minimum(step * (1 + (BOOST - 1) * np.minimum(self._missing / BOOSTED_SHARE, 1)), WIDEST_ANGLE)
+        return np.minimum(step * (1 + (self._boost - 1) * np.minimum(self._missing / BOOSTED_SHARE, 1)), WIDEST_ANGLE)
 
     def half_kick(self, gradient: Array, angles: Array) -> Array:
         return self._scaled(self._corrected(gradient @ self._directions), np.tan(angles / 2))

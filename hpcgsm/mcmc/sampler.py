@@ -1,15 +1,17 @@
 """The chains, one iteration at a time. docs/sampler.md describes the scheme."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from hpcgsm.arrays import Array
+from hpcgsm.arrays import Array, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.errors import HpcgsmError
+from hpcgsm.mcmc.curvature import make_curvature
 from hpcgsm.mcmc.days import Days
-from hpcgsm.mcmc.metric import Metric, curvature, slow_axes, whitening
+from hpcgsm.mcmc.metric import Metric, slow_axes
 from hpcgsm.mcmc.random_walk import RandomWalk
 from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, SharedState, locate
 from hpcgsm.mcmc.start import starting_values
@@ -42,15 +44,19 @@ class Sampler:
         self._target = Target(model)
         self._days = Days(team, model, observed, settings)
         self._walk = RandomWalk(self._target, self._days)
+        self._curvature = make_curvature(model)
         self._axes = slow_axes(model)
-        self._probe_spacing = CYCLES_PER_PROBE if len(observed.values) >= DAYS_PER_PARAMETER * model.dimension else 1
+        has_days = len(observed.values) >= DAYS_PER_PARAMETER * math.sqrt(math.prod(self._curvature.shape))
+        self._probe_spacing = CYCLES_PER_PROBE if has_days else 1
+        self.tile_count = self._days.tile_count
         self._states: dict[int, SharedState] = {}
         # These follow from the states, and are kept only to save time.
         self._locations: dict[int, Location] = {}
         self._metrics: dict[int, Metric] = {}
 
     def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
-        self._days.begin(chain, iteration, tuning)
+        names = (parameter.name for parameter in self._model.field.parameters)
+        self._days.begin(chain, iteration, tuning, dict(zip(names, self._states[chain].reference, strict=True)))
         if chain in self._locations:
             return self._locations[chain]
         location = locate(self._target, self._days, self._states[chain].position, None)
@@ -62,18 +68,20 @@ class Sampler:
         self._days.accept()
         return location
 
-    def _metric(self, state: SharedState) -> Metric:
-        return Metric(whitening(self._model, state.information), self._axes, state.missing, state.secants)
+    def _reference(self, values: Values) -> Array:
+        return np.array([values[parameter.name] for parameter in self._model.field.parameters], dtype=float)
 
-    def _learn_curvature(self, state: SharedState, location: Location, weight: float) -> None:
-        estimate = curvature(self._model, location.point, *self._days.probe(weight))
+    def _metric(self, state: SharedState) -> Metric:
+        return Metric(self._curvature.whitening(state.information), self._axes, state.missing, state.secants)
+
+    def _learn_curvature(self, state: SharedState, location: Location, weight: float, rng: np.random.Generator) -> None:
+        estimate = self._curvature.estimate(location.point, self._days.probe(location.point.position, weight), rng)
         state.information += weight * (estimate - state.information)
 
     def _learn_responses(self, location: Location, weight: float) -> Location:
         if not (weight and self._days.centred):
             return location
-        jacobian = location.point.pull_back(np.eye(self._model.dimension))
-        return Location(location.point, self._days.learn_responses(jacobian, weight))
+        return Location(location.point, self._days.learn_responses(location.point.position, weight))
 
     def start(self) -> None:
         """Put each chain at its own starting values, and let its latents settle there."""
@@ -81,23 +89,24 @@ class Sampler:
         for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
             self._states[chain] = state = SharedState(
                 position=self._target.position_of(values),
-                momentum=rngs[chain].standard_normal(self._model.has_gradient.sum()),
+                momentum=rngs[chain].standard_normal(self._curvature.momenta),
                 log_step=FIRST_LOG_STEP,
-                information=np.zeros((self._model.dimension,) * 2),
+                information=np.zeros(self._curvature.shape),
                 missing=np.full(len(self._axes), FIRST_MISSING),
                 secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
                 walk_shape=self._walk.first_shape(),
+                reference=self._reference(values),
             )
             location = self._begin(chain, 0, EARLY)
             for done in range(SETTLING_MOVES):
                 # The first probes see latents that are far out, and must fade fast.
-                self._learn_curvature(state, location, 2 / (done + 2))
+                self._learn_curvature(state, location, 2 / (done + 2), rngs[chain])
                 self._days.move()
                 self._days.forget()
             if self._days.centred:
                 self._learn_responses(location, 1.0)
                 for done in range(SETTLING_MOVES):
-                    self._learn_curvature(state, location, 1 / (done + 1))
+                    self._learn_curvature(state, location, 1 / (done + 1), rngs[chain])
 
     def advance(self, chain: int, iteration: int) -> Draw:
         """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
@@ -119,12 +128,16 @@ class Sampler:
             if cycle == 0 and iteration % ITERATIONS_PER_RESPONSE == 0:
                 location = self._learn_responses(location, tuning.response_weight)
             if tuning.probe_weight and cycle % self._probe_spacing == 0:
-                self._learn_curvature(state, location, tuning.probe_weight * self._probe_spacing / CYCLES_PER_PROBE)
+                self._learn_curvature(
+                    state, location, tuning.probe_weight * self._probe_spacing / CYCLES_PER_PROBE, rng
+                )
                 metric = self._metric(state)
             location, chances[cycle, 1] = kernel.move(location, metric)
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
         state.position = location.point.position
+        if tuning.probe_weight:
+            state.reference = self._reference(location.point.values)
         if self._days.keeps_evaluations:
             self._locations[chain] = location
         if not tuning.probe_weight:

@@ -34,6 +34,8 @@ class SharedState:
     secants: Array
     """This and the last are as `Metric` takes them."""
     walk_shape: Array
+    reference: Array
+    """The field's parameters at which sparse algebra builds its guide."""
 
 
 @dataclass(frozen=True)

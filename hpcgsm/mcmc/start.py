@@ -14,6 +14,8 @@ from hpcgsm.parameters import Parameter, constrain, unconstrain
 
 SCATTER = 0.15  # standard deviation between chains, on a log or logit scale
 SIMULATED_DAYS = 4000
+FEWEST_SIMULATED_DAYS = 400
+SIMULATED_VALUES = 100_000
 NEIGHBOURS = 12
 ASPECTS = (1.2, 2, 4)
 
@@ -40,10 +42,13 @@ def _scattered(value: float, parameter: Parameter, rng: np.random.Generator) -> 
     return constrain(position, *parameter.support)[0]
 
 
-def _simulate(model: Model, values: Values, rng: np.random.Generator) -> Array:
-    """Sorted draws of X, as (draws, sites), or as (draws, 1) when all sites share one law."""
-    latents = rng.standard_normal((SIMULATED_DAYS, model.mixture.latents))
-    return np.sort(model.mixture.mix(latents, rng.standard_normal((SIMULATED_DAYS, 1)), values), axis=0)
+def _simulate(model: Model, values: Values, rng: np.random.Generator, is_pooled: bool) -> Array:
+    """Draws of X, as (draws, sites), or as (draws, 1) when all sites share one law. Pooled ones can be fewer."""
+    sites = model.field.sites if model.mixture.has_knots else 1
+    days = np.clip(SIMULATED_VALUES * (1 if is_pooled else 8) // sites, FEWEST_SIMULATED_DAYS, SIMULATED_DAYS)
+    days = days // 8 if is_pooled and days * sites > 8 * SIMULATED_VALUES else days
+    latents = rng.standard_normal((days, model.mixture.latents))
+    return model.mixture.mix(latents, rng.standard_normal((days, sites if is_pooled else 1)), values)
 
 
 def _fit_mixture(model: Model, extremes: Extremes, values: dict[str, Any], free: dict[str, Parameter]) -> None:
@@ -52,7 +57,7 @@ def _fit_mixture(model: Model, extremes: Extremes, values: dict[str, Any], free:
     levels = 1 - extremes.share.mean() * np.array([1, 0.5, 0.05])
     for parameter in [free[p.name] for p in type(model.mixture).parameters if p.name in free][-1:]:
         candidates = _candidates(parameter, 15)
-        draws = (_simulate(model, {**values, parameter.name: c}, np.random.default_rng(0)) for c in candidates)
+        draws = (_simulate(model, {**values, parameter.name: c}, np.random.default_rng(0), True) for c in candidates)
         quantiles = np.array([np.quantile(own, levels) for own in draws])
         spread = (quantiles[:, 2] - quantiles[:, 0]) / (quantiles[:, 1] - quantiles[:, 0])
         values[parameter.name] = candidates[np.nanargmin(np.abs(np.log(spread * middle / high)))]
@@ -60,15 +65,16 @@ def _fit_mixture(model: Model, extremes: Extremes, values: dict[str, Any], free:
 
 def _fit_field(model: Model, extremes: Extremes, values: dict[str, Any], free: dict[str, Parameter]) -> None:
     """Match log(1 - correlation) between neighbours, which is what the likelihood mostly sees."""
-    sites, empirical = extremes.compared, extremes.correlations
+    neighbours = extremes.neighbours(NEIGHBOURS)
+    lags = extremes.places[neighbours] - extremes.places[:, None]
+    seen = np.take_along_axis(extremes.correlations, neighbours, axis=1)
     lengths = _candidates(free["range"], 12) if "range" in free else [values["range"]]
     ratios = 1 - np.geomspace(0.02, 0.8, 12) if "ratio" in free else np.array([values["ratio"]])
     shapes = [{"aspect": _inside(own, free["aspect"])} for own in ASPECTS] if "aspect" in free else [{}]
     best, base = np.inf, dict(values)
     for trial in ({"range": length, **shape} for length in lengths for shape in shapes):
-        correlation = model.field.correlation(base | trial)[sites, sites]
-        fitted = np.multiply.outer(ratios, np.take_along_axis(correlation, extremes.neighbours(NEIGHBOURS), axis=1))
-        seen = np.take_along_axis(empirical, extremes.neighbours(NEIGHBOURS), axis=1)
+        scaled = np.linalg.norm(lags @ model.field.stretch(base | trial).T, axis=2)
+        fitted = np.multiply.outer(ratios, model.field.profile(scaled, base | trial))
         misfit = np.square(np.log1p(-fitted) - np.log1p(-seen)).sum((1, 2))
         if misfit.min() < best:
             best = misfit.min()
@@ -98,7 +104,7 @@ def _scattered_coefficients(margins: ParametricMargins, observed: Observations, 
 
 def starting_values(model: Model, observed: Observations, rngs: list[np.random.Generator]) -> list[Values]:
     """One set for each generator."""
-    extremes, margins = Extremes(observed), model.margins
+    extremes, margins = Extremes(observed, model.field.coordinates), model.margins
     free = {parameter.name: parameter for parameter in model.scalars}
     of_dependence = [p.name for p in model.mixture.parameters + model.field.parameters if p.name in free]
     centre: dict[str, Any] = {vector.name: vector.mean for vector in model.mixture.vectors}
@@ -114,7 +120,7 @@ def starting_values(model: Model, observed: Observations, rngs: list[np.random.G
         for vector in model.mixture.vectors:
             values[vector.name] = model.fixed.get(vector.name, rng.normal(vector.mean, SCATTER))
         if isinstance(margins, LinearMargins):
-            _fit_linear_margins(margins, _simulate(model, values, rng), extremes, values)
+            _fit_linear_margins(margins, np.sort(_simulate(model, values, rng, False), axis=0), extremes, values)
         if isinstance(margins, ParametricMargins) and COEFFICIENTS not in values:
             values[COEFFICIENTS] = _scattered_coefficients(margins, observed, rng)
         starts.append(values | {name: _inside(values[name], parameter) for name, parameter in free.items()})

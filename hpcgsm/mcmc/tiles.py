@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
@@ -21,7 +22,6 @@ class Tile:
     index: int
     days: Indices
     observed: Observations
-    cost: float
 
 
 def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
@@ -30,19 +30,24 @@ def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
     return sites * per_site + exceedances**2 / 20 + first_of_pattern * exceedances**3 / 4000
 
 
-def cut_tiles(observed: Observations) -> list[Tile]:
+def _cuts(observed: Observations, costs: Array, wanted: int | None) -> Indices:
+    total = costs.sum() * (1 if observed.censored.any() else UNCENSORED_SHARE)
+    count = wanted or min(TILE_MULTIPLE * int(np.ceil(total / (TILE_COST * TILE_MULTIPLE))), len(costs) // FEWEST_DAYS)
+    return np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / max(count, 1))
+
+
+def cut_tiles(observed: Observations, is_sparse: bool = False, wanted: int | None = None) -> list[Tile]:
     """Tiles of about equal cost. Days are sorted so that those with the same exceedances share a factorisation."""
     days, sites = observed.values.shape
     _, pattern = np.unique(np.packbits(observed.exceeds, axis=1), axis=0, return_inverse=True)
     order = np.lexsort((pattern.ravel(), observed.exceedances))
-    costs = day_costs(sites, observed.exceedances[order], np.diff(pattern.ravel()[order], prepend=-1) != 0)
-    if not observed.censored.any():
-        costs *= UNCENSORED_SHARE
-    count = TILE_MULTIPLE * int(np.ceil(costs.sum() / (TILE_COST * TILE_MULTIPLE)))
-    count = max(1, min(count, days // FEWEST_DAYS))
-    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / count)
-    parts = [part for part in np.split(np.arange(days), cuts) if len(part)]
-    return [Tile(i, order[part], observed.on_days(order[part]), costs[part].sum()) for i, part in enumerate(parts)]
+    if is_sparse:
+        cuts = np.arange(0, days, min(_native.DAY_LANES, -(-days // (wanted or 1))))
+    else:
+        costs = day_costs(sites, observed.exceedances[order], np.diff(pattern.ravel()[order], prepend=-1) != 0)
+        cuts = _cuts(observed, costs, wanted and min(wanted, days))
+    parts = [part for part in np.split(order, cuts) if len(part)]
+    return [Tile(index, part, observed.on_days(part)) for index, part in enumerate(parts)]
 
 
 def deal_tiles(tiles: list[Tile], ranks: int) -> list[list[Tile]]:

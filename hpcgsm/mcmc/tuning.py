@@ -12,7 +12,7 @@ class Tuning:
     response_weight: float = 0.0
     """The same for the latents' response to the parameters."""
     is_early: bool = False
-    """Far from the posterior the energy falls steeply, and a slack or a momentum that stored the fall would run wild."""
+    """Far from the posterior the energy falls steeply, and a slack or momentum that stored the fall would run wild."""
 
 
 EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
@@ -27,7 +27,8 @@ class Settings:
     warmup: int
     cycles: int
     leapfrog_steps: int | None
-    """None lets each tile choose."""
+    """None lets each day choose."""
+    tiles: int | None = None
 
     def tuning(self, iteration: int) -> Tuning:
         """Iterations count from 1."""

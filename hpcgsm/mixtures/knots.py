@@ -10,6 +10,8 @@ from hpcgsm.arrays import Array, Indices
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Uniform
 
+MOST_AVERAGED = 2000  # sites, in the search for the most central
+
 
 def _first_best(merit: Array) -> int:
     """The first of the entries that tie for largest, so that units and rounding do not pick among them."""
@@ -18,11 +20,11 @@ def _first_best(merit: Array) -> int:
 
 def maximin_knots(sites: Array, count: int) -> Array:
     """The most central site, then repeatedly the site furthest from those already chosen."""
-    mean_distance = np.array([np.linalg.norm(sites - site, axis=1).mean() for site in sites])
+    mean_distance = np.array([cdist(site[None], sites[:: -(-len(sites) // MOST_AVERAGED)]).mean() for site in sites])
     chosen = [_first_best(-mean_distance)]
     nearest = np.full(len(sites), np.inf)
     while len(chosen) < count:
-        nearest = np.minimum(nearest, np.linalg.norm(sites - sites[chosen[-1]], axis=1))
+        nearest = np.minimum(nearest, cdist(sites[chosen[-1:]], sites)[0])
         chosen.append(_first_best(nearest))
     return sites[chosen]
 

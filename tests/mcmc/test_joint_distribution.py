@@ -15,7 +15,7 @@ from scipy import stats
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.mcmc import block, centring, tiles
+from hpcgsm.mcmc import algebra, block, centring, tiles
 from hpcgsm.mcmc.likelihood import TileLikelihood
 from hpcgsm.mcmc.metric import slow_axes
 from hpcgsm.mcmc.sampler import Sampler
@@ -167,7 +167,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     """
     model, threshold = build_model(sections)
     family = CovarianceFamily(model.field, model.fixed)
-    monkeypatch.setattr(block, "CovarianceFamily", lambda *_: family)  # its table takes longer than a replicate
+    monkeypatch.setattr(algebra, "CovarianceFamily", lambda *_: family)  # its table takes longer than a replicate
     rng = np.random.default_rng(0)
     walkers = 0 if model.has_gradient.all() else 3
     # On the logit scale a uniform prior is wide, and takes longer steps to cross.
@@ -193,6 +193,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "information": np.diag(information),
             "missing": rng.uniform(0, 0.6, axes),
             "secants": np.array([np.eye(axes + 1), np.diag(rng.uniform(0.7, 1.5, axes + 1))]),
+            "reference": np.array([values[parameter.name] for parameter in model.field.parameters]),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)

@@ -2,115 +2,21 @@
 
 import numpy as np
 import pytest
-from problems import gumbel, small_problem, uniform
+from likelihoods import ALL_CASES, CASES, SINGLE_PRECISION, SPARSE, STEP, Case
+from problems import uniform
 from scipy import stats
 from scipy.special import log_ndtr
 
 from hpcgsm import _native
-from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.copula import CopulaMargins
 from hpcgsm.mcmc import likelihood as likelihood_module
-from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
+from hpcgsm.mcmc.likelihood import Latents, Steps
 from hpcgsm.mcmc.target import Target
 
-COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable")
-CASES = {
-    "gaussian": {"model": {"name": "gaussian"}},
-    "hot": {"model": {"name": "hot"}, "margins": {"covariates": ["x", "elev"]}},
-    "hot, beta 1": {"model": {"name": "hot"}, "fixed": {"beta": 1}},
-    "shot": {},
-    "shot, spde": {"field": {"kind": "spde", "mesh_edge": 0.05}},
-    "shot, beta 0.5": {"fixed": {"beta": 0.5}},
-    "shot, beta free": {"model": {"estimate": ["beta"]}},
-    "smoothness free": {"model": {"estimate": ["smoothness"]}},
-    "range and tau fixed": {"fixed": {"range": 0.4, "tau": 2.0, "smoothness": 0.5}},
-    "mu and ratio fixed": {"fixed": {"mu": 3.0, "ratio": 0.9}},
-    "uncensored": {"data": {"threshold": "none"}},
-    "many exceedances": {"sites": 27, "data": {"threshold": 0.4}},
-    "nearly all exceed": {"sites": 35, "data": {"threshold": 0.1}},
-    "uncensored, with gaps among many": {"sites": 35, "data": {"threshold": "none"}, "field": {"anisotropic": True}},
-    "hot3": {"model": {"name": "hot3"}},
-    "lm1": {"model": {"name": "lm1"}},
-    "lm2, identity": {"model": {"name": "lm2"}, "margins": {"kind": "identity"}},
-    "lsm2, uncensored": {"model": {"name": "lsm2"}, "data": {"threshold": "none"}},
-    "radius free": {"model": {"radius": "estimate"}},
-    "anisotropic matern": {"field": {"anisotropic": True}},
-    "anisotropic spde": {"field": {"kind": "spde", "mesh_edge": 0.1, "anisotropic": True}},
-    "powered exponential": {"field": {"kind": "powered-exponential", "anisotropic": True}},
-    **{f"{name}, ranks": {"model": {"name": name}, "margins": {"kind": "ranks"}} for name in COPULAS},
-    "hot, beta free, gpd": {"model": {"name": "hot", "estimate": ["beta"]}, "margins": {"kind": "gpd"}},
-    "student, gev": {
-        "model": {"name": "student"},
-        "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]},
-        "transform": gumbel,
-    },
-    "lsm1, egpd": {"model": {"name": "lsm1"}, "margins": {"kind": "egpd", "zero_limit": 2.0}, "transform": abs},
-    "stable, surface, gev": {
-        "model": {"name": "stable", "phi_knots": 3, "radius": "estimate"},
-        "margins": {"kind": "gev"},
-        "transform": gumbel,
-        "data": {"threshold": "none"},
-    },
-    "other priors": {
-        "priors": {
-            "tau": {"distribution": "lognormal", "median": 1, "log_sd": 1},
-            "ratio": {"distribution": "beta", "a": 3, "b": 2},
-            "gamma": {"distribution": "normal", "mean": 4, "sd": 2},
-            "range": {"distribution": "gamma", "shape": 2, "rate": 3},
-            "coefficients": {"distribution": "normal", "mean": 1, "sd": 2},
-        }
-    },
-}
-VALUES = {"tau": 1.3, "tau_mu": 2.0, "range": 0.3, "ratio": 0.8, "gamma": 3.0, "beta": 0.7, "smoothness": 1.4}
-VALUES |= {"rate": 0.8, "rate_upper": 0.7, "rate_lower": 1.6, "alpha": 1.5, "df": 4.0, "xi": 0.3, "phi": 0.6}
-VALUES |= {"aspect": 1.7, "phi_logit": np.array([-0.5, 0.2, 0.9])}
-STEP = 1e-5
-SINGLE_PRECISION = 2e-5  # gradients pass through a single-precision root
 
-
-class Case:
-    def __init__(self, options, rng):
-        problem = small_problem(**{"days": 30, **options})
-        self.model, self.observed = problem.model, problem.censored.observed
-        days, sites = self.observed.values.shape
-        self.values = VALUES | {"mu": 3 + 0.2 * rng.standard_normal(sites)} | dict(self.model.fixed)
-        self.values |= {p.name: np.mean(p.likely) for p in self.model.scalars if p.name in ("radius", "angle")}
-        if hasattr(self.model.margins, "estimate"):
-            self.values["margin_coefficients"] = self.model.margins.estimate
-        self.family = CovarianceFamily(self.model.field, self.model.fixed)
-        self.layout = _native.Layout(self.observed.censored, self.observed.exceeds, self.observed.censored.any())
-        widths = self.layout.field_width, self.layout.noise_width, self.model.mixture.latents
-        self.latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
-
-    def likelihood(self, values):
-        return TileLikelihood(Process(self.model, values, self.family(values)), self.observed, self.layout)
-
-    def scores_and_jacobians(self):
-        """Gaussian scores, and log |dz/dy|, by inverting the simulator: exactly where it is affine."""
-        model, observed = self.model, self.observed
-        level = np.where(observed.exceeds, observed.values, observed.base)
-
-        def data(z):
-            return model.margins.to_data(
-                model.mixture.mix(self.latents.mixture, z, self.values), model.mixture, self.values
-            )
-
-        if not isinstance(model.margins, CopulaMargins):
-            origin = data(np.zeros(level.shape))
-            slope = data(np.ones(level.shape)) - origin
-            return (level - origin) / slope, -np.log(slope)
-        low, high = np.full(level.shape, -60.0), np.full(level.shape, 60.0)
-        with np.errstate(all="ignore"):
-            for _ in range(60):
-                z = (low + high) / 2
-                above = ~(data(z) <= level) & ~(np.isnan(data(z)) & (z < 0))
-                low, high = np.where(above, low, z), np.where(above, z, high)
-            return z, -np.log((data(z + STEP) - data(z - STEP)) / (2 * STEP))
-
-
-@pytest.fixture(params=CASES)
+@pytest.fixture(params=ALL_CASES)
 def case(request, rng):
-    return Case(CASES[request.param], rng)
+    return Case(ALL_CASES[request.param], rng)
 
 
 @pytest.fixture
@@ -148,15 +54,18 @@ def test_value_matches_dense_algebra(name, rng):
     np.testing.assert_allclose(case.likelihood(case.values)(case.latents).value, expected, rtol=relative, atol=absolute)
 
 
-def test_covariance_is_the_models(case):
+@pytest.mark.parametrize("name", CASES)
+def test_covariance_is_the_models(name, rng):
+    case = Case(CASES[name], rng)
     covariance = case.family(case.values)
     expected = case.values["ratio"] * case.model.field.correlation(case.values)
     np.fill_diagonal(expected, 1)
     np.testing.assert_allclose(covariance.root @ covariance.root.T + np.diag(covariance.nugget), expected, atol=1e-8)
 
 
-def test_mean_over_the_latents_is_the_censored_likelihood(rng):
-    case = Case({"model": {"name": "gaussian"}, "sites": 4, "days": 12}, rng)
+@pytest.mark.parametrize("field", [{}, SPARSE], ids=["dense", "sparse"])
+def test_mean_over_the_latents_is_the_censored_likelihood(rng, field):
+    case = Case({"model": {"name": "gaussian"}, "sites": 4, "days": 12, "field": field}, rng)
     likelihood = case.likelihood(case.values)
     draws = np.exp(
         [likelihood(Latents(*(rng.standard_normal(a.shape) for a in case.latents))).value for _ in range(5000)]
@@ -205,11 +114,22 @@ def test_gradient_in_the_latents(case, rng, every_site_counts):
 
 
 @pytest.mark.parametrize(
-    "name", ["gaussian", "shot", "shot, beta 0.5", "uncensored", "many exceedances", "lm1", "stable, ranks"]
+    "name",
+    [
+        "gaussian",
+        "shot",
+        "shot, beta 0.5",
+        "uncensored",
+        "many exceedances",
+        "lm1",
+        "stable, ranks",
+        "sparse shot",
+        "sparse lm1",
+    ],
 )
 def test_trajectory_is_the_leapfrog_of_finite_differences(name, rng, every_site_counts):
     """In these cases no kick is hard enough to be capped."""
-    case = Case(CASES[name], rng)
+    case = Case(ALL_CASES[name], rng)
     likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
     momentum, steps = random_trajectory(case, rng, 0.03)
     end, end_momentum, energy_change = travel(likelihood, case.latents, momentum, steps)
@@ -228,10 +148,11 @@ def test_trajectory_is_the_leapfrog_of_finite_differences(name, rng, every_site_
 
 
 @pytest.mark.parametrize("ratio", [0.8, 0.999])
-def test_trajectory_is_reversible(rng, ratio):
+@pytest.mark.parametrize("name", ["many exceedances", "sparse many exceedances"])
+def test_trajectory_is_reversible(rng, name, ratio):
     """With the rough forces and the capped kicks of a real run."""
-    case = Case(CASES["many exceedances"], rng)
-    likelihood = case.likelihood(case.values | {"ratio": ratio, "range": 1.0})
+    case = Case(ALL_CASES[name], rng, ratio=ratio, range=1.0)
+    likelihood = case.likelihood(case.values)
     momentum, steps = random_trajectory(case, rng, 0.1)
     end, end_momentum, _ = travel(likelihood, case.latents, momentum, steps)
     back, back_momentum, _ = travel(likelihood, end, -end_momentum, steps)
@@ -289,9 +210,10 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
     assert excess(position + 0.3 * rng.standard_normal(len(position))) == pytest.approx(excess(position), abs=1e-6)
 
 
-def test_probes_average_to_the_curvature_in_mu(rng):
+@pytest.mark.parametrize("name", ["shot", "sparse shot"])
+def test_probes_average_to_the_curvature_in_mu(name, rng):
     """The Gauss-Newton matrix is the whole Hessian in parameters that enter linearly."""
-    case = Case(CASES["shot"], rng)
+    case = Case(ALL_CASES[name], rng)
     likelihood, mu = case.likelihood(case.values), case.values["mu"]
     squares = np.array(
         [np.square(likelihood.probe(case.latents, rng)[0][:, case.model.places["mu"]]).sum(axis=0) for _ in range(2000)]
@@ -308,3 +230,21 @@ def test_nan_reaches_the_value(case):
     case.latents.field[:] = np.nan
     value = case.likelihood(case.values)(case.latents).value
     assert np.isnan(value[case.observed.censored.any(axis=1)]).all()
+
+
+@pytest.mark.parametrize("name", ["many exceedances", "nearly all exceed", "stable, ranks", "sparse many exceedances"])
+def test_every_instruction_set_gives_the_same(name, every_instruction_set):
+    def results():
+        rng = np.random.default_rng(0)
+        case = Case(ALL_CASES[name] | {"sites": 230 if name == "many exceedances" else 35}, rng)
+        likelihood = case.likelihood(case.values)
+        evaluation = likelihood(case.latents)
+        end, _, _ = travel(likelihood, case.latents, *random_trajectory(case, rng, 0.03))
+        return evaluation.value, likelihood.scores(evaluation, by_day=True), np.hstack(end)
+
+    value, *rough = results()
+    _native.use_instruction_set(_native.instruction_sets()[-1])
+    best_value, *best_rough = results()
+    np.testing.assert_allclose(value, best_value, rtol=1e-11)
+    for found, expected in zip(rough, best_rough, strict=True):
+        assert_close_gradient(found, expected)

@@ -1,4 +1,4 @@
-"""Settings of the process that change the sampler's speed and none of its results."""
+"""A setting of the C library that changes the sampler's speed and none of its results."""
 
 import ctypes
 import platform
@@ -9,7 +9,7 @@ KEPT_BYTES = 32 * 2**20
 
 
 @cache
-def prepare_process() -> None:
+def keep_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         # Otherwise each tile's temporary arrays go back to the system, and are faulted in again by the next.
         for option in (M_TRIM_THRESHOLD, M_MMAP_THRESHOLD):

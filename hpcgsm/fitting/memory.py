@@ -1,0 +1,90 @@
+"""The memory that a fit will take, and whether its machines have it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgsm import _native
+from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
+from hpcgsm.fields.spde import SpdeField
+from hpcgsm.mcmc.algebra import NEIGHBOURS, has_field
+from hpcgsm.mcmc.centring import is_centred
+from hpcgsm.mcmc.days import keeps_evaluations
+from hpcgsm.problem import Problem
+
+# In bytes. benchmarks/growth.py compares their sum with a fit's peak.
+PROGRAM, LEADER_PROGRAM, NUMBA = 110e6, 110e6, 120e6
+LEADER_VALUE, RANK_VALUE = 28, 10  # for each value of the data
+LATENT, EXPORTED_COPIES = 12, 3  # with its momentum; rank 0 saves one chain at a time
+DENSE_PAIR, DENSE_PAIR_WORKSPACE = 52, 50  # of sites: for each covariance that is held, and to build one
+VERTEX = 6000  # for the factors, and a tile's solutions
+LISTED, LISTED_WORKSPACE = 8 * NEIGHBOURS + 50, 250  # for each exceedance, and each of one tile's
+
+
+@dataclass(frozen=True)
+class MemoryNeed:
+    """In bytes."""
+
+    of_leader: float
+    of_each_rank: float
+    divided: float
+    """Among the ranks."""
+
+    def on_node(self, ranks_here: int, ranks: int, has_leader: bool = True) -> float:
+        return has_leader * self.of_leader + ranks_here * (self.of_each_rank + self.divided / ranks)
+
+
+def _dense_bytes(problem: Problem, held: int) -> tuple[float, float]:
+    """For each rank, and to divide, with that many likelihoods held at once."""
+    observed, field = problem.censored.observed, problem.model.field
+    counts = np.bitwise_count(np.unique(np.packbits(observed.exceeds, axis=1), axis=0)).sum(axis=1, dtype=float)
+    inverses = np.minimum(
+        (counts + 4) ** 2, np.where(counts > 0.8 * field.sites, field.sites - counts, np.inf) * field.sites
+    )
+    each = (held * DENSE_PAIR + DENSE_PAIR_WORKSPACE + 8 * NODES * FEWEST_PANELS) * field.sites**2
+    if isinstance(field, SpdeField):
+        each += 24 * len(field.mass) * field.sites
+    return each, held * 8 * inverses.sum()
+
+
+def memory_need(problem: Problem) -> MemoryNeed:
+    model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
+    (days, sites), counts = observed.values.shape, observed.exceedances
+    held = 1 + (chains if keeps_evaluations(model, observed, chains) else 1)
+    if isinstance(model.field, SpdeField) and model.is_sparse:
+        width = len(model.field.mass)
+        each = NUMBA + VERTEX * width + LISTED_WORKSPACE * np.sort(counts)[-_native.DAY_LANES :].sum()
+        divided = LISTED * counts.sum()
+    else:
+        width, (each, divided) = sites, _dense_bytes(problem, held)
+    latents = model.mixture.latents
+    state = days * (LATENT * has_field(model, observed) * (width + counts.mean()) + (LATENT + 8) * latents)
+    state += 4 * days * latents * (latents + model.dimension) * is_centred(model, observed)
+    evaluation = days * (4 * sites * (1 if model.is_sparse else 2) + 16 * (counts.mean() + latents))
+    return MemoryNeed(
+        LEADER_PROGRAM + LEADER_VALUE * days * sites + EXPORTED_COPIES * state,
+        PROGRAM + each,
+        divided + RANK_VALUE * days * sites + chains * state + held * evaluation,
+    )
+
+
+def shortage(need: MemoryNeed, machines: list[tuple[str, int]]) -> str | None:
+    """What is lacking and what would do, if the ranks' machines are too small. Rank 0's comes first."""
+    for (host, size), ranks in Counter(machines).items():
+        wanted = need.on_node(ranks, len(machines), (host, size) == machines[0])
+        if wanted <= size:
+            continue
+        problem = f"This fit needs about {wanted / 1e9:,.1f} GB on {host}, which has {size / 1e9:,.1f} GB."
+        room = size - need.of_leader - need.of_each_rank
+        if room <= 0:
+            least = (need.of_leader + need.of_each_rank) / 1e9
+            return (
+                f"{problem} On any number of ranks, rank 0's node needs over {least:,.1f} GB. Use fewer days or sites."
+            )
+        if need.divided <= room:
+            return f"{problem} Run at most {int((room - need.divided) / need.of_each_rank) + 1} ranks on it."
+        nodes = math.ceil(need.divided / room)
+        return f"{problem} It would take {nodes:,} such nodes, with one rank on each, or fewer chains."
+    return None
