@@ -1,5 +1,6 @@
 """What the benchmarks share: the study's files, fits through the command line, and the baseline's sweep."""
 
+import json
 import os
 import platform
 import re
@@ -8,6 +9,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import hpcgsm
 
@@ -40,6 +42,18 @@ BASELINE_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": "1000000000",
 }
 
+# Linux's own figure for the process. That of getrusage starts from the parent's size.
+TELLING_ITS_PEAK = """
+import pathlib, re, sys
+from hpcgsm.cli import main
+path = sys.argv.pop(1)
+try:
+    main()
+finally:
+    with open(path, "a") as peaks:
+        print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]), file=peaks)
+"""
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -59,16 +73,28 @@ def require_shared_files() -> None:
         sys.exit(f"The benchmarks read their data and baseline from {SHARED}, which is absent.")
 
 
-def fit(name: str, directory: Path, *settings: str) -> Fit:
-    """Fit configs/NAME.toml on one rank, with settings as `--set` takes them."""
-    overrides = [f"--set={setting}" for setting in (f"run.directory={directory.absolute()}", *settings)]
-    began = time.monotonic()
-    process = subprocess.Popen([sys.executable, "-m", "hpcgsm", "fit", HERE / "configs" / f"{name}.toml", *overrides])
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"The fit of {name} did not finish.")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Fit(hpcgsm.open_run(directory), time.monotonic() - began, peak_bytes)
+def _arguments(command: str, config: str | Path, settings: tuple[str, ...]) -> list[str | Path]:
+    path = config if isinstance(config, Path) else HERE / "configs" / f"{config}.toml"
+    return [command, path, *(f"--set={setting}" for setting in settings)]
+
+
+def fit(config: str | Path, directory: Path, *settings: str, ranks: int = 1, quiet: bool = False) -> Fit:
+    """Fit a file, or configs/NAME.toml, with settings as `--set` takes them. The peak is summed over the ranks."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    arguments = _arguments("fit", config, (f"run.directory={directory.absolute()}", *settings))
+    with NamedTemporaryFile() as peaks:
+        began = time.monotonic()
+        program = [*launcher, sys.executable, "-c", TELLING_ITS_PEAK, peaks.name, *arguments]
+        if subprocess.call(program, stdout=subprocess.DEVNULL if quiet else None):
+            sys.exit(f"The fit of {config} did not finish.")
+        seconds, peak = time.monotonic() - began, sum(map(int, peaks.read().split()))
+    return Fit(hpcgsm.open_run(directory), seconds, peak)
+
+
+def forecast_bytes(config: str | Path, *settings: str, ranks: int = 1) -> float:
+    program = [sys.executable, "-m", "hpcgsm", *_arguments("check", config, settings), "--json"]
+    facts = json.loads(subprocess.check_output(program))
+    return facts["memory_bytes"] + (ranks - 1) * facts["memory_bytes_per_further_rank"]
 
 
 def baseline_sweep_seconds(sweeps: int = 40) -> float:

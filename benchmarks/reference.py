@@ -13,7 +13,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from harness import HERE, STUDY, fit, require_shared_files
 
-DRAWS = 125  # a chain, which gives about the ESS of the reference
+DRAWS = 250  # a chain, which gives about the ESS of the reference
 LIMIT = 3.0  # standard errors; twelve true comparisons all pass 97 times in 100
 
 

@@ -1,52 +1,63 @@
 """Rough summaries of the data above each site's reference level: its threshold, or else its median."""
 
-from functools import cached_property
-
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import ndtri, owens_t
 
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
-MOST_SITES = 400  # whose pairs are compared; the most central ones
+MOST_ORIGINS = 1000  # sites that are compared with their neighbours
+NEIGHBOURS = 16
+PAIRS_PER_GROUP = 6  # at least
+DISTANCE_GROUPS, DIRECTION_GROUPS = 6, 4
 ANGLE_STEP = np.pi / 8
 
 
 class Extremes:
+    """Near pairs of sites are pooled in groups of like lags, since one pair may share only a few exceedances."""
+
     def __init__(self, observed: Observations, coordinates: Array) -> None:
         reference = observed.reference_level()
-        self._present = ~np.isnan(observed.values)
-        self._above = observed.values > reference
-        self.share = np.clip(self._above.sum(axis=0) / self._present.sum(axis=0), 1e-3, 0.9)
-        self.excess = (observed.values - reference)[self._above]
-        from_centre = np.linalg.norm(coordinates - np.median(coordinates, axis=0), axis=1)
-        self.compared = np.sort(np.argsort(np.round(from_centre / from_centre.max(), 6), kind="stable")[:MOST_SITES])
-        self.places = coordinates[self.compared]
+        present, above = ~np.isnan(observed.values), observed.values > reference
+        self.share = np.clip(above.sum(axis=0) / present.sum(axis=0), 1e-3, 0.9)
+        self.excess = observed.values[above] - reference[np.nonzero(above)[1]]
 
-    @cached_property
-    def correlations(self) -> Array:
-        """The Gaussian correlation that would give each pair of compared sites its share of joint exceedances."""
-        above, present = (mask[:, self.compared].astype(float) for mask in (self._above, self._present))
-        either = above.T @ present
-        agreement = 2 * (above.T @ above) / np.maximum(either + either.T, 1)
-        share = self.share.mean()
-        correlation = np.linspace(0, 0.999, 500)
-        expected = 1 - 2 * owens_t(ndtri(share), np.sqrt((1 - correlation) / (1 + correlation))) / share
-        return np.interp(agreement, expected, correlation)
+        origins = np.arange(0, len(reference), -(-len(reference) // MOST_ORIGINS))
+        # Rounding keeps the choice among equidistant neighbours the same on every machine.
+        places = np.round((coordinates - coordinates.min(axis=0)) / np.ptp(coordinates, axis=0).max(), 6)
+        near = KDTree(places).query(places[origins], min(NEIGHBOURS + 1, len(places)))[1]
+        first, second = np.repeat(origins, near.shape[1]), near.ravel()
+        first, second = first[first != second], second[first != second]
+        self.lags = coordinates[second] - coordinates[first]
+        self._groups = _group((places[second] - places[first]) @ [1, 1j])
 
-    def neighbours(self, count: int) -> Indices:
-        """For each compared site, the others that it is most correlated with."""
-        others = self.correlations - 2 * np.eye(len(self.correlations))
-        return np.argsort(-others, axis=1, kind="stable")[:, : min(count, len(others) - 1)]
+        bits = [np.packbits(mask.T, axis=1) for mask in (above, present)]
+        both, either = (self.pooled(np.bitwise_count(bits[0][first] & other[second]).sum(axis=1)) for other in bits)
+        share, grid = self.share.mean(), np.linspace(0, 0.999, 500)
+        expected = 1 - 2 * owens_t(ndtri(share), np.sqrt((1 - grid) / (1 + grid))) / share
+        self.correlations = np.interp(both / np.maximum(either, 1e-9), expected, grid)
+        """By group: the Gaussian correlation that would give its share of joint exceedances."""
+
+    def pooled(self, by_pair: Array) -> Array:
+        return np.bincount(self._groups, by_pair) / np.bincount(self._groups)
 
     def strongest_direction(self) -> float:
         """In radians from east. It is rounded, so that every machine finds the same one."""
-        places = self.places
-        first, second = np.triu_indices(len(places), 1)
-        lags = (places[first] - places[second]) @ [1, 1j]
-        apart = np.abs(lags) > 0
-        turn = (lags[apart] / np.abs(lags[apart])) ** 2
-        design = np.column_stack([np.ones(len(turn)), np.log(np.abs(lags[apart])), turn.real, turn.imag])
-        correlation = self.correlations[first, second][apart]
-        *_, cosine, sine = np.linalg.lstsq(design * correlation[:, None], -np.log1p(-correlation) * correlation)[0]
+        lags = self.lags @ [1, 1j]
+        length = np.maximum(np.abs(lags), 1e-6 * np.abs(lags).max() + 1e-300)
+        turn = (lags / length) ** 2
+        design = np.column_stack(
+            [self.pooled(own) for own in (np.ones(len(turn)), np.log(length), turn.real, turn.imag)]
+        )
+        weight = self.correlations
+        *_, cosine, sine = np.linalg.lstsq(design * weight[:, None], -np.log1p(-self.correlations) * weight)[0]
         return float(np.round(np.arctan2(sine, cosine) / 2 / ANGLE_STEP) * ANGLE_STEP)
+
+
+def _group(lags: Array) -> Indices:
+    """Of complex lags, by length and by direction."""
+    direction = np.floor(np.angle(lags) / np.pi * DIRECTION_GROUPS + 0.5) % DIRECTION_GROUPS
+    count = np.clip(len(lags) // (PAIRS_PER_GROUP * DIRECTION_GROUPS), 2, DISTANCE_GROUPS)
+    distance = np.argsort(np.argsort(np.abs(lags), kind="stable")) * count // len(lags)
+    return np.unique(distance * DIRECTION_GROUPS + direction, return_inverse=True)[1]

@@ -4,7 +4,7 @@ Each day accepts or rejects for itself. A rejection reverses its momentum.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class DayState:
         log_step = np.full(len(momentum), FIRST_LOG_STEP - np.log(_shrinkage(latents)))
         return cls(latents, momentum, log_step, np.zeros(latents.mixture.shape), centring)
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, Any]:
         momenta = np.hsplit(self.momentum, np.cumsum([part.shape[1] for part in self.latents[:-1]]))
         tuned = {"log_step": self.log_step, "curvature": self.curvature, **vars(self.centring)}
         return self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | tuned

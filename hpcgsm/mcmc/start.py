@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from hpcgsm.arrays import Array, Values
 from hpcgsm.data.extremes import Extremes
@@ -16,7 +17,7 @@ SCATTER = 0.15  # standard deviation between chains, on a log or logit scale
 SIMULATED_DAYS = 4000
 FEWEST_SIMULATED_DAYS = 400
 SIMULATED_VALUES = 100_000
-NEIGHBOURS = 12
+SPREAD_ERROR = 0.03  # among the values that fit within it, the most central is taken
 ASPECTS = (1.2, 2, 4)
 
 
@@ -47,7 +48,8 @@ def _simulate(model: Model, values: Values, rng: np.random.Generator, is_pooled:
     sites = model.field.sites if model.mixture.has_knots else 1
     days = np.clip(SIMULATED_VALUES * (1 if is_pooled else 8) // sites, FEWEST_SIMULATED_DAYS, SIMULATED_DAYS)
     days = days // 8 if is_pooled and days * sites > 8 * SIMULATED_VALUES else days
-    latents = rng.standard_normal((days, model.mixture.latents))
+    count = days * model.mixture.latents
+    latents = ndtri((rng.permutation(count) + 0.5) / max(count, 1)).reshape(days, model.mixture.latents)
     return model.mixture.mix(latents, rng.standard_normal((days, sites if is_pooled else 1)), values)
 
 
@@ -60,22 +62,21 @@ def _fit_mixture(model: Model, extremes: Extremes, values: dict[str, Any], free:
         draws = (_simulate(model, {**values, parameter.name: c}, np.random.default_rng(0), True) for c in candidates)
         quantiles = np.array([np.quantile(own, levels) for own in draws])
         spread = (quantiles[:, 2] - quantiles[:, 0]) / (quantiles[:, 1] - quantiles[:, 0])
-        values[parameter.name] = candidates[np.nanargmin(np.abs(np.log(spread * middle / high)))]
+        misfit = np.abs(np.log(spread * middle / high))
+        near = np.flatnonzero(misfit <= np.nanmin(misfit) + SPREAD_ERROR)
+        values[parameter.name] = candidates[near[np.abs(near - len(candidates) // 2).argmin()]]
 
 
 def _fit_field(model: Model, extremes: Extremes, values: dict[str, Any], free: dict[str, Parameter]) -> None:
     """Match log(1 - correlation) between neighbours, which is what the likelihood mostly sees."""
-    neighbours = extremes.neighbours(NEIGHBOURS)
-    lags = extremes.places[neighbours] - extremes.places[:, None]
-    seen = np.take_along_axis(extremes.correlations, neighbours, axis=1)
-    lengths = _candidates(free["range"], 12) if "range" in free else [values["range"]]
-    ratios = 1 - np.geomspace(0.02, 0.8, 12) if "ratio" in free else np.array([values["ratio"]])
+    lengths = _candidates(free["range"], 20) if "range" in free else [values["range"]]
+    ratios = 1 - np.geomspace(0.01, 0.8, 20) if "ratio" in free else np.array([values["ratio"]])
     shapes = [{"aspect": _inside(own, free["aspect"])} for own in ASPECTS] if "aspect" in free else [{}]
     best, base = np.inf, dict(values)
     for trial in ({"range": length, **shape} for length in lengths for shape in shapes):
-        scaled = np.linalg.norm(lags @ model.field.stretch(base | trial).T, axis=2)
-        fitted = np.multiply.outer(ratios, model.field.profile(scaled, base | trial))
-        misfit = np.square(np.log1p(-fitted) - np.log1p(-seen)).sum((1, 2))
+        scaled = np.linalg.norm(extremes.lags @ model.field.stretch(base | trial).T, axis=1)
+        fitted = np.outer(ratios, extremes.pooled(model.field.profile(scaled, base | trial)))
+        misfit = np.square(np.log1p(-fitted) - np.log1p(-extremes.correlations)).sum(axis=1)
         if misfit.min() < best:
             best = misfit.min()
             values.update(trial, ratio=ratios[misfit.argmin()])

@@ -31,10 +31,10 @@ from hpcgsm.parallel.world import world
 
 kind, right = signal.Signals[sys.argv.pop()], Block.begin
 
-def begin(self, chain, iteration, tuning):
+def begin(self, chain, iteration, *rest):
     if (chain, iteration) == (1, 9):
         signal.raise_signal(kind)
-    right(self, chain, iteration, tuning)
+    right(self, chain, iteration, *rest)
 
 if world().rank == world().size - 1:
     Block.begin = begin
@@ -78,6 +78,7 @@ def test_draws_do_not_depend_on_the_ranks_and_only_rank_0_opens_files(alone, con
     done = command("fit", config, config.parent, ranks=5, mpi=mpi, program=("-c", TELL_OPENED_FILES))
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("on 5 ranks") == 1
+    assert "Only 4 of the 5 ranks have days" in done.stderr
     assert "\x1b" not in done.stdout, "a log gets no progress bar"
     assert {line for line in done.stdout.splitlines() if "opened" in line} == {"rank 0 opened a file"}
     assert_same_draws(config.parent / "run", alone)
@@ -89,6 +90,14 @@ def test_a_signal_to_one_rank_stops_all_and_other_ranks_resume(alone, config, mp
     resumed = command("fit", config, ranks=2, mpi=mpi)
     assert "Resuming after iteration 9" in resumed.stdout
     assert_same_draws(config.parent / "run", alone)
+
+
+def test_sparse_draws_do_not_depend_on_the_ranks_or_on_a_stop_in_warm_up(config):
+    sparse = 'kind = "spde"\nalgebra = "sparse"\nmesh_edge = 0.1'
+    config.write_text(config.read_text().replace('kind = "matern"', sparse).replace("warmup = 6", "warmup = 11"))
+    assert command("fit", config, "SIGUSR1", ranks=3, program=("-c", SIGNAL_ONE_RANK)).returncode == 75
+    resumed = hpcgsm.fit(config, quiet=True).posterior
+    assert hpcgsm.fit(config, quiet=True, restart=True).posterior.equals(resumed)
 
 
 def test_one_killed_worker_hangs_nothing(alone, config, mpi):

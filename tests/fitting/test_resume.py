@@ -13,6 +13,7 @@ from problems import fit_small as fit
 
 import hpcgsm
 from hpcgsm.fitting import leader, trace
+from hpcgsm.mcmc import days
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.store import draws
 
@@ -127,3 +128,8 @@ def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch
         sizes.append(max((tmp_path / "checkpoints").iterdir()).stat().st_size)
     assert peaks[2] - peaks[1] < 0.2 * 2000 * 2 * sites * 8, "a fifth of what holding the new draws would take"
     assert sizes[2] == sizes[1]
+
+
+def test_keeping_each_chains_likelihood_changes_no_draw(unbroken, monkeypatch, tmp_path):
+    monkeypatch.setattr(days, "MOST_KEPT_VALUES", 0)
+    assert fit(tmp_path).posterior.equals(unbroken.posterior)
