@@ -19,11 +19,35 @@ Compressed make_square(const CompressedArrays& arrays, Index order) {
             {values.data(), values.data() + values.size()}};
 }
 
+SparseFactor make_factor(const CompressedArrays& lower, const Doubles& diagonal) {
+    return SparseFactor(make_square(lower, std::min<Index>(diagonal.size(), most_places)), diagonal.data());
+}
+
+// Of each column.
+Doubles solve_array(const SparseFactor& factor, const Doubles& sides) {
+    const Index count = sides.shape(1);
+    const auto side = rows_of(sides, factor.order, count, "sides");
+    Doubles solutions = empty_like(sides);
+    const Rows<double> solution{solutions.mutable_data(), count};
+    {
+        py::gil_scoped_release release;
+        [[maybe_unused]] const FlushingToZero flushing;
+        Matrix<double> some(factor.order, day_lanes);
+        for (Index first = 0; first < count; first += day_lanes) {
+            const Index width = std::min(day_lanes, count - first);
+            for (Index row = 0; row < factor.order; ++row) std::copy_n(side[row] + first, width, some[row]);
+            factor.solve(some[0]);
+            for (Index row = 0; row < factor.order; ++row) std::copy_n(some[row], width, solution[row] + first);
+        }
+    }
+    return solutions;
+}
+
 SparseCovariance make_covariance(const CompressedArrays& lower, const Doubles& diagonal, const Indices& latent_places,
                                  const Indices& corners, const Doubles& weights,
                                  const std::vector<CompressedArrays>& operators, const Doubles& log_scale_slopes,
                                  double ratio) {
-    const Index vertices = std::min<Index>(diagonal.size(), most_places);
+    const Index vertices = diagonal.size();
     const Index sites = corners.shape(0);
     require_shape(latent_places, {vertices}, "latent_places");
     require_shape(corners, {sites, 3}, "corners");
@@ -31,7 +55,7 @@ SparseCovariance make_covariance(const CompressedArrays& lower, const Doubles& d
     require_shape(log_scale_slopes, {static_cast<Index>(operators.size()), sites}, "log_scale_slopes");
     std::vector<Compressed> changes;
     for (const CompressedArrays& own : operators) changes.push_back(make_square(own, vertices));
-    return {SparseFactor(make_square(lower, vertices), diagonal.data()),
+    return {make_factor(lower, diagonal),
             places_of<Place>(latent_places, vertices),
             places_of<Place>(corners, vertices),
             BothPrecisions(Buffer(weights.data(), weights.data() + weights.size())),
@@ -87,6 +111,7 @@ SparseTile make_tile(const Guide& guide, const SparseCovariance& covariance, con
 
 void bind_sparse(py::module_& module) {
     module.attr("DAY_LANES") = day_lanes;
+    py::class_<SparseFactor>(module, "SparseFactor").def(py::init(&make_factor)).def("solve", &solve_array);
     py::class_<SparseCovariance>(module, "SparseCovariance").def(py::init(&make_covariance));
     py::class_<SparseLayout>(module, "SparseLayout").def(py::init(&make_layout));
     py::class_<Guide>(module, "Guide")

@@ -29,7 +29,8 @@ void nearest_earlier(const double* points, Index own, Index wanted, std::vector<
 bool repeats_last_day(const SparseLayout& layout, Index day) {
     if (day == 0) return false;
     const auto start = [&](Index own) { return layout.slots.begin() + layout.starts[own]; };
-    return std::equal(start(day - 1), start(day), start(day), start(day + 1), [](Place a, Place b) { return a + 1 == b; });
+    const auto is_same_site = [](Place earlier, Place later) { return earlier + 1 == later; };
+    return std::equal(start(day - 1), start(day), start(day), start(day + 1), is_same_site);
 }
 
 // Scales each day's part of the vector to length one, and gives the lengths that they had.
@@ -127,7 +128,8 @@ void Guide::regress(const Correlogram& correlogram, double ratio) {
                 for (Index j = 0; j < i; ++j) matrix[i * stride + j] = ratio * correlogram(points[i], points[j]);
                 matrix[i * stride + i] = 1;
             }
-            const bool is_sound = !std::isnan(vectorised<invert_by_sweeping>(matrix.data(), used + 1, workspace.data()));
+            const double log_determinant = vectorised<invert_by_sweeping>(matrix.data(), used + 1, workspace.data());
+            const bool is_sound = !std::isnan(log_determinant);
             const double* row = matrix.data() + used * stride;
             diagonal[e] = is_sound ? std::sqrt(row[used]) : 1;
             for (Index k = 0; is_sound && k < used; ++k) weights[e * width + k] = row[k] / diagonal[e];

@@ -70,7 +70,7 @@ struct Panels {
 template <class T>
 void multiply(Rows<const T> left, Index count, const Panels<T>& right, Rows<T> product);
 
-// The seconds that this many multiply-adds of whole registers take when nothing is loaded, and the flops in them.
+// The seconds and the flops of single-precision multiply-adds that load nothing, repeated this often.
 std::pair<double, double> time_peak(Index repeats);
 
 }  // namespace hpcgsm

@@ -18,7 +18,8 @@ class Density {
         gaussian_terms();
         for (Index first = 0; first < layout.sites; first += pass.band) censored_terms(first);
         if (is_probe) randomise_slopes();
-        pass.go_back(pass.shift.data(), is_probe ? probe_misfit.data() : pass.misfit.data(), pass.guided.data(), !is_probe);
+        const Buffer& of_misfit = is_probe ? probe_misfit : pass.misfit;
+        pass.go_back(pass.shift.data(), of_misfit.data(), pass.guided.data(), !is_probe);
         write();
     }
 
@@ -67,7 +68,8 @@ class Density {
         log_normal_cdf(t, length, parts, lambda);
         for (Index i = 0; i < count; ++i) add_multiple(value.data(), 1.0, parts + i * day_lanes, day_lanes);
         for (Index i = 0; is_probe && i < length; ++i) {
-            const double noise = i % day_lanes < layout.days ? input.probe_noise[i % day_lanes][first + i / day_lanes] : 0;
+            const Index day = i % day_lanes;
+            const double noise = day < layout.days ? input.probe_noise[day][first + i / day_lanes] : 0;
             lambda[i] = std::sqrt(std::max(lambda[i] * (lambda[i] + t[i]), 0.0)) * noise;
         }
         const double inverse_sd = 1 / pass.sd;
@@ -131,7 +133,8 @@ class Density {
         }
         for (Index day = 0; day < layout.days; ++day) {
             output.value[day] = value[day];
-            for (Index k = 0; k < output.d_effect.width; ++k) output.d_effect[day][k] = pass.d_effect[k * day_lanes + day];
+            double* d_effect = output.d_effect[day];
+            for (Index k = 0; k < output.d_effect.width; ++k) d_effect[k] = pass.d_effect[k * day_lanes + day];
             double* d_parameters = output.d_parameters[day];
             for (Index slope = 0; slope < slopes; ++slope) d_parameters[slope] = pass.d_covariance[slope][day];
             const double in_sd = pass.d_covariance[slopes + 1][day];

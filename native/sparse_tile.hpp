@@ -1,4 +1,4 @@
-// Up to sixteen days at one value of the parameters, for the sparse kernels. The levels are as in tile.hpp.
+// Up to sixteen days at one value of the parameters, for the sparse kernels. Bases and excesses are as in tile.hpp.
 #pragma once
 
 #include "days.hpp"

@@ -57,7 +57,8 @@ class Trajectory {
     const Index batch = product_rows * std::clamp<Index>(stride / 48, 4, 16);
     const Index sites = tile.layout.field_width;  // none if there is no field
     const Index noises = tile.layout.noise_width;
-    const double hardest_field_kick = hardest_kick * std::max(1.0, std::pow(sites / 200.0, 0.25));  // as usual ones grow
+    // Ordinary kicks grow with the fourth root of the sites.
+    const double hardest_field_kick = hardest_kick * std::max(1.0, std::pow(sites / 200.0, 0.25));
     double field_force = 0;  // the length of the force on w and eta
 
     Matrix<float> velocities{batch, stride};  // root times w's momentum
@@ -239,8 +240,8 @@ class Trajectory {
                             nullptr, push.data(), stride);
             for (Index j = 0; j < order; ++j) right_side[j] = push[day.exceeding[j]];
             day.block.solve(right_side, reaction);
-            const double square = dot(pull.data(), push.data(), length) - dot(right_side.data(), reaction.data(), order);
-            field_force = std::sqrt(std::max(square, 0.0));
+            const double explained = dot(right_side.data(), reaction.data(), order);
+            field_force = std::sqrt(std::max(dot(pull.data(), push.data(), length) - explained, 0.0));
             if (mixing.has_location()) d_location = -dot(pull.data(), at_sites.gain.data(), length);
         }
         for (Index j = 0; j < order; ++j) {

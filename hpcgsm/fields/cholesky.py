@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices
 from hpcgsm.errors import InputError
 
@@ -59,10 +60,6 @@ class Factor(NamedTuple):
         return np.argsort(self.order)
 
 
-def _superlu(matrix: sparse.csc_matrix) -> Any:
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-
 class SparseCholesky:
     """Factorises positive definite matrices that share one sparsity pattern, analysing it once."""
 
@@ -84,12 +81,14 @@ class SparseCholesky:
         return self._analysis
 
     def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
-        """The function b -> matrix^-1 b, valid until the next call."""
-        return _superlu(matrix).solve if backend() == "scipy" else self._refactor(matrix).solve_A
+        """The function B -> matrix^-1 B. It takes 16 columns at once, which the libraries' own solves do not."""
+        lower, pivots, order = factor = self.factor(matrix)
+        native, ranks = _native.SparseFactor((lower.indptr, lower.indices, lower.data), pivots), factor.ranks
+        return lambda sides: native.solve(sides[order])[ranks]
 
     def factor(self, matrix: sparse.csc_matrix) -> Factor:
         if backend() == "scipy":
-            found = _superlu(matrix)
+            found = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
             lower, pivots, order = found.L, found.U.diagonal(), np.argsort(found.perm_c)
         else:
             found = self._refactor(matrix)

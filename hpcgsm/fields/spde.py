@@ -19,6 +19,7 @@ from hpcgsm.fields.base import Field
 from hpcgsm.fields.cholesky import SparseCholesky
 from hpcgsm.fields.mesh import Mesh
 
+SIMULATED_DAYS = 64  # at once
 MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
 
 
@@ -86,15 +87,16 @@ class SpdeField(Field):
 
         scale = np.sqrt(values["ratio"] * np.exp(-SparseCovarianceFamily(self, values).log_variances(values)))
         solve, z = self._cholesky.solver(self._operator(values)), rng.standard_normal((days, self.sites))
-        for day in z:
-            day *= np.sqrt(1 - values["ratio"])
-            day += scale * (self.projection @ solve(np.sqrt(self.mass) * rng.standard_normal(len(self.mass))))
+        z *= np.sqrt(1 - values["ratio"])
+        for some in np.array_split(z, -(-days // SIMULATED_DAYS)):
+            white = np.sqrt(self.mass) * rng.standard_normal((len(some), len(self.mass)))
+            some += scale * (self.projection @ solve(white.T)).T
         return z
 
     def _response(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
         """A solver for K, and K^-1 times the projection, scaled to unit variance at each site."""
         solve = self._cholesky.solver(self._operator(values))
-        response = solve(self.projection.T.toarray(order="F"))
+        response = solve(self.projection.T.toarray())
         return solve, response / np.sqrt(self.mass @ response**2)
 
     def correlation(self, values: Values) -> Array:

@@ -10,6 +10,7 @@ from hpcgsm.mcmc.allocator import keep_freed_memory
 from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Process, TileLikelihood
+from hpcgsm.mcmc.noise import normals
 from hpcgsm.mcmc.streams import stream
 from hpcgsm.mcmc.target import Point, Target
 from hpcgsm.mcmc.tiles import Tile
@@ -29,7 +30,7 @@ def _first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np
     widths = layout.field_width, layout.noise_width, model.mixture.latents
     centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
     latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
-    return DayState.at(latents, rng.standard_normal((days, sum(widths)), dtype=np.float32), centring)
+    return DayState.at(latents, normals(days, sum(widths), rng), centring)
 
 
 class Block:

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from hpcgsm import _native
 from hpcgsm.arrays import Array, Singles
 from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Steps, TileLikelihood
+from hpcgsm.mcmc.noise import refresh
 from hpcgsm.mcmc.tuning import Tuning
 
 TARGET_ACCEPTANCE = 0.94
@@ -26,6 +26,7 @@ RECOVERY = 0.6
 JITTER = 0.3
 MIXTURE_STEP = 1.5  # times the field's, where there is no curvature
 PERSISTENCE = 0.8  # the momentum's correlation from one trajectory to the next
+MIXTURE_PERSISTENCE = 0.5  # times that; a law's parameters wait for the energy of its knots to change
 
 TRAJECTORY_LENGTH = 1.1  # in radians of the prior's rotation
 DRY_SHARE = 0.5  # of that length and of the most steps, for a tile with no exceedance
@@ -90,8 +91,11 @@ class DayKernel:
         self._remembers = False
 
     def _refresh(self) -> None:
-        seed = self._rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS)
-        _native.refresh_momentum(self.state.momentum, PERSISTENCE * self._remembers, seed)
+        momentum, (field, noise, mixture) = self.state.momentum, self.state.latents
+        refresh(momentum, PERSISTENCE * self._remembers, self._rng)
+        if field.size and mixture.shape[1] > 1:
+            of_mixture = momentum[:, field.shape[1] + noise.shape[1] :]
+            of_mixture[:] = refresh(of_mixture.copy(), MIXTURE_PERSISTENCE, self._rng)
         if not self._remembers or self._tuning.is_early:
             self._slack = self._rng.standard_exponential(len(self._jitter))
         self._remembers = self._leapfrog_steps != 1

@@ -10,6 +10,7 @@ from hpcgsm.arrays import Array, Indices, Scores, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.margins.base import pool
 from hpcgsm.mcmc.algebra import Algebra, Layout
+from hpcgsm.mcmc.noise import normals
 from hpcgsm.mixtures.variables import Variable
 
 FORCE_REACH = 2.6  # censored sites further below their threshold, in t, exert no force on the latents
@@ -56,12 +57,6 @@ class Evaluation:
             getattr(self, name)[days] = getattr(source, name)[days]
         for name, score in self.scores.items():
             score[days] = source.scores[name][days]
-
-
-def _normals(days: int, width: int, rng: np.random.Generator) -> Singles:
-    normals = np.zeros((days, width), np.float32)
-    _native.refresh_momentum(normals, 0, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
-    return normals
 
 
 class Process:
@@ -127,7 +122,7 @@ class TileLikelihood:
         is the curvature only if the model is true: on gridded rainfall it is out by a factor of 50 either way.
         """
         days, sites = len(latents.field), len(self._levels.base)
-        evaluation = self._evaluate(latents, (_normals(days, self._probe_width, rng), _normals(days, sites, rng)))
+        evaluation = self._evaluate(latents, (normals(days, self._probe_width, rng), normals(days, sites, rng)))
         return self.scores(evaluation, by_day=True, with_jacobian=False), evaluation.d_mixture
 
     def _evaluate(self, latents: Latents, probe: tuple[Singles, Singles] | None) -> Evaluation:

@@ -1,11 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from hpcgsm import _native
-
-
-def refresh(momentum, kept, rng):
-    _native.refresh_momentum(momentum, kept, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
+from hpcgsm.mcmc.noise import refresh
 
 
 def xoshiro(state, count):

@@ -1,0 +1,60 @@
+"""The day kernels on the simulated study with each instruction set, and their share of the machine's peak.
+
+Only the products with matrices count as flops. The peak is that of multiply-adds which load nothing, and a
+double-precision one counts as two.
+"""
+
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+from harness import HERE, processor, require_shared_files
+
+from hpcgsm import _native
+from hpcgsm.config.load import load_config
+from hpcgsm.mcmc.algebra import make_algebra
+from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
+from hpcgsm.mcmc.start import starting_values
+from hpcgsm.problem import build_problem
+
+DAYS, STEPS = 300, 4
+
+
+def microseconds(work: Callable[[], object]) -> float:
+    """For each day."""
+    return min(timeit.repeat(work, number=3, repeat=10)) / 3 / DAYS * 1e6
+
+
+def main() -> None:
+    require_shared_files()
+    problem, rng = build_problem(load_config(HERE / "configs" / "shot_study.toml")), np.random.default_rng(0)
+    model, observed = problem.model, problem.censored.observed.on_days(np.arange(DAYS))
+    algebra = make_algebra(model, True)
+    layout, process = (
+        algebra.layout(observed),
+        Process(algebra, starting_values(model, problem.censored.observed, [rng])[0]),
+    )
+    widths = layout.field_width, layout.noise_width, model.mixture.latents
+    latents = Latents(*(0.7 * rng.standard_normal((DAYS, width)) for width in widths))
+    momentum = rng.standard_normal((DAYS, sum(widths)), dtype=np.float32)
+    steps = Steps(np.full(DAYS, STEPS), np.full(DAYS, 0.2), np.full(latents.mixture.shape, 0.2))
+    likelihood = TileLikelihood(process, observed, layout)
+    field, sites, knots = likelihood(latents).field, model.field.sites, model.mixture.latents
+    above = observed.exceedances
+    flops = 2 * np.mean(3 * sites**2 + 4 * sites * knots + 6 * sites * above + 6 * above**2)
+
+    print(processor())
+    for name in _native.instruction_sets():
+        _native.use_instruction_set(name)
+        peak = max(done / seconds for seconds, done in (_native.time_peak(1_000_000) for _ in range(10)))
+        density = microseconds(lambda: likelihood(latents))
+        trajectory = microseconds(lambda: likelihood.travel(latents, field, momentum, steps))
+        inverses = microseconds(lambda: TileLikelihood(process, observed, layout))
+        print(
+            f"{name}: peak {peak / 1e9:.0f} Gflop/s. Microseconds a day: density {density:.1f} "
+            f"({flops / density * 1e6 / peak:.0%} of the peak), trajectory {trajectory:.1f}, inverses {inverses:.1f}"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,148 @@
+"""Two ranks against one on the simulated study, and a projection to many.
+
+The projection runs each rank's share of every call in turn in this process, and takes the slowest. It adds the time of
+the real messages on a network with the latency and bandwidth below. Run it on an idle machine. It exits with status 1
+if a target is missed.
+"""
+
+import argparse
+import math
+import pickle
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from harness import HERE, fit, processor, require_shared_files
+from threadpoolctl import threadpool_limits
+
+from hpcgsm.config.load import load_config
+from hpcgsm.fields.range_table import RangeTable
+from hpcgsm.mcmc import block
+from hpcgsm.mcmc.likelihood import Process
+from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc.tuning import Settings
+from hpcgsm.problem import Problem, build_problem
+from hpcgsm.store.checkpoints import list_checkpoints, read_chain
+
+LEAST_SPEED_UP, MOST_SERIAL = 1.85, 0.02
+LATENCY, BANDWIDTH = 10e-6, 5e9  # seconds for each level of a collective's tree, and bytes a second
+COLLECTIVES = 4  # of a call: the length and the content, out and back
+WARMUP, ITERATIONS = 20, 8
+
+
+class Rehearsal:
+    """Stands in for a team, and keeps count."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._posted: list[tuple[str, tuple[Any, ...]]] = []
+        self.forget()
+
+    def forget(self) -> None:
+        self.calls, self.bytes_out, self.bytes_back, self.overlapped = 0, 0, 0, 0.0
+
+    def hire(self, factory: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
+        self._workers = [factory(*own) for own in arguments]
+
+    def post(self, method: str, *arguments: Any) -> None:
+        self._posted.append((method, arguments))
+
+    def call(self, method: str, *arguments: Any) -> list[Any]:
+        self.bytes_out += len(pickle.dumps((self._posted, method, arguments)))
+        return self.call_each(method, [arguments] * self.size)
+
+    def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        replies, seconds = [], []
+        for worker, own in zip(self._workers, arguments, strict=True):
+            began = time.process_time()
+            results = [getattr(worker, name)(*given) for name, given in (*self._posted, (method, own))]
+            replies.append(pickle.dumps(results[-1]))
+            seconds.append(time.process_time() - began)
+        self._posted = []
+        self.calls += 1
+        self.bytes_back += sum(map(len, replies[1:]))
+        self.overlapped += sum(seconds) - max(seconds)
+        return [pickle.loads(reply) for reply in replies]
+
+
+def rehearse(problem: Problem, state: dict[str, Any], ranks: int, tiles: int | None) -> tuple[float, Rehearsal]:
+    """The seconds of some iterations of one chain."""
+    team: Any = Rehearsal(ranks)
+    sampler = Sampler(team, problem.model, problem.censored.observed, Settings(1, 1, 0, 4, None, tiles))
+    sampler.restore(0, state)
+    sampler.advance(0, 1)
+    team.forget()
+    began = time.process_time()
+    for iteration in range(ITERATIONS):
+        sampler.advance(0, 2 + iteration)
+    network = team.calls * COLLECTIVES * LATENCY * math.log2(ranks) + (team.bytes_out + team.bytes_back) / BANDWIDTH
+    return time.process_time() - began - team.overlapped + network, team
+
+
+def serial_share(problem: Problem, state: dict[str, Any]) -> float:
+    """Rank 0's own work, and what every rank repeats, in an iteration on one rank."""
+    seconds = {"days": 0.0, "repeated": 0.0}
+
+    def timed(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+        def wrapper(*arguments: Any) -> Any:
+            began = time.process_time()
+            result = function(*arguments)
+            seconds[name] += time.process_time() - began
+            return result
+
+        return wrapper
+
+    with (
+        patch.object(block, "Process", timed(Process, "repeated")),
+        patch.object(Rehearsal, "call", timed(Rehearsal.call, "days")),
+        patch.object(Rehearsal, "forget", lambda _: seconds.update(days=0.0, repeated=0.0)),
+        patch.multiple(Rehearsal, calls=0, bytes_out=0, bytes_back=0, overlapped=0.0, create=True),
+    ):
+        whole, _ = rehearse(problem, state, 1, None)
+    return 1 - (seconds["days"] - seconds["repeated"]) / whole
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("projected", type=int, nargs="*", default=[16, 64, 256])
+    options = parser.parse_args()
+    require_shared_files()
+    paces = []
+    for ranks in (1, 2):
+        with TemporaryDirectory() as directory:
+            settings = "inference.chains=1", f"inference.warmup={WARMUP}", "inference.draws=30"
+            run = fit("shot_study", Path(directory), *settings, ranks=ranks, quiet=True).run
+            paces.append(run.status()["seconds_per_iteration"])
+            state = read_chain(list_checkpoints(Path(directory))[0], 0)
+    print(f"{processor()}\ntwo ranks: {paces[0] / paces[1]:.2f} times one (target {LEAST_SPEED_UP})")
+
+    problem = build_problem(load_config(HERE / "configs" / "shot_study.toml"))
+    panels, build_panel = {}, RangeTable._build_panel
+
+    def shared_panel(table: RangeTable, index: int) -> Any:
+        """The ranks' tables are all the same."""
+        if index not in panels:
+            panels[index] = build_panel(table, index)
+        return panels[index]
+
+    with threadpool_limits(1), np.errstate(all="ignore"), patch.object(RangeTable, "_build_panel", shared_panel):
+        alone = min(rehearse(problem, state, 1, None)[0] for _ in range(2))
+        serial = serial_share(problem, state)
+        print(f"the part that does not divide: {serial:.1%} (target {MOST_SERIAL:.0%})")
+        for ranks in options.projected:
+            seconds, team = rehearse(problem, state, ranks, ranks)
+            print(
+                f"{ranks} ranks and tiles, projected: {alone / seconds:.1f} times one. An iteration of one chain has "
+                f"{team.calls / ITERATIONS:.1f} calls, {team.bytes_out / ITERATIONS:,.0f} bytes out "
+                f"and {team.bytes_back / ITERATIONS:,.0f} back."
+            )
+    return int(paces[0] / paces[1] < LEAST_SPEED_UP or serial > MOST_SERIAL)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

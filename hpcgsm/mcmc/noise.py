@@ -1,0 +1,16 @@
+"""Normal noise in single precision. NumPy's generator only seeds it, since its own normals are slower."""
+
+import numpy as np
+
+from hpcgsm import _native
+from hpcgsm.arrays import Singles
+
+
+def refresh(momentum: Singles, kept: float, rng: np.random.Generator) -> Singles:
+    """In place, momentum = kept * momentum + sqrt(1 - kept^2) * noise. The array is contiguous."""
+    _native.refresh_momentum(momentum, kept, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
+    return momentum
+
+
+def normals(rows: int, columns: int, rng: np.random.Generator) -> Singles:
+    return refresh(np.zeros((rows, columns), np.float32), 0, rng)
