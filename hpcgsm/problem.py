@@ -208,4 +208,5 @@ def build_problem(config: Config) -> Problem:
     mixture, field = _make_mixture(config, sites, knots), _make_field(config.field, sites, censored.observed, mesh)
     margins, of_margins = build_margins(config, sites, censored.observed)
     model = _assemble(config, mixture, field, margins)
-    return Problem(config, dataset, censored, model, knots, mesh, warnings + of_margins)
+    warnings += of_margins + mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
+    return Problem(config, dataset, censored, model, knots, mesh, warnings)

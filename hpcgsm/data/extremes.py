@@ -8,14 +8,20 @@ from hpcgsm.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
 MOST_ORIGINS = 1000  # sites that are compared with their neighbours
-NEIGHBOURS = 16
+NEIGHBOURS, FAR_SITES = 14, 5
 PAIRS_PER_GROUP = 6  # at least
-DISTANCE_GROUPS, DIRECTION_GROUPS = 6, 4
+DISTANCE_GROUPS, DIRECTION_GROUPS = 8, 4
 ANGLE_STEP = np.pi / 8
+CORRELATIONS = 1 - np.linspace(1, 0.03, 12) ** 2
+
+
+def gaussian_agreement(share: float) -> Array:
+    """At each of `CORRELATIONS`, for thresholds that this share of the values exceed."""
+    return 1 - 2 * owens_t(ndtri(share), np.sqrt((1 - CORRELATIONS) / (1 + CORRELATIONS))) / share
 
 
 class Extremes:
-    """Near pairs of sites are pooled in groups of like lags, since one pair may share only a few exceedances."""
+    """Pairs of sites are pooled in groups of like lags, since one pair may share only a few exceedances."""
 
     def __init__(self, observed: Observations, coordinates: Array) -> None:
         reference = observed.reference_level()
@@ -27,17 +33,16 @@ class Extremes:
         # Rounding keeps the choice among equidistant neighbours the same on every machine.
         places = np.round((coordinates - coordinates.min(axis=0)) / np.ptp(coordinates, axis=0).max(), 6)
         near = KDTree(places).query(places[origins], min(NEIGHBOURS + 1, len(places)))[1]
-        first, second = np.repeat(origins, near.shape[1]), near.ravel()
+        far = (origins[:, None] + np.arange(1, FAR_SITES + 1) * len(places) // (FAR_SITES + 1)) % len(places)
+        first, second = np.repeat(origins, near.shape[1] + FAR_SITES), np.hstack([near, far]).ravel()
         first, second = first[first != second], second[first != second]
         self.lags = coordinates[second] - coordinates[first]
         self._groups = _group((places[second] - places[first]) @ [1, 1j])
 
         bits = [np.packbits(mask.T, axis=1) for mask in (above, present)]
         both, either = (self.pooled(np.bitwise_count(bits[0][first] & other[second]).sum(axis=1)) for other in bits)
-        share, grid = self.share.mean(), np.linspace(0, 0.999, 500)
-        expected = 1 - 2 * owens_t(ndtri(share), np.sqrt((1 - grid) / (1 + grid))) / share
-        self.correlations = np.interp(both / np.maximum(either, 1e-9), expected, grid)
-        """By group: the Gaussian correlation that would give its share of joint exceedances."""
+        self.agreements = np.minimum(both / np.maximum(either, 1e-9), 0.999)
+        """By group: the chance that one site exceeds, given that the other does."""
 
     def pooled(self, by_pair: Array) -> Array:
         return np.bincount(self._groups, by_pair) / np.bincount(self._groups)
@@ -50,8 +55,8 @@ class Extremes:
         design = np.column_stack(
             [self.pooled(own) for own in (np.ones(len(turn)), np.log(length), turn.real, turn.imag)]
         )
-        weight = self.correlations
-        *_, cosine, sine = np.linalg.lstsq(design * weight[:, None], -np.log1p(-self.correlations) * weight)[0]
+        weight = np.interp(self.agreements, gaussian_agreement(self.share.mean()), CORRELATIONS)
+        *_, cosine, sine = np.linalg.lstsq(design * weight[:, None], -np.log1p(-weight) * weight)[0]
         return float(np.round(np.arctan2(sine, cosine) / 2 / ANGLE_STEP) * ANGLE_STEP)
 
 

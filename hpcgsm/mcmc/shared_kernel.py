@@ -19,7 +19,7 @@ SECANT_WEIGHT = 0.025
 FIRST_LOG_STEP = math.log(0.2)
 LARGEST_LOG_STEP = math.log(0.9)
 JITTER = 0.2
-HARDEST_KICK = 5.0  # matters only far from the posterior, and any force leaves the chain exact
+SPARE_LENGTH = 5.0  # a kick is cut to this more than a momentum's usual length; any force leaves the chain exact
 
 
 @dataclass
@@ -63,6 +63,11 @@ def locate(target: Target, days: Days, position: Array, start: Location | None) 
     return Location(point, totals) if totals else None
 
 
+def _shortened(momentum: Array) -> Array:
+    longest = SPARE_LENGTH + math.sqrt(len(momentum))
+    return momentum * (longest / max(longest, np.linalg.norm(momentum)))
+
+
 class SharedKernel:
     """One step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
 
@@ -85,7 +90,7 @@ class SharedKernel:
         angles = metric.angles(math.exp(state.log_step)) * self._jitter
 
         def half_kick(location: Location) -> Array:
-            return np.clip(metric.half_kick(location.gradient, angles), -HARDEST_KICK, HARDEST_KICK)
+            return _shortened(metric.half_kick(location.gradient, angles))
 
         state.momentum = metric.refreshed(state.momentum, self._rng.standard_normal(len(state.momentum)), angles)
         momentum = state.momentum + half_kick(current)
@@ -108,6 +113,6 @@ class SharedKernel:
             state.momentum = -state.momentum
             return current, chance
         self._days.accept()
-        state.momentum = momentum
+        state.momentum = _shortened(momentum) if self._tuning.is_early else momentum
         self._slack -= error
         return proposal, chance

@@ -84,6 +84,10 @@ class Mixture(ABC):
         """The parameters, with any bounds that depend on which others are fixed, and where."""
         return self.parameters
 
+    def warnings(self, supports: dict[str, tuple[float, float]]) -> list[str]:
+        """About a fit whose priors allow the estimated parameters these values."""
+        return []
+
     def blend(self, values: Values) -> Blend:
         pairs = Pairs(np.zeros(self.scales, int), np.arange(self.scales), np.array([0, self.scales]))
         return Blend(pairs, np.ones(self.scales), {})

@@ -32,6 +32,15 @@ def _last_zero(beta: float) -> float:
 class Hot3(Mixture):
     parameters = (Parameter("beta", Uniform(lower=-10, upper=10), lower=-math.inf, likely=(-3, 4)),)
 
+    def warnings(self, supports: dict[str, tuple[float, float]]) -> list[str]:
+        """The tail is heaviest at beta = 0, and a chain cannot cross that to the other side."""
+        lower, upper = supports.get("beta", (0, 0))
+        text = (
+            "hot3 can have a mode on each side of beta = 0, and the chains find only one, which R-hat cannot show. "
+            "To see both, fit it twice, with a priors.beta that keeps to each side."
+        )
+        return [text] if lower < 0 < upper else []
+
     def log_scale(self, latents: Array, values: Values) -> Variable:
         beta, e = values["beta"], exponential(latents)
         last_zero = _last_zero(beta)
