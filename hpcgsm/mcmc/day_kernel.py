@@ -19,7 +19,7 @@ FIRST_LOG_STEP = -1.5
 LARGEST_LOG_STEP = 1.0
 LONGEST_STEP = 1.0
 # A day that is thrown far out in warm-up can shrink its step until it never comes back. So a step stays near its
-# tile's, and one that makes almost no error grows fast.
+# tile's, and early on one that makes almost no error grows fast.
 EARLY_SHORTFALL, LATE_SHORTFALL = 1.2, 2.0  # in the logarithm of the step
 TINY_ERROR = 1e-3
 RECOVERY = 0.6
@@ -132,7 +132,8 @@ class DayKernel:
         self._slack -= error
 
         if self._tuning.step_rate:
-            change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE + RECOVERY * (size < TINY_ERROR))
+            recovery = RECOVERY * self._tuning.is_early * (size < TINY_ERROR)
+            change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE + recovery)
             state.log_step = np.minimum(state.log_step + change, LARGEST_LOG_STEP)
             shortfall = EARLY_SHORTFALL if self._tuning.is_early else LATE_SHORTFALL
             state.log_step = np.maximum(state.log_step, np.median(state.log_step) - shortfall)
