@@ -15,7 +15,7 @@ WIDEST_ANGLE = 1.2
 
 # The latents' own noise damps a direction in proportion to its missing information. The rest is made up by friction.
 FRICTION = 0.5  # for each radian
-DAMPED_SHARE = 0.5
+DAMPED_SHARE = 0.4
 LEAST_FRICTION = 0.02  # for each step
 
 SECANT_RIDGE = 0.002
@@ -45,17 +45,17 @@ class Metric:
         self._directions = directions
         self._boost = BOOST * max(1, axes.shape[1] / BOOST_DIMENSION) ** (1 / 6)
         along = axes @ directions
-        self._standardised = along / np.linalg.norm(along, axis=1, keepdims=True)
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
         # An orthonormal frame of the slow directions that turns smoothly with the mass matrix.
-        self._frame = _power(self._standardised @ self._standardised.T, -0.5) @ self._standardised
+        self._frame = _power(along @ along.T, -0.5) @ along
         ridge = SECANT_RIDGE * np.eye(len(axes) + 1)
         stiffness = np.linalg.solve(secants[0] + ridge, secants[1] + ridge)
         correction = _power((stiffness + stiffness.T) / 2, -0.5, *STIFFNESS_LIMITS)
         self._of_rest = correction[-1, -1]
         self._correction = correction[:-1, :-1] - self._of_rest * np.eye(len(axes))
-        order = np.argsort(-missing, kind="stable")
-        self._slow = np.linalg.qr(self._corrected(along[order]).T)[0]
-        self._missing = np.append(missing[order][: self._slow.shape[1]], 0.0)
+        shares, vectors = np.linalg.eigh(correction[:-1, :-1] @ missing @ correction[:-1, :-1])
+        self._slow = np.linalg.qr(self._frame.T @ vectors[:, ::-1])[0]
+        self._missing = np.append(shares[::-1][: self._slow.shape[1]], 0.0)
 
     def _corrected(self, whitened: Array) -> Array:
         return self._of_rest * whitened + whitened @ self._frame.T @ self._correction @ self._frame
@@ -98,8 +98,9 @@ class Metric:
         return secants
 
     def missing(self, change: Array) -> Array:
-        """Each axis's share of the information given the latents that the data alone lack (Louis 1982).
+        """In the slow directions, the share of the information given the latents that the data alone lack (Louis 1982).
 
         It is one noisy estimate, from the change that a move of the latents made to the gradient.
         """
-        return np.minimum(np.square(self._standardised @ (change @ self._directions)) / 2, 9)
+        along = np.clip(self._frame @ (change @ self._directions), -5, 5)
+        return np.outer(along, along) / 2

@@ -26,7 +26,7 @@ CYCLES_PER_PROBE = 4
 DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
 ITERATIONS_PER_RESPONSE = 2
 FIRST_MISSING = 0.5
-MISSING_WEIGHT = 0.02
+MISSING_WEIGHT = 0.015
 DAYS = "days."
 
 
@@ -92,7 +92,7 @@ class Sampler:
                 momentum=rngs[chain].standard_normal(self._curvature.momenta),
                 log_step=FIRST_LOG_STEP,
                 information=np.zeros(self._curvature.shape),
-                missing=np.full(len(self._axes), FIRST_MISSING),
+                missing=FIRST_MISSING * np.eye(len(self._axes)),
                 secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
                 walk_shape=self._walk.first_shape(),
                 reference=self._reference(values),

@@ -191,7 +191,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "momentum": rng.standard_normal(model.has_gradient.sum()),
             "log_step": np.log(0.45),
             "information": np.diag(information),
-            "missing": rng.uniform(0, 0.6, axes),
+            "missing": np.diag(rng.uniform(0, 0.6, axes)),
             "secants": np.array([np.eye(axes + 1), np.diag(rng.uniform(0.7, 1.5, axes + 1))]),
             "reference": np.array([values[parameter.name] for parameter in model.field.parameters]),
             "walk_shape": 0.5 * np.eye(walkers),
