@@ -65,7 +65,7 @@ def locate(target: Target, days: Days, position: Array, start: Location | None) 
 
 def _shortened(momentum: Array) -> Array:
     longest = SPARE_LENGTH + math.sqrt(len(momentum))
-    return momentum * (longest / max(longest, np.linalg.norm(momentum)))
+    return momentum * (longest / max(longest, math.sqrt(momentum @ momentum)))
 
 
 class SharedKernel:
