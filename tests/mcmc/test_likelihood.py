@@ -233,13 +233,15 @@ def test_nan_reaches_the_value(case):
 
 
 @pytest.mark.parametrize("name", ["many exceedances", "nearly all exceed", "stable, ranks", "sparse many exceedances"])
-def test_every_instruction_set_gives_the_same(name, every_instruction_set):
+def test_every_instruction_set_gives_the_same(name, every_instruction_set, rng):
+    """Both take one guide, since it is planned in single precision and each gives its own change of variables."""
+    case = Case(ALL_CASES[name] | {"sites": 230 if name == "many exceedances" else 35}, rng)
+    trajectory = random_trajectory(case, rng, 0.03)
+
     def results():
-        rng = np.random.default_rng(0)
-        case = Case(ALL_CASES[name] | {"sites": 230 if name == "many exceedances" else 35}, rng)
         likelihood = case.likelihood(case.values)
         evaluation = likelihood(case.latents)
-        end, _, _ = travel(likelihood, case.latents, *random_trajectory(case, rng, 0.03))
+        end, _, _ = travel(likelihood, case.latents, *trajectory)
         return evaluation.value, likelihood.scores(evaluation, by_day=True), np.hstack(end)
 
     value, *rough = results()
