@@ -25,6 +25,7 @@ CASES = {
     "uncensored, with gaps among many": {"sites": 35, "data": {"threshold": "none"}, "field": {"anisotropic": True}},
     "hot3": {"model": {"name": "hot3"}},
     "lm1": {"model": {"name": "lm1"}},
+    "lm2": {"model": {"name": "lm2"}},
     "lm2, identity": {"model": {"name": "lm2"}, "margins": {"kind": "identity"}},
     "lsm2, uncensored": {"model": {"name": "lsm2"}, "data": {"threshold": "none"}},
     "radius free": {"model": {"radius": "estimate"}},

@@ -36,10 +36,22 @@ class Target:
         is_needed = isinstance(self.model.margins, LinearMargins)
         return self.model.mixture.log_typical_scale(values) if is_needed else (0.0, {})
 
+    def _offset(self, values: Values, log_typical: float) -> tuple[float, dict[str, float]]:
+        """What the position leaves out of the working mu, with its derivatives.
+
+        The data fix mu plus the upper tail of S, so mu follows a parameter that shifts that tail, along a curve.
+        """
+        if not (self.model.mixture.has_location and "mu" in self.model.places):
+            return 0.0, {}
+        location, slopes = self.model.mixture.typical_location(values)
+        shrink = np.exp(-log_typical)
+        return location * shrink, {name: slope * shrink for name, slope in slopes.items()}
+
     def position_of(self, values: Values) -> Array:
         model = self.model
         log_typical, _ = self._log_typical(values)
         position = model.flatten(model.margins.to_working(values, log_typical, model.places))
+        position -= model.flatten({"mu": self._offset(values, log_typical)[0]})
         for i, bounds in enumerate(self._bounds):
             position[i] = unconstrain(position[i], *bounds)
         return position
@@ -56,8 +68,11 @@ class Target:
             return None
         try:
             log_typical, typical_slopes = self._log_typical(working)
+            offset, offset_slopes = self._offset(working, log_typical)
         except ArithmeticError:
             return None
+        if offset:
+            working["mu"] = working["mu"] + offset
         values, log_jacobian, margins_pullback = model.margins.from_working(working, log_typical, model.places)
         if not all(p.support[0] < values[p.name] < p.support[1] for p in model.scalars):
             return None
@@ -68,6 +83,8 @@ class Target:
             d_log_typical = margins_pullback(by_name, jacobian_weight)
             for name in typical_slopes.keys() & by_name.keys():
                 by_name[name] += d_log_typical * typical_slopes[name]
+            for name in offset_slopes.keys() & by_name.keys():
+                by_name[name] += by_name["mu"].sum(axis=-1) * offset_slopes[name]
             result[..., :count] = result[..., :count] * slopes + jacobian_weight * jacobian_slopes
             return result
 

@@ -17,6 +17,7 @@ from hpcgsm.parameters import Parameter, Vector
 from hpcgsm.special import box_cox_log
 
 TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
+TYPICAL_LOCATION_LATENT = 1.3
 
 
 class Blend(NamedTuple):
@@ -137,6 +138,11 @@ class Mixture(ABC):
             log_scale, in_beta = box_cox_log(log_scale, beta)
             slopes["beta"] = float(in_beta.mean())
         return float(log_scale.mean()), slopes
+
+    def typical_location(self, values: Values) -> tuple[float, dict[str, float]]:
+        """An S that is typical of threshold exceedances, and its derivatives."""
+        value, _, sensitivities = self.location(np.array([TYPICAL_LOCATION_LATENT]), values)
+        return float(value[0]), {name: float(own[0]) for name, own in sensitivities.items()}
 
     def margin(self, values: Values, reach: float) -> Margin:
         """The law of X at a site with one scale effect."""

@@ -120,14 +120,14 @@ def test_jobs_outlive_their_time_limits(cluster, alone, tmp_path):
     configs = []
     for name in ("timely", "caught"):
         (tmp_path / name).mkdir()
-        configs.append(write_tiled_run(tmp_path / name, draws=30))
+        configs.append(write_tiled_run(tmp_path / name, draws=60))  # more than two turns of a minute can hold
     timely = cluster.submit(configs[0], "--tasks=2", "--time=1", turns=2, seconds=1)
     caught = cluster.submit(configs[1], "--time=1", turns=1, seconds=1000)
     assert cluster.wait(timely) == [("COMPLETED", 2)], log_of(tmp_path / "timely" / "run")
     assert log_of(tmp_path / "timely" / "run").count("Stopped by the job's time limit") == 2
     assert cluster.wait(caught) == [("COMPLETED", 1)], log_of(tmp_path / "caught" / "run")
     for config in configs:
-        assert_same_draws(config.parent / "run", alone, 30)
+        assert_same_draws(config.parent / "run", alone, 60)
 
 
 def test_a_grid_becomes_an_array_whose_tasks_requeue_alone(cluster, alone, tmp_path):

@@ -62,7 +62,7 @@ CASES = {
     "gaussian, plain MALA": ({"model": {"name": "gaussian"}}, 800, 1),
     "hot, beta free": ({"model": {"name": "hot", "estimate": ["beta"]}}, 300, None),
     "shot, beta and radius free": ({"model": {"knots": 2, "estimate": ["beta", "radius"]}}, 300, None),
-    "student, uncensored": (STUDENT, 300, None),
+    "student, uncensored": (STUDENT, 1000, None),
     **{name: ({"model": {"name": name}}, 300, None) for name in ("hot3", "lm2", "sm2", "sm4", "sm5", "lsm1")},
     "lm1, identity, anisotropic": (
         {
@@ -174,6 +174,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     precisions = {p.name: 3.0 if p.prior.distribution == "uniform" else 12.0 for p in model.scalars}
     information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
     information += model.flatten({"margin_coefficients": SITES * DAYS * 3.0})  # every value bears on them
+    shear = 0.15 if sections is STUDENT else 0.06  # the case that must show a wrong shear
     axes, pairs = len(slow_axes(model)), []
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
@@ -184,7 +185,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "days.log_step": np.log(rng.uniform(0.3, 1, DAYS)),
             "days.curvature": np.ones(latents["days.mixture"].shape),
             "days.stiffness": np.zeros((DAYS, centred, centred), np.float32),
-            "days.response": rng.normal(0, 0.06 * np.sqrt(information), (DAYS, centred, model.dimension)).astype(
+            "days.response": rng.normal(0, shear * np.sqrt(information), (DAYS, centred, model.dimension)).astype(
                 np.float32
             ),
             "position": Target(model).position_of(values),
@@ -256,5 +257,5 @@ def without_the_prior_of_sheared_latents(monkeypatch):
 )
 def test_a_wrong_sampler_is_rejected(monkeypatch, spoil, sections):
     spoil(monkeypatch)
-    scores, _ = run_test(monkeypatch, sections, 800 if sections is STUDENT else 600)
+    scores, _ = run_test(monkeypatch, sections, 2000 if sections is STUDENT else 600)
     assert np.abs(scores).max() > LIMIT
