@@ -175,6 +175,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
     information += model.flatten({"margin_coefficients": SITES * DAYS * 3.0})  # every value bears on them
     shear = 0.15 if sections is STUDENT else 0.06  # the case that must show a wrong shear
+    iterations = ITERATIONS + model.mixture.has_location  # its rates drag mu along, and so move less
     axes, pairs = len(slow_axes(model)), []
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
@@ -201,7 +202,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
         sampler = Sampler(Team(World()), model, observed, Settings(seed, 1, 0, 3, leapfrog_steps))
         sampler.restore(0, state)
         with np.errstate(all="ignore"):
-            draws = [sampler.advance(0, iteration + 1) for iteration in range(ITERATIONS)]
+            draws = [sampler.advance(0, iteration + 1) for iteration in range(iterations)]
         pairs.append((before, functions(model, draws[-1].parameters, sampler.export(0), observed)))
     before, after = np.transpose(pairs, (1, 2, 0))
     varies = before.std(axis=1) > 0
