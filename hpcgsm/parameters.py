@@ -26,6 +26,8 @@ class Parameter:
     default: float | None = None
     """The value at which it is held unless the configuration frees it. None if it is estimated anyway."""
     has_gradient: bool = True
+    is_hidden_by_censoring: bool = False
+    """Its posterior is then a plateau beside a steep slope, and no one step size suits both."""
     reason: str = ""
     """For a bound that would surprise."""
 

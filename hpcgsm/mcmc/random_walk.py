@@ -17,6 +17,7 @@ from hpcgsm.mcmc.tuning import Tuning
 TARGET_ACCEPTANCE = 0.3
 FIRST_STEP = 0.05
 GAIN = 2.0  # times the step rate
+LEAP = 1.5  # on the logit scale of a prior
 
 
 class RandomWalk:
@@ -51,3 +52,13 @@ class RandomWalk:
             return current, shape
         self._days.accept()
         return proposal, shape
+
+    def leap(self, current: Location, coordinate: int, rng: np.random.Generator) -> Location:
+        """A plain Metropolis step about as wide as the prior, with no shear of the latents."""
+        position = current.point.position.copy()
+        position[coordinate] += LEAP * rng.standard_normal()
+        proposal = locate(self._target, self._days, position, None)
+        if proposal is None or not proposal.log_density - current.log_density > -rng.standard_exponential():
+            return current
+        self._days.accept()
+        return proposal

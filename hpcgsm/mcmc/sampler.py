@@ -23,6 +23,7 @@ from hpcgsm.parallel.team import Team
 
 SETTLING_MOVES = 10  # of the latents alone, before the first iteration
 CYCLES_PER_PROBE = 4
+CYCLES_PER_LEAP = 2
 DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
 ITERATIONS_PER_RESPONSE = 2
 FIRST_MISSING = 0.5
@@ -44,6 +45,7 @@ class Sampler:
         self._target = Target(model)
         self._days = Days(team, model, observed, settings)
         self._walk = RandomWalk(self._target, self._days)
+        self._hidden = [i for i, p in enumerate(model.scalars) if p.is_hidden_by_censoring and observed.censored.any()]
         self._curvature = make_curvature(model)
         self._axes = slow_axes(model)
         has_days = len(observed.values) >= DAYS_PER_PARAMETER * math.sqrt(math.prod(self._curvature.shape))
@@ -135,6 +137,8 @@ class Sampler:
             location, chances[cycle, 1] = kernel.move(location, metric)
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
+            for coordinate in self._hidden if cycle % CYCLES_PER_LEAP == 0 else ():
+                location = self._walk.leap(location, coordinate, rng)
         state.position = location.point.position
         if tuning.probe_weight:
             state.reference = self._reference(location.point.values)

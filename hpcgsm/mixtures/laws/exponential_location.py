@@ -22,7 +22,8 @@ from hpcgsm.priors import Uniform
 
 
 def _declare(*names: str) -> tuple[Parameter, ...]:
-    return tuple(Parameter(name, Uniform(lower=0, upper=20), likely=(0.25, 4)) for name in names)
+    prior = Uniform(lower=0, upper=20)
+    return tuple(Parameter(name, prior, likely=(0.25, 4), is_hidden_by_censoring="lower" in name) for name in names)
 
 
 class _Shifted(Mixture):
