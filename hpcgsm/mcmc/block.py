@@ -17,6 +17,8 @@ from hpcgsm.mcmc.tiles import Tile
 from hpcgsm.mcmc.tuning import Settings, Tuning
 from hpcgsm.model import Model
 
+FIRST_SPREAD = 0.3  # of the mixture's latents; a storm that starts with a tiny R drags the parameters far away
+
 
 @dataclass
 class _Evaluated:
@@ -30,6 +32,7 @@ def _first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np
     widths = layout.field_width, layout.noise_width, model.mixture.latents
     centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
     latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
+    latents.mixture[:] *= FIRST_SPREAD
     return DayState.at(latents, normals(days, sum(widths), rng), centring)
 
 
