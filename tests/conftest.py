@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit below reaches it)
@@ -37,3 +39,11 @@ def every_instruction_set(request):
     _native.use_instruction_set(request.param)
     yield
     _native.use_instruction_set(best)
+
+
+@pytest.fixture(params=["cholmod", "scipy"])
+def backend(request, monkeypatch):
+    if request.param == "cholmod" and not os.environ.get("CI"):
+        pytest.importorskip("sksparse.cholmod")
+    monkeypatch.setenv("HPCGSM_CHOLESKY", request.param)
+    return request.param

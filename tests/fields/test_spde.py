@@ -1,6 +1,5 @@
 """The sparse field against dense algebra, and against the Matern field that it stands for."""
 
-import os
 import pickle
 
 import numpy as np
@@ -14,14 +13,6 @@ from hpcgsm.fields import cholesky
 from hpcgsm.fields.dense import MaternField
 from hpcgsm.fields.mesh import DEFAULT_EDGE, DEFAULT_EXTENSION, build_mesh
 from hpcgsm.fields.spde import SpdeField
-
-
-@pytest.fixture(params=["cholmod", "scipy"])
-def backend(request, monkeypatch):
-    if request.param == "cholmod" and not os.environ.get("CI"):
-        pytest.importorskip("sksparse.cholmod")
-    monkeypatch.setenv("HPCGSM_CHOLESKY", request.param)
-    return request.param
 
 
 def make_field(sites, edge=DEFAULT_EDGE, extension=DEFAULT_EXTENSION):

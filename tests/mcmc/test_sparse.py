@@ -1,7 +1,5 @@
 """Sparse algebra against dense. tests/mcmc/test_likelihood.py has its gradients and its censored likelihood."""
 
-import os
-
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -14,13 +12,6 @@ from hpcgsm.fields import spde
 from hpcgsm.fields.sparse_covariance import SparseCovarianceFamily
 from hpcgsm.mcmc import algebra, curvature
 from hpcgsm.mcmc.likelihood import Latents
-
-
-@pytest.fixture(params=["cholmod", "scipy"])
-def backend(request, monkeypatch):
-    if request.param == "cholmod" and not os.environ.get("CI"):
-        pytest.importorskip("sksparse.cholmod")
-    monkeypatch.setenv("HPCGSM_CHOLESKY", request.param)
 
 
 @pytest.mark.parametrize("values", [{"range": 0.02}, {"range": 2.0}, {"range": 0.3, "angle": 0.7, "aspect": 2.5}])
