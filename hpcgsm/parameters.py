@@ -10,6 +10,8 @@ from hpcgsm.arrays import Array
 from hpcgsm.errors import InputError
 from hpcgsm.priors import Prior
 
+RATE_UNIT = 6.0  # of the position, for each unit of a small rate's reciprocal
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -27,7 +29,7 @@ class Parameter:
     """The value at which it is held unless the configuration frees it. None if it is estimated anyway."""
     has_gradient: bool = True
     is_hidden_by_censoring: bool = False
-    """Its posterior is then a plateau beside a steep slope, and no one step size suits both."""
+    """Its posterior is then a plateau beside a steep slope at small values. See `constrain_rate`."""
     reason: str = ""
     """For a bound that would surprise."""
 
@@ -72,3 +74,15 @@ def unconstrain(value: float, lower: float, upper: float) -> float:
     if math.isinf(lower):
         return value
     return math.log(value - lower) - (0.0 if math.isinf(upper) else math.log(upper - value))
+
+
+def constrain_rate(position: float, lower: float, upper: float) -> tuple[float, float, float]:
+    """As `constrain`, but linear in the reciprocal of a small value, as the likelihood is. One step size then does."""
+    excess = 1 / (1 / (upper - lower) + np.logaddexp(0, -position) / RATE_UNIT)
+    growth = excess * expit(-position) / RATE_UNIT
+    return lower + excess, excess * growth, 2 * growth - expit(position)
+
+
+def unconstrain_rate(value: float, lower: float, upper: float) -> float:
+    softplus = RATE_UNIT * (1 / (value - lower) - 1 / (upper - lower))
+    return -softplus - math.log(-math.expm1(-softplus))

@@ -57,9 +57,16 @@ struct Registers {
 
     template <int Packs>
     HPCGSM_INLINE static void multiply_block(const T* const* left, const T* panel, Index depth, Rows<T> product) {
+        constexpr Index width = Panels<T>::width;
         Pack sums[product_rows][Packs] = {};
+#pragma GCC unroll 2
         for (Index j = 0; j < depth; ++j) {
-            const Pack* row = reinterpret_cast<const Pack*>(panel + j * Panels<T>::width);
+            Pack row[Packs];
+#pragma GCC unroll 4
+            for (int k = 0; k < Packs; ++k) {
+                const Index column = k * size;
+                row[k] = *reinterpret_cast<const Pack*>(panel + (column / width * depth + j) * width + column % width);
+            }
 #pragma GCC unroll 8
             for (int i = 0; i < product_rows; ++i) {
 #pragma GCC unroll 4

@@ -42,10 +42,10 @@ void sum_rows_twice(const RowList<T>& rows, const T* first_weights, T* first, co
 
 constexpr Index product_rows = 6;  // are multiplied at once
 
-// A matrix cut into bands of columns, each contiguous.
+// A matrix cut into bands of columns, each contiguous. A band is one cache line wide, so that all of it stays in cache.
 template <class T>
 struct Panels {
-    static constexpr Index width = 256 / sizeof(T);
+    static constexpr Index width = 64 / sizeof(T);
 
     Index rows = 0;
     Index columns = 0;  // of whole vectors

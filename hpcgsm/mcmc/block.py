@@ -1,10 +1,12 @@
 """What one rank does with its tiles of days. Results are keyed by tile, so that rank 0 can add them in order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hpcgsm.arrays import Array, Singles, Values
+from hpcgsm.mcmc import stretching
 from hpcgsm.mcmc.algebra import Layout, make_algebra
 from hpcgsm.mcmc.allocator import keep_freed_memory
 from hpcgsm.mcmc.centring import Centring
@@ -26,6 +28,8 @@ class _Evaluated:
     evaluation: Evaluation
     mixture: Array
     """The mixture's latents, which a proposal of the parameters may have moved."""
+    log_jacobian: float = 0.0
+    """Of that move."""
 
 
 def _first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
@@ -48,6 +52,7 @@ class Block:
         self._centred = centred
         self._keeps = keeps
         self._chain = 0
+        self._stretch = np.zeros((0, model.dimension))
         self._kept: dict[int, dict[int, _Evaluated]] = {}
         self._tiles = {tile.index: tile for tile in tiles}
         self._target = Target(model)
@@ -61,13 +66,40 @@ class Block:
         self._proposed: dict[int, _Evaluated] = {}
 
     def _totals(self, index: int, evaluated: _Evaluated) -> Array:
-        """The scores in the values, those in the position that come through the latents, and the log-density."""
+        """`days.Totals`, flat."""
         evaluation, centring = evaluated.evaluation, self._kernels[index].state.centring
         log_density, of_latents = evaluation.value.sum(), np.zeros(self._model.dimension)
-        if centring:
+        if centring or self._stretch.size:
             log_density -= np.vdot(evaluated.mixture, evaluated.mixture) / 2
+        if centring:
             of_latents = centring.scores(evaluation.d_mixture - evaluated.mixture, by_day=False)
-        return np.concatenate([evaluated.likelihood.scores(evaluation, by_day=False), of_latents, [log_density]])
+        elif self._stretch.any():
+            of_latents = self._stretch_slopes(index, evaluated).sum(axis=0) @ self._stretch
+        scores = evaluated.likelihood.scores(evaluation, by_day=False)
+        return np.concatenate([scores, of_latents, [evaluated.log_jacobian, log_density]])
+
+    @cached_property
+    def _firmness(self) -> dict[int, Array]:
+        return {index: stretching.firmness_of(self._model, tile.observed) for index, tile in self._tiles.items()}
+
+    def _stretch_slopes(self, index: int, evaluated: _Evaluated) -> Array:
+        gradient = evaluated.evaluation.d_mixture - evaluated.mixture
+        return stretching.slopes(evaluated.mixture, self._firmness[index], gradient)
+
+    def set_stretch(self, coefficients: Array) -> None:
+        self._stretch = coefficients
+
+    def totals(self) -> dict[int, Array]:
+        return {index: self._totals(index, current) for index, current in self._current.items()}
+
+    def _followed(self, index: int, step: Array | None) -> tuple[Array, float]:
+        """The mixture's latents after that step of the position, and the logarithm of the Jacobian."""
+        state = self._kernels[index].state
+        if step is not None and state.centring:
+            return state.latents.mixture + state.centring.shift(step), 0.0
+        if step is not None and self._stretch.any():
+            return stretching.stretch(state.latents.mixture, self._firmness[index], self._stretch @ step)
+        return state.latents.mixture, 0.0
 
     def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
         """Iteration 0 draws the chain's first latents. Unless its likelihood was kept, `propose` must follow."""
@@ -94,13 +126,12 @@ class Block:
             process = Process(self._algebra, values)
             for index, tile in self._tiles.items():
                 state = self._kernels[index].state
-                latents = state.latents
-                if state.centring and step is not None:
-                    latents = latents._replace(mixture=latents.mixture + state.centring.shift(step))
+                mixture, log_jacobian = self._followed(index, step)
                 likelihood = TileLikelihood(process, tile.observed, self._guided[index])
-                self._proposed[index] = _Evaluated(likelihood, likelihood(latents), latents.mixture)
+                evaluation = likelihood(state.latents._replace(mixture=mixture))
+                self._proposed[index] = _Evaluated(likelihood, evaluation, mixture, log_jacobian)
         except (np.linalg.LinAlgError, ArithmeticError):
-            return {index: np.full(2 * self._model.dimension + 1, np.nan) for index in self._tiles}
+            return {index: np.full(2 * self._model.dimension + 2, np.nan) for index in self._tiles}
         return {index: self._totals(index, proposed) for index, proposed in self._proposed.items()}
 
     def accept(self) -> None:
@@ -154,7 +185,16 @@ class Block:
         point = self._point(position)
         for index in self._current:
             self._learn_response(index, point, weight)
-        return {index: self._totals(index, current) for index, current in self._current.items()}
+        return self.totals()
+
+    def stretch_moments(self, position: Array) -> dict[int, Array]:
+        """As `stretching.coefficients` takes them."""
+        moments, point = {}, self._point(position)
+        for index, current in self._current.items():
+            slopes = self._stretch_slopes(index, current)
+            scores = point.pull_back(slopes.T @ current.likelihood.scores(current.evaluation, by_day=True))
+            moments[index] = np.hstack([slopes.T @ slopes, scores])
+        return moments
 
     def export(self, chain: int) -> dict[int, dict[str, Array]]:
         return {index: state.arrays() for index, state in self._states[chain].items()}

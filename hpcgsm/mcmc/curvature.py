@@ -14,7 +14,6 @@ from hpcgsm.mcmc.target import Point
 from hpcgsm.model import Model
 
 LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
-HIDDEN_CURVATURE = 100.0  # keeps steps that were tuned on a plateau short enough for the slope beside it
 MOST_WHOLE_SITES = 600  # beyond them, the probes of a warm-up are too few for a whole matrix of mu
 PRIOR_PROBES = 32
 LEAST_LEVEL_SHARE = 0.02
@@ -29,7 +28,7 @@ class Curvature(ABC):
     def __init__(self, model: Model) -> None:
         self._model = model
         floor = LEAST_CURVATURE * model.flatten({name: 1.0 for name in model.places if name != COEFFICIENTS})
-        floor += model.flatten({p.name: HIDDEN_CURVATURE for p in model.scalars if p.is_hidden_by_censoring})
+        floor += LEAST_CURVATURE * model.flatten({p.name: p.is_hidden_by_censoring for p in model.scalars})
         self._known = floor + model.flatten({vector.name: vector.sd**-2 for vector in model.vectors})
 
     def _prior_rows(self, point: Point, noise: Array) -> Array:

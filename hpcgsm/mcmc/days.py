@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcgsm.arrays import Array, Singles, Values
 from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc import stretching
 from hpcgsm.mcmc.algebra import has_field
 from hpcgsm.mcmc.block import Block
 from hpcgsm.mcmc.centring import is_centred
@@ -32,11 +33,14 @@ class Totals(NamedTuple):
     """In the parameters' values."""
     latent_scores: Array
     """In their position, through the latents that follow it."""
+    log_jacobian: float
+    """Of the move that a proposal made to those latents."""
 
     @classmethod
     def of(cls, by_tile: list[Array]) -> "Totals":
         total = np.sum(by_tile, axis=0)
-        return cls(total[-1], *total[:-1].reshape(2, -1))
+        scores, latent_scores = total[:-2].reshape(2, -1)
+        return cls(total[-1], scores, latent_scores, total[-2])
 
 
 class Days:
@@ -52,6 +56,7 @@ class Days:
         """Since `begin`."""
         self._has_field = has_field(model, observed)
         self.centred = is_centred(model, observed)
+        self.stretched = model.mixture.latents > 0 and not self.centred
         self.keeps_evaluations = keeps_evaluations(model, observed, settings.chains)
         modes = self._has_field, self.centred, self.keeps_evaluations
         team.hire(Block, [(model, hand, settings, *modes) for hand in self._hands])
@@ -92,6 +97,15 @@ class Days:
 
     def learn_responses(self, position: Array, weight: float) -> Totals:
         return Totals.of(self._by_tile("learn_responses", position, weight))
+
+    def stretch_moments(self, position: Array) -> Array:
+        return np.sum(self._by_tile("stretch_moments", position), axis=0)
+
+    def set_stretch(self, moments: Array) -> None:
+        self._team.post("set_stretch", stretching.coefficients(moments, self._count))
+
+    def totals(self) -> Totals:
+        return Totals.of(self._by_tile("totals"))
 
     def export(self, chain: int) -> dict[str, Array]:
         """A chain's state with one row a day, in the data's order. What is by exceedance is padded with zeros."""

@@ -17,7 +17,6 @@ from hpcgsm.mcmc.tuning import Tuning
 TARGET_ACCEPTANCE = 0.3
 FIRST_STEP = 0.05
 GAIN = 2.0  # times the step rate
-LEAP = 1.5  # on the logit scale of a prior
 
 
 class RandomWalk:
@@ -44,7 +43,7 @@ class RandomWalk:
         position = current.point.position.copy()
         position[self.coordinates] += jump
         proposal = locate(self._target, self._days, position, current)
-        chance = 0.0 if proposal is None else math.exp(min(proposal.log_density - current.log_density, 0))
+        chance = 0.0 if proposal is None else math.exp(min(proposal.log_ratio(current), 0))
         if tuning.step_rate:
             stretch = math.sqrt(1 + GAIN * tuning.step_rate * (chance - TARGET_ACCEPTANCE)) - 1
             shape = shape + stretch * np.outer(jump, noise) / (noise @ noise)
@@ -52,13 +51,3 @@ class RandomWalk:
             return current, shape
         self._days.accept()
         return proposal, shape
-
-    def leap(self, current: Location, coordinate: int, rng: np.random.Generator) -> Location:
-        """A plain Metropolis step about as wide as the prior, with no shear of the latents."""
-        position = current.point.position.copy()
-        position[coordinate] += LEAP * rng.standard_normal()
-        proposal = locate(self._target, self._days, position, None)
-        if proposal is None or not proposal.log_density - current.log_density > -rng.standard_exponential():
-            return current
-        self._days.accept()
-        return proposal

@@ -9,6 +9,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.errors import HpcgsmError
+from hpcgsm.mcmc import stretching
 from hpcgsm.mcmc.curvature import make_curvature
 from hpcgsm.mcmc.days import Days
 from hpcgsm.mcmc.metric import Metric, slow_axes
@@ -23,7 +24,6 @@ from hpcgsm.parallel.team import Team
 
 SETTLING_MOVES = 10  # of the latents alone, before the first iteration
 CYCLES_PER_PROBE = 4
-CYCLES_PER_LEAP = 2
 DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
 ITERATIONS_PER_RESPONSE = 2
 FIRST_MISSING = 0.5
@@ -45,20 +45,24 @@ class Sampler:
         self._target = Target(model)
         self._days = Days(team, model, observed, settings)
         self._walk = RandomWalk(self._target, self._days)
-        self._hidden = [i for i, p in enumerate(model.scalars) if p.is_hidden_by_censoring and observed.censored.any()]
         self._curvature = make_curvature(model)
         self._axes = slow_axes(model)
         has_days = len(observed.values) >= DAYS_PER_PARAMETER * math.sqrt(math.prod(self._curvature.shape))
         self._probe_spacing = CYCLES_PER_PROBE if has_days else 1
-        self.tile_count = self._days.tile_count
         self._states: dict[int, SharedState] = {}
         # These follow from the states, and are kept only to save time.
         self._locations: dict[int, Location] = {}
         self._metrics: dict[int, Metric] = {}
 
+    @property
+    def tile_count(self) -> int:
+        return self._days.tile_count
+
     def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
         names = (parameter.name for parameter in self._model.field.parameters)
         self._days.begin(chain, iteration, tuning, dict(zip(names, self._states[chain].reference, strict=True)))
+        if self._days.stretched:
+            self._days.set_stretch(self._states[chain].stretch_moments)
         if chain in self._locations:
             return self._locations[chain]
         location = locate(self._target, self._days, self._states[chain].position, None)
@@ -85,8 +89,16 @@ class Sampler:
             return location
         return Location(location.point, self._days.learn_responses(location.point.position, weight))
 
+    def _learn_stretch(self, state: SharedState, location: Location, weight: float) -> Location:
+        if not (weight and self._days.stretched):
+            return location
+        state.stretch_moments += weight * (self._days.stretch_moments(location.point.position) - state.stretch_moments)
+        self._days.set_stretch(state.stretch_moments)
+        return Location(location.point, self._days.totals())
+
     def start(self) -> None:
         """Put each chain at its own starting values, and let its latents settle there."""
+        terms = stretching.TERMS * self._days.stretched
         rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
         for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
             self._states[chain] = state = SharedState(
@@ -96,6 +108,7 @@ class Sampler:
                 information=np.zeros(self._curvature.shape),
                 missing=FIRST_MISSING * np.eye(len(self._axes)),
                 secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
+                stretch_moments=np.zeros((terms, terms + self._model.dimension)),
                 walk_shape=self._walk.first_shape(),
                 reference=self._reference(values),
             )
@@ -129,6 +142,8 @@ class Sampler:
                 state.missing += MISSING_WEIGHT * (metric.missing(change) - state.missing)
             if cycle == 0 and iteration % ITERATIONS_PER_RESPONSE == 0:
                 location = self._learn_responses(location, tuning.response_weight)
+            if cycle == 0 and not tuning.is_early:
+                location = self._learn_stretch(state, location, tuning.probe_weight)
             if tuning.probe_weight and cycle % self._probe_spacing == 0:
                 self._learn_curvature(
                     state, location, tuning.probe_weight * self._probe_spacing / CYCLES_PER_PROBE, rng
@@ -137,8 +152,6 @@ class Sampler:
             location, chances[cycle, 1] = kernel.move(location, metric)
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
-            for coordinate in self._hidden if cycle % CYCLES_PER_LEAP == 0 else ():
-                location = self._walk.leap(location, coordinate, rng)
         state.position = location.point.position
         if tuning.probe_weight:
             state.reference = self._reference(location.point.values)

@@ -33,6 +33,8 @@ class SharedState:
     missing: Array
     secants: Array
     """This and the last are as `Metric` takes them."""
+    stretch_moments: Array
+    """Empty unless the latents are stretched."""
     walk_shape: Array
     reference: Array
     """The field's parameters at which sparse algebra builds its guide."""
@@ -48,6 +50,10 @@ class Location:
     @property
     def log_density(self) -> float:
         return self.point.log_prior + self.totals.log_likelihood
+
+    def log_ratio(self, start: "Location") -> float:
+        """Metropolis's, for this as a proposal from there."""
+        return self.log_density + self.totals.log_jacobian - start.log_density
 
     @cached_property
     def gradient(self) -> Array:
@@ -102,7 +108,7 @@ class SharedKernel:
                 state.secants += SECANT_WEIGHT * (secants - state.secants)
             momentum += half_kick(proposal)
             kinetic = (momentum @ momentum - state.momentum @ state.momentum) / 2
-            error = float(np.nan_to_num(kinetic + current.log_density - proposal.log_density, nan=math.inf))
+            error = float(np.nan_to_num(kinetic - proposal.log_ratio(current), nan=math.inf))
         chance = math.exp(-max(error, 0))
         if self._tuning.step_rate:
             change = STEP_GAIN * self._tuning.step_rate * (max(chance, WORST_CHANCE) - TARGET_ACCEPTANCE)

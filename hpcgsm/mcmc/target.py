@@ -8,7 +8,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Values
 from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.model import Model
-from hpcgsm.parameters import Parameter, constrain, unconstrain
+from hpcgsm.parameters import Parameter, constrain, constrain_rate, unconstrain, unconstrain_rate
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Target:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._bounds = [self._working_bounds(parameter) for parameter in model.scalars]
+        self._maps = [
+            (constrain_rate, unconstrain_rate) if parameter.is_hidden_by_censoring else (constrain, unconstrain)
+            for parameter in model.scalars
+        ]
 
     def _working_bounds(self, parameter: Parameter) -> tuple[float, float]:
         # The margins rescale their parameters, so a prior's bounds do not hold for the working values.
@@ -53,14 +57,14 @@ class Target:
         position = model.flatten(model.margins.to_working(values, log_typical, model.places))
         position -= model.flatten({"mu": self._offset(values, log_typical)[0]})
         for i, bounds in enumerate(self._bounds):
-            position[i] = unconstrain(position[i], *bounds)
+            position[i] = self._maps[i][1](position[i], *bounds)
         return position
 
     def at(self, position: Array) -> Point | None:
         """None where the prior rules the position out, or it cannot be computed."""
         model = self.model
         count = len(model.scalars)
-        constrained = [constrain(position[i], *bounds) for i, bounds in enumerate(self._bounds)]
+        constrained = [self._maps[i][0](position[i], *bounds) for i, bounds in enumerate(self._bounds)]
         scalars, slopes, jacobian_slopes = np.reshape(constrained, (count, 3)).T
         named = model.split(np.concatenate([scalars, position[count:]]))
         working = {**model.fixed, **{name: value[()] for name, value in named.items()}}

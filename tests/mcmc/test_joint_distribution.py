@@ -15,7 +15,7 @@ from scipy import stats
 from hpcgsm.data.observations import Observations
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.mcmc import algebra, block, centring, tiles
+from hpcgsm.mcmc import algebra, block, centring, stretching, tiles
 from hpcgsm.mcmc.likelihood import TileLikelihood
 from hpcgsm.mcmc.metric import slow_axes
 from hpcgsm.mcmc.sampler import Sampler
@@ -51,9 +51,11 @@ MEDIANS = {name: law.median() for name, (law, _) in LAWS.items()}
 LIMIT = stats.norm.isf(1e-3 / 2 / 25)  # a correct sampler fails a case one time in 1,000, over 25 functions
 
 SHOT = {"model": {"knots": 3}, "field": {"kind": "spde", "mesh_edge": 0.15, "mesh_extension": 1.0}}
+STRETCHED = {"model": {"knots": 4}, "fixed": {"range": 0.4, "ratio": 0.7}}
 STUDENT = {"model": {"name": "student"}, "data": {"threshold": "none"}}
 CASES = {
     "shot, spde, two tiles": (SHOT, 1500, 3),
+    "shot, always stretched": (STRETCHED, 600, None),
     "hot, adaptive Metropolis": (
         {"model": {"name": "hot", "estimate": ["smoothness"]}, "fixed": {"beta": 1}},
         800,
@@ -160,6 +162,12 @@ def functions(model, values, state, observed):
     ]
 
 
+def stretch_moments(information, is_used, rng):
+    """Any stretch must do. This one has a steady part, so that a wrong Jacobian adds up over the replicates."""
+    terms = stretching.TERMS * is_used
+    return np.hstack([np.eye(terms), rng.normal(0.03, 0.02, (terms, len(information))) * np.sqrt(information)])
+
+
 def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     """The z-score of each function's change, and the correlation before and after of those of the state alone.
 
@@ -168,6 +176,8 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     model, threshold = build_model(sections)
     family = CovarianceFamily(model.field, model.fixed)
     monkeypatch.setattr(algebra, "CovarianceFamily", lambda *_: family)  # its table takes longer than a replicate
+    if sections is STRETCHED:
+        monkeypatch.setattr(centring, "PINNING_SHARE", 1)
     rng = np.random.default_rng(0)
     walkers = 0 if model.has_gradient.all() else 3
     # On the logit scale a uniform prior is wide, and takes longer steps to cross.
@@ -180,6 +190,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
         centred = model.mixture.latents * centring.is_centred(model, observed)
+        stretched = model.mixture.latents > centred
         # Steps this long are rejected often, which is when mistakes show.
         state = latents | {
             **{f"{name}_momentum": rng.standard_normal(own.shape) for name, own in latents.items()},
@@ -196,6 +207,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
             "missing": np.diag(rng.uniform(0, 0.6, axes)),
             "secants": np.array([np.eye(axes + 1), np.diag(rng.uniform(0.7, 1.5, axes + 1))]),
             "reference": np.array([values[parameter.name] for parameter in model.field.parameters]),
+            "stretch_moments": stretch_moments(information, stretched, rng),
             "walk_shape": 0.5 * np.eye(walkers),
         }
         before = functions(model, values, state, observed)
@@ -248,12 +260,18 @@ def without_the_prior_of_sheared_latents(monkeypatch):
     monkeypatch.setattr(block.Block, "_totals", wrong)
 
 
+def without_the_jacobian_of_the_stretch(monkeypatch):
+    right = stretching.stretch
+    monkeypatch.setattr(stretching, "stretch", lambda *arguments: (right(*arguments)[0], 0.0))
+
+
 @pytest.mark.parametrize(
     ("spoil", "sections"),
     [
         (without_the_ridges_jacobian, SHOT),
         (without_the_days_kinetic_energy, SHOT),
         (without_the_prior_of_sheared_latents, STUDENT),
+        (without_the_jacobian_of_the_stretch, STRETCHED),
     ],
 )
 def test_a_wrong_sampler_is_rejected(monkeypatch, spoil, sections):

@@ -1,0 +1,32 @@
+"""The map that the knots' latents follow."""
+
+import numpy as np
+
+from hpcgsm.mcmc.stretching import TERMS, slopes, stretch
+
+rng = np.random.default_rng(0)
+LATENTS, FIRMNESS = rng.normal(0.5, 1.5, (7, 5)), rng.random((7, 5))
+
+
+def test_the_opposite_step_undoes_it():
+    amounts = rng.normal(0, 0.5, TERMS)
+    moved, forward = stretch(LATENTS, FIRMNESS, amounts)
+    back, backward = stretch(moved, FIRMNESS, -amounts)
+    assert np.abs(moved - LATENTS).min() > 1e-3
+    np.testing.assert_allclose(back, LATENTS, atol=1e-14)
+    np.testing.assert_allclose(forward, -backward, atol=1e-13)
+
+
+def test_jacobian_against_finite_differences():
+    amounts = rng.normal(0, 0.5, TERMS)
+    up, down = (stretch(LATENTS + nudge, FIRMNESS, amounts)[0] for nudge in (1e-6, -1e-6))
+    np.testing.assert_allclose(stretch(LATENTS, FIRMNESS, amounts)[1], np.log((up - down) / 2e-6).sum(), atol=1e-7)
+
+
+def test_slopes_against_finite_differences():
+    def log_density(amounts):
+        moved, log_jacobian = stretch(LATENTS, FIRMNESS, amounts)
+        return np.sin(moved).sum() + log_jacobian
+
+    expected = [(log_density(1e-6 * unit) - log_density(-1e-6 * unit)) / 2e-6 for unit in np.eye(TERMS)]
+    np.testing.assert_allclose(slopes(LATENTS, FIRMNESS, np.cos(LATENTS)).sum(axis=0), expected, atol=1e-7)
