@@ -7,6 +7,7 @@ from hpcgsm.arrays import Array, Indices, Mask, Singles
 
 NOISE_SEED_WORDS: int
 DAY_LANES: int
+SCALE_NODES: int
 
 _Compressed = tuple[Indices, Indices, Array]
 
@@ -21,6 +22,19 @@ def time_peak(repeats: int, /) -> tuple[float, float]:
 def refresh_momentum(momentum: Singles, kept: float, seed: NDArray[np.uint64], /) -> None: ...
 def log_normal_cdf(t: ArrayLike, /) -> tuple[Array, Array]: ...
 def score_of_odds(odds: ArrayLike, /) -> Array: ...
+def normal_probabilities(
+    lower: Array,
+    gaps: Array,
+    first: Indices,
+    last: Indices,
+    inverse_scales: Array,
+    weights: Array,
+    points: NDArray[np.uint32],
+    counts: Indices,
+    shifts: NDArray[np.uint32],
+    /,
+) -> Array:
+    """(terms, replicates). native/normal_probability.hpp describes one of them."""
 
 class Kernel(Enum):
     half_normal = ...

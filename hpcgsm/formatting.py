@@ -26,7 +26,7 @@ def labelled(rows: dict[str, Any]) -> str:
     return "\n".join(f"{label:<{width}}  {value}" for label, value in rows.items())
 
 
-def progress_line(status: dict[str, Any]) -> str:
+def _sampling_progress(status: dict[str, Any]) -> list[str]:
     done, warmup = status["iterations_done"], status["warmup"]
     draws = f"draw {done - warmup}/{status['iterations_planned'] - warmup}"
     parts = [f"warm-up {done}/{warmup}" if done <= warmup else draws]
@@ -34,12 +34,31 @@ def progress_line(status: dict[str, Any]) -> str:
     if diagnostics and all(own["ess_bulk"] and own["rhat"] for own in diagnostics):
         parts.append(f"ESS {min(own['ess_bulk'] for own in diagnostics):.0f}")
         parts.append(f"R-hat {max(own['rhat'] for own in diagnostics):.3f}")
+    return parts
+
+
+def progress_line(status: dict[str, Any]) -> str:
+    parts = [status["stage"]] if "stage" in status else _sampling_progress(status)
     if status["seconds_left"]:
         parts.append(f"about {duration(status['seconds_left'])} left")
     return ", ".join(parts)
 
 
+def criteria_lines(criteria: dict[str, Any]) -> str:
+    sources = {"bootstrap": "the bootstrap", "normal": "the likelihood's curvature"}
+    rows = {"intervals": f"from {sources.get(criteria['uncertainty'], 'inference.bootstrap, where they are missing')}"}
+    if "aic" in criteria:
+        error = f" (numerical error {own:.2f})" if (own := criteria.get("log_likelihood_error")) else ""
+        rows |= {"log-likelihood": f"{criteria['log_likelihood']:.2f}{error}", "AIC": f"{criteria['aic']:.2f}"}
+    if "beta_zero_p_value" in criteria:
+        height, chance = criteria["beta_zero_log_likelihood"], criteria["beta_zero_p_value"]
+        rows["at beta = 0"] = f"log-likelihood {height:.2f}, p = {chance:.2g}"
+    return labelled(rows)
+
+
 def summary_table(summary: "pd.DataFrame") -> str:
+    if not summary.index.str.endswith("]").any():
+        summary = summary.dropna(axis=1, how="all")
     family = summary.index.str.partition("[").get_level_values(0)
     is_long = summary.groupby(family)["estimate"].transform("size") > MOST_ENTRIES
     formats = {"sd": "{:.2g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "rhat": "{:.3f}"}

@@ -30,6 +30,8 @@ class Parameter:
     has_gradient: bool = True
     is_hidden_by_censoring: bool = False
     """Its posterior is then a plateau beside a steep slope at small values. See `constrain_rate`."""
+    divide: float | None = None
+    """A value on each side of which the likelihood can have a mode."""
     reason: str = ""
     """For a bound that would surprise."""
 

@@ -16,6 +16,7 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
 from hpcgsm.data.tables import read_text_table
 from hpcgsm.errors import InputError, suggestion
+from hpcgsm.estimators.requirements import check_estimable, field_parameters
 from hpcgsm.fields.base import Field
 from hpcgsm.fields.dense import MaternField, PoweredExponentialField
 from hpcgsm.fields.mesh import DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh, default_edge
@@ -83,10 +84,10 @@ def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
     return Knots(knots, radius, limits, as_given)
 
 
-def _is_sparse(settings: FieldSection, sites: int) -> bool:
-    if settings.algebra == "auto":
-        return settings.kind == "spde" and sites > MOST_DENSE_SITES
-    return settings.algebra == "sparse"
+def _is_sparse(config: Config, sites: int) -> bool:
+    if config.field.algebra == "auto":
+        return config.inference.method == "mcmc" and config.field.kind == "spde" and sites > MOST_DENSE_SITES
+    return config.field.algebra == "sparse"
 
 
 def _make_mesh(settings: FieldSection, sites: Sites) -> Mesh:
@@ -167,7 +168,8 @@ def _fixed_values(
 
 
 def _assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -> Model:
-    others = field.parameters + margins.parameters
+    is_sampled = config.inference.method == "mcmc"
+    others = (field.parameters if is_sampled else field_parameters(field)) + margins.parameters
     vectors = {vector.name: len(vector.mean) for vector in mixture.vectors + margins.vectors}
     fixed = _fixed_values(config, {p.name: p for p in mixture.parameters + others}, margins, vectors)
     scalars = []
@@ -181,7 +183,7 @@ def _assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) 
         scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
         if scalars[-1].support[0] >= scalars[-1].support[1]:
             raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
-    model = Model(mixture, field, margins, tuple(scalars), fixed, _is_sparse(config.field, field.sites))
+    model = Model(mixture, field, margins, tuple(scalars), fixed, _is_sparse(config, field.sites))
     if model.dimension == 0:
         raise InputError("Every parameter is held fixed, so there is nothing to fit.")
     return model
@@ -192,10 +194,10 @@ def build_problem(config: Config) -> Problem:
     data = config.data
     dataset = load_dataset(data.values, data.sites, data.variable)
     sites = dataset.sites
-    if len(sites.ids) > MOST_SQUARED_SITES and not _is_sparse(config.field, len(sites.ids)):
+    if len(sites.ids) > MOST_SQUARED_SITES and not _is_sparse(config, len(sites.ids)):
         raise InputError(
             f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {len(sites.ids):,}. "
-            'Set field.kind = "spde", and remove field.algebra.'
+            'Use MCMC with field.kind = "spde", and remove field.algebra.'
         )
     least, warnings = _zero_limit(config, dataset)
     censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
@@ -208,5 +210,9 @@ def build_problem(config: Config) -> Problem:
     mixture, field = _make_mixture(config, sites, knots), _make_field(config.field, sites, censored.observed, mesh)
     margins, of_margins = build_margins(config, sites, censored.observed)
     model = _assemble(config, mixture, field, margins)
-    warnings += of_margins + mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
+    warnings += of_margins
+    if config.inference.method == "mcmc":
+        warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
+    else:
+        warnings += check_estimable(config, model, censored.observed)
     return Problem(config, dataset, censored, model, knots, mesh, warnings)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from hpcgsm.analysis.summary import components, convergence_warning, summarize, unconverged
 from hpcgsm.store.draws import join_draws, read_stretches
+from hpcgsm.store.estimates import Estimates, read_estimates
 from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.results import label_draws, read_setup
 from hpcgsm.store.status import read_status
@@ -36,17 +37,30 @@ class Run:
         return read_status(self.directory)
 
     @cached_property
+    def _estimates(self) -> Estimates | None:
+        return None if self.config["inference"]["method"] == "mcmc" else read_estimates(self.directory)
+
+    @cached_property
     def posterior(self) -> xr.Dataset:
-        """The draws by `chain` and `draw`. Empty during warm-up."""
+        """The draws by `chain` and `draw`. Empty during warm-up. docs/estimators.md has those of the other methods."""
+        if self._estimates:
+            return self._estimates.draws
         return label_draws(join_draws(list(read_stretches(self.directory))), read_setup(self.directory))["posterior"]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The table of `summary.csv`, indexed by parameter."""
-        return summarize(components(self.posterior))
+        return self._estimates.summary if self._estimates else summarize(components(self.posterior))
+
+    @property
+    def criteria(self) -> dict[str, Any]:
+        """The log-likelihood, AIC and the like of a likelihood estimator. Empty for MCMC."""
+        return self._estimates.criteria if self._estimates else {}
 
     @property
     def converged(self) -> bool:
+        if self._estimates:
+            return self.criteria.get("converged", False)
         return not self.summary.empty and not unconverged(self.summary)
 
     @property
@@ -54,7 +68,8 @@ class Run:
         """Reasons to doubt the estimates."""
         if self.summary.empty:
             return []
-        return [warning for warning in (convergence_warning(self.summary), self._mesh_warning()) if warning]
+        of_method = self._estimates.warnings if self._estimates else [convergence_warning(self.summary)]
+        return [warning for warning in (*of_method, self._mesh_warning()) if warning]
 
     def _mesh_warning(self) -> str | None:
         setup = read_setup(self.directory).attrs

@@ -8,5 +8,6 @@ namespace hpcgsm {
 void bind_laws(py::module_& module);
 void bind_days(py::module_& module);
 void bind_sparse(py::module_& module);
+void bind_estimators(py::module_& module);
 
 }  // namespace hpcgsm

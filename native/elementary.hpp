@@ -24,8 +24,8 @@ HPCGSM_INLINE double from_bits(std::uint64_t bits) {
 }
 
 // Highest power first. Odd and even powers are summed apart, which halves the dependency chain.
-template <class T, int Terms>
-HPCGSM_INLINE T polynomial(const T (&coefficients)[Terms], T x) {
+template <class Coefficient, int Terms, class T>
+HPCGSM_INLINE T polynomial(const Coefficient (&coefficients)[Terms], T x) {
     static_assert(Terms % 2 == 0);
     const T square = x * x;
     T odd = coefficients[0];

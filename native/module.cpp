@@ -24,4 +24,5 @@ PYBIND11_MODULE(_native, module) {
     hpcgsm::bind_laws(module);
     hpcgsm::bind_days(module);
     hpcgsm::bind_sparse(module);
+    hpcgsm::bind_estimators(module);
 }

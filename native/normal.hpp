@@ -53,10 +53,16 @@ HPCGSM_INLINE LogCdf log_cdf_parts(double t, double mills, double density) {
     return {factor, below ? -0.5 * t * t - log_root_two_pi : lost_to_rounding, below ? inverse : density * inverse};
 }
 
+// To six digits.
+template <class T>
+HPCGSM_INLINE T rough_mills_ratio(T t) {
+    const T reciprocal = 1 / (std::fabs(t) + T(mills_pivot));
+    return polynomial(short_mills_polynomial, 1 - T(2 * mills_pivot) * reciprocal) * reciprocal;
+}
+
 // The slope of log Phi to six digits, for forces.
 HPCGSM_INLINE float rough_log_cdf_slope(float t) {
-    const float reciprocal = 1 / (std::fabs(t) + float{mills_pivot});
-    const float mills = polynomial(short_mills_polynomial, 1 - float{2 * mills_pivot} * reciprocal) * reciprocal;
+    const float mills = rough_mills_ratio(t);
     const float density = static_cast<float>(inverse_root_two_pi) * vector_exp(-0.5f * t * t);
     return (t < 0 ? 1 : density) / (t < 0 ? mills : 1 - density * mills);
 }

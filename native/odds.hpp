@@ -33,12 +33,12 @@ HPCGSM_INLINE T capped_odds(T u) {
     return u > T(most_odds) ? T(most_odds) : u < -T(most_odds) ? -T(most_odds) : u;
 }
 
-template <class T>
+template <class T, bool is_rough = std::is_same_v<T, float>>
 HPCGSM_INLINE T score_of_odds(T odds) {
     const T u = capped_odds(odds);
     const T root = 1 / std::sqrt(std::sqrt(u * u + 16));
     const T y = (root - T(least_odds_root)) * T(2 / (0.5 - least_odds_root)) - 1;
-    if constexpr (std::is_same_v<T, float>) {
+    if constexpr (is_rough) {
         return u * root * polynomial(short_odds_polynomial, y);
     } else {
         return u * root * polynomial(odds_polynomial, y);

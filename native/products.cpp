@@ -44,14 +44,17 @@ struct Registers {
     }
 
     template <int Sums>
-    static constexpr int most_packs = Bytes == 64 ? 13 : 12 / Sums;
+    static constexpr int most_packs = Bytes == 64 ? 13 : 13 / Sums;
 
     template <int Sums>
     HPCGSM_INLINE static void sum_rows(const RowList<T>& list, const T* const* weights, const T* start,
                                        T* const* targets, Index length) {
-        for (Index first = 0; first < length; first += most_packs<Sums> * size) {
-            const Index packs = std::min<Index>(most_packs<Sums>, (length - first) / size);
+        for (Index first = 0; first < length;) {
+            // A last pass of few packs would wait on each addition, so the last two share what is left.
+            const Index left = (length - first) / size;
+            const Index packs = left <= most_packs<Sums> ? left : std::min<Index>(most_packs<Sums>, (left + 1) / 2);
             sum_rest<1, Sums>(list, weights, start, targets, first, packs);
+            first += packs * size;
         }
     }
 

@@ -30,6 +30,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "estimated": list(problem.model.places),
         "memory_bytes": round(need.on_node(1, 1)),
         "memory_bytes_per_further_rank": round(need.of_each_rank),
+        "method": problem.config.inference.method,
         "algebra": problem.algebra,
         "warnings": problem.warnings + ([lacking] if lacking else []),
     }
@@ -65,7 +66,8 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
     rows["memory"] = f"about {first:,.0f} MB on one rank, and {further:,.0f} MB for each further one"
     if "iterations" in facts:
         total = duration(facts["seconds_per_iteration"] * facts["iterations"])
-        rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} iterations of each chain"
+        steps = "iterations of each chain" if facts["method"] == "mcmc" else "evaluations of the likelihood"
+        rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} {steps}"
         rows["ranks"] = f"at most {facts['tiles']:,} have work"
     return labelled(rows)
 

@@ -24,15 +24,18 @@ def status(
     rows = {
         "state": f"{found['state']}: {found['message']}" if found["message"] else found["state"],
         "progress": progress_line(found),
-        "layout": f"{count(found['chains'], 'chain')} on {count(found['ranks'], 'rank')}",
-        "CPU time": f"{warmup} in warm-up, {sampling} in sampling",
+        "layout": count(found["ranks"], "rank"),
+        "CPU time": sampling,
     }
+    if "chains" in found:
+        rows["layout"] = f"{count(found['chains'], 'chain')} on {rows['layout']}"
+        rows["CPU time"] = f"{warmup} in warm-up, {sampling} in sampling"
     if found["nonfinite_proposals"] or found["nonfinite_day_proposals"]:
         rows["not finite"] = (
             f"{found['nonfinite_proposals']:,} proposals of the parameters and "
             f"{found['nonfinite_day_proposals']:,} of a day's latents, all rejected"
         )
-    for name, own in found["diagnostics"].items():
+    for name, own in found.get("diagnostics", {}).items():
         if own["ess_bulk"] and own["rhat"]:
             rows[name] = f"bulk ESS {own['ess_bulk']:.0f}, R-hat {own['rhat']:.3f}"
     print(labelled(rows))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config, MarginsSection
 
 KNOTTED = ("shot", "stable")
+SHIFTED = ("lm1", "lm2", "lsm1", "lsm2")
 
 
 def _of_the_model(config: Config) -> Iterator[str]:
@@ -44,6 +45,36 @@ def _of_the_margins(config: Config) -> Iterator[str]:
         yield "margins.zero_limit is for egpd margins. Others censor zeros by data.threshold."
 
 
+def _of_an_estimator(config: Config) -> Iterator[str]:
+    name, inference = config.model.name, config.inference
+    method, instead = inference.method, 'or inference.method = "mcmc".'
+    if name in KNOTTED:
+        yield f'{method} is for laws with one scale a day, and {name} has one a knot. Set model.name = "hot", {instead}'
+    if name in SHIFTED and method == "censored":
+        yield f'censored is for scale mixtures, and {name} has a location. Set model.name = "hot", {instead}'
+    if config.margins_kind == "linear":
+        yield f'{method} fits no linear margins. Set margins.kind = "ranks" or "identity", {instead}'
+    if config.margins_kind in PARAMETRIC_MARGINS and config.margins.joint:
+        yield f"{method} plugs in margins that are fitted first. Remove margins.joint, {instead}"
+    if method != "censored" and config.threshold is not None:
+        yield f'{method} uses every value. Set data.threshold = "none", or inference.method = "censored" or "mcmc".'
+    if config.field.algebra == "sparse":
+        yield f"{method} has no sparse algebra. Remove field.algebra, {instead}"
+    if method != "two-step" and inference.resampling == "fast":
+        yield 'The fast bootstrap is two-step\'s. Set inference.resampling = "parametric".'
+    if method == "two-step" and inference.profile:
+        yield 'two-step has no likelihood to profile. Remove inference.profile, or set inference.method = "likelihood".'
+
+
+def _of_the_method(config: Config) -> Iterator[str]:
+    if config.inference.method != "mcmc":
+        yield from _of_an_estimator(config)
+        return
+    for key in ("bootstrap", "resampling", "profile"):
+        if getattr(config.inference, key):
+            yield f"inference.{key} is for the likelihood estimators. MCMC's draws carry the uncertainty, so remove it."
+
+
 def conflicts(config: Config) -> list[str]:
     """The reason for each, with the nearest settings that work."""
-    return [*_of_the_model(config), *_of_the_margins(config)]
+    return [*_of_the_method(config), *_of_the_model(config), *_of_the_margins(config)]

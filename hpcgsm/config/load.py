@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcgsm.config.combinations import conflicts
-from hpcgsm.config.schema import Config
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.text import open_text
 
@@ -34,12 +34,31 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(base / os.path.expanduser(table[key]))
     try:
-        config = Config.model_validate(settings)
+        config = _with_defaults_of_method(Config.model_validate(settings))
     except ValidationError as error:
         raise InputError(f"In {origin}:\n" + _explain(error)) from None
     if found := conflicts(config):
         raise InputError("\n  ".join([f"In {origin}:", *found]))
     return config
+
+
+def _with_defaults_of_method(config: Config) -> Config:
+    """The likelihood estimators default to the papers' choices."""
+    method = config.inference.method
+    if method == "mcmc":
+        return config
+    defaults: dict[str, dict[str, Any]] = {
+        "data": {} if method == "censored" else {"threshold": "none"},
+        "field": {"kind": "matern"},
+        "margins": {"kind": "ranks"} | ({"joint": False} if config.margins.kind in PARAMETRIC_MARGINS else {}),
+        "inference": {"resampling": "block" if method == "censored" else "parametric"},
+    }
+    sections = {}
+    for name, keys in defaults.items():
+        section = getattr(config, name)
+        unset = {key for key in keys if key not in section.model_fields_set or getattr(section, key) is None}
+        sections[name] = section.model_copy(update={key: keys[key] for key in unset})
+    return config.model_copy(update=sections)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

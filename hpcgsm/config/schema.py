@@ -86,14 +86,17 @@ class MarginsSection(Section):
 
 
 class InferenceSection(Section):
-    method: Literal["mcmc"] = "mcmc"
+    method: Literal["mcmc", "two-step", "likelihood", "censored"] = "mcmc"
     chains: PositiveInt = 4
-    warmup: NonNegativeInt = 75
+    warmup: NonNegativeInt = 80
     draws: PositiveInt | None = None
     target_ess: PositiveFloat | None = None
     target_rhat: Annotated[float, Field(gt=1)] | None = None
     seed: NonNegativeInt = 1
-    bootstrap: Literal[0] = 0
+    bootstrap: NonNegativeInt = 0
+    resampling: Literal["parametric", "fast", "block"] | None = None
+    block_days: PositiveInt = 7
+    profile: list[str] | dict[str, list[float]] = []
 
 
 class SamplerSection(Section):

@@ -17,6 +17,7 @@ from hpcgsm.problem import Problem
 
 TIMED_TILES = 4
 ENOUGH_SECONDS = 1.0  # for one timing to do
+GRADIENTS, NESTED_SEARCHES = 10, 4  # that a search typically takes
 OVERHEAD = 1.2  # the timed tiles stay in cache, and the best of three times is taken
 
 
@@ -37,7 +38,30 @@ def _least_seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
+def _of_an_estimator(problem: Problem) -> Forecast:
+    """An iteration is one evaluation of the likelihood."""
+    from hpcgsm.estimators.objective import Tiles
+    from hpcgsm.estimators.start import middle
+    from hpcgsm.fitting.estimation import make_estimator
+
+    estimator, inference = make_estimator(problem), problem.config.inference
+    tiles, rng = Tiles(inference.method, problem.model, estimator.sample), np.random.default_rng(0)
+    space = estimator.space
+    centre = space.position(middle(space))
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        seconds = _least_seconds(
+            lambda: tiles({**problem.model.fixed, **space.values(centre + 1e-3 * rng.random(len(centre)))})
+        )
+    evaluations = GRADIENTS * (len(centre) + 1) * (2 + inference.bootstrap + 9 * len(inference.profile))
+    is_nested = inference.method == "two-step" and estimator.sample.is_copula
+    return Forecast(seconds, evaluations * (NESTED_SEARCHES if is_nested else 1), len(tiles))
+
+
 def forecast(problem: Problem) -> Forecast:
+    return _of_mcmc(problem) if problem.config.inference.method == "mcmc" else _of_an_estimator(problem)
+
+
+def _of_mcmc(problem: Problem) -> Forecast:
     """A cycle is timed on a few tiles, with the field's parameters fixed so that no table is built."""
     model, observed = problem.model, problem.censored.observed
     inference, sampler = problem.config.inference, problem.config.sampler
@@ -50,7 +74,8 @@ def forecast(problem: Problem) -> Forecast:
         block = Block(
             fixed, timed, Settings(0, 1, 0, 1, sampler.leapfrog_steps), has_field(model, observed), False, False
         )
-        block.begin(0, 0, FROZEN, values)
+        block.draw_latents(0)
+        block.begin(0, 1, FROZEN, values)
         block.propose(values, None)
         block.accept()
         cycle = _least_seconds(block.move) + _least_seconds(lambda: block.propose(values, None))

@@ -5,10 +5,11 @@ from pathlib import Path
 from hpcgsm.config.load import load_config
 from hpcgsm.errors import InputError
 from hpcgsm.fitting.description import describe_config, describe_software, identity
-from hpcgsm.fitting.driver import Driver
 from hpcgsm.fitting.fit import Request
 from hpcgsm.fitting.memory import memory_need, shortage
 from hpcgsm.fitting.progress import make_reporter
+from hpcgsm.fitting.sampling import Sampling
+from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import build_problem
@@ -17,6 +18,14 @@ from hpcgsm.store.directory import require_same_run, set_aside, tidy
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.manifest import write_manifest
 from hpcgsm.store.results import write_setup
+
+
+def _supervisor_of(method: str) -> type[Supervisor]:
+    if method == "mcmc":
+        return Sampling
+    from hpcgsm.fitting.estimation import Estimation  # SciPy's optimisers are slow to import
+
+    return Estimation
 
 
 def fit_as_leader(request: Request, team: Team) -> Path:
@@ -31,10 +40,10 @@ def fit_as_leader(request: Request, team: Team) -> Path:
         if restart and (place := set_aside(directory)):
             reporter.warn(f"The earlier run is kept in {place}")
         require_same_run(directory, wanted)
-        driver = Driver(team, problem, lock, reporter, request.started)
+        supervisor = _supervisor_of(problem.config.inference.method)(team, problem, lock, reporter, request.started)
         tidy(directory)
-        write_setup(directory, driver.setup)
-        with driver.keeping_status():
+        write_setup(directory, supervisor.setup)
+        with supervisor.keeping_status():
             write_manifest(directory, describe_config(problem), wanted, describe_software())
-            driver.run()
+            supervisor.run()
     return directory

@@ -19,6 +19,7 @@ PROGRAM, LEADER_PROGRAM, NUMBA = 110e6, 110e6, 120e6
 LEADER_VALUE, RANK_VALUE = 28, 10  # for each value of the data
 LATENT, EXPORTED_COPIES = 12, 3  # with its momentum; rank 0 saves one chain at a time
 DENSE_PAIR, DENSE_PAIR_WORKSPACE = 52, 50  # of sites: for each covariance that is held, and to build one
+ESTIMATOR_PAIR, ESTIMATOR_VALUE = 100, 110
 VERTEX = 6000  # for the factors, and a tile's solutions
 LISTED, LISTED_WORKSPACE = 8 * NEIGHBOURS + 50, 250  # for each exceedance, and each of one tile's
 
@@ -50,6 +51,9 @@ def _dense_bytes(problem: Problem, held: int) -> tuple[float, float]:
 
 
 def memory_need(problem: Problem) -> MemoryNeed:
+    if problem.config.inference.method != "mcmc":
+        days, sites = problem.dataset.values.shape
+        return MemoryNeed(LEADER_PROGRAM, PROGRAM + ESTIMATOR_PAIR * sites**2 + ESTIMATOR_VALUE * days * sites, 0)
     model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
     (days, sites), counts = observed.values.shape, observed.exceedances
     held = 1 + (chains if keeps_evaluations(model, observed, chains) else 1)

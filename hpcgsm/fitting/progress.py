@@ -8,7 +8,7 @@ import rich.console
 import rich.progress
 
 from hpcgsm.fields.cholesky import describe_backend
-from hpcgsm.formatting import count, duration, progress_line, summary_table
+from hpcgsm.formatting import count, criteria_lines, duration, progress_line, summary_table
 from hpcgsm.parallel.launcher import writes_to_terminal
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
@@ -45,9 +45,10 @@ class LogReporter(Reporter):
     def begin(self, problem: Problem, status: dict[str, Any]) -> None:
         days, sites = problem.dataset.values.shape
         config = problem.config
+        work = count(status["chains"], "chain") if "chains" in status else f"method {config.inference.method}"
         print(
             f"Fitting {config.model.name} with the {config.field.kind} field to {sites:,} sites and {days:,} days: "
-            f"{count(status['chains'], 'chain')} on {count(status['ranks'], 'rank')}."
+            f"{work} on {count(status['ranks'], 'rank')}."
         )
         if problem.mesh:
             print(f"Sparse factorisation: {describe_backend()}")
@@ -64,11 +65,13 @@ class LogReporter(Reporter):
             self._next_line = now + min(max(LOG_SHARE * (now - self._began), LOG_SECONDS[0]), LOG_SECONDS[1])
 
     def end(self, run: Run, status: dict[str, Any]) -> None:
-        draws = count(status["iterations_done"] - status["warmup"], "draw")
+        work = "" if run.criteria else f"{count(status['iterations_done'] - status['warmup'], 'draw')} a chain and "
         cpu = duration(status["warmup_cpu_seconds"] + status["sampling_cpu_seconds"])
         print(f"\n{summary_table(run.summary)}\n")
+        if run.criteria:
+            print(f"{criteria_lines(run.criteria)}\n")
         verdict = "Converged" if run.converged else "Finished"
-        print(f"{verdict} after {draws} a chain and {cpu} of CPU time. The results are in {run.directory}", flush=True)
+        print(f"{verdict} after {work}{cpu} of CPU time. The results are in {run.directory}", flush=True)
         super().end(run, status)
 
 

@@ -101,14 +101,17 @@ class Block:
             return stretching.stretch(state.latents.mixture, self._firmness[index], self._stretch @ step)
         return state.latents.mixture, 0.0
 
+    def draw_latents(self, chain: int) -> None:
+        self._states[chain] = {}
+        for index, tile in self._tiles.items():
+            rng = stream(self._settings.seed, chain, 0, index)
+            self._states[chain][index] = _first_state(
+                self._model, self._layouts[index], len(tile.days), self._centred, rng
+            )
+
     def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
-        """Iteration 0 draws the chain's first latents. Unless its likelihood was kept, `propose` must follow."""
+        """Unless the chain's likelihood was kept, `propose` must follow."""
         self._rngs = {index: stream(self._settings.seed, chain, iteration, index) for index in self._tiles}
-        if iteration == 0:
-            self._states[chain] = {
-                index: _first_state(self._model, self._layouts[index], len(tile.days), self._centred, self._rngs[index])
-                for index, tile in self._tiles.items()
-            }
         self._kernels = {
             index: DayKernel(state, self._rngs[index], self._settings.leapfrog_steps, tuning)
             for index, state in self._states[chain].items()

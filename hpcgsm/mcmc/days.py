@@ -65,6 +65,9 @@ class Days:
         results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
         return [results[tile.index] for tile in self._tiles]
 
+    def draw_latents(self, chain: int) -> None:
+        self._team.post("draw_latents", chain)
+
     def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
         self.nonfinite_proposals = self.nonfinite_day_proposals = 0
         self._team.post("begin", chain, iteration, tuning, reference)

@@ -22,7 +22,8 @@ from hpcgsm.mcmc.tuning import EARLY, Settings, Tuning
 from hpcgsm.model import Model
 from hpcgsm.parallel.team import Team
 
-SETTLING_MOVES = 10  # of the latents alone, before the first iteration
+SETTLING_KEY = 2**31  # stands for an iteration in the random streams
+SETTLING_MOVES = 10  # of the latents alone
 CYCLES_PER_PROBE = 4
 DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
 ITERATIONS_PER_RESPONSE = 2
@@ -97,7 +98,7 @@ class Sampler:
         return Location(location.point, self._days.totals())
 
     def start(self) -> None:
-        """Put each chain at its own starting values, and let its latents settle there."""
+        """Put each chain at its own starting values."""
         terms = stretching.TERMS * self._days.stretched
         rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
         for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
@@ -112,19 +113,35 @@ class Sampler:
                 walk_shape=self._walk.first_shape(),
                 reference=self._reference(values),
             )
-            location = self._begin(chain, 0, EARLY)
+            self._days.draw_latents(chain)
+            if not self._settings.settling:
+                self._settle(state, self._begin(chain, SETTLING_KEY, EARLY), range(SETTLING_MOVES), rngs[chain])
+
+    def _settle(self, state: SharedState, location: Location, moves: range, rng: np.random.Generator) -> None:
+        """Move the latents alone, which start far from their posterior."""
+        for done in moves:
+            self._learn_curvature(state, location, 2 / (done + 2), rng)  # the first probes must fade fast
+            self._days.move()
+            self._days.forget()
+        if self._days.centred and moves.stop == SETTLING_MOVES:
+            self._learn_responses(location, 1.0)
             for done in range(SETTLING_MOVES):
-                # The first probes see latents that are far out, and must fade fast.
-                self._learn_curvature(state, location, 2 / (done + 2), rngs[chain])
-                self._days.move()
-                self._days.forget()
-            if self._days.centred:
-                self._learn_responses(location, 1.0)
-                for done in range(SETTLING_MOVES):
-                    self._learn_curvature(state, location, 1 / (done + 1), rngs[chain])
+                self._learn_curvature(state, location, 1 / (done + 1), rng)
 
     def advance(self, chain: int, iteration: int) -> Draw:
         """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
+        if iteration > (settling := self._settings.settling):
+            return self._sample(chain, iteration)
+        moves = range((iteration - 1) * SETTLING_MOVES // settling, iteration * SETTLING_MOVES // settling)
+        rng = stream(self._settings.seed, chain, iteration, SHARED)
+        self._settle(self._states[chain], self._begin(chain, iteration, EARLY), moves, rng)
+        return Draw({}, self._failures())
+
+    def _failures(self) -> dict[str, float]:
+        names = "nonfinite_proposals", "nonfinite_day_proposals"
+        return {name: getattr(self._days, name) for name in names}
+
+    def _sample(self, chain: int, iteration: int) -> Draw:
         model, state = self._model, self._states[chain]
         tuning = self._settings.tuning(iteration)
         rng = stream(self._settings.seed, chain, iteration, SHARED)
@@ -162,9 +179,7 @@ class Sampler:
 
         of_days, of_shared = chances.mean(axis=0)
         statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
-        statistics["nonfinite_proposals"] = self._days.nonfinite_proposals
-        statistics["nonfinite_day_proposals"] = self._days.nonfinite_day_proposals
-        return Draw(model.report(location.point.values, rng), statistics)
+        return Draw(model.report(location.point.values, rng), statistics | self._failures())
 
     def export(self, chain: int) -> dict[str, Array]:
         shared = {name: np.asarray(value) for name, value in asdict(self._states[chain]).items()}

@@ -57,4 +57,5 @@ def coefficients(moments: Array, days: int) -> Array:
     Each slope has mean zero under its day's posterior, so the regression needs no intercept.
     """
     own, cross = moments[:, :TERMS], moments[:, TERMS:]
-    return -np.linalg.solve(own + np.diag((RIDGE + RIDGE_DAYS / days) * np.diag(own) + 1e-12), cross)
+    ridge = np.diag((RIDGE + RIDGE_DAYS / days) * np.diag(own) + 1e-12)
+    return np.asarray(-np.linalg.solve(own + ridge, cross), float)

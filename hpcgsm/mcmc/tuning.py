@@ -18,6 +18,7 @@ class Tuning:
 EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
 LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
 FROZEN = Tuning()
+SETTLING_ITERATIONS = 5
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,13 @@ class Settings:
     """None lets each day choose."""
     tiles: int | None = None
 
+    @property
+    def settling(self) -> int:
+        """The first iterations, in which only the latents move. With too short a warm-up they do so before it."""
+        return SETTLING_ITERATIONS if self.warmup >= 4 * SETTLING_ITERATIONS else 0
+
     def tuning(self, iteration: int) -> Tuning:
         """Iterations count from 1."""
         if iteration > self.warmup:
             return FROZEN
-        return EARLY if 2 * iteration <= self.warmup else LATE
+        return EARLY if 2 * iteration <= self.warmup + self.settling else LATE

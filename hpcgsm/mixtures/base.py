@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Values
-from hpcgsm.mixtures.inversion import PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
 from hpcgsm.mixtures.knots import Pairs
 from hpcgsm.mixtures.quadrature import scale_rule
 from hpcgsm.mixtures.variables import Variable
@@ -76,6 +76,18 @@ class Mixture(ABC):
     def forward(self, values: Values) -> Forward | None:
         """The law of X in closed form. A scale mixture without one is integrated numerically."""
         return None
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array | None:
+        """log E[R^-count exp(-square / (2 R^2))] in closed form. Quadrature stands in where it is not finite."""
+        return None if self.scales else -square / 2
+
+    def log_blurred_location(self, x: Array, sd: Array, values: Values) -> Array:
+        """The log-density of S plus a normal variable."""
+        raise NotImplementedError
+
+    def cdf_given_sd(self, x: Array, sd: Array, values: Values) -> Array:
+        """Of S + R Z, where Z has this standard deviation."""
+        return self.table(values, NEAR).cdf(x / sd, 0.0)
 
     @property
     def latents(self) -> int:
@@ -150,7 +162,7 @@ class Mixture(ABC):
         if forward := self.forward(values):
             shifted = {name: self.forward({**values, name: values[name] + PARAMETER_STEP}) for name in names}
             return Margin(self.support, forward, {name: own for name, own in shifted.items() if own})
-        (log_scale, _, sensitivities), log_weight = scale_rule(partial(self.log_scale, values=values), reach)
+        (log_scale, _, sensitivities), log_weight, _ = scale_rule(partial(self.log_scale, values=values), reach)
         moved = [log_scale, *(log_scale + PARAMETER_STEP * sensitivities[name] for name in names)]
         first, *rest = (partial(_native.mixture_odds, _native.Kernel.half_normal, own, log_weight) for own in moved)
         return Margin(self.support, first, dict(zip(names, rest, strict=True)))

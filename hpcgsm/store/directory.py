@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcgsm.errors import InputError
-from hpcgsm.store import checkpoints, draws, manifest, status
+from hpcgsm.store import checkpoints, draws, estimates, manifest, status
 from hpcgsm.store.files import cannot_write, remove_scratch_files
 
-RESULTS = (checkpoints.FOLDER, draws.FOLDER, "posterior.nc", "summary.csv")
+RESULTS = (checkpoints.FOLDER, draws.FOLDER, "posterior.nc", "summary.csv", estimates.NAME, estimates.PROFILE)
 
 
 def _differences(stored: Any, wanted: Any, key: str) -> Iterator[str]:

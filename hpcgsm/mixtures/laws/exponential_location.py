@@ -9,7 +9,7 @@ from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import erfcx, exprel, log_ndtr
+from scipy.special import erfcx, expit, exprel, log_ndtr
 
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Values
@@ -35,7 +35,7 @@ class _Shifted(Mixture):
         """Of W."""
 
     @abstractmethod
-    def _log_carried(self, x: Array, rate: float) -> Array:
+    def _log_carried(self, x: Array, rate: Array | float) -> Array:
         """As a share of P(W <= x)."""
 
     def _rates(self, values: Values) -> tuple[float, float]:
@@ -63,24 +63,40 @@ class _Shifted(Mixture):
         size = np.maximum(np.abs(s), 1e-300)
         return np.where(s > 0, np.exp(-own * size) / (1 + own / other), 1 - np.exp(-other * size) / (1 + other / own))
 
-    def _one_sided(self, x: Array, rate: float) -> Array:
+    def _one_sided(self, x: Array, rate: Array | float) -> Array:
         """The logarithms of the CDF, survival function and density of E + W."""
         log_cdf, carried = self._log_cdf(x), self._log_carried(x, rate)
         above = np.logaddexp(self._log_cdf(-x), log_cdf + carried)
-        return np.array([log_cdf + np.log(-np.expm1(carried)), above, math.log(rate) + log_cdf + carried])
+        return np.array([log_cdf + np.log(-np.expm1(carried)), above, np.log(rate) + log_cdf + carried])
+
+    def _two_sided(self, x: Array, sd: Array | float, values: Values) -> Array:
+        """The same of S / sd + W."""
+        upper, lower = self._rates(values)
+        logs = self._one_sided(x, upper * sd)
+        if math.isinf(lower):
+            return logs
+        mirrored = self._one_sided(-x, lower * sd)[[1, 0, 2]]
+        return np.logaddexp(logs - math.log1p(upper / lower), mirrored - math.log1p(lower / upper))
 
     def forward(self, values: Values) -> Forward:
-        upper, lower = self._rates(values)
-
         def odds(x: Array) -> tuple[Array, Array]:
-            logs = self._one_sided(x, upper)
-            if math.isfinite(lower):
-                mirrored = self._one_sided(-x, lower)[[1, 0, 2]]
-                logs = np.logaddexp(logs - math.log1p(upper / lower), mirrored - math.log1p(lower / upper))
+            logs = self._two_sided(x, 1.0, values)
             usable = np.abs(logs[0] - logs[1]) < 1e6
             return np.where(usable, logs[0] - logs[1], np.nan), logs[2] - logs[0] - logs[1]
 
         return odds
+
+    def cdf_given_sd(self, x: Array, sd: Array, values: Values) -> Array:
+        logs = self._two_sided(x / sd, sd, values)
+        return expit(logs[0] - logs[1])
+
+    def log_blurred_location(self, x: Array, sd: Array, values: Values) -> Array:
+        def side(x: Array, rate: float) -> Array:
+            return rate * (rate * sd**2 / 2 - x) + _native.log_normal_cdf(x / sd - rate * sd)[0]
+
+        upper, lower = self._rates(values)
+        both = side(x, upper) if math.isinf(lower) else np.logaddexp(side(x, upper), side(-x, lower))
+        return both - math.log(1 / upper + 1 / lower)
 
 
 class _ShiftedGaussian(_Shifted):
@@ -89,7 +105,7 @@ class _ShiftedGaussian(_Shifted):
     def _log_cdf(self, x: Array) -> Array:
         return log_ndtr(x)
 
-    def _log_carried(self, x: Array, rate: float) -> Array:
+    def _log_carried(self, x: Array, rate: Array | float) -> Array:
         # Each form keeps its digits on its own side.
         low = np.log(erfcx((rate - x) / math.sqrt(2)) / erfcx(-x / math.sqrt(2)))
         middle = np.log(erfcx((rate - x) / math.sqrt(2)) / 2) - x**2 / 2 - log_ndtr(x)
@@ -111,10 +127,12 @@ class _ShiftedLaplace(_Shifted):
     def _log_cdf(self, x: Array) -> Array:
         return np.where(x < 0, x - math.log(2), np.log1p(-np.exp(-np.abs(x)) / 2))
 
-    def _log_carried(self, x: Array, rate: float) -> Array:
+    def _log_carried(self, x: Array, rate: Array | float) -> Array:
         size = np.maximum(x, 0)
-        from_above = np.log(size * exprel(-abs(1 - rate) * size)) - min(1, rate) * size  # smooth through rate 1
-        from_below = -rate * size - math.log1p(rate)
+        from_above = (
+            np.log(size * exprel(-np.abs(1 - rate) * size)) - np.minimum(1, rate) * size
+        )  # smooth through rate 1
+        from_below = -rate * size - np.log1p(rate)
         return np.logaddexp(from_below, from_above) - np.log1p(-np.expm1(-size))
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:

@@ -1,5 +1,8 @@
 """P(R > r) = exp(-gamma (r^beta - 1) / beta) for r >= 1 (HOT eq. 17), which is r^-gamma at beta = 0."""
 
+import numpy as np
+from scipy.special import gammainc, gammaln
+
 from hpcgsm.arrays import Array, Values
 from hpcgsm.mixtures.base import Mixture
 from hpcgsm.mixtures.tails import pareto_limits, weibull_limits
@@ -25,6 +28,14 @@ class Hot(Mixture):
         pareto = log_pareto(latents, values["gamma"])
         value, in_beta = box_cox_log(pareto.value, values["beta"])
         return pareto.through(value, 1 / (1 + values["beta"] * pareto.value), beta=in_beta)
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array | None:
+        if values["beta"]:
+            return None
+        shape = (count + values["gamma"]) / 2
+        share = gammainc(shape, square / 2)
+        log_share = np.log(np.where(share > 1e-290, share, 0))
+        return np.log(values["gamma"] / 2) + gammaln(shape) + log_share - shape * np.log(square / 2)
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
         return weibull_limits(rho, values["beta"]) if values["beta"] else pareto_limits(rho, values["gamma"])

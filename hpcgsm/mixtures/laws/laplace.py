@@ -5,6 +5,7 @@ import numpy as np
 from hpcgsm.arrays import Array, Values
 from hpcgsm.mixtures.base import Mixture
 from hpcgsm.mixtures.inversion import Forward
+from hpcgsm.mixtures.laws.variance_gamma import gamma_radial
 from hpcgsm.mixtures.tails import weibull_limits
 from hpcgsm.mixtures.variables import Variable, log_rayleigh
 
@@ -21,6 +22,10 @@ class Laplace(Mixture):
 
     def forward(self, values: Values) -> Forward:
         return lambda y: odds_of_hazard(np.exp(y), y)
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array:
+        """R^2 / 2 is Gamma(1, 1)."""
+        return gamma_radial(square / 2, count, 1.0) - count * np.log(2) / 2
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[float, Array]:
         return weibull_limits(rho, 2)

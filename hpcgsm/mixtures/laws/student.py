@@ -1,7 +1,7 @@
 """LSM's SM3: 1 / R^2 is Gamma(df / 2, df / 2), which gives X Student's law."""
 
 import numpy as np
-from scipy.special import betainc, betaincc, betaln, expit, log_expit
+from scipy.special import betainc, betaincc, betaln, expit, gammaln, log_expit
 
 from hpcgsm.arrays import Array, Values
 from hpcgsm.mixtures.base import Mixture
@@ -34,6 +34,11 @@ class Student(Mixture):
             ), log_density - near - far
 
         return odds
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array:
+        df = values["df"]
+        constant = gammaln((df + count) / 2) - gammaln(df / 2) - count / 2 * np.log(df / 2)
+        return constant - (df + count) / 2 * np.log1p(square / df)
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array, float]:
         return pareto_limits(rho, values["df"])

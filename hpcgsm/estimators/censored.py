@@ -1,0 +1,115 @@
+"""Each day's censored log-likelihood for a scale mixture (HOT section 4.1).
+
+It is the density of the exceedances, times the chance that the other sites stay below their thresholds given them.
+That chance is a normal probability, averaged over R given the exceedances. One quasi-Monte Carlo rule does both.
+Its points and its order of the sites are fixed, so the result is smooth in the parameters.
+"""
+
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicHermiteSpline
+from scipy.spatial.distance import cdist
+
+from hpcgsm import _native
+from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.estimators.quadratic import Correlation
+from hpcgsm.estimators.radial import log_kernel, log_sum, radial_terms
+from hpcgsm.estimators.sample import Sample
+from hpcgsm.estimators.uncensored import LOG_TWO_PI
+from hpcgsm.model import Model
+
+TILE_TERMS = 100
+REPLICATES = 4  # of the rule, each with its own fixed shift. Their spread gives the error.
+FEWEST_POINTS, MOST_DOUBLINGS = 256, 7  # of one replicate. A term that many days share gets more.
+
+# The trapezoid rule for R's latent, in standard deviations given the day. sinh gathers the nodes near the mean.
+_STEP = 5.2 / _native.SCALE_NODES
+_T = _STEP * (np.arange(_native.SCALE_NODES) + (np.arange(REPLICATES)[:, None] + 0.5) / REPLICATES) - 2.6
+NODES, LOG_WEIGHTS = 1.2 * np.sinh(_T), np.log(np.cosh(_T))
+LATENTS = np.linspace(-14, 14, 561)
+
+
+@cache
+def _points(sites: int, count: int) -> NDArray[np.uint32]:
+    """(sites, count): Sobol's sequence."""
+    from scipy.stats import qmc
+
+    return np.ascontiguousarray(qmc.Sobol(sites, scramble=False).random(count).T * 2**32, dtype=np.uint32)
+
+
+def _distinct_days(sample: Sample) -> tuple[Indices, Indices]:
+    """The first of each set of equal days, and each day's set."""
+    rows = np.hstack([np.nan_to_num(sample.levels, nan=np.inf), sample.censored])
+    _, first, sets = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return first, sets.ravel()
+
+
+class CensoredLikelihood:
+    """Of one tile of days. Equal days, such as those with no exceedance, share a term."""
+
+    def __init__(self, model: Model, sample: Sample, index: int) -> None:
+        first, self._term_of_day = _distinct_days(sample)
+        self._mixture, self._sample = model.mixture, sample.on_days(first)
+        self._days = np.bincount(self._term_of_day)
+        exceeds, present = self._sample.present & ~self._sample.censored, self._sample.present
+        self._exceedances, self._present = exceeds.sum(axis=1), present.sum(axis=1)
+        # The exceedances come first, and then the censored sites that they press hardest.
+        distance = np.round(cdist(model.field.coordinates, model.field.coordinates) / model.field.diameter, 6)
+        nearest = np.where(exceeds[:, None], distance, 2).min(axis=2)
+        self._order = np.argsort(np.where(exceeds, -1, np.where(present, nearest, 3)), axis=1, kind="stable")
+        doublings = np.minimum(np.round(np.log2(self._days) * 2 / 3), MOST_DOUBLINGS).astype(np.intp)
+        self._counts = FEWEST_POINTS << doublings
+        shape = len(first), REPLICATES, model.field.sites
+        self._shifts = (np.random.PCG64(index).random_raw(shape) >> 32).astype(np.uint32)
+
+    @staticmethod
+    def cut(sample: Sample) -> list[Indices]:
+        tile = _distinct_days(sample)[1] // TILE_TERMS
+        days = np.flatnonzero(sample.present.any(axis=1))
+        return [days[tile[days] == own] for own in np.unique(tile[days])]
+
+    def _scales(self, square: Array, values: Values) -> tuple[Array, Array, Array]:
+        """The kernel's mean, and a rule for R given the exceedances: 1 / R and the weights."""
+        count, shape = self._exceedances.astype(float), (len(square), *NODES.shape)
+        if not self._mixture.scales:
+            return -square / 2, np.ones(shape), np.ones(shape)
+        terms = radial_terms(self._mixture, values, square, count)
+        log_mean = log_sum(terms.logs)
+        shares = np.exp(np.maximum(terms.logs - log_mean[:, None], -700))
+        mean = shares @ terms.latents
+        sd = np.sqrt(np.maximum(shares @ terms.latents**2 - mean**2, 1e-12))
+        latents = np.clip(mean[:, None, None] + sd[:, None, None] * NODES, LATENTS[0], LATENTS[-1])
+        curve = map(partial(np.nan_to_num, posinf=1e3, neginf=-1e3), self._mixture.log_scale(LATENTS, values)[:2])
+        log_scale = np.clip(CubicHermiteSpline(LATENTS, *curve)(latents), -300, 300)
+        logs = LOG_WEIGHTS - latents**2 / 2 + log_kernel(log_scale, square[:, None, None], count[:, None, None])
+        return log_mean, np.exp(-log_scale), np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -700))
+
+    def _terms(self, correlation: Correlation, values: Values) -> tuple[Array, Array]:
+        """The exceedances' log-density, and each replicate's chance."""
+        x, log_jacobian = self._sample.on_scale_of_x(self._mixture, values)
+        order, sites = self._order, self._order.shape[1]
+        lower = np.linalg.cholesky(correlation.matrix[order[:, :, None], order[:, None]])
+        gaps, is_known = np.take_along_axis(x, order, axis=1), np.arange(sites) < self._exceedances[:, None]
+        square = np.zeros(len(x))
+        for site in range(self._exceedances.max()):
+            white = is_known[:, site] * gaps[:, site] / lower[:, site, site]
+            gaps -= white[:, None] * lower[:, :, site]
+            square += white**2
+        log_mean, inverse_scales, weights = self._scales(square, values)
+        constant = np.vecdot(is_known, np.log(lower.diagonal(0, 1, 2)) + LOG_TWO_PI / 2)
+        points = _points(sites, int(self._counts.max()))
+        chances = _native.normal_probabilities(
+            lower, gaps, self._exceedances, self._present, inverse_scales, weights, points, self._counts, self._shifts
+        )
+        return log_mean - constant + log_jacobian, np.maximum(chances, 1e-300)
+
+    def __call__(self, correlation: Correlation, values: Values) -> Array:
+        log_density, chances = self._terms(correlation, values)
+        return (log_density + np.log(chances.mean(axis=1)))[self._term_of_day]
+
+    def error_variance(self, correlation: Correlation, values: Values) -> float:
+        """Of the sum over the days."""
+        chances = self._terms(correlation, values)[1]
+        return float(self._days**2 @ np.var(chances / chances.mean(axis=1, keepdims=True), axis=1, ddof=1) / REPLICATES)

@@ -1,0 +1,113 @@
+"""One method on one data set: its estimate, and the refits that each rank makes by itself."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.config.schema import InferenceSection
+from hpcgsm.data.observations import Observations
+from hpcgsm.estimators.bootstrap import block_sample, simulated_sample
+from hpcgsm.estimators.objective import Objective, Tiles
+from hpcgsm.estimators.sample import Sample
+from hpcgsm.estimators.search import Optimum, covariance, maximise
+from hpcgsm.estimators.space import Space
+from hpcgsm.estimators.start import first_guess, middle, sides
+from hpcgsm.estimators.two_step import TwoStep
+from hpcgsm.model import Model
+
+REPLICATE = "replicate"
+
+
+class Refit(NamedTuple):
+    """A bootstrap replicate and its number, or a parameter and the value at which a profile holds it."""
+
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Estimator:
+    settings: InferenceSection
+    model: Model
+    observed: Observations
+    quantile: float | None
+    """Of the thresholds."""
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.of(self.observed, self.model.margins, self.model.fixed)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.model.scalars)
+
+    def estimate(self, objective: Objective) -> Optimum:
+        def search(space: Space) -> tuple[float, Optimum]:
+            values = {**self.model.fixed, **middle(space)}
+            if self.settings.method != "two-step":
+                found = maximise(objective, space, first_guess(lambda own: objective(own).sum(), space, values))
+                return found.log_likelihood, found
+            steps = TwoStep(replace(self.model, scalars=space.parameters), self.sample, objective)
+            found = steps.estimate(steps.first_guess(values))
+            return steps.merit(found.values), found
+
+        return self._turned(max(map(search, sides(self.space)), key=lambda pair: pair[0])[1], 0.0)
+
+    def _turned(self, found: Optimum, near: float) -> Optimum:
+        """A half turn changes nothing, so a free angle is given within a quarter turn of another."""
+        if not any(p.name == "angle" and np.ptp(p.support) > 3.14 for p in self.model.scalars):
+            return found
+        angle = near + (found.values["angle"] - near + np.pi / 2) % np.pi - np.pi / 2
+        return found._replace(values=found.values | {"angle": angle})
+
+    def covariance(self, objective: Objective, values: Values) -> Array:
+        """Of the position. Two steps have a likelihood only for the field, and only if the margins are known."""
+        if self.settings.method != "two-step":
+            return covariance(objective, self.space, values)
+        result = np.full((self.model.dimension,) * 2, np.nan)
+        if not self.sample.is_copula or not any(p.name in self.space.names for p in self.model.mixture.parameters):
+            space = TwoStep(self.model, self.sample, objective).field_space
+            places = [self.space.names.index(name) for name in space.names]
+            result[np.ix_(places, places)] = covariance(objective, space, values)
+        return result
+
+    def _replicate(self, number: int, values: Values) -> Optimum:
+        settings, rng = self.settings, np.random.default_rng([self.settings.seed, number])
+        if settings.resampling == "block":
+            sample = block_sample(self.model, self.observed, self.quantile, settings.block_days, rng)
+        else:
+            sample = simulated_sample(self.model, self.observed, self.quantile, values, rng)
+        objective = Tiles(settings.method, self.model, sample)
+        if settings.method != "two-step":
+            return maximise(objective, self.space, values)
+        steps = TwoStep(self.model, sample, objective)
+        return steps.estimate_fast(values) if settings.resampling == "fast" else steps.estimate(values)
+
+    def _profile(self, name: str, value: float, values: Values) -> Optimum:
+        objective = Tiles(self.settings.method, self.model, self.sample)
+        others, start = Space(p for p in self.model.scalars if p.name != name), {**values, name: value}
+        # The law's parameters trade off so steeply that the estimate can be a poor start.
+        of_law = Space(p for p in others.parameters if any(p.name == own.name for own in self.model.mixture.parameters))
+        starts = [start, first_guess(lambda own: objective(own).sum(), of_law, start)]
+        return maximise(objective, others, max(starts, key=lambda own: np.nan_to_num(objective(own).sum(), nan=-1e300)))
+
+    def refit(self, refit: Refit, values: Values) -> Optimum:
+        """From the estimate, in this process alone."""
+        if refit.name == REPLICATE:
+            return self._turned(self._replicate(int(refit.value), values), values.get("angle", 0.0))
+        return self._profile(*refit, values)
+
+
+class Worker:
+    """What one rank does."""
+
+    def __init__(self, estimator: Estimator, rank: int, ranks: int) -> None:
+        self._estimator = estimator
+        tiles = Tiles(estimator.settings.method, estimator.model, estimator.sample, rank, ranks)
+        self.by_tile, self.error_variances = tiles.by_tile, tiles.error_variances
+
+    def refit(self, refit: Refit | None, values: Values) -> Optimum | None:
+        return self._estimator.refit(refit, values) if refit else None

@@ -1,0 +1,144 @@
+"""From an optimum and its refits to standard errors, intervals, profiles, criteria and warnings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from hpcgsm.analysis.summary import COLUMNS
+from hpcgsm.arrays import Array
+from hpcgsm.estimators.estimator import REPLICATE, Estimator, Refit
+from hpcgsm.estimators.search import ALLOWED_GAIN, Optimum
+
+NORMAL_DRAWS = 400
+PROFILE_STEPS = np.linspace(-3, 3, 9)  # in standard errors
+FALLBACK_SD = 0.5  # of a position that has none
+LARGE_ERROR = 1.0  # in the log-likelihood
+BETA_ZERO = Refit("beta", 0.0)
+
+
+@dataclass(frozen=True)
+class Findings:
+    estimator: Estimator
+    optimum: Optimum
+    covariance: Array
+    """Of the position."""
+    error: float | None
+    """The standard error that quasi-Monte Carlo leaves in the log-likelihood."""
+    refits: dict[Refit, Optimum]
+    """Those made so far."""
+
+    @cached_property
+    def _position(self) -> Array:
+        return self.estimator.space.position(self.optimum.values)
+
+    @cached_property
+    def _sd(self) -> Array:
+        return np.sqrt(np.where(np.diag(self.covariance) > 0, np.diag(self.covariance), np.nan))
+
+    def _at(self, shift: Array) -> Array:
+        return np.array(list(self.estimator.space.values(self._position + shift).values()))
+
+    @cached_property
+    def _profiled(self) -> list[Refit]:
+        names, wanted = self.estimator.space.names, self.estimator.settings.profile
+        grid = np.array([self._at(step * np.nan_to_num(self._sd, nan=FALLBACK_SD)) for step in PROFILE_STEPS])
+        if isinstance(wanted, list):
+            wanted = {name: list(np.unique(grid[:, names.index(name)])) for name in wanted}
+        return [Refit(name, float(value)) for name, values in wanted.items() for value in values]
+
+    @cached_property
+    def _tests_beta(self) -> bool:
+        is_open = any(p.name == "beta" and p.includes_lower and not p.support[0] for p in self.estimator.model.scalars)
+        return is_open and self.estimator.settings.method != "two-step"
+
+    @cached_property
+    def _replicated(self) -> list[Refit]:
+        return [Refit(REPLICATE, float(number)) for number in range(self.estimator.settings.bootstrap)]
+
+    @property
+    def wanted(self) -> list[Refit]:
+        return list(dict.fromkeys([*[BETA_ZERO] * self._tests_beta, *self._profiled, *self._replicated]))
+
+    @property
+    def _replicates(self) -> Array:
+        """(replicates, parameters), of those that converged."""
+        names, made = self.estimator.space.names, (self.refits.get(refit) for refit in self._replicated)
+        return np.reshape([[own.values[n] for n in names] for own in made if own and own.converged], (-1, len(names)))
+
+    @property
+    def uncertainty(self) -> str:
+        if len(self._replicates) > 1:
+            return "bootstrap"
+        return "normal" if np.isfinite(self.covariance).all() else "none"
+
+    def draws(self) -> dict[str, Array]:
+        """What the analyses take in place of a posterior, as one chain."""
+        rows = self._replicates if self.uncertainty == "bootstrap" else self._at(0 * self._position)[None]
+        if self.uncertainty == "normal":
+            rng = np.random.default_rng(self.estimator.settings.seed)
+            shifts = rng.multivariate_normal(0 * self._position, self.covariance, NORMAL_DRAWS, method="eigh")
+            rows = np.array([self._at(shift) for shift in shifts])
+        return {name: own[None] for name, own in zip(self.estimator.space.names, rows.T, strict=True)}
+
+    def summary(self) -> pd.DataFrame:
+        names = self.estimator.space.names
+        if self.uncertainty == "bootstrap":
+            spread = [self._replicates.std(axis=0, ddof=1), *np.quantile(self._replicates, [0.025, 0.975], axis=0)]
+        else:
+            sd = np.nan_to_num(self._sd)
+            slope, reach = (self._at(1e-6 * sd) - self._at(-1e-6 * sd)) / 2e-6, ndtri(0.975) * sd
+            spread = list(np.where(sd > 0, [slope, self._at(-reach), self._at(reach)], np.nan))
+        columns = dict(zip(COLUMNS, [[self.optimum.values[name] for name in names], *spread], strict=False))
+        return pd.DataFrame(columns, pd.Index(names, name="parameter")).reindex(columns=COLUMNS)
+
+    def profiles(self) -> pd.DataFrame:
+        rows = [(*refit, *self.refits[refit][1:]) for refit in self._profiled if refit in self.refits]
+        return pd.DataFrame(rows, columns=["parameter", "value", "log_likelihood", "converged"])
+
+    def criteria(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"converged": self.optimum.converged, "uncertainty": self.uncertainty}
+        if self.estimator.settings.method == "two-step":
+            return found
+        height, count = self.optimum.log_likelihood, self.estimator.model.dimension
+        found |= {"log_likelihood": height, "parameters": count, "aic": 2 * (count - height)}
+        if self.error is not None:
+            found["log_likelihood_error"] = self.error
+        if self._tests_beta and BETA_ZERO in self.refits:
+            # On the boundary, half of the statistic's mass is at 0 (Self and Liang 1987).
+            gain = height - self.refits[BETA_ZERO].log_likelihood
+            found["beta_zero_log_likelihood"] = self.refits[BETA_ZERO].log_likelihood
+            found["beta_zero_p_value"] = float(ndtr(-np.sqrt(2 * gain))) if gain > ALLOWED_GAIN else 1.0
+        return found
+
+    def _of_limits(self) -> list[str]:
+        space, texts = self.estimator.space, []
+        for name in np.array(space.names)[space.on_limit(self._position)]:
+            value = self.optimum.values[name]
+            meaning = f"If the model allows it, priors.{name} can widen the limits."
+            if (name, value) == BETA_ZERO:
+                meaning = "That is asymptotic dependence."
+            texts.append(f"{name} stopped on its limit, {value:g}, where it has no standard error. {meaning}")
+        return texts
+
+    def warnings(self) -> list[str]:
+        texts = self._of_limits()
+        if not self.optimum.converged:
+            texts.insert(0, "The optimiser did not converge, so do not rely on these estimates.")
+        if self.estimator.settings.method != "two-step" and not np.isfinite(self.covariance).all():
+            texts.append("The likelihood is flat in some direction at the estimate, so it gives no standard errors.")
+        if self.error and self.error > LARGE_ERROR:
+            texts.append(f"The log-likelihood has a numerical error of about {self.error:.1f}. MCMC has none.")
+        made = {refit: self.refits[refit] for refit in self.wanted if refit in self.refits}
+        failed = [refit.name == REPLICATE for refit, own in made.items() if not own.converged]
+        if any(failed):
+            texts.append(f"{sum(failed)} bootstrap replicates did not converge, and are left out.")
+        if not all(failed):
+            texts.append(f"{len(failed) - sum(failed)} points of a profile did not converge.")
+        for refit, own in made.items():
+            if refit.name != REPLICATE and own.log_likelihood > self.optimum.log_likelihood + 5 * ALLOWED_GAIN:
+                return [*texts, f"The likelihood is higher at {refit.name} = {refit.value:g}, so this is a local mode."]
+        return texts

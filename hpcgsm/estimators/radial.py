@@ -1,0 +1,55 @@
+"""Integrals over a day's random scale. Given R, a day's density is R^-count exp(-square / (2 R^2)), times constants."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.quadrature import Window, scale_rule
+
+REACH = 100.0  # the law of R is followed to a tail probability of exp(-REACH)
+PANEL = 5.0  # in standard deviations of log R given the day, which are 1 / sqrt(2 count)
+NEGLIGIBLE = 40.0  # in the logarithm of a term
+
+
+class Terms(NamedTuple):
+    latents: Array
+    log_scale: Array
+    logs: Array
+    """(days, nodes): the logarithms of the integral's terms."""
+
+
+def log_kernel(log_scale: Array, square: Array, count: Array) -> Array:
+    return -count * log_scale - square / 2 * np.exp(-2 * np.maximum(log_scale, -300))
+
+
+def radial_terms(mixture: Mixture, values: Values, square: Array, count: Array) -> Terms:
+    """One rule for all the days, which is fine wherever one of them has its peak."""
+    sharpness = np.maximum(count, 1)
+    peaks = np.log(np.maximum(square, 1e-30) / sharpness)[count > 0] / 2 if count.any() else np.zeros(1)
+    width = (2 * sharpness.max()) ** -0.5
+    window = Window(peaks.min() - 10 * width, peaks.max() + 10 * width, PANEL * width)
+    (log_scale, _, _), log_weight, latents = scale_rule(partial(mixture.log_scale, values=values), REACH, window)
+    # Above every peak the kernels only fall, so a node there is bounded by the first of them.
+    first = np.searchsorted(log_scale, window.high)
+    bound = log_weight - count.min() * log_scale
+    kept = (np.arange(len(latents)) <= first) | (bound > bound[first:].max(initial=-np.inf) - NEGLIGIBLE - count.max())
+    logs = log_weight[kept] + log_kernel(log_scale[kept], square[:, None], count[:, None])
+    return Terms(latents[kept], log_scale[kept], logs)
+
+
+def log_sum(logs: Array) -> Array:
+    """Over the last axis. SciPy's logsumexp takes several times as long."""
+    largest = logs.max(axis=-1)
+    return largest + np.log(np.exp(np.maximum(logs - largest[..., None], -700)).sum(axis=-1))
+
+
+def log_radial(mixture: Mixture, values: Values, square: Array, count: Array) -> Array:
+    """The logarithm of the kernel's mean over R."""
+    closed = mixture.log_radial(square, count, values)
+    result = np.full(len(square), np.nan) if closed is None else closed
+    if (rest := ~np.isfinite(result)).any():
+        result[rest] = log_sum(radial_terms(mixture, values, square[rest], count[rest]).logs)
+    return result

@@ -1,0 +1,117 @@
+"""Maximises a log-likelihood, and finds its curvature."""
+
+import itertools
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.estimators.objective import Objective
+from hpcgsm.estimators.space import Space
+
+NUDGE = 1e-6
+WANTED_GAIN, ALLOWED_GAIN = 1e-5, 1e-2  # what a further Newton step would add to the log-likelihood
+ROUNDS, ITERATIONS = 6, 25
+CURVATURE_STEP = 0.05  # of a parameter's standard deviation given the others
+
+
+class Optimum(NamedTuple):
+    values: dict[str, float]
+    """Of all the parameters, fixed ones too."""
+    log_likelihood: float
+    converged: bool
+
+
+class _Arrived(Exception):
+    pass
+
+
+class Surface:
+    """The objective over a space, with the other parameters held."""
+
+    def __init__(self, objective: Objective, space: Space, held: Values) -> None:
+        self.space = space
+        self._terms = lru_cache(None)(lambda *position: objective({**held, **space.values(np.array(position))}))
+
+    def height(self, position: Array) -> float:
+        total = self._terms(*position).sum()
+        return float(total) if np.isfinite(total) else -np.inf
+
+    def slope(self, position: Array) -> tuple[Array, Array]:
+        """The gradient, and the outer product of the scores, which stands in for the curvature."""
+        nudges = np.where(position + NUDGE > self.space.upper, -NUDGE, NUDGE)
+        moved = np.array([self._terms(*(position + nudge)) for nudge in np.diag(nudges)])
+        scores = np.nan_to_num((moved - self._terms(*position)) / nudges[:, None], posinf=0, neginf=0)
+        centred = scores - scores.mean(axis=1, keepdims=True)
+        return scores.sum(axis=1), centred @ centred.T + 1e-2 * np.eye(len(position))
+
+    def gain(self, position: Array) -> float:
+        """Of a Newton step in the parameters that no limit holds back."""
+        gradient, information = self.slope(position)
+        free = self.space.snapped(position) != np.where(gradient > 0, self.space.upper, self.space.lower)
+        return float(gradient[free] @ np.linalg.solve(information[np.ix_(free, free)], gradient[free])) / 2
+
+
+def _climb(surface: Surface, start: Array) -> Array:
+    """Quasi-Newton steps, in coordinates that whiten the curvature at the start. The first is at most 1 long."""
+    space, (gradient, information) = surface.space, surface.slope(start)
+    root = np.linalg.inv(np.linalg.cholesky(information + np.linalg.norm(gradient) * np.eye(len(start)))).T
+    best = [start]
+
+    def place(step: Array) -> Array:
+        return space.snapped(start + root @ step)
+
+    def depth(step: Array) -> float:
+        best[0] = max(best[0], place(step), key=surface.height)
+        return min(surface.height(start) - surface.height(place(step)), 1e12)
+
+    def slope(step: Array) -> Array:
+        if surface.gain(place(step)) < WANTED_GAIN:
+            raise _Arrived
+        return -surface.slope(place(step))[0] @ root
+
+    box = LinearConstraint(root, space.lower - start, space.upper - start)
+    with suppress(_Arrived):
+        options = {"maxiter": ITERATIONS, "ftol": WANTED_GAIN / 10}
+        minimize(depth, 0 * start, jac=slope, method="SLSQP", constraints=box, options=options)
+    return best[0]
+
+
+def maximise(objective: Objective, space: Space, start: Values) -> Optimum:
+    """`start` has every parameter. Those outside the space are held."""
+    surface, position = Surface(objective, space, start), space.snapped(space.position(start))
+    is_sound = np.isfinite(surface.height(position))
+    for _ in range(ROUNDS if is_sound and len(position) else 0):
+        before, position = position, _climb(surface, position)
+        if surface.gain(position) < WANTED_GAIN or surface.height(position) - surface.height(before) < WANTED_GAIN:
+            break
+    converged = is_sound and (not len(position) or surface.gain(position) < ALLOWED_GAIN)
+    return Optimum({**start, **space.values(position)}, surface.height(position), bool(converged))
+
+
+def covariance(objective: Objective, space: Space, values: Values) -> Array:
+    """Of the position: the inverse of the observed information, with zeros for a parameter on a limit.
+
+    It is all NaN unless the likelihood curves down in every other direction.
+    """
+    surface, position = Surface(objective, space, values), space.position(values)
+    result, free = np.zeros((len(position),) * 2), np.flatnonzero(~space.on_limit(position))
+    if not len(free):
+        return result
+    room = np.minimum(position - space.lower, space.upper - position)
+    sizes = np.minimum(CURVATURE_STEP / np.sqrt(1 + np.diag(surface.slope(position)[1])), room)[free]
+    steps = np.eye(len(position))[free] * sizes[:, None]
+
+    def fall(step: Array) -> float:
+        return 2 * surface.height(position) - surface.height(position + step) - surface.height(position - step)
+
+    information = np.diag([fall(step) for step in steps])
+    for i, j in itertools.combinations(range(len(free)), 2):
+        information[i, j] = information[j, i] = (fall(steps[i] + steps[j]) - information[i, i] - information[j, j]) / 2
+    if not (np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > 0):
+        return result * np.nan
+    result[np.ix_(free, free)] = np.linalg.inv(information) * np.outer(sizes, sizes)
+    return result

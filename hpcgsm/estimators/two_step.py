@@ -1,0 +1,98 @@
+"""LSM's two steps: the restricted likelihood for the field, then the Cramer-von Mises fit of the spatial average."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.estimators.objective import Objective
+from hpcgsm.estimators.quadratic import Correlation
+from hpcgsm.estimators.sample import Sample
+from hpcgsm.estimators.search import Optimum, maximise
+from hpcgsm.estimators.space import Space
+from hpcgsm.estimators.start import first_guess
+from hpcgsm.model import Model
+
+NUDGE = 1e-3  # long enough to see past the error that the field's own search leaves
+MOST_EVALUATIONS = 100
+
+
+class TwoStep:
+    def __init__(self, model: Model, sample: Sample, objective: Objective) -> None:
+        self._mixture, self._objective = model.mixture, objective
+        self._sample = sample = sample.on_days(np.flatnonzero(sample.present.any(axis=1)))
+        names = [parameter.name for parameter in model.field.parameters]
+        self.field_space = Space(parameter for parameter in model.scalars if parameter.name in names)
+        self._law_space = Space(parameter for parameter in model.scalars if parameter.name not in names)
+        sd = lru_cache(1)(
+            lambda *given: Correlation(model.field, dict(zip(names, given, strict=True))).sd_of_average(sample.present)
+        )
+        self._sd = lambda values: sd(*(values[name] for name in names))
+
+    def residuals(self, values: Values) -> Array:
+        """Their squares sum to LSM's eq. 12, less its constant. A day's gaps set the law of its own average."""
+        present = self._sample.present
+        try:
+            averages = self._sample.on_scale_of_x(self._mixture, values)[0].sum(axis=1) / present.sum(axis=1)
+            chances = np.sort(self._mixture.cdf_given_sd(averages, self._sd(values), values))
+        except ArithmeticError:
+            return np.ones(len(present))
+        return np.nan_to_num(chances - (np.arange(len(chances)) + 0.5) / len(chances), nan=1)
+
+    def merit(self, values: Values) -> float:
+        return -np.square(self.residuals(values)).sum()
+
+    def _fit_law(self, start: Values, with_field: Callable[[Values], Values]) -> tuple[dict[str, float], bool]:
+        space = self._law_space
+        if not space.names:
+            return dict(start), True
+        residuals = lru_cache(1)(lambda *at: self.residuals(with_field({**start, **space.values(np.array(at))})))
+
+        def jacobian(position: Array) -> Array:
+            here, nudges = residuals(*position), np.where(position + NUDGE > space.upper, -NUDGE, NUDGE)
+            return np.column_stack([residuals(*(position + nudge)) - here for nudge in np.diag(nudges)]) / nudges
+
+        found = least_squares(
+            lambda position: residuals(*position),
+            space.position(start),
+            jacobian,
+            (space.lower, space.upper),
+            method="dogbox",
+            ftol=1e-6,
+            xtol=1e-4,
+            max_nfev=MOST_EVALUATIONS,
+        )
+        return {**start, **space.values(space.snapped(found.x))}, bool(found.success and np.abs(found.fun).max() < 1)
+
+    def _fit_field(self, start: Values) -> Optimum:
+        return maximise(self._objective, self.field_space, start)
+
+    def first_guess(self, values: Values) -> dict[str, float]:
+        values = first_guess(lambda trial: self._objective(trial).sum(), self.field_space, values)
+        if self._sample.is_copula:
+            return values
+        values = self._fit_field(values).values
+        return first_guess(self.merit, self._law_space, values)
+
+    def estimate(self, start: Values) -> Optimum:
+        """For a copula it is Algorithm 2, in which the field is fitted again at each trial of the law."""
+        fits = [self._fit_field(start)]
+
+        def with_its_own_field(values: Values) -> Values:
+            fits.append(self._fit_field({**values, **{name: fits[-1].values[name] for name in self.field_space.names}}))
+            return fits[-1].values
+
+        if not np.isfinite(fits[0].log_likelihood):
+            return fits[0]
+        values, converged = self._fit_law(fits[0].values, with_its_own_field if self._sample.is_copula else dict)
+        if self._sample.is_copula:
+            values = dict(with_its_own_field(values))
+        return Optimum(values, fits[-1].log_likelihood, converged and fits[-1].converged)
+
+    def estimate_fast(self, start: Values) -> Optimum:
+        """The faster bootstrap of LSM section 5.4: the law with the field held at `start`, and then the field."""
+        values, converged = self._fit_law(start, dict)
+        found = self._fit_field(values)
+        return found._replace(converged=converged and found.converged)

@@ -1,0 +1,137 @@
+"""Rank 0's loop for the likelihood estimators.
+
+The search is deterministic. A checkpoint holds every value of the likelihood so far, and a resumed search runs
+through them again at no cost. So it ends exactly where an unbroken one does.
+"""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.errors import InputError
+from hpcgsm.estimators.estimator import REPLICATE, Estimator, Refit, Worker
+from hpcgsm.estimators.findings import Findings
+from hpcgsm.estimators.objective import GROUPS, add_tiles
+from hpcgsm.estimators.search import Optimum
+from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.supervisor import Supervisor
+from hpcgsm.formatting import count
+from hpcgsm.parallel.team import Team
+from hpcgsm.problem import Problem
+from hpcgsm.run import Run
+from hpcgsm.store.checkpoints import list_checkpoints, read_chain, read_tally
+from hpcgsm.store.estimates import write_estimates
+from hpcgsm.store.hdf5 import DamagedError
+from hpcgsm.store.lock import Lock
+
+
+def make_estimator(problem: Problem) -> Estimator:
+    return Estimator(problem.config.inference, problem.model, problem.censored.observed, problem.config.threshold)
+
+
+class Estimation(Supervisor):
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
+        super().__init__(team, problem, lock, reporter, started)
+        self._estimator = make_estimator(problem)
+        self._names = self._estimator.space.names
+        self._terms: dict[tuple[float, ...], Array] = {}
+        self._refits: dict[Refit, Optimum] = {}
+        self._wanted: list[Refit] = []
+        team.hire(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
+        for path in list_checkpoints(self._directory):
+            try:
+                tally, arrays = read_tally(path), read_chain(path, 0)
+            except DamagedError as error:
+                reporter.warn(f"{error} The work that it held is done again.")
+                continue
+            self._take_up(path, tally)
+            self._restore(arrays)
+            break
+
+    def _export(self) -> Iterable[dict[str, Array]]:
+        kinds, size = [REPLICATE, *self._names], len(self._names)
+        refits = [
+            [kinds.index(refit.name), refit.value, own.log_likelihood, own.converged, *map(own.values.get, self._names)]
+            for refit, own in self._refits.items()
+        ]
+        yield {
+            "points": np.reshape(list(self._terms), (-1, size)),
+            "terms": np.reshape(list(self._terms.values()), (-1, GROUPS)),
+            "refits": np.array(refits, dtype=float).reshape(-1, size + 4),
+        }
+
+    def _restore(self, arrays: dict[str, Array]) -> None:
+        self._terms = dict(zip(map(tuple, arrays["points"].tolist()), arrays["terms"], strict=True))
+        for kind, value, height, converged, *values in arrays["refits"].tolist():
+            refit = Refit([REPLICATE, *self._names][int(kind)], value)
+            self._refits[refit] = Optimum(dict(zip(self._names, values, strict=True)), height, bool(converged))
+
+    def _progress(self, state: str) -> dict[str, Any]:
+        left, pace = sum(refit not in self._refits for refit in self._wanted), self._pace
+        stage = count(len(self._terms), "evaluation") + " of the likelihood"
+        if self._wanted:
+            stage = f"refit {len(self._wanted) - left}/{len(self._wanted)}"
+        return {
+            "stage": stage,
+            "iterations_planned": self._tally.iterations_done + left if self._wanted or state == "finished" else None,
+            "seconds_left": pace * -(-left // self._team.size) if pace and left and state == "running" else None,
+        }
+
+    def _note_step(self, iterations: int, began: float) -> None:
+        self._tally.iterations_done += iterations
+        self._poll_ranks()
+        self._durations.append(time.monotonic() - began)
+        self._after_step()
+
+    def _objective(self, values: Values) -> Array:
+        point = tuple(float(values[name]) for name in self._names)
+        if point not in self._terms:
+            self._stop_if_asked()
+            began = time.monotonic()
+            self._terms[point] = add_tiles(self._team.call("by_tile", values))
+            self._note_step(1, began)
+        return self._terms[point]
+
+    def _find(self) -> Findings:
+        optimum = self._estimator.estimate(self._objective)
+        if not np.isfinite(optimum.log_likelihood):
+            raise InputError(
+                "The likelihood cannot be computed at any starting value. If sites lie very close together, "
+                'add "ratio" to model.estimate. Check too that the data and [fixed] suit the margins.'
+            )
+        error = None
+        if self._estimator.settings.method == "censored":
+            error = float(np.sqrt(add_tiles(self._team.call("error_variances", optimum.values))))
+        covariance = self._estimator.covariance(self._objective, optimum.values)
+        return Findings(self._estimator, optimum, covariance, error, self._refits)
+
+    def _refit(self, values: Values) -> None:
+        """Each rank takes one at a time."""
+        self._durations.clear()
+        left, size = [refit for refit in self._wanted if refit not in self._refits], self._team.size
+        for first in range(0, len(left), size):
+            self._stop_if_asked()
+            began, some = time.monotonic(), left[first : first + size]
+            found = self._team.call_each("refit", [(refit, values) for refit in [*some, *[None] * size][:size]])
+            self._refits.update(zip(some, found, strict=False))
+            self._note_step(len(some), began)
+
+    def _write(self, findings: Findings) -> None:
+        self._save()
+        self._lock.confirm()
+        facts = {"criteria": findings.criteria(), "warnings": findings.warnings()}
+        write_estimates(self._directory, self.setup, findings.summary(), findings.draws(), findings.profiles(), facts)
+
+    def run(self) -> None:
+        self._reporter.begin(self._problem, self._status("running"))
+        findings = self._find()
+        self._wanted = findings.wanted
+        self._write(findings)
+        if any(refit not in self._refits for refit in self._wanted):
+            self._refit(findings.optimum.values)
+            self._write(findings)
+        self._poll_ranks()
+        self._reporter.end(Run(self._directory), self._status("finished"))

@@ -1,0 +1,114 @@
+"""Rank 0's loop for MCMC: advance every chain, keep the draws, and end when there are enough."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from hpcgsm.arrays import Array
+from hpcgsm.errors import InputError
+from hpcgsm.fitting.plan import Plan, is_review
+from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.resume import resume
+from hpcgsm.fitting.supervisor import Supervisor
+from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc.tuning import Settings
+from hpcgsm.parallel.team import Team
+from hpcgsm.problem import Problem
+from hpcgsm.run import Run
+from hpcgsm.store.lock import Lock
+from hpcgsm.store.results import write_summary
+
+
+def sampler_settings(problem: Problem) -> Settings:
+    inference, sampler = problem.config.inference, problem.config.sampler
+    return Settings(
+        inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps, sampler.tiles
+    )
+
+
+class Sampling(Supervisor):
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
+        super().__init__(team, problem, lock, reporter, started)
+        self._settings = settings = sampler_settings(problem)
+        self._sampler = Sampler(team, problem.model, problem.censored.observed, settings)
+        checkpoint, tally, self._trace = resume(self._directory, self._sampler, settings, reporter.warn)
+        self._take_up(checkpoint, tally)
+        self._summarized: tuple[int, pd.DataFrame] | None = None
+        wanted, draws = problem.config.inference.draws, len(self._trace)
+        if wanted is not None and wanted < draws:
+            raise InputError(f"inference.draws is {wanted}, but {self._directory} already holds {draws}.")
+        self._plan = Plan(problem.config.inference)
+        self._plan.review(draws, self._trace.scalars())
+
+    def _progress(self, state: str) -> dict[str, Any]:
+        done, pace = self._tally.iterations_done, self._pace
+        planned = done if state == "finished" else max(done, self._settings.warmup + self._plan.expected)
+        return {
+            "iterations_planned": planned,
+            "warmup": self._settings.warmup,
+            "chains": self._settings.chains,
+            "seconds_per_iteration": pace,
+            "seconds_left": pace * (planned - done) if pace and state == "running" else None,
+            "diagnostics": self._plan.diagnostics,
+        }
+
+    def _iterate(self) -> None:
+        began = time.monotonic()
+        iteration = self._tally.iterations_done + 1
+        draws = [self._sampler.advance(chain, iteration) for chain in range(self._settings.chains)]
+        self._tally.iterations_done = iteration
+        for draw in draws:
+            self._tally.nonfinite_proposals += int(draw.statistics["nonfinite_proposals"])
+            self._tally.nonfinite_day_proposals += int(draw.statistics["nonfinite_day_proposals"])
+        if iteration > self._settings.warmup:
+            self._trace.append(draws)
+            if is_review(len(self._trace)):
+                self._plan.review(len(self._trace), self._trace.scalars())
+        self._poll_ranks(is_warmup=iteration <= self._settings.warmup)
+        self._durations.append(time.monotonic() - began)
+
+    def _save_draws(self) -> None:
+        self._lock.confirm()
+        self._trace.save()
+
+    def _export(self) -> Iterable[dict[str, Array]]:
+        """The draws go first, so that no checkpoint is ever ahead of them."""
+        self._save_draws()
+        return map(self._sampler.export, range(self._settings.chains))
+
+    def _summary(self) -> pd.DataFrame:
+        if self._summarized is None or self._summarized[0] != len(self._trace):
+            self._save_draws()
+            self._summarized = len(self._trace), self._trace.summary(self.setup)
+        return self._summarized[1]
+
+    def _sample(self) -> None:
+        while not self._plan.is_complete(len(self._trace), self._summary):
+            self._stop_if_asked()
+            self._iterate()
+            if self._trace.is_full:
+                self._save_draws()
+            self._after_step()
+
+    def run(self) -> None:
+        self._reporter.begin(self._problem, self._status("running"))
+        if self._team.size > (tiles := self._sampler.tile_count):
+            self._reporter.warn(
+                f"Only {tiles} of the {self._team.size} ranks have days. sampler.tiles cuts them finer."
+            )
+        self._trace.discard_stale()
+        if self._checkpoint is None:
+            self._sampler.start()
+        self._poll_ranks(is_warmup=self._tally.iterations_done <= self._settings.warmup)
+        self._save()  # so that every later checkpoint has one before it, and a full disk shows at once
+        self._sample()
+        self._save()
+        self._plan.review(len(self._trace), self._trace.scalars())
+        run = Run(self._directory)
+        run.summary = self._summary()
+        self._lock.confirm()
+        self._trace.write_posterior(self.setup)
+        write_summary(self._directory, run.summary)
+        self._reporter.end(run, self._status("finished"))

@@ -1,0 +1,119 @@
+"""What rank 0 does around any method's work: it keeps the status and the clocks, saves, and stops when told to."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from hpcgsm.arrays import Array
+from hpcgsm.errors import HpcgsmError, StoppedError, describe
+from hpcgsm.fitting.deadline import Deadline
+from hpcgsm.fitting.description import describe_setup
+from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.signals import vital_signs
+from hpcgsm.parallel.team import Team
+from hpcgsm.problem import Problem
+from hpcgsm.store.checkpoints import Tally, save_checkpoint
+from hpcgsm.store.lock import Lock
+from hpcgsm.store.status import write_status
+
+STATUS_SECONDS = 1.0
+TIMED_STEPS = 30
+
+
+class Supervisor(ABC):
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
+        """A subclass reads what the run directory holds, and changes nothing in it."""
+        self._team = team
+        self._problem = problem
+        self.setup = describe_setup(problem)
+        self._lock = lock
+        self._reporter = reporter
+        self._directory = Path(problem.config.run.directory)
+        self._deadline = Deadline(problem.config.run.walltime, started)
+        self._cpu_seconds, self._clock = sum(team.call(time.process_time)), started
+        self._checkpoint_seconds = 0.0
+        self._last_checkpoint = self._last_status = time.monotonic()
+        self._durations: deque[float] = deque(maxlen=TIMED_STEPS + 1)
+        self._signal: str | None = None
+        self._take_up(None, Tally())
+
+    def _take_up(self, checkpoint: Path | None, tally: Tally) -> None:
+        self._checkpoint, self._tally = checkpoint, tally
+        self._checkpointed = tally.iterations_done if checkpoint else None
+
+    @abstractmethod
+    def run(self) -> None: ...
+
+    @abstractmethod
+    def _progress(self, state: str) -> dict[str, Any]:
+        """The method's own part of the status."""
+
+    @abstractmethod
+    def _export(self) -> Iterable[dict[str, Array]]:
+        """What a checkpoint holds. Anything that must be on disk before it is saved here."""
+
+    @property
+    def _pace(self) -> float | None:
+        """Seconds a step. A process's first one compiles and fills caches, so it does not count."""
+        return fmean(list(self._durations)[1:]) if len(self._durations) > 1 else None
+
+    def _status(self, state: str, message: str | None = None) -> dict[str, Any]:
+        common = {"state": state, "message": message, **asdict(self._tally), "ranks": self._team.size}
+        return common | self._progress(state)
+
+    def _write_status(self, state: str, message: str | None = None) -> None:
+        self._lock.confirm()
+        write_status(self._directory, self._status(state, message))
+
+    @contextmanager
+    def keeping_status(self) -> Iterator[None]:
+        self._write_status("running")
+        try:
+            yield
+        except BaseException as error:
+            with suppress(HpcgsmError, OSError):  # the first error is the one to tell
+                self._write_status("stopped" if isinstance(error, StoppedError) else "failed", describe(error))
+            raise
+        self._write_status("finished")
+
+    def _poll_ranks(self, is_warmup: bool = False) -> None:
+        seconds, signals = zip(*self._team.call(vital_signs), strict=True)
+        spent, self._cpu_seconds = sum(seconds) - self._cpu_seconds, sum(seconds)
+        if is_warmup:
+            self._tally.warmup_cpu_seconds += spent
+        else:
+            self._tally.sampling_cpu_seconds += spent
+        before, self._clock = self._clock, time.monotonic()
+        self._tally.elapsed_seconds += self._clock - before
+        self._signal = next(filter(None, signals), None)
+
+    def _save(self) -> None:
+        if self._checkpointed == self._tally.iterations_done:
+            return
+        began = time.monotonic()
+        self._lock.confirm()
+        self._checkpoint = save_checkpoint(self._directory, self._tally, self._export(), self._checkpoint)
+        self._checkpointed, self._last_checkpoint = self._tally.iterations_done, time.monotonic()
+        self._checkpoint_seconds = self._last_checkpoint - began
+        self._tally.saving_seconds += self._checkpoint_seconds
+
+    def _stop_if_asked(self) -> None:
+        pace = self._pace or max(self._durations, default=0.0)
+        if reason := self._signal or self._deadline.reached(pace, self._checkpoint_seconds):
+            self._save()
+            done = self._tally.iterations_done
+            raise StoppedError(f"Stopped by {reason} after {done} iterations. Run the same fit again to resume.")
+
+    def _after_step(self) -> None:
+        if time.monotonic() - self._last_checkpoint >= self._problem.config.run.checkpoint_seconds:
+            self._save()
+        self._reporter.update(self._status("running"))
+        if time.monotonic() - self._last_status >= STATUS_SECONDS:
+            self._write_status("running")
+            self._last_status = time.monotonic()
