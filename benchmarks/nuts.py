@@ -21,7 +21,6 @@ from scipy.special import ndtr, ndtri
 
 from hpcgsm.config.load import load_config
 from hpcgsm.fields.covariance import CovarianceFamily
-from hpcgsm.fields.roots import root_with_slopes
 from hpcgsm.mixtures.knots import wendland_basis
 from hpcgsm.problem import Problem, build_problem
 from hpcgsm.run import Run
@@ -66,7 +65,8 @@ def peer_problem(problem: Problem, run: Run) -> dict[str, np.ndarray]:
     state = read_chain(list_checkpoints(run.directory)[0], 0)
 
     def root(length: float) -> np.ndarray:
-        return root_with_slopes(model.field, {"range": length}, [])[0]
+        variances, vectors = np.linalg.eigh(model.field.correlation({"range": length}))
+        return vectors * np.sqrt(variances) @ vectors.T
 
     middle, nodes = run.summary.loc["range", "estimate"], chebyshev.chebpts1(RANGE_NODES)
     roots = np.array([root(middle * RANGE_REACH**node).ravel() for node in nodes])

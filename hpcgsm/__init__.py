@@ -10,14 +10,44 @@ from typing import TYPE_CHECKING, Any
 from hpcgsm.errors import HpcgsmError, InputError, StoppedError
 
 if TYPE_CHECKING:
+    from hpcgsm.analysis.compare import compare
+    from hpcgsm.analysis.predict import predict
+    from hpcgsm.analysis.return_levels import return_levels
+    from hpcgsm.analysis.simulate import simulate
     from hpcgsm.fitting.fit import fit
     from hpcgsm.mixtures.catalogue import mixture
+    from hpcgsm.reporting.explore import explore
+    from hpcgsm.reporting.report import figures, report
     from hpcgsm.run import Run, open_run
 
 __version__ = "0.1.0"
-__all__ = ["HpcgsmError", "InputError", "Run", "StoppedError", "fit", "mixture", "open_run"]
+__all__ = [
+    "HpcgsmError",
+    "InputError",
+    "Run",
+    "StoppedError",
+    "compare",
+    "explore",
+    "figures",
+    "fit",
+    "mixture",
+    "open_run",
+    "predict",
+    "report",
+    "return_levels",
+    "simulate",
+]
 
-_HOMES = {"fit": "fitting.fit", "mixture": "mixtures.catalogue", "open_run": "run", "Run": "run"}
+_HOMES = {
+    **{name: f"analysis.{name}" for name in ("compare", "predict", "return_levels", "simulate")},
+    "explore": "reporting.explore",
+    "figures": "reporting.report",
+    "report": "reporting.report",
+    "fit": "fitting.fit",
+    "mixture": "mixtures.catalogue",
+    "open_run": "run",
+    "Run": "run",
+}
 
 
 def __getattr__(name: str) -> Any:

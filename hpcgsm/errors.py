@@ -1,7 +1,9 @@
 """Failures that get a plain message in place of a traceback."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class HpcgsmError(Exception):
@@ -20,6 +22,15 @@ class StoppedError(HpcgsmError):
     """A signal or the walltime ended the fit early. Fitting again resumes it."""
 
     exit_status = 75
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr, flush=True)
+
+
+def require_count(name: str, count: object, least: int = 1) -> None:
+    if not (isinstance(count, Integral) and int(count) >= least):
+        raise InputError(f"{name} must be a whole number, and at least {least}, not {count!r}.")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

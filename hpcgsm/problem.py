@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from hpcgsm.arrays import Array
-from hpcgsm.config.schema import Config, FieldSection, ModelSection
+from hpcgsm.config.schema import Config, DataSection, FieldSection, ModelSection
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset, load_dataset
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
-from hpcgsm.data.tables import read_text_table
+from hpcgsm.data.tables import read_places
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.estimators.requirements import check_estimable, field_parameters
 from hpcgsm.fields.base import Field
@@ -33,7 +33,6 @@ from hpcgsm.parameters import Parameter
 
 DEFAULT_KNOTS = 25
 PHI_REACH = 2.5  # the radius that interpolates phi, over the spacing of its knots
-WIDE_DOMAIN_KM = 5000
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,15 @@ class Problem:
         return "sparse" if self.model.is_sparse else "dense"
 
 
-def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
+def _place_knots(settings: ModelSection, data: DataSection, sites: Sites, known: Array | None) -> Knots:
     as_given = None
-    if isinstance(settings.knots, str):
-        table = read_text_table(Path(settings.knots))
+    if known is not None:
+        knots = known
+    elif isinstance(settings.knots, str):
+        table = read_places(Path(settings.knots), data, None, [])
         if table.empty:
             raise InputError(f"{settings.knots} lists no knots.")
-        table = table.rename(index=lambda row: f"knot {row + 1}")
+        table = table.set_axis([f"knot {row + 1}" for row in range(len(table))])
         knots, as_given = sites.locate(table, settings.knots), sites.as_given(table, settings.knots)
     else:
         places = len(np.unique(sites.coordinates, axis=0))
@@ -74,7 +75,8 @@ def _place_knots(settings: ModelSection, sites: Sites) -> Knots:
             raise InputError(f"model.knots is {settings.knots}, but the sites offer only {places} places.")
         knots = maximin_knots(sites.coordinates, settings.knots or min(DEFAULT_KNOTS, places))
     limits = radius_limits(sites.coordinates, knots)
-    radius = settings.radius if isinstance(settings.radius, float) else default_radius(sites.coordinates, knots)
+    radius = default_radius(sites.coordinates, knots, settings.radius_weight or 0.25)
+    radius = settings.radius if isinstance(settings.radius, float) else radius
     if radius <= limits[0]:
         unit = " km" if sites.projection else ""
         raise InputError(
@@ -98,12 +100,12 @@ def _make_mesh(settings: FieldSection, sites: Sites) -> Mesh:
     return build_mesh(sites.coordinates, edge, extension)
 
 
-def _make_mixture(config: Config, sites: Sites, knots: Knots | None) -> Mixture:
+def _make_mixture(config: Config, sites: Sites, knots: Knots | None, at: Array) -> Mixture:
     kind: Any = look_up(config.model.name)
     if knots is None:
         return kind()
     is_estimated = config.model.radius == "estimate" or "radius" in config.model.estimate
-    basis = Basis(sites.coordinates, knots.coordinates, knots.radius, is_estimated)
+    basis = Basis(at, knots.coordinates, knots.radius, is_estimated)
     count = config.model.phi_knots or 1
     if count == 1:
         return kind(basis)
@@ -111,7 +113,22 @@ def _make_mixture(config: Config, sites: Sites, knots: Knots | None) -> Mixture:
         raise InputError(f"model.phi_knots is {count}, which is more than there are sites.")
     places = maximin_knots(sites.coordinates, count)
     spacing = max(radius_limits(sites.coordinates, places)[0], pdist(places).min())
-    return kind(basis, wendland_basis(sites.coordinates, places, PHI_REACH * spacing))
+    if not np.isfinite(weights := wendland_basis(at, places, PHI_REACH * spacing)).all():
+        raise InputError("A site lies beyond the reach of phi's knots, so the model says nothing there.")
+    return kind(basis, weights)
+
+
+def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
+    return _make_mixture(problem.config, problem.dataset.sites, problem.knots, coordinates)
+
+
+def field_at(problem: Problem, coordinates: Array) -> Field:
+    """A mesh is made afresh, to be as fine at these places as it was at the sites."""
+    field = problem.model.field
+    shape = coordinates, field.diameter, 0.0 if field.is_anisotropic else None
+    if problem.mesh:
+        return SpdeField(*shape[:2], build_mesh(coordinates, problem.mesh.edge, problem.mesh.extension), shape[2])
+    return type(field)(*shape)
 
 
 def _make_field(settings: FieldSection, sites: Sites, observed: Observations, mesh: Mesh | None) -> Field:
@@ -183,16 +200,16 @@ def _assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) 
         scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
         if scalars[-1].support[0] >= scalars[-1].support[1]:
             raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
-    model = Model(mixture, field, margins, tuple(scalars), fixed, _is_sparse(config, field.sites))
-    if model.dimension == 0:
-        raise InputError("Every parameter is held fixed, so there is nothing to fit.")
-    return model
+    return Model(mixture, field, margins, tuple(scalars), fixed, _is_sparse(config, field.sites))
 
 
-def build_problem(config: Config) -> Problem:
+def build_problem(
+    config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
+) -> Problem:
+    """A stored run gives its own data and knots."""
     has_knots = look_up(config.model.name).has_knots
     data = config.data
-    dataset = load_dataset(data.values, data.sites, data.variable)
+    dataset = dataset or load_dataset(data)
     sites = dataset.sites
     if len(sites.ids) > MOST_SQUARED_SITES and not _is_sparse(config, len(sites.ids)):
         raise InputError(
@@ -201,15 +218,18 @@ def build_problem(config: Config) -> Problem:
         )
     least, warnings = _zero_limit(config, dataset)
     censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
-    warnings += censored.warnings
-    if sites.projection and sites.diameter > WIDE_DOMAIN_KM:
-        warnings.append(f"The sites span {sites.diameter:.0f} km, so one map projection distorts their distances.")
+    warnings += dataset.warnings + censored.warnings
+    if config.field.anisotropic and sites.is_collinear:
+        raise InputError("The sites are collinear, so no anisotropy can be estimated. Remove field.anisotropic.")
 
-    knots = _place_knots(config.model, sites) if has_knots else None
+    knots = _place_knots(config.model, data, sites, known_knots) if has_knots else None
     mesh = _make_mesh(config.field, sites) if config.field.kind == "spde" else None
-    mixture, field = _make_mixture(config, sites, knots), _make_field(config.field, sites, censored.observed, mesh)
+    mixture = _make_mixture(config, sites, knots, sites.coordinates)
+    field = _make_field(config.field, sites, censored.observed, mesh)
     margins, of_margins = build_margins(config, sites, censored.observed)
     model = _assemble(config, mixture, field, margins)
+    if model.dimension == 0 and to_fit:
+        raise InputError("Every parameter is held fixed, so there is nothing to fit.")
     warnings += of_margins
     if config.inference.method == "mcmc":
         warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})

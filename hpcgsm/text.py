@@ -3,29 +3,73 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from hpcgsm.errors import InputError
 
+FALLBACK = "cp1252"
+MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8-sig"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00")) | dict.fromkeys((0xA0, 0x202F), " ")
+
+
+def tidy(text: str) -> str:
+    """Without surrounding space or invisible marks, and with each accent in one form."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """Plain or gzipped, in UTF-8 or marked UTF-16. Whatever goes wrong while reading is an `InputError`."""
+def open_bytes(path: Path) -> Iterator[Any]:
+    """Plain or gzipped. Whatever goes wrong while reading is an `InputError`."""
     try:
         with path.open("rb") as raw:
-            unpacked = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-            start = unpacked.peek(4)
-            if start.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF", b"PK\x03\x04")):
-                raise InputError(f"{path} is a NetCDF file or a workbook, which hpcgsm does not read. Save it as CSV.")
-            marked = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            if not marked and b"\0" in start[:100]:
-                raise UnicodeError
-            yield io.TextIOWrapper(unpacked, encoding="utf-16" if marked else "utf-8-sig")
-    except UnicodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _is_utf8(file: Any) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := file.read(1 << 20):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _encoding(file: Any, path: Path, otherwise: str) -> str:
+    start = file.read(400)
+    for marks, name in MARKS:
+        if start.startswith(marks):
+            return name
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes) and start.count(0) < 0.6 * len(start):
+            return name
+    if b"\0" in start.rstrip(b"\0"):
+        raise InputError(f"{path} is not a text file.")
+    file.seek(0)
+    return "utf-8" if _is_utf8(file) else otherwise
+
+
+@contextmanager
+def open_text(path: Path, code_page: str | None = None) -> Iterator[TextIO]:
+    """A file that is neither marked nor valid UTF-8 is read in the code page, or else in Windows-1252."""
+    with open_bytes(path) as file:
+        encoding = _encoding(file, path, code_page or FALLBACK)
+        file.seek(0)
+        try:
+            yield io.TextIOWrapper(file, encoding=encoding)
+        except UnicodeError:
+            raise InputError(f"{path} is not {encoding} text. Save it as UTF-8, or set data.encoding.") from None

@@ -8,13 +8,39 @@ from typing import Annotated
 import typer
 
 from hpcgsm import __version__
-from hpcgsm.cli import check, doctor, example, fit, status, submit
+from hpcgsm.cli import (
+    check,
+    compare,
+    doctor,
+    example,
+    explore,
+    fit,
+    predict,
+    report,
+    return_levels,
+    simulate,
+    status,
+    submit,
+)
 from hpcgsm.errors import HpcgsmError, StoppedError, describe
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (example.example, check.check, fit.fit, status.status, submit.submit, doctor.doctor):
+for command in (
+    example.example,
+    check.check,
+    explore.explore,
+    fit.fit,
+    submit.submit,
+    status.status,
+    report.report,
+    return_levels.return_levels,
+    predict.predict,
+    simulate.simulate,
+    compare.compare,
+    doctor.doctor,
+):
     app.command()(command)
 
 

@@ -1,9 +1,9 @@
 import json
-import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hpcgsm.cli.options import Config, Json, Overrides
+from hpcgsm.errors import warn
 from hpcgsm.formatting import duration, labelled
 
 if TYPE_CHECKING:
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 def _facts(problem: "Problem") -> dict[str, Any]:
+    import numpy as np
+
     from hpcgsm.fitting.forecast import forecast
     from hpcgsm.fitting.memory import memory_need, shortage
     from hpcgsm.parallel.machine import machine
@@ -26,6 +28,9 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "missing": int(days * sites - observed.exceeds.sum() - observed.censored.sum()),
         "exceedances": int(observed.exceeds.sum()),
         "data_digest": problem.dataset.digest,
+        "dates": problem.dataset.dates[:1] + problem.dataset.dates[-1:],
+        "extremes": [float(end(problem.dataset.values)) for end in (np.nanmin, np.nanmax)],
+        "units": problem.dataset.units,
         "diameter": problem.dataset.sites.diameter,
         "estimated": list(problem.model.places),
         "memory_bytes": round(need.on_node(1, 1)),
@@ -51,7 +56,9 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
     cells = facts["sites"] * facts["days"]
     rows = {
         "sites": f"{facts['sites']:,}, at most {facts['diameter']:.4g}{unit} apart",
-        "days": f"{facts['days']:,}",
+        "days": f"{facts['days']:,}"
+        + (", from {} to {}".format(*facts["dates"]) if facts["dates"] else ", with no dates"),
+        "values": "from {:.4g} to {:.4g} {}".format(*facts["extremes"], facts["units"]).strip(),
         "missing": f"{facts['missing']:,} ({facts['missing'] / cells:.1%})",
         "exceedances": f"{facts['exceedances']:,} ({facts['exceedances'] / (cells - facts['missing']):.1%})",
         "estimated": ", ".join(facts["estimated"]),
@@ -83,4 +90,4 @@ def check(config: Config, overrides: Overrides = None, as_json: Json = False) ->
         json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else "")
     )
     for warning in facts["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)

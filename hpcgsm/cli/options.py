@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hpcgsm.errors import InputError
+
 Config = Annotated[Path, typer.Argument(help="The TOML configuration.", show_default=False)]
 Overrides = Annotated[
     list[str] | None,
@@ -12,3 +14,30 @@ Overrides = Annotated[
 ]
 Restart = Annotated[bool, typer.Option("--restart", help="Set the run directory's run aside, and start over.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+RunDirectory = Annotated[Path, typer.Argument(help="The run directory.", show_default=False)]
+Output = Annotated[Path | None, typer.Option(help="The file to write, which ends in .csv or .nc.")]
+NewSites = Annotated[Path | None, typer.Option("--sites", help="A file of new sites, with the fit's covariates.")]
+Grid = Annotated[float | None, typer.Option(help="The spacing of a grid of new sites, in km or in units of x and y.")]
+DaysPerYear = Annotated[float | None, typer.Option(help="The rows in a year. [default: from the dates]")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Pdf = Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")]
+
+
+def words(given: list[str] | None) -> list[str]:
+    """A repeatable option also takes a list with commas."""
+    return [word.strip() for text in given or () for word in text.split(",")]
+
+
+def numbers(given: list[str] | None, option: str) -> list[float]:
+    try:
+        return [float(word) for word in words(given)]
+    except ValueError as error:
+        raise InputError(f"{option} takes numbers: {error}.") from None
+
+
+def tell(text: str) -> None:
+    """Print it on rank 0 alone."""
+    from hpcgsm.parallel.world import is_follower
+
+    if not is_follower():
+        print(text)

@@ -1,16 +1,10 @@
 import json
-from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from hpcgsm.cli.options import Json
+from hpcgsm.cli.options import Json, RunDirectory
 from hpcgsm.formatting import count, duration, labelled, progress_line
 
 
-def status(
-    run: Annotated[Path, typer.Argument(help="The run directory.", show_default=False)], as_json: Json = False
-) -> None:
+def status(run: RunDirectory, as_json: Json = False) -> None:
     """Show a run's progress, ESS, R-hat and time left. Safe while it is live."""
     from hpcgsm.store.manifest import read_manifest
     from hpcgsm.store.status import read_status

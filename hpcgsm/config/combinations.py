@@ -22,6 +22,8 @@ def _of_the_model(config: Config) -> Iterator[str]:
         )
     if config.model.radius == "estimate" and name not in KNOTTED:
         yield f'{name} has one scale for all sites, and so no radius to estimate. Set model.name = "shot".'
+    if config.model.radius_weight and (config.model.radius is not None or "radius" in config.fixed):
+        yield "model.radius_weight sets the radius, which is given too. Remove one."
     if config.model.radius is not None and "radius" in config.fixed:
         yield "The radius is in both [model] and [fixed]. Keep model.radius."
     if config.field.algebra == "sparse" and config.field.kind != "spde":

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from hpcgsm.config.combinations import conflicts
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.errors import InputError, suggestion
-from hpcgsm.text import open_text
+from hpcgsm.text import open_text, tidy
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -31,8 +31,11 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         settings["run"].setdefault("directory", "run")
     for section, key in PATH_KEYS:
         table = settings.get(section)
-        if isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = str(base / os.path.expanduser(table[key]))
+        given = table.get(key) if isinstance(table, dict) else None
+        if isinstance(given, str):
+            settings[section][key] = _located(given, base)
+        elif isinstance(given, list | tuple) and key == "values" and all(isinstance(own, str | Path) for own in given):
+            settings[section][key] = [_located(str(own), base) for own in given]
     try:
         config = _with_defaults_of_method(Config.model_validate(settings))
     except ValidationError as error:
@@ -40,6 +43,12 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
     if found := conflicts(config):
         raise InputError("\n  ".join([f"In {origin}:", *found]))
     return config
+
+
+def _located(text: str, base: Path) -> str:
+    """A path that was written on Windows has backslashes."""
+    path = base / os.path.expanduser(text)
+    return str(base / text.replace("\\", "/") if "\\" in text and not os.path.exists(path) else path)
 
 
 def _with_defaults_of_method(config: Config) -> Config:
@@ -64,9 +73,10 @@ def _with_defaults_of_method(config: Config) -> Config:
 def _read_toml(path: Path) -> dict[str, Any]:
     with open_text(path) as file:
         try:
-            return tomllib.loads(file.read())
+            return tomllib.loads("\n".join(map(tidy, file)))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+            advice = "Text goes in straight quotes, and a path takes forward slashes."
+            raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
 
 
 def _plain(settings: Mapping[str, Any], holds_data: bool = False) -> dict[str, Any]:

@@ -40,6 +40,20 @@ def _slurm_time(text: str) -> str:
     return text
 
 
+def _ascending(years: list[int]) -> list[int]:
+    if years[0] > years[1]:
+        raise ValueError("write the first year and then the last")
+    return years
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError('name an encoding, such as "cp1250" or "latin-1"') from None
+    return name
+
+
 def _dotted(table: Any, prefix: str = "") -> Any:
     """TOML reads the key model.knots as a table in a table. This joins such keys up again."""
     if not isinstance(table, dict):
@@ -52,17 +66,37 @@ class Section(BaseModel):
 
 
 class DataSection(Section):
-    values: Any
+    values: Any = None
     sites: Any = None
     variable: str | None = None
     threshold: Annotated[float, Field(gt=0, lt=1)] | Literal["none"] | None = None
     standardize: Literal["none", "median-iqr"] = "none"
+    units: str | None = None
+    days_per_year: PositiveFloat | None = None
+    # Which of them
+    months: list[Annotated[int, Field(ge=1, le=12)]] = []
+    years: Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ascending)] | None = None
+    box: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    stride: PositiveInt = 1
+    exclude: list[str] = []
+    maxima: Literal["year", "month"] | None = None
+    # How they are written
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    missing: list[float | str] | None = None
+    trace: Annotated[float, Field(ge=0)] = 0.0
+    date_column: str | None = None
+    site_column: str | None = None
+    sheet: str | None = None
+    sites_sheet: str | None = None
 
 
 class ModelSection(Section):
     name: str = "shot"
     knots: PositiveInt | str | None = None
     radius: PositiveFloat | Literal["estimate"] | None = None
+    radius_weight: Annotated[float, Field(gt=0, le=1)] | None = None
     phi_knots: PositiveInt | None = None
     estimate: list[str] = []
 

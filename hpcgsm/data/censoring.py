@@ -29,10 +29,8 @@ def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool, le
     def names(sites: Mask | np.bool_) -> str:
         return listing(np.array(dataset.sites.ids)[sites])
 
-    if (empty := np.isnan(values).all(axis=0)).any():
-        raise InputError(f"No values at all at {names(empty)}. Remove these sites.")
     if (constant := np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).any():
-        raise InputError(f"The values never change at {names(constant)}. Remove these sites.")
+        raise InputError(f"The values never change at {names(constant)}. Add these sites to data.exclude.")
 
     threshold = np.full(count, -np.inf) if quantile is None else np.nanquantile(values, quantile, axis=0)
     threshold = np.maximum(threshold, least)
@@ -42,7 +40,12 @@ def censor(dataset: Dataset, quantile: float | None, by_median_and_iqr: bool, le
     warnings = []
     if (few := exceedances < FEW_EXCEEDANCES).any():
         warnings.append(f"Fewer than {FEW_EXCEEDANCES} values exceed the threshold at {names(few)}.")
-    if (dry := (np.sum(values == 0, axis=0) > 0.05 * len(values)) & (threshold < 0)).any():
+    has_zeros = np.sum(values == 0, axis=0) > 0.05 * len(values)
+    if (among := has_zeros & (threshold == 0)).any():
+        warnings.append(
+            f"The threshold falls among the zeros at {names(among)}, so all else exceeds it. Raise data.threshold."
+        )
+    if (dry := has_zeros & (threshold < 0)).any():
         warnings.append(f"Many values are exactly zero and not censored at {names(dry)}. Set data.threshold higher.")
 
     centre, spread = np.zeros(count), np.ones(count)

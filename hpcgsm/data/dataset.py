@@ -1,7 +1,10 @@
-"""The values and their sites, read, matched and checked."""
+"""The values and their sites, read, chosen, matched and checked."""
 
+import glob
 import hashlib
-from dataclasses import dataclass
+import os
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +12,28 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.arrays import Array
-from hpcgsm.data.in_memory import sites_table, values_table
+from hpcgsm.config.schema import DataSection
+from hpcgsm.data.in_memory import records_of, sites_table
+from hpcgsm.data.matching import match_sites
+from hpcgsm.data.netcdf import read_netcdf
+from hpcgsm.data.records import Records, join, refuse_repeats, require_size
+from hpcgsm.data.selection import block_maxima, chosen_days, in_box
+from hpcgsm.data.sentinels import blank_sentinels
 from hpcgsm.data.sites import Sites
-from hpcgsm.data.tables import read_text_table, read_wide_table
-from hpcgsm.errors import InputError, listing
+from hpcgsm.data.tables import read_places, read_values
+from hpcgsm.errors import InputError, listing, suggestion
+from hpcgsm.text import open_bytes
 
-MOST_SITES = 1_000_000
 MOST_SQUARED_SITES = 5000  # for what holds a matrix of sites by sites
-MISSING_CODES = (-99999, -9999, -9999.9, -999, -999.9, -999.99, -99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999)
-LARGEST_VALUE = 1e19  # fill values of climate archives start at 1e20
+DIGESTED_DAYS = 1000  # at once
 
 
-def digest(array: Array) -> str:
-    canonical = np.ascontiguousarray(np.where(np.isnan(array), np.nan, array + 0.0), dtype="<f8")
-    return hashlib.sha256(str(array.shape).encode() + canonical.tobytes()).hexdigest()
+def digest(array: Array, columns: Any = Ellipsis) -> str:
+    hashed = hashlib.sha256(str(array.shape).encode())
+    for first in range(0, len(array), DIGESTED_DAYS):
+        part = array[first : first + DIGESTED_DAYS][:, columns]
+        hashed.update(np.ascontiguousarray(np.where(np.isnan(part), np.nan, part + 0.0), dtype="<f8").tobytes())
+    return hashed.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -30,79 +41,135 @@ class Dataset:
     values: Array
     """(days, sites), NaN where missing."""
     sites: Sites
+    dates: list[str] = field(default_factory=list)
+    """In order, as `dates.py` writes them. Empty if there are none."""
+    units: str = ""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def digest(self) -> str:
         """Of the numbers, whatever the file's format and the order of its columns."""
-        return digest(self.values[:, np.argsort(self.sites.ids)])
+        return digest(self.values, np.argsort(self.sites.ids))
 
 
-def _refuse_repeats(labels: pd.Index, what: str, source: str) -> None:
-    if labels.has_duplicates:
-        raise InputError(f"{source} repeats the {what} {listing(map(repr, labels[labels.duplicated()].unique()))}.")
-
-
-def _match_sites(values: pd.DataFrame, sites: pd.DataFrame, values_source: str, source: str) -> pd.DataFrame:
-    """The sites in the order of the values' columns: by id, or by position when either side has no ids."""
-    id_column = next((name for name in sites.columns if str(name).lower() == "site"), None)
-    ids = values.columns.map(str)
-    unnamed = isinstance(values.columns, pd.RangeIndex)
-    if id_column is None or unnamed:
-        if len(sites) != len(ids):
-            raise InputError(f"{values_source} has {len(ids)} sites (columns), but {source} has {len(sites)}.")
-        if unnamed:
-            ids = ids.str.zfill(len(ids[-1])) if id_column is None else pd.Index(sites[id_column]).map(str)
-        _refuse_repeats(ids, "site", source)
-        return sites.set_axis(ids)
-    sites = sites.set_axis(pd.Index(sites[id_column]).map(str))
-    _refuse_repeats(sites.index, "site", source)
-    if values.index.name in sites.index:
+def _sites_as_given(sites: Any, settings: DataSection, notes: list[str]) -> tuple[pd.DataFrame, str]:
+    if not isinstance(sites, str | os.PathLike):
+        return sites_table(sites, settings), "data.sites"
+    table = read_places(Path(sites), settings, settings.sites_sheet, notes)
+    if isinstance(table.index, pd.RangeIndex):
         raise InputError(
-            f"{values_source} starts with the site {values.index.name}. Its first column must be the date."
+            f"{sites} needs a column called site or station, or the one that data.site_column names. "
+            f"It has {listing(table.columns)}."
         )
-    if unknown := [repr(site) for site in ids if site not in sites.index]:
-        raise InputError(f"{values_source} has columns that are not sites of {source}: {listing(unknown)}.")
-    return sites.loc[ids]
+    return table, str(sites)
 
 
-def _check_values(table: pd.DataFrame, source: str) -> None:
-    if len(table) < 2 or not 2 <= table.shape[1] <= MOST_SITES:
-        raise InputError(
-            f"{source} has {len(table)} days (rows) and {table.shape[1]} sites (columns). "
-            f"A fit needs at least 2 days, and from 2 to {MOST_SITES:,} sites."
-        )
-    _refuse_repeats(table.columns, "site", source)
-    _refuse_repeats(table.index, "date", source)
-    values = table.to_numpy()
-    suspect = np.abs(values) > LARGEST_VALUE
-    # A code for "missing" stands apart from the data. The same number among its neighbours is a datum.
-    coded = np.isin(values, MISSING_CODES)
-    genuine = values[~(coded | suspect | np.isnan(values))]
-    if genuine.size:
-        suspect |= coded & ((values < genuine.min() - genuine.std()) | (values > genuine.max() + genuine.std()))
-    if suspect.any():
-        day, site = np.argwhere(suspect)[0]
-        raise InputError(
-            f"{source}: {values[day, site]:g} at site {table.columns[site]} on {table.index[day]} looks like "
-            "a code for a missing value. Leave missing values empty or NA."
-        )
-
-
-def load_dataset(values: Any, sites: Any, variable: str | None = None) -> Dataset:
-    """Each of `values` and `sites` is a path or an object in memory."""
-    values_source = values if isinstance(values, str) else "data.values"
-    sites_source = sites if isinstance(sites, str) else "data.sites"
-    table, places = (read_wide_table(Path(values)), None) if isinstance(values, str) else values_table(values, variable)
-    _check_values(table, values_source)
-    if isinstance(sites, str):
-        places = read_text_table(Path(sites))
-        if "site" not in places.columns.str.lower():
-            raise InputError(f"{sites} needs a column called site. It has {listing(places.columns)}.")
-    elif sites is not None:
-        places = sites_table(sites)
-    if places is None:
+def load_sites(sites: Any, settings: DataSection) -> tuple[pd.DataFrame, str]:
+    """Sites that have no values, and where they came from."""
+    if sites is None:
         raise InputError("data.sites is required: it gives the sites' coordinates.")
-    matched = Sites(_match_sites(table, places, values_source, sites_source), sites_source)
-    if matched.diameter == 0:
-        raise InputError(f"{sites_source}: all the sites are at one place.")
-    return Dataset(np.ascontiguousarray(table.to_numpy()), matched)
+    table, source = _sites_as_given(sites, settings, [])
+    if table.empty:
+        raise InputError(f"{source} lists no sites.")
+    refuse_repeats(ids := list(map(str, table.index)), "site", source)
+    return table.set_axis(ids), source
+
+
+def _paths(values: str | list[str]) -> list[Path]:
+    paths: list[Path] = []
+    for pattern in [values] if isinstance(values, str) else values:
+        matches = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))
+        paths += map(Path, matches or [pattern])
+    return paths
+
+
+def _read_file(path: Path, settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
+    with open_bytes(path) as file:
+        start = file.read(4)
+    if start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
+        return read_netcdf(path, start, settings)
+    return read_values(path, settings, ids, notes)
+
+
+def _read(settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
+    """The chosen days, in order."""
+    values = settings.values
+    if values is None or (isinstance(values, list) and not values):
+        raise InputError("data.values is required: it names the file of values.")
+    if isinstance(values, str) or (isinstance(values, list) and all(isinstance(own, str) for own in values)):
+        parts = [_read_file(path, settings, ids, notes) for path in _paths(values)]
+    else:
+        parts = [records_of(values, settings, notes)]
+    records = join([part for part in parts if len(part.values)] or parts[:1])
+    require_size(len(records.values), records.values.shape[1], records.source)
+    if not len(records.values):
+        return records
+    rows = np.flatnonzero(chosen_days(records.dates, len(records.values), settings, records.source))
+    rows = rows[np.argsort(np.array(records.dates)[rows])] if records.dates else rows
+    if np.array_equal(rows, np.arange(len(records.values))):
+        return records
+    return replace(records, values=records.values[rows], dates=[records.dates[row] for row in rows])
+
+
+def _without_excluded(records: Records, excluded: list[str]) -> Records:
+    for site in set(excluded) - set(records.ids):
+        raise InputError(f"data.exclude: {records.source} has no site {site!r}. {suggestion(site, records.ids)}")
+    return records.on_sites(~np.isin(records.ids, excluded)) if excluded else records
+
+
+def _chosen_sites(records: Records, source: str, settings: DataSection) -> Records:
+    if records.is_selected or not (settings.box or settings.stride > 1):
+        return records
+    sites = Sites(records.sites, source)
+    east, north = sites.as_given(sites.table, source).T
+    inside = in_box(east, north, sites.axes[0] == "lon", settings.box)
+    return records.on_sites(inside & ((np.cumsum(inside) - 1) % settings.stride == 0))
+
+
+def _without_idle_sites(records: Records, notes: list[str]) -> Records:
+    """A grid has such cells as a matter of course: over the sea, or where it never snows."""
+    lowest, highest = np.fmin.reduce(records.values), np.fmax.reduce(records.values)
+    empty, constant = np.isnan(lowest), (lowest == highest) & records.is_grid
+    if empty.any() and not records.is_grid:
+        notes.append(f"There are no values at {listing(np.array(records.ids)[empty])}. Those sites are left out.")
+    if constant.any():
+        notes.append(
+            f"The values never change at {listing(np.array(records.ids)[constant])}. Those cells are left out."
+        )
+    return records.on_sites(~(empty | constant))
+
+
+def _require_enough(records: Records, settings: DataSection) -> None:
+    days, sites = records.values.shape
+    if days < 2 or sites < 2:
+        keys = [f"data.{key}" for key in ("months", "years", "box", "exclude", "maxima") if getattr(settings, key)]
+        after = f", after {listing(keys)}" * bool(keys)
+        raise InputError(
+            f"{records.source} has {days} days and {sites} sites{after}. A fit needs at least 2 days and 2 sites."
+        )
+
+
+def load_dataset(settings: DataSection) -> Dataset:
+    notes: list[str] = []
+    table, source = (None, "") if settings.sites is None else _sites_as_given(settings.sites, settings, notes)
+    records = _without_excluded(_read(settings, set(() if table is None else table.index), notes), settings.exclude)
+    _require_enough(records, settings)
+    if table is None and records.sites is None:
+        raise InputError(f"data.sites is required: {records.source} has no coordinates.")
+    if table is not None:
+        matched = match_sites(records, table, source, notes)
+        records = replace(records, ids=list(matched.index), sites=matched)
+    source = source or records.source
+    records = _chosen_sites(records, source, settings)
+    _require_enough(records, settings)
+    blank_sentinels(records, settings.missing, notes)
+    if settings.maxima:
+        records = block_maxima(records, settings)
+    records = _without_idle_sites(records, notes) if len(records.values) else records
+    _require_enough(records, settings)
+    if any(" " in date for date in records.dates[:1]):
+        notes.append(f"{records.source} has several rows a day. Each is fitted as a day of its own.")
+    sites = Sites(records.sites, source)
+    notes += sites.doubts()
+    values, units = np.ascontiguousarray(records.values), settings.units or records.units
+    return Dataset(values, sites, records.dates, units, list(dict.fromkeys(notes)))

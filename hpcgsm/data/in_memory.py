@@ -1,4 +1,4 @@
-"""Arrays, pandas and xarray objects as the tables that files give."""
+"""Arrays, pandas and xarray objects as what files give."""
 
 from typing import Any
 
@@ -6,51 +6,57 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.data.tables import TIME_NAMES
-from hpcgsm.errors import InputError, suggestion
+from hpcgsm.config.schema import DataSection
+from hpcgsm.data import headers
+from hpcgsm.data.dates import parse_dates
+from hpcgsm.data.labelled import dates_of, from_labelled
+from hpcgsm.data.records import Records
+from hpcgsm.data.tables import site_column
+from hpcgsm.errors import InputError
+
+SOURCE = "data.values"
 
 
-def _from_xarray(data: xr.Dataset | xr.DataArray, variable: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if isinstance(data, xr.Dataset):
-        names = [str(name) for name in data.data_vars]
-        variable = variable or (names[0] if len(names) == 1 else "")
-        if variable not in names:
-            raise InputError(f"data.variable must name one of the Dataset's variables. {suggestion(variable, names)}")
-        data = data[variable]
-    times = [name for name in data.dims if str(name).lower() in TIME_NAMES]
-    if data.ndim != 2 or len(times) != 1:
-        raise InputError(f"data.values needs two dimensions, one of them called time or date; it has {data.dims}.")
-    data = data.transpose(times[0], ...)
-    along_sites = {str(name): c.values for name, c in data.coords.items() if c.dims == data.dims[1:]}
-    ids = data[data.dims[1]].values
-    return pd.DataFrame(data.values, data[times[0]].values, ids), pd.DataFrame({**along_sites, "site": ids})
+def _of_frame(frame: pd.DataFrame, settings: DataSection, notes: list[str]) -> Records:
+    if any(headers.find(frame.columns[:1], role) == 0 for role in ("date", "year", "day")):
+        frame = frame.set_index(frame.columns[0])
+    labels = frame.index.tz_localize(None) if isinstance(frame.index, pd.DatetimeIndex) else frame.index
+    dates = dates_of(labels.to_numpy(), labels.name)
+    if not dates and pd.api.types.is_string_dtype(labels):
+        dates = parse_dates(list(labels), "row", settings.date_order, SOURCE, notes)
+    ids = [] if isinstance(frame.columns, pd.RangeIndex) else list(map(str, frame.columns))
+    return Records(SOURCE, frame.to_numpy(float, copy=True, na_value=np.nan), ids, dates)
 
 
-def values_table(values: Any, variable: str | None) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Numbers by day and site, and a table of the sites if the object carries one."""
-    sites = None
+def records_of(values: Any, settings: DataSection, notes: list[str]) -> Records:
     try:
-        if isinstance(values, xr.Dataset | xr.DataArray):
-            values, sites = _from_xarray(values, variable)
-        if not isinstance(values, pd.DataFrame):
-            if np.ndim(values) != 2:
-                raise InputError("data.values must be a file's path, or a table or array of days by sites.")
-            values = pd.DataFrame(np.ma.asarray(values, dtype=float).filled(np.nan))
-        elif len(values.columns) and str(values.columns[0]).lower() in TIME_NAMES:
-            values = values.set_index(values.columns[0])
-        return values.astype(float), sites
+        if isinstance(values, xr.DataArray):
+            values, settings = values.to_dataset(name="values"), settings.model_copy(update={"variable": None})
+        if isinstance(values, xr.Dataset):
+            return from_labelled(values, settings, SOURCE)
+        if isinstance(values, pd.DataFrame):
+            return _of_frame(values, settings, notes)
+        if np.ndim(values) != 2:
+            raise InputError("data.values must be a file's path, or a table or array of days by sites.")
+        return Records(SOURCE, np.ma.array(values, dtype=float, copy=True).filled(np.nan), [], [])
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"data.values must hold numbers: {error}.") from None
+        raise InputError(f"data.values must hold numbers, as days by sites: {error}.") from None
 
 
-def sites_table(sites: Any) -> pd.DataFrame:
-    if isinstance(sites, pd.DataFrame):
-        labelled = not isinstance(sites.index, pd.RangeIndex) and "site" not in sites.columns
-        return sites.rename_axis("site").reset_index() if labelled else sites
-    if isinstance(sites, dict):
-        return pd.DataFrame(sites)
-    if np.ndim(sites) != 2 or np.shape(sites)[1] != 2:
-        raise InputError("data.sites must be a file's path, a table, or an array of x and y with one row a site.")
-    return pd.DataFrame(np.asarray(sites), columns=["x", "y"])
+def sites_table(sites: Any, settings: DataSection) -> pd.DataFrame:
+    """The index has the ids, or else counts the rows."""
+    if not isinstance(sites, pd.DataFrame | dict):
+        if np.ndim(sites) != 2 or np.shape(sites)[1] != 2:
+            raise InputError("The sites must be a file's path, a table, or an array of x and y with one row a site.")
+        return pd.DataFrame(np.asarray(sites), columns=["x", "y"])
+    table = pd.DataFrame(sites)
+    is_labelled = not isinstance(table.index, pd.RangeIndex) and "site" not in table.columns
+    if not is_labelled and (site := site_column(list(table.columns), settings)) is not None:
+        table = table.set_index(table.columns[site])
+    return (
+        table
+        if isinstance(table.index, pd.RangeIndex) and table.index.name is None
+        else table.set_axis(list(map(str, table.index)))
+    )

@@ -58,9 +58,9 @@ class Observations:
         bounded = np.flatnonzero(self.censored.any(axis=0))
         days, sites = np.nonzero(self.exceeds)
         slots = np.flatnonzero(np.arange(self.excess.shape[1]) < self.exceedances[:, None])
-        return Entries(
-            np.append(self.threshold[bounded], self.values[days, sites]), np.append(bounded, sites), days, slots
-        )
+        values = np.append(self.threshold[bounded], self.values[days, sites])
+        values.flags.writeable = False
+        return Entries(values, np.append(bounded, sites), days, slots)
 
     def on_days(self, days: Indices) -> "Observations":
         return Observations(self.values[days], self.threshold)

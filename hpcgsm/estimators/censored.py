@@ -90,7 +90,7 @@ class CensoredLikelihood:
         """The exceedances' log-density, and each replicate's chance."""
         x, log_jacobian = self._sample.on_scale_of_x(self._mixture, values)
         order, sites = self._order, self._order.shape[1]
-        lower = np.linalg.cholesky(correlation.matrix[order[:, :, None], order[:, None]])
+        lower = np.linalg.cholesky(correlation.matrix[order[:, :, None], order[:, None]]).astype(float, copy=False)
         gaps, is_known = np.take_along_axis(x, order, axis=1), np.arange(sites) < self._exceedances[:, None]
         square = np.zeros(len(x))
         for site in range(self._exceedances.max()):

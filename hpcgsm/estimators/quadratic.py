@@ -43,8 +43,7 @@ class Correlation:
     """Of Z at all the sites. Its methods raise `LinAlgError` unless it is positive definite."""
 
     def __init__(self, field: Field, values: Values) -> None:
-        self.matrix = values["ratio"] * field.correlation(values)
-        np.fill_diagonal(self.matrix, 1.0)
+        self.matrix = field.whole_correlation(values)
 
     @cached_property
     def _whitener(self) -> Array:

@@ -44,11 +44,20 @@ class Field(ABC):
     def profile(self, scaled: Array, values: Values) -> Array:
         """The correlation at distances in ranges: for a mesh, that of the field which it stands for."""
 
-    def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
-        """Z, with its nugget, as (days, sites)."""
+    def whole_correlation(self, values: Values) -> Array:
+        """Of Z, with its nugget."""
         correlation = values["ratio"] * self.correlation(values)
         np.fill_diagonal(correlation, 1.0)
-        return rng.standard_normal((days, self.sites)) @ np.linalg.cholesky(correlation).T
+        return correlation
+
+    def root(self, values: Values) -> Array:
+        """The lower Cholesky factor of that. Without a nugget it can be singular, and gets a tiny one."""
+        matrix = self.whole_correlation({**values, "ratio": min(values["ratio"], 1 - 1e-9)})
+        return np.linalg.cholesky(matrix).astype(float, copy=False)
+
+    def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
+        """Z, as (days, sites)."""
+        return rng.standard_normal((days, self.sites)) @ self.root(values).T
 
     @abstractmethod
     def correlation(self, values: Values) -> Array:

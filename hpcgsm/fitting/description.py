@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hpcgsm import __version__, _native
+from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
 from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.margins.linear import LinearMargins
@@ -29,7 +30,9 @@ def describe_config(problem: Problem) -> dict[str, Any]:
     config = problem.config
     settings = config.model_dump(mode="json", exclude={"data": {"values", "sites"}})
     for key, source in (("values", config.data.values), ("sites", config.data.sites)):
-        settings["data"][key] = source if isinstance(source, str) else None
+        settings["data"][key] = (
+            source if all(isinstance(own, str) for own in (source if isinstance(source, list) else [source])) else None
+        )
     settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
     settings["field"]["algebra"] = problem.algebra
     if problem.knots:
@@ -52,7 +55,7 @@ def identity(problem: Problem) -> dict[str, Any]:
         "values": problem.dataset.digest,
         "coordinates": digest(sites.as_given(sites.table, sites.source)),
     }
-    left_out: Any = {"run": True, "slurm": True, "data": {"values", "sites", "variable"}}
+    left_out: Any = {"run": True, "slurm": True, "data": set(DataSection.model_fields) - {"threshold", "standardize"}}
     left_out["inference"] = {"draws", "target_ess", "target_rhat", "bootstrap", "profile"}
     settings = config.model_dump(mode="json", exclude=left_out)
     settings["field"]["algebra"] = problem.algebra
@@ -93,6 +96,8 @@ def describe_setup(problem: Problem) -> xr.Dataset:
     _add_margins(setup, problem)
     for vector in problem.model.mixture.vectors:
         setup.coords["phi_knot"] = np.arange(len(vector.mean))
+    if problem.dataset.units:
+        setup["threshold"].attrs["units"] = setup.attrs["units"] = problem.dataset.units
     if sites.projection:
         setup.attrs["projection"] = sites.projection
     if problem.knots:

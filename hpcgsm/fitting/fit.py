@@ -11,9 +11,10 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit on threads reaches it)
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.config.load import ConfigSource
+from hpcgsm.config.load import ConfigSource, load_config
 from hpcgsm.fitting.signals import noting_signals
 from hpcgsm.parallel.team import Team, lead
+from hpcgsm.slurm.grid import cells, toml_value
 
 if TYPE_CHECKING:
     from hpcgsm.run import Run
@@ -40,6 +41,16 @@ def carry_out(request: Request) -> Path:
     # One thread a rank keeps results independent of the machine's cores. Overflow is how a wild proposal fails.
     with noting_signals(), threadpool_limits(1), np.errstate(all="ignore"):
         return lead(partial(_lead, request))
+
+
+def cells_of_grid(source: ConfigSource, overrides: Sequence[str]) -> list[list[str]]:
+    """The further overrides of each fit."""
+
+    def find(_: Team) -> list[list[str]]:
+        found = cells(load_config(source, overrides))
+        return [[*cell.overrides, f"run.directory={toml_value(str(cell.directory))}"] for cell in found]
+
+    return lead(find)
 
 
 def fit(config: ConfigSource, *, quiet: bool = False, restart: bool = False) -> "Run":

@@ -14,6 +14,7 @@ from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import build_problem
 from hpcgsm.slurm.job import is_requeued
+from hpcgsm.store.dataset import write_dataset
 from hpcgsm.store.directory import require_same_run, set_aside, tidy
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.manifest import write_manifest
@@ -43,6 +44,7 @@ def fit_as_leader(request: Request, team: Team) -> Path:
         supervisor = _supervisor_of(problem.config.inference.method)(team, problem, lock, reporter, request.started)
         tidy(directory)
         write_setup(directory, supervisor.setup)
+        write_dataset(directory, problem.dataset)
         with supervisor.keeping_status():
             write_manifest(directory, describe_config(problem), wanted, describe_software())
             supervisor.run()

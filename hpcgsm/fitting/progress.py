@@ -7,6 +7,7 @@ from typing import Any, Self
 import rich.console
 import rich.progress
 
+from hpcgsm.errors import warn
 from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.formatting import count, criteria_lines, duration, progress_line, summary_table
 from hpcgsm.parallel.launcher import writes_to_terminal
@@ -27,7 +28,7 @@ class Reporter:
         pass
 
     def warn(self, text: str) -> None:
-        print(f"warning: {text}", file=sys.stderr, flush=True)
+        warn(text)
 
     def begin(self, problem: Problem, status: dict[str, Any]) -> None:
         for warning in problem.warnings:

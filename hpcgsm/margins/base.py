@@ -43,6 +43,10 @@ class Margins(ABC):
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         """Of an array (days, sites)."""
 
+    @abstractmethod
+    def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        """The inverse of `to_data`. What is not finite gives NaN."""
+
     def log_prior(self, values: Values) -> tuple[float, dict[str, Any]]:
         """Of any vector that has no prior of its own, with its derivatives."""
         return 0.0, {}
@@ -78,3 +82,6 @@ class IdentityMargins(Margins):
 
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         return x
+
+    def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        return np.where(np.isfinite(y), y, np.nan)

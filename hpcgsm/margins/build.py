@@ -20,10 +20,11 @@ from hpcgsm.priors import Normal
 
 DEFAULT_SPLINE_KNOTS = 25
 SITES_PER_KNOT = 3
+SMALLEST_EXCESS, LARGEST_LEVEL = 0.02, 500
 DEFAULT_SITE_EFFECTS = ("location",)  # a smooth location misses stations by more than their own spread
 
 
-def _regressors(config: Config, sites: Sites) -> Regressors:
+def regressors_of(config: Config, sites: Sites) -> Regressors:
     names, design = ["(intercept)", *config.margins.covariates], sites.design(config.margins.covariates)
     places, count = len(np.unique(sites.coordinates, axis=0)), config.margins.splines
     if count is None:
@@ -57,8 +58,22 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
     by_site = DEFAULT_SITE_EFFECTS if site_effects is None else site_effects
     if len(sites.ids) > MOST_SQUARED_SITES and set(by_site) & (set(varying) - fixed.keys() - set(constant)):
         raise InputError(f"Site effects are for at most {MOST_SQUARED_SITES:,} sites. Set margins.site_effects = [].")
-    margins = ParametricMargins(family, _regressors(config, sites), constant, by_site, fixed)
+    margins = ParametricMargins(family, regressors_of(config, sites), constant, by_site, fixed)
     return margins, fit_margins(margins, observed)
+
+
+def _scale_warnings(config: Config, observed: Observations) -> list[str]:
+    """The default priors of linear margins are vague only for values of ordinary size."""
+    level = observed.reference_level()
+    excess = np.nanmean(np.where(observed.values > level, observed.values - level, np.nan))
+    is_small = excess < SMALLEST_EXCESS and "tau" not in {**config.priors, **config.fixed}
+    is_large = np.abs(level).mean() > LARGEST_LEVEL and "coefficients" not in config.priors
+    text = (
+        f"The values are so {'small' if is_small else 'large'} that the default priors of linear margins "
+        "would bias the "
+        'fit. Set data.standardize = "median-iqr", or give priors in the data\'s units.'
+    )
+    return [text] if is_small or is_large else []
 
 
 def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
@@ -70,7 +85,9 @@ def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple
         prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
         if not isinstance(prior, Normal):
             raise InputError("priors.coefficients must be a normal distribution.")
-        return LinearMargins(sites.design(config.margins.covariates), observed.reference_level(), prior), []
+        return LinearMargins(
+            sites.design(config.margins.covariates), observed.reference_level(), prior
+        ), _scale_warnings(config, observed)
     if kind == "uniform":
         used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
         if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):

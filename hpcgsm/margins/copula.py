@@ -39,6 +39,12 @@ class CopulaMargins(Margins):
         shape = np.broadcast_to(mixture.table_shape(values, np.arange(x.shape[1])), x.shape)
         return self.quantiles(table.cdf(x, shape), table.sf(x, shape), values)
 
+    def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        x, known = np.full(y.shape, np.nan), np.isfinite(y)
+        sites = np.nonzero(known)[1]
+        x[known] = match(mixture, values, self.probabilities(y[known], sites, values).value[0], sites).value[0]
+        return x
+
     def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         """The entries are the thresholds that censor, and then the exceedances."""
         days, count = observed.values.shape
@@ -101,17 +107,23 @@ class RankMargins(CopulaMargins):
         self._known: dict[int, tuple[Array, Probabilities]] = {}
 
     def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
-        """Each tile asks with the same array every time."""
+        """Each tile asks with the same array every time, which is read-only."""
         if id(y) not in self._known or self._known[id(y)][0] is not y:
             odds = self._threshold_odds[sites]
             above = np.flatnonzero(y > self._threshold[sites])
             above = above[np.argsort(sites[above], kind="stable")]
             for site, own in enumerate(np.split(above, np.searchsorted(sites[above], np.arange(1, len(self._levels))))):
                 odds[own] = np.interp(y[own], self._levels[site], self._odds[site])
-            self._known[id(y)] = y, Probabilities(np.array([odds, np.zeros(len(y))]), {})
+            found = Probabilities(np.array([odds, np.zeros(len(y))]), {})
+            if y.flags.writeable:
+                return found
+            self._known[id(y)] = y, found
         return self._known[id(y)][1]
 
     def quantiles(self, below: Array, above: Array, values: Values) -> Array:
         """They cannot pass the smallest and the largest value observed."""
-        columns = zip(below.T, self._odds, self._levels, strict=True)
-        return np.column_stack([np.interp(own, expit(odds), levels) for own, odds, levels in columns])
+        return self.quantiles_at(below, np.arange(below.shape[1]))
+
+    def quantiles_at(self, below: Array, sites: Indices) -> Array:
+        columns = zip(below.T, sites, strict=True)
+        return np.column_stack([np.interp(own, expit(self._odds[site]), self._levels[site]) for own, site in columns])

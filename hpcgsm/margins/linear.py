@@ -31,6 +31,9 @@ class LinearMargins(Margins):
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         return values["mu"] + x / np.sqrt(values["tau"])
 
+    def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        return np.where(np.isfinite(y), y - values["mu"], np.nan) * np.sqrt(values["tau"])
+
     def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         tau = values["tau"]
         base, excess = (observed.base - values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)

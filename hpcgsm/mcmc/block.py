@@ -32,7 +32,7 @@ class _Evaluated:
     """Of that move."""
 
 
-def _first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
+def first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
     widths = layout.field_width, layout.noise_width, model.mixture.latents
     centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
     latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
@@ -105,7 +105,7 @@ class Block:
         self._states[chain] = {}
         for index, tile in self._tiles.items():
             rng = stream(self._settings.seed, chain, 0, index)
-            self._states[chain][index] = _first_state(
+            self._states[chain][index] = first_state(
                 self._model, self._layouts[index], len(tile.days), self._centred, rng
             )
 

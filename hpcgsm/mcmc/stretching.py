@@ -13,7 +13,6 @@ from scipy import sparse
 
 from hpcgsm.arrays import Array
 from hpcgsm.data.observations import Observations
-from hpcgsm.mixtures.knots import Basis
 from hpcgsm.model import Model
 
 PIVOT = 0.75
@@ -24,8 +23,7 @@ RIDGE, RIDGE_DAYS = 0.002, 2.0
 
 def firmness_of(model: Model, observed: Observations) -> Array:
     """(days, knots): from 0 to 1, with the number of exceedances that each knot has to explain."""
-    basis = getattr(model.mixture, "basis", None)
-    assert isinstance(basis, Basis), "a law without knots is centred"
+    basis = model.mixture.basis
     pairs, log_weights, _ = basis.at(model.fixed.get("radius", np.mean(basis.radius.likely)))
     counts = observed.exceeds @ sparse.csr_array(
         (np.exp(log_weights), pairs.knots, pairs.starts), (basis.sites, basis.count)

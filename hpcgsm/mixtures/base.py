@@ -10,7 +10,7 @@ from scipy import sparse
 from hpcgsm import _native
 from hpcgsm.arrays import Array, Indices, Scores, Values
 from hpcgsm.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
-from hpcgsm.mixtures.knots import Pairs
+from hpcgsm.mixtures.knots import Basis, Pairs
 from hpcgsm.mixtures.quadrature import scale_rule
 from hpcgsm.mixtures.variables import Variable
 from hpcgsm.parameters import Parameter, Vector
@@ -55,7 +55,8 @@ class Mixture(ABC):
     """How many effects R is blended from. With none, R is 1."""
     has_location: ClassVar[bool] = False
     has_knots: ClassVar[bool] = False
-    """Whether it is built on a `Basis`."""
+    basis: Basis
+    """Only where it has knots."""
     support: ClassVar[_native.Support] = _native.Support.symmetric
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
@@ -128,11 +129,20 @@ class Mixture(ABC):
 
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
         """X, from latents (days, `self.latents`) and Z (days, sites)."""
+        location, scale = self._location_and_scale(latents, values)
+        return scale * z + location
+
+    def unmix(self, latents: Array, x: Array, values: Values) -> Array:
+        """The Z that `mix` takes to X."""
+        location, scale = self._location_and_scale(latents, values)
+        return (x - location) / scale
+
+    def _location_and_scale(self, latents: Array, values: Values) -> tuple[Array | float, Array]:
         effects = self.effects(latents, values).value
         blend = self.blend(values)
         total = blend.of_days(effects[:, : self.scales]) if self.scales else np.ones((1, 1))
         scale = np.exp(box_cox_log(np.log(total), blend.beta)[0]) if blend.beta else total
-        return scale * z + (effects[:, -1:] if self.has_location else 0)
+        return effects[:, -1:] if self.has_location else 0.0, scale
 
     def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
         """The logarithm of a scale typical of threshold exceedances, and its derivatives."""

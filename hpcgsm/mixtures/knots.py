@@ -35,10 +35,10 @@ def radius_limits(sites: Array, knots: Array) -> tuple[float, float]:
     return float(KDTree(knots).query(sites)[0].max()), float(min(furthest))
 
 
-def default_radius(sites: Array, knots: Array) -> float:
+def default_radius(sites: Array, knots: Array, weight: float = 0.25) -> float:
     smallest, largest = radius_limits(sites, knots)
     # The limits meet when there are very few knots, and the radius must stay above the first.
-    return 0.75 * smallest + 0.25 * largest if largest > 1.001 * smallest else 1.25 * smallest
+    return (1 - weight) * smallest + weight * largest if largest > 1.001 * smallest else (1 + weight) * smallest
 
 
 def _wendland(h: Array) -> Array:

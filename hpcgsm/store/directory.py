@@ -7,10 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from hpcgsm.errors import InputError
-from hpcgsm.store import checkpoints, draws, estimates, manifest, status
+from hpcgsm.store import checkpoints, dataset, draws, estimates, manifest, status
 from hpcgsm.store.files import cannot_write, remove_scratch_files
 
 RESULTS = (checkpoints.FOLDER, draws.FOLDER, "posterior.nc", "summary.csv", estimates.NAME, estimates.PROFILE)
+ANSWERS = (
+    "report.html",
+    "figures",
+    "predictions.csv",
+    "simulated.nc",
+    *(f"return_levels{own}.csv" for own in ("", "_regions", "_shares")),
+)
 
 
 def _differences(stored: Any, wanted: Any, key: str) -> Iterator[str]:
@@ -43,7 +50,11 @@ def set_aside(directory: Path) -> Path | None:
 
     The manifest goes last, so a move that was cut short is finished by the next.
     """
-    names = [name for name in (*RESULTS, "setup.nc", status.NAME, manifest.NAME) if (directory / name).exists()]
+    names = [
+        name
+        for name in (*RESULTS, "setup.nc", dataset.NAME, *ANSWERS, status.NAME, manifest.NAME)
+        if (directory / name).exists()
+    ]
     if not names:
         return None
     places = (directory / f"earlier-{number}" for number in itertools.count(1))

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
+from reading import load
 
 from hpcgsm.data.censoring import censor
-from hpcgsm.data.dataset import load_dataset
 from hpcgsm.errors import InputError
 
 RAIN = [0, 0, 0, 1, 2, 2, 2, 5, 9, np.nan]
 
 
 def censored(first=RAIN, quantile=0.5, standardize=False):
-    return censor(load_dataset(np.column_stack([first, np.arange(10.0)]), np.eye(2)), quantile, standardize)
+    return censor(load(np.column_stack([first, np.arange(10.0)]), np.eye(2)), quantile, standardize)
 
 
 def test_ties_are_censored_and_gaps_are_neither():
@@ -35,7 +35,6 @@ def test_standardising_uses_the_positive_values_and_changes_no_exceedance():
 @pytest.mark.parametrize(
     ("first", "message"),
     [
-        ([np.nan] * 10, "No values at all at 0"),
         ([3] * 10, "never change at 0"),
         ([0] + [1] * 9, "No value exceeds the threshold at 0"),
         ([0] * 9 + [4], "at 0 have no interquartile range"),

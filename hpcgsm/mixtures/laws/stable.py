@@ -109,8 +109,13 @@ class StableAtOneSite(Mixture):
         return np.asarray(values["phi"])
 
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
-        total = self.blend(values).of_days(self.scale_effects(latents, values).value)
-        return self.powers(values) * np.log(total) + log_ndtr(z) - log_ndtr(-z)
+        return self._shift(latents, values) + log_ndtr(z) - log_ndtr(-z)
+
+    def unmix(self, latents: Array, x: Array, values: Values) -> Array:
+        return _native.score_of_odds(x - self._shift(latents, values))
+
+    def _shift(self, latents: Array, values: Values) -> Array:
+        return self.powers(values) * np.log(self.blend(values).of_days(self.scale_effects(latents, values).value))
 
     def margin(self, values: Values, reach: float) -> Margin:
         return Margin(self.support, _forward(values["phi"], reach))

@@ -1,0 +1,108 @@
+"""Ranks fits to the same data."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run
+from hpcgsm.analysis.scores import FOLDS, Scorer
+from hpcgsm.arrays import Array, Indices
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
+from hpcgsm.errors import InputError, require_count, warn
+from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.run import Run
+from hpcgsm.store import manifest
+from hpcgsm.store.tables import output_path, write_table
+
+TILE_DAYS = 400
+BLOCK_DAYS, FEWEST_BLOCKS = 10, 30  # a standard error is that of sums over blocks, since neighbouring days are alike
+
+
+def _runs(sources: Sequence[RunSource]) -> Iterator[Run]:
+    """A folder of run directories, such as a grid's, stands for them all."""
+    for source in sources:
+        is_folder = not (isinstance(source, Run) or (Path(source) / manifest.NAME).exists())
+        inside = sorted(Path(str(source)).glob(f"*/{manifest.NAME}")) if is_folder else []
+        yield from (Run(path.parent) for path in inside) if inside else [as_run(source)]
+
+
+def _require_same_data(first: Fitted, other: Fitted) -> None:
+    def thresholds(fitted: Fitted) -> Array:
+        return fitted.problem.censored.observed.censored.sum(axis=0)[np.argsort(fitted.problem.dataset.sites.ids)]
+
+    pair = f"{first.directory} and {other.directory}"
+    if first.problem.dataset.digest != other.problem.dataset.digest:
+        raise InputError(f"{pair} were fitted to different data, so they cannot be compared.")
+    if not np.array_equal(thresholds(first), thresholds(other)):
+        raise InputError(f"{pair} have different thresholds, so they cannot be compared.")
+
+
+def _tasks(days: Indices) -> list[tuple[int, Indices]]:
+    """Each day hides one fold of the sites."""
+    by_fold = [days[fold::FOLDS] for fold in range(min(FOLDS, len(days)))]
+    return [(fold, part) for fold, own in enumerate(by_fold) for part in np.array_split(own, -(-len(own) // TILE_DAYS))]
+
+
+def _standard_error(by_day: Array) -> float:
+    """Of the sum."""
+    blocks = np.array_split(by_day - by_day.mean(), min(len(by_day), max(len(by_day) // BLOCK_DAYS, FEWEST_BLOCKS)))
+    return float(np.std([block.sum() for block in blocks], ddof=1) * np.sqrt(len(blocks)))
+
+
+def compare(
+    *runs: RunSource,
+    days: int = 3000,
+    output: str | os.PathLike[str] | None = None,
+    seed: int = 1,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """A held-out score, DIC and AIC of runs on the same data and thresholds, with the best score first.
+
+    They use at most that many `days`, spread evenly. A folder of run directories stands for them all.
+    """
+
+    def job(pool: Pool) -> pd.DataFrame:
+        require_count("days", days, 2)
+        require_count("seed", seed, 0)
+        require_count("The number of runs", len(runs))
+        path, opened = output_path(output, Path()) if output else None, list(_runs(runs))
+        fits = [Fitted.open(run) for run in opened]
+        for fitted in fits[1:]:
+            _require_same_data(fits[0], fitted)
+        values = fits[0].problem.dataset.values
+        if values.shape[1] > MOST_SQUARED_SITES:
+            raise InputError(f"compare takes at most {MOST_SQUARED_SITES:,} sites.")
+        if len({fitted.problem.config.margins_kind == "ranks" for fitted in fits}) > 1:
+            warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
+        chosen = np.unique(np.linspace(0, len(values) - 1, min(days, len(values))).round().astype(np.intp))
+        tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()
+        order = np.argsort(np.concatenate([own for _, own in tasks]))
+        found = [
+            np.hstack(list(pool.map(Scorer(fitted, seed), tasks, f"run {number + 1}/{len(fits)}")))[:, order]
+            for number, fitted in enumerate(fits)
+        ]
+        best = max((score for score, _, _ in found), key=np.sum)
+        rows = [
+            {
+                "run": os.path.relpath(run.directory),
+                "model": run.config["model"]["name"],
+                "score": score.sum(),
+                "score_se": _standard_error(score),
+                "difference": (score - best).sum(),
+                "difference_se": _standard_error(score - best),
+                "dic": (2 * mean - at_means).sum() / count,
+                "effective_parameters": (mean - at_means).sum(),
+                "aic": run.criteria.get("aic", np.nan),
+                "converged": run.converged,
+            }
+            for run, (score, mean, at_means) in zip(opened, found, strict=True)
+        ]
+        table = pd.DataFrame(rows).sort_values("score", ascending=False, ignore_index=True)
+        if path:
+            write_table(path, table)
+        return table
+
+    return on_every_rank(job, quiet)

@@ -1,0 +1,109 @@
+"""What the data say of their own tails, with no model. Intervals are from a bootstrap of long blocks of days."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import pdist
+
+from hpcgsm.arrays import Array, Indices
+
+MOST_SITES = 300  # an even choice of this many stands for them all
+BLOCKS, REPLICATES = 40, 200
+DISTANCE_GROUPS, PAIRS_PER_GROUP = 10, 6
+DIRECTIONS = ("E-W", "NE-SW", "N-S", "NW-SE")
+LEVELS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
+FEWEST_EXCEEDANCES = 10  # at a site, for a level to be used
+LAGS = 10
+
+
+def some_sites(count: int) -> Indices:
+    return np.unique(np.linspace(0, count - 1, min(count, MOST_SITES)).round().astype(np.intp))
+
+
+def usable_levels(days: int, lowest: float = 0.0) -> list[float]:
+    return [own for own in LEVELS if own >= lowest and (1 - own) * days >= FEWEST_EXCEEDANCES - 1e-6] or [
+        max(lowest, 0.5)
+    ]
+
+
+def _resamples(blocks: int) -> Array:
+    """(1 + replicates, blocks): how often each block counts. The first row is the data."""
+    counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), REPLICATES)
+    return np.vstack([np.ones(blocks), counts])
+
+
+def _with_interval(name: str, replicates: Array) -> dict[str, Array]:
+    lower, upper = np.nanquantile(np.nan_to_num(replicates[1:], nan=0), [0.025, 0.975], axis=0)
+    return {name: replicates[0], f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+class Pairs:
+    """Pairs of sites, in groups of like distance."""
+
+    def __init__(self, coordinates: Array) -> None:
+        self.first, self.second = np.triu_indices(len(coordinates), 1)
+        self.distance, lags = pdist(coordinates), coordinates[self.second] - coordinates[self.first]
+        self.direction = np.round(np.arctan2(lags[:, 1], lags[:, 0]) / np.pi * len(DIRECTIONS)) % len(DIRECTIONS)
+        count = np.clip(len(lags) // PAIRS_PER_GROUP, 1, DISTANCE_GROUPS)
+        # The near groups are the small ones, since dependence falls fastest there.
+        edges = np.quantile(self.distance, np.linspace(0, 1, count + 1)[1:-1] ** 1.6)
+        self.group = np.unique(np.searchsorted(edges, self.distance), return_inverse=True)[1]
+
+    def members(self, direction: int | None = None) -> Array:
+        """(pairs, groups), without the empty groups."""
+        chosen = (self.group[:, None] == np.arange(self.group.max() + 1)) & (
+            True if direction is None else (self.direction == direction)[:, None]
+        )
+        return chosen[:, chosen.any(axis=0)].astype(float)
+
+    def counts(self, values: Array, thresholds: Array) -> Array:
+        """(3, pairs): the days on which both exceed, on which one does (on average), and on which both have a value."""
+        above, present = (values > thresholds).astype(np.float32), (~np.isnan(values)).astype(np.float32)
+        one = above.T @ present
+        return np.array([above.T @ above, (one + one.T) / 2, present.T @ present], float)[:, self.first, self.second]
+
+
+def tail_dependence(values: Array, pairs: Pairs, levels: list[float]) -> pd.DataFrame:
+    """chi(u) and chi-bar(u), by distance: over all directions, and in each."""
+    blocks, tables = np.array_split(values, min(BLOCKS, len(values))), []
+    for level in levels:
+        thresholds = np.nanquantile(values, level, axis=0)
+        counts = np.array([pairs.counts(block, thresholds) for block in blocks])
+        for name, direction in (("all", None), *zip(DIRECTIONS, range(len(DIRECTIONS)), strict=True)):
+            members = pairs.members(direction)
+            both, one, days = np.einsum("rb,bcg->crg", _resamples(len(blocks)), counts @ members)
+            sizes = members.sum(axis=0)
+            columns = {"level": level, "direction": name, "distance": pairs.distance @ members / sizes, "pairs": sizes}
+            chibar = 2 * np.log(one / days) / np.log(both / days) - 1
+            tables.append(pd.DataFrame(columns | _with_interval("chi", both / one) | _with_interval("chibar", chibar)))
+    return pd.concat(tables, ignore_index=True).astype({"pairs": int})
+
+
+def threshold_stability(values: Array, levels: list[float]) -> pd.DataFrame:
+    """The generalised Pareto shape of the excesses, pooled over the sites in units of each one's mean, by L-moments."""
+    blocks, rows = min(BLOCKS, len(values)), []
+    for level in levels:
+        thresholds = np.nanquantile(values, level, axis=0)
+        days, sites = np.nonzero(values > thresholds)
+        excess = values[days, sites] - thresholds[sites]
+        scaled = excess * np.bincount(sites)[sites] / np.bincount(sites, excess)[sites]
+        order, shapes = np.argsort(scaled), []
+        for counts in _resamples(blocks):
+            weights = counts[days[order] * blocks // len(values)]
+            weights = weights / weights.sum()
+            second = weights * (2 * np.cumsum(weights) - weights - 1) @ scaled[order]
+            shapes.append(2 - weights @ scaled[order] / second)
+        row = {"level": level, "threshold": np.median(thresholds), "mean_excess": excess.sum() / max(len(excess), 1)}
+        rows.append(row | _with_interval("shape", np.array(shapes)))
+    return pd.DataFrame(rows)
+
+
+def clustering(values: Array, level: float) -> pd.DataFrame:
+    """The chance that a site exceeds some rows after it has, beside that on any day."""
+    above, present = values > np.nanquantile(values, level, axis=0), ~np.isnan(values)
+    blocks, rows = min(BLOCKS, len(values)), []
+    for lag in range(1, min(LAGS, len(values) - 1) + 1):
+        block = np.arange(len(values) - lag) * blocks // len(values)
+        both, one = (np.bincount(block, (above[:-lag] & own[lag:]).sum(axis=1), blocks) for own in (above, present))
+        chance = _with_interval("chance", _resamples(blocks) @ both / (_resamples(blocks) @ one))
+        rows.append({"lag": lag, **chance, "if_independent": above.sum() / present.sum()})
+    return pd.DataFrame(rows)

@@ -1,0 +1,102 @@
+"""A model with values of its parameters: those of a run, or those that a configuration fixes."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.arrays import Array, Values
+from hpcgsm.config.schema import Config
+from hpcgsm.data.dates import rows_per_year
+from hpcgsm.errors import InputError, warn
+from hpcgsm.margins.build import regressors_of
+from hpcgsm.margins.copula import RankMargins
+from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
+from hpcgsm.margins.tailed import TailedRanks
+from hpcgsm.model import Model
+from hpcgsm.problem import Problem, build_problem
+from hpcgsm.run import Run
+from hpcgsm.store.dataset import read_dataset
+from hpcgsm.store.results import read_setup
+
+RunSource = Run | str | os.PathLike[str]
+
+
+def as_run(source: RunSource) -> Run:
+    return source if isinstance(source, Run) else Run(source)
+
+
+def stored_problem(run: Run) -> Problem:
+    """From the run directory alone."""
+    settings: dict[str, Any] = {name: dict(section) for name, section in run.config.items()}
+    settings["fixed"].pop("radius", None)
+    setup = read_setup(run.directory)
+    knots = np.column_stack([setup["knot_x"], setup["knot_y"]]) if "knot_x" in setup else None
+    return build_problem(Config.model_validate(settings), read_dataset(run.directory), knots)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    problem: Problem
+    parameters: dict[str, Array]
+    """The draws of each that is not fixed, on the first axis. With none, the model has one set of values."""
+    directory: Path
+
+    @classmethod
+    def of(cls, run: Run, problem: Problem | None = None) -> "Fitted":
+        if not run.posterior.sizes.get("draw"):
+            raise InputError(f"{run.directory} has no estimates yet. Run fit until it has.")
+        problem = problem or stored_problem(run)
+        names = [name for name in (*problem.model.places, "coefficients") if name in run.posterior]
+        return cls(problem, {name: np.concatenate(run.posterior[name].values) for name in names}, run.directory)
+
+    @classmethod
+    def open(cls, source: RunSource) -> "Fitted":
+        """It warns of whatever the answers should be read with."""
+        run = as_run(source)
+        fitted = cls.of(run)
+        if not run.converged:
+            warn(f"The fit in {run.directory} has not converged, so do not rely on what follows from it.")
+        if run.criteria.get("uncertainty") == "none":
+            warn("The fit has no standard errors, so the answers leave out its uncertainty. Set inference.bootstrap.")
+        return fitted
+
+    @cached_property
+    def model(self) -> Model:
+        """The problem's, but that rank margins have a tail."""
+        problem, margins = self.problem, self.problem.model.margins
+        if not isinstance(margins, RankMargins):
+            return problem.model
+        tailed = TailedRanks(margins, problem.censored.observed, regressors_of(problem.config, problem.dataset.sites))
+        return replace(problem.model, margins=tailed)
+
+    @property
+    def size(self) -> int:
+        return min(map(len, self.parameters.values()), default=1)
+
+    def draw(self, index: int) -> Values:
+        return {**self.problem.model.fixed, **{name: own[index] for name, own in self.parameters.items()}}
+
+    def spread_draw(self, number: int, count: int) -> Values:
+        """One of that many, which are spread evenly over the chains. They repeat if there are too few."""
+        return self.draw(int((number + 0.5) * self.size / count))
+
+    def with_margins_error(self, values: Values, rng: np.random.Generator | None) -> Values:
+        """Margins that were fitted apart get a draw from that fit's normal law, or without a generator its centre."""
+        margins = self.model.margins
+        margins = margins.tail if isinstance(margins, TailedRanks) else margins
+        if not isinstance(margins, ParametricMargins) or COEFFICIENTS in self.parameters or not margins.blocks:
+            return values
+        error = margins.estimate_root @ rng.standard_normal(len(margins.estimate)) if rng else 0
+        return {**values, COEFFICIENTS: values.get(COEFFICIENTS, margins.estimate) + error}
+
+    def days_per_year(self, given: float | None = None) -> float:
+        found = given or self.problem.config.data.days_per_year or rows_per_year(self.problem.dataset.dates)
+        if not found or found < 0:
+            raise InputError(
+                "The data have no dates, so give the days in a year: --days-per-year, or data.days_per_year."
+            )
+        return found

@@ -1,0 +1,191 @@
+"""Conditional simulation: LSM's Algorithm 1, with the sampler's day kernel as its first step."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.linalg import solve_triangular
+
+from hpcgsm.analysis.fitted import Fitted, RunSource
+from hpcgsm.analysis.places import Places, site_numbers
+from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
+from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
+from hpcgsm.data.observations import Observations
+from hpcgsm.errors import InputError, require_count
+from hpcgsm.fields.base import Field
+from hpcgsm.mcmc.conditional import DayChains
+from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.problem import field_at
+from hpcgsm.store.tables import output_path, write_netcdf, write_table
+
+DRAWS = 50  # of the parameters. The samples of each come from separate chains.
+MOVES = 4
+TILE_ROWS, TILE_NUMBERS = 1000, 10_000_000
+SCENARIO_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Conditional:
+    places: Places
+    given: Array
+    """(days, fitted sites), on the scale that the model is fitted on."""
+    is_scenario: bool
+    chains: int
+    seed: int
+
+    @cached_property
+    def _joint_field(self) -> Field:
+        problem = self.places.fitted.problem
+        return field_at(problem, np.vstack([problem.model.field.coordinates, self.places.coordinates]))
+
+    def _at_places(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        if self.places.own is not None:
+            return z[:, self.places.own]
+        lower, known = self._joint_field.root(values), z.shape[1]
+        white = solve_triangular(lower[:known, :known], z.T, lower=True).T
+        return np.hstack([white, rng.standard_normal((len(z), len(self.places.ids)))]) @ lower[known:].T
+
+    def __call__(self, days: Indices) -> Array:
+        """(samples, days, places), in the data's units."""
+        places, fitted, rng = self.places, self.places.fitted, np.random.default_rng([self.seed, days[0]])
+        censored = fitted.problem.censored
+        observed = Observations(np.tile(self.given[days], (self.chains, 1)), censored.observed.threshold)
+        # A scenario can lie beyond the record, where ranks have nothing to say.
+        model = fitted.model if self.is_scenario else fitted.problem.model
+        draws = [fitted.with_margins_error(fitted.spread_draw(number, DRAWS), None) for number in range(DRAWS)]
+        chains, found = DayChains(model, observed, draws[0], rng), []
+        for values in draws:
+            (latents,), (z,) = chains.sample(values, 1, MOVES)
+            x = places.mixture.mix(latents, self._at_places(z, values, rng), values)
+            # A new site's own margin is unknown, so each chain draws one.
+            found += [places.to_data(own, places.draw_margins(values, rng)) for own in np.split(x, self.chains)]
+        if places.own is None:
+            return np.array(found)
+        given = (censored.centre + censored.spread * self.given[days])[:, places.own]
+        return np.where(
+            given > places.threshold, given, np.where(np.isnan(given), found, np.minimum(found, places.threshold))
+        )
+
+
+def _rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
+    dataset = fitted.problem.dataset
+    labels = dataset.dates or [str(row + 1) for row in range(len(dataset.values))]
+    rows: list[int] = []
+    for day in days:
+        text = str(day).removesuffix(" 00:00:00")
+        found = [i for i, own in enumerate(labels) if text in (own, "all") or own.startswith((f"{text}-", f"{text} "))]
+        if not found:
+            raise InputError(f"The data have no day {text!r}. Theirs are written from {labels[0]} to {labels[-1]}.")
+        rows += found
+    rows = list(dict.fromkeys(rows))
+    return np.array(rows, dtype=np.intp), [labels[row] for row in rows]
+
+
+def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: float | None, seed: int) -> Array:
+    """One day, in the data's units."""
+    day = np.full(fitted.problem.model.field.sites, np.nan)
+    for site, wanted in zip(site_numbers(fitted, list(scenario)), scenario.values(), strict=True):
+        match = re.fullmatch(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?) *(y|years?)?", str(wanted).strip().lower())
+        if match is None:
+            raise InputError(f'A scenario gives a site a value such as 80, or a period such as "100y", not {wanted!r}.')
+        day[site] = float(match[1])
+        if match[2]:
+            year, alone = fitted.days_per_year(year), Places.of_fit(fitted, np.array([site]))
+            day[site] = site_levels(pool, alone, usable_periods([day[site]], year), year, SCENARIO_DRAWS, seed)[
+                "estimate"
+            ][0]
+    return day[None]
+
+
+def _summarize(
+    samples: Array, places: Places, days: list[str], interval: float, levels: Sequence[float]
+) -> pd.DataFrame:
+    table = pd.MultiIndex.from_product([days, places.ids], names=["day", "site"]).to_frame(index=False)
+    quantiles = np.quantile(samples, [0.5, (1 - interval) / 2, (1 + interval) / 2], axis=0).reshape(3, -1)
+    table[["median", "lower", "upper"]] = quantiles.T
+    threshold = np.tile(places.threshold, len(days))
+    table["threshold"] = np.where(np.isfinite(threshold), threshold, np.nan)
+    above = (samples > places.threshold + 1e-9).mean(axis=0).ravel()
+    table["p_above_threshold"] = np.where(np.isfinite(threshold), above, np.nan)
+    for level in levels:
+        table[f"p_above_{level:g}"] = (samples > level).mean(axis=0).ravel()
+    return table.assign(flag=np.where(above < 0.5, BELOW, ""), units=places.fitted.problem.dataset.units)
+
+
+def predict(
+    run: RunSource,
+    days: Sequence[Any] = (),
+    *,
+    sites: Any = None,
+    grid: float | None = None,
+    hold_out: Sequence[str] = (),
+    scenario: Mapping[str, float | str] | None = None,
+    levels: Sequence[float] = (),
+    interval: float = 0.9,
+    samples: int = 1000,
+    days_per_year: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+    samples_output: str | os.PathLike[str] | None = None,
+    seed: int = 1,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Medians, intervals and chances of exceedance, given the values of some `days` or else a `scenario`.
+
+    A day is a date, a month, a year or "all". A scenario gives some sites a value, or a return period such as "100y".
+    The predictions are at new `sites`, on a `grid` of that spacing, at the fitted sites in `hold_out`, whose own values
+    are then ignored, or else at all the fitted sites. They are also written to `predictions.csv`.
+    """
+    days = [days] if isinstance(days, str) else days
+    hold_out = [hold_out] if isinstance(hold_out, str) else hold_out
+
+    def job(pool: Pool) -> pd.DataFrame:
+        require_count("samples", samples)
+        require_count("seed", seed, 0)
+        if bool(len(days)) == bool(scenario):
+            raise InputError("Give either days or a scenario.")
+        if not 0 < interval < 1:
+            raise InputError(f"The interval must be between 0 and 1, not {interval}.")
+        if samples_output and Path(samples_output).suffix != ".nc":
+            raise InputError(f"{samples_output} must end in .nc.")
+        fitted = Fitted.open(run)
+        path, censored = output_path(output, fitted.directory / "predictions.csv"), fitted.problem.censored
+        hidden = site_numbers(fitted, hold_out)
+        is_held_out = len(hidden) and sites is None and grid is None
+        places = Places.of_fit(fitted, hidden) if is_held_out else Places.chosen(fitted, sites, grid)
+        if len(censored.centre) + len(places.ids) * (places.own is None) > MOST_SQUARED_SITES:
+            raise InputError(f"Prediction takes at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
+        if scenario:
+            labels, given = (
+                ["scenario"],
+                (_scenario(pool, fitted, scenario, days_per_year, seed) - censored.centre) / censored.spread,
+            )
+        else:
+            rows, labels = _rows_of(fitted, days)
+            given = censored.observed.values[rows]
+        given[:, hidden] = np.nan
+
+        chains = -(-samples // DRAWS)
+        length = max(1, min(TILE_ROWS // chains, TILE_NUMBERS // (chains * DRAWS * len(places.ids))))
+        tiles = np.array_split(np.arange(len(given)), -(-len(given) // length))
+        tables, kept = [], []
+        for tile, found in zip(
+            tiles, pool.map(Conditional(places, given, bool(scenario), chains, seed), tiles, "predicting"), strict=True
+        ):
+            tables.append(_summarize(found, places, [labels[day] for day in tile], interval, levels))
+            kept += [found.astype(np.float32)] * bool(samples_output)
+        table = pd.concat(tables, ignore_index=True)
+        write_table(path, table)
+        if samples_output:
+            content = ("sample", "day", "site"), np.concatenate(kept, axis=1), {"units": fitted.problem.dataset.units}
+            write_netcdf(Path(samples_output), xr.Dataset({"values": content}, {"day": labels, "site": places.ids}))
+        return table
+
+    return on_every_rank(job, quiet)

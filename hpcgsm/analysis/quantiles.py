@@ -1,0 +1,64 @@
+"""Each site's quantiles at one value of the parameters."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from hpcgsm.analysis.importance import inflated_latents
+from hpcgsm.analysis.places import Places
+from hpcgsm.arrays import Array, Values
+from hpcgsm.margins.copula import CopulaMargins
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.inversion import NEAR
+from hpcgsm.special import box_cox_log
+
+DAYS = 4000
+BINS = 800  # of log R
+SITES_AT_ONCE = 200
+
+
+def _quantiles_of_scales(log_scales: Array, weights: Array, above: Array) -> Array:
+    """Of R Z, from weighted draws of log R as (days, sites). Z is integrated out, and R is binned."""
+    low, high = log_scales.min(), min(log_scales.max(), log_scales.min() + 12 + np.quantile(log_scales, 0.9))
+    grid, sites = np.linspace(low, high + 1e-6, BINS), log_scales.shape[1]
+    cells, rests = np.divmod((np.minimum(log_scales, high) - low) / (grid[1] - grid[0]), 1)
+    cells = (cells.astype(int) + BINS * np.arange(sites)).ravel()
+    shares = [(weights[:, None] * part).ravel() / weights.sum() for part in (1 - rests, rests)]
+    masses = np.bincount(cells, shares[0], BINS * sites) + np.bincount(cells + 1, shares[1], BINS * sites)
+    log_x = np.linspace(low - 7, high + 2, BINS)
+    survival = masses.reshape(sites, BINS) @ ndtr(-np.exp(log_x - grid[:, None]))
+    wanted = -np.log(np.minimum(above, 1 - above))
+    sizes = [np.interp(own, -np.log(curve + 1e-300), log_x) for own, curve in zip(wanted.T, survival, strict=True)]
+    return np.sign(0.5 - above) * np.exp(np.transpose(sizes))
+
+
+def _of_a_blend(mixture: Mixture, values: Values, above: Array, rng: np.random.Generator) -> Array:
+    """A site's law depends only on its own weights, so all the sites share their draws, largest weight first."""
+    blend = mixture.blend(values)
+    slots = np.arange(len(blend.weights)) - blend.pairs.starts[blend.pairs.sites]
+    weights = np.zeros((above.shape[1], slots.max() + 1))
+    weights[blend.pairs.sites, slots] = blend.weights
+    weights = -np.sort(-weights, axis=1)
+    shares = np.sqrt(np.mean(weights ** values["gamma"], axis=0)) + 1e-3
+    latents, importance = inflated_latents(shares, DAYS, rng)
+    effects, found = mixture.scale_effects(latents, values).value, np.empty(above.shape)
+    for first in range(0, len(weights), SITES_AT_ONCE):
+        some = slice(first, first + SITES_AT_ONCE)
+        logs = np.log(effects @ weights[some].T)
+        found[:, some] = _quantiles_of_scales(
+            box_cox_log(logs, blend.beta)[0] if blend.beta else logs, importance, above[:, some]
+        )
+    return found
+
+
+def is_simulated(places: Places) -> bool:
+    return places.mixture.has_knots and not isinstance(places.fitted.model.margins, CopulaMargins)
+
+
+def site_quantiles(places: Places, values: Values, above: Array, rng: np.random.Generator) -> Array:
+    """The levels that are passed with these chances, as (chances, sites). `values` are from `draw_margins`."""
+    above = np.broadcast_to(above, (len(above), len(places.ids)))
+    if isinstance(places.fitted.model.margins, CopulaMargins):
+        return places.quantiles(1 - above, above, values)
+    if is_simulated(places):
+        return places.to_data(_of_a_blend(places.mixture, values, above, rng), values)
+    return places.to_data(places.mixture.table(values, NEAR).isf(above, 0.0), values)

@@ -1,0 +1,159 @@
+"""Return levels of the sites and of regions."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hpcgsm.analysis.aggregates import Aggregates, aggregates
+from hpcgsm.analysis.fitted import Fitted, RunSource
+from hpcgsm.analysis.places import Places
+from hpcgsm.analysis.quantiles import is_simulated, site_quantiles
+from hpcgsm.arrays import Array
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
+from hpcgsm.errors import InputError, listing, require_count, warn
+from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.store.tables import output_path, write_table
+
+PERIODS = (1, 5, 10, 50, 100)
+SHARES = (0.1, 0.5)
+DRAWS = 200
+SMALLEST_CHANCE = 1e-9
+LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
+BELOW, LEANS = "below threshold", "leans on values below threshold"
+
+
+class ReturnLevels(NamedTuple):
+    """The last two are None without regions."""
+
+    sites: pd.DataFrame
+    regions: pd.DataFrame | None
+    shares: pd.DataFrame | None
+
+
+def _summarize(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
+    """Of (draws, halves of a simulation, ...). The spread that the simulation adds is taken out of the sd."""
+    halves = halves.reshape(*halves.shape[:2], -1)
+    draws = halves.mean(axis=1)
+    variance, noise = draws.var(axis=0, ddof=1), np.square(halves[:, 0] - halves[:, -1]).mean(axis=0) / 4
+    estimate, sd = draws.mean(axis=0), np.sqrt(np.maximum(variance - noise, 0))
+    shrink = np.where(variance > 0, sd / np.sqrt(variance), 0)
+    lower, upper = estimate + shrink * (np.quantile(draws, [0.025, 0.975], axis=0) - estimate)
+    error = np.sqrt(variance / len(draws))
+    return labels.assign(estimate=estimate, sd=sd, lower=lower, upper=upper, mc_error=error, flag="", units=units)
+
+
+def _of_sites(places: Places, chances: Array, count: int, seed: int, number: int) -> Array:
+    rng = np.random.default_rng([seed, number])
+    values = places.draw_margins(places.fitted.spread_draw(number, count), rng)
+    return np.array([site_quantiles(places, values, chances[:, None], rng).T for _ in range(1 + is_simulated(places))])
+
+
+def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
+    given = np.unique(np.array(periods, dtype=float))
+    if not (given.size and (given > 0).all() and (given * days_per_year * SMALLEST_CHANCE <= 1).all()):
+        raise InputError(f"Periods must be above 0, and at most {1 / SMALLEST_CHANCE / days_per_year:.3g} years.")
+    is_short = given * days_per_year <= 1.001
+    if is_short.all():
+        raise InputError(f"With {days_per_year:g} values a year, a period must be above {1 / days_per_year:.3g} years.")
+    if is_short.any():
+        warn(
+            f"Every value passes the level of period {listing(f'{own:g}' for own in given[is_short])}, which "
+            "is left out."
+        )
+    return given[~is_short]
+
+
+def site_levels(
+    pool: Pool, places: Places, periods: Array, days_per_year: float, draws: int, seed: int
+) -> pd.DataFrame:
+    work = partial(_of_sites, places, 1 / (periods * days_per_year), draws, seed)
+    halves = np.array(list(pool.map(work, range(draws), "return levels")))
+    whole = periods.astype(int) if (periods % 1 == 0).all() else periods
+    labels = pd.MultiIndex.from_product([places.ids, whole], names=["site", "period"]).to_frame(index=False)
+    table = _summarize(halves, labels, places.fitted.problem.dataset.units)
+    table.loc[table["estimate"] <= np.repeat(places.threshold + 1e-9, len(periods)), "flag"] = BELOW
+    return table
+
+
+def _of_region(
+    places: Places, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
+) -> Aggregates:
+    rng = np.random.default_rng([seed, number, 1])
+    return aggregates(places, places.fitted.spread_draw(number, count), chances, levels, shares, rng)
+
+
+def _region_tables(
+    found: list[Aggregates], places: Places, name: str, periods: Array, levels: pd.DataFrame, shares: Array
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`levels` has the sites as columns, and the level or the period as its index."""
+    means, below, chances = map(np.array, zip(*found, strict=True))
+    labels = pd.DataFrame({"region": name, "period": periods})
+    of_mean = _summarize(means, labels, places.fitted.problem.dataset.units).assign(sites=len(places.ids))
+    of_mean["share_below_threshold"] = below.mean(axis=(0, 1))
+    of_mean.loc[of_mean["share_below_threshold"] > LEANING, "flag"] = LEANS
+    labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
+    of_shares = _summarize(chances, labels.to_frame(index=False), "probability a day")
+    of_shares.loc[np.repeat((levels.to_numpy() < places.threshold).any(axis=1), len(shares)), "flag"] = BELOW
+    return of_mean, of_shares
+
+
+def return_levels(
+    run: RunSource,
+    periods: Sequence[float] = PERIODS,
+    *,
+    regions: str | os.PathLike[str] | None = None,
+    levels: Sequence[float] = (),
+    shares: Sequence[float] = SHARES,
+    days_per_year: float | None = None,
+    draws: int = DRAWS,
+    output: str | os.PathLike[str] | None = None,
+    seed: int = 1,
+    quiet: bool = False,
+) -> ReturnLevels:
+    """The levels that are passed once in each period of years. They are also written to `return_levels.csv`.
+
+    `regions` is a column of the sites' table, or a GeoJSON file. Each region gets the return levels of its mean, and
+    the daily chance that each of `shares` of its sites pass each of `levels`, or else their own return levels.
+    """
+
+    def job(pool: Pool) -> ReturnLevels:
+        from hpcgsm.analysis.regions import read_regions  # it imports matplotlib
+
+        require_count("draws", draws, 2)
+        require_count("seed", seed, 0)
+        if not (len(shares) and all(0 < share <= 1 for share in shares) and np.isfinite(levels).all()):
+            raise InputError("Each share must be above 0 and at most 1, and each level a number.")
+        if len(levels) and regions is None:
+            raise InputError("Levels are for regions. Name those too.")
+        fitted = Fitted.open(run)
+        path, year = output_path(output, fitted.directory / "return_levels.csv"), fitted.days_per_year(days_per_year)
+        members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
+        if max(map(len, members.values()), default=0) > MOST_SQUARED_SITES:
+            raise InputError(f"A region can have at most {MOST_SQUARED_SITES:,} sites.")
+        usable = usable_periods(periods, year)
+        of_sites = site_levels(pool, Places.of_fit(fitted), usable, year, draws, seed)
+        write_table(path, of_sites)
+        if not members:
+            return ReturnLevels(of_sites, None, None)
+        own_periods = of_sites["period"].to_numpy()[: len(usable)]
+        limits = pd.DataFrame(
+            of_sites["estimate"].to_numpy().reshape(-1, len(usable)).T, pd.Index(own_periods, name="period")
+        )
+        if len(levels):
+            limits = pd.DataFrame(np.outer(levels, np.ones(limits.shape[1])), pd.Index(levels, name="level"))
+        tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
+        for name, sites in members.items():
+            places, own = Places.of_fit(fitted, sites), limits[sites]
+            work = partial(_of_region, places, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed)
+            found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
+            tables.append(_region_tables(found, places, name, own_periods, own, np.array(shares)))
+        of_means, of_shares = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
+        write_table(path.with_stem(f"{path.stem}_regions"), of_means)
+        write_table(path.with_stem(f"{path.stem}_shares"), of_shares)
+        return ReturnLevels(of_sites, of_means, of_shares)
+
+    return on_every_rank(job, quiet)

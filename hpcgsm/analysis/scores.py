@@ -1,0 +1,107 @@
+"""Each day's part in the two criteria by which fits are compared. docs/answers.md defines them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc.conditional import DayChains
+
+DRAWS, SAMPLES, MOVES = 20, 5, 2  # of the parameters, of the latents at each, and between two of those
+FOLDS = 3
+BIN_SHARES = 0.5 ** np.arange(1, 7)  # of a site's exceedances, that lie above each edge
+LEAST_CHANCE = 1e-9
+
+
+def bin_edges(observed: Observations) -> Array:
+    """(edges, sites): the threshold, and then levels that halve what is left. No value lies on one of those."""
+    edges = []
+    for column, threshold in zip(observed.values.T, observed.threshold, strict=True):
+        above = column[column > threshold]
+        levels = np.unique(above)
+        between = np.append(threshold, (levels[1:] + levels[:-1]) / 2)
+        edges.append(
+            np.append(threshold, between[np.searchsorted(levels, np.quantile(above, 1 - BIN_SHARES, method="higher"))])
+        )
+    return np.transpose(edges)
+
+
+@dataclass(frozen=True)
+class Scorer:
+    fitted: Fitted
+    seed: int
+
+    @cached_property
+    def _edges(self) -> Array:
+        return bin_edges(self.fitted.problem.censored.observed)
+
+    @property
+    def _draws(self) -> list[Values]:
+        return [self.fitted.spread_draw(number, DRAWS) for number in range(DRAWS)]
+
+    @property
+    def has_deviance(self) -> bool:
+        return self.fitted.problem.config.inference.method == "mcmc"
+
+    def held_out(self, fold: int, days: Indices) -> Array:
+        """The log-probability of each hidden value's bin, given the day's other values, summed over the sites."""
+        model, rng = self.fitted.problem.model, np.random.default_rng([self.seed, days[0], 0])
+        whole = self.fitted.problem.censored.observed.on_days(days)
+        ranks = np.argsort(np.argsort(self.fitted.problem.dataset.sites.ids))
+        hidden = np.random.default_rng(self.seed).permutation(len(ranks))[ranks] % FOLDS == fold
+        bins = (whole.values[:, None] > self._edges).sum(axis=1)
+        chains = DayChains(
+            model, Observations(np.where(hidden, np.nan, whole.values), whole.threshold), self._draws[0], rng
+        )
+        chances = np.zeros((len(days), hidden.sum()))
+        for values in self._draws:
+            matrix = model.field.whole_correlation(values)
+            slopes = np.linalg.solve(matrix[np.ix_(~hidden, ~hidden)], matrix[np.ix_(~hidden, hidden)])
+            sd = np.sqrt(np.maximum(1 - np.vecdot(slopes.T, matrix[np.ix_(hidden, ~hidden)]), 1e-12))
+            edges = np.pad(
+                model.margins.to_x(self._edges, model.mixture, values), [(1, 1), (0, 0)], constant_values=np.nan
+            )
+            ends = [np.take_along_axis(edges, bins + side, axis=0) for side in (0, 1)]
+            for latents, z in zip(*chains.sample(values, SAMPLES, MOVES), strict=True):
+                low, high = (
+                    (model.mixture.unmix(latents, x, values)[:, hidden] - z[:, ~hidden] @ slopes) / sd for x in ends
+                )
+                chances += np.where(np.isnan(low), 1, ndtr(-low)) - np.where(np.isnan(high), 0, ndtr(-high))
+        logs = np.log(np.maximum(chances / (DRAWS * SAMPLES), LEAST_CHANCE))
+        return np.where(np.isnan(whole.values[:, hidden]), 0, logs).sum(axis=1)
+
+    def deviances(self, days: Indices) -> tuple[Array, Array]:
+        """Given the latents and the smooth field: its posterior mean, and its value at the posterior means."""
+        problem, rng = self.fitted.problem, np.random.default_rng([self.seed, days[0], 1])
+        model, observed = problem.model, problem.censored.observed.on_days(days)
+
+        def deviance(gaps: Array, log_gains: Array) -> Array:
+            terms = np.where(observed.exceeds, log_gains - (gaps**2 + np.log(2 * np.pi)) / 2, log_ndtr(gaps))
+            return -2 * np.where(np.isnan(observed.values), 0, terms).sum(axis=1)
+
+        chains = DayChains(model, observed, self._draws[0], rng)
+        sums, mean, of_margins = np.zeros((2, *observed.values.shape)), np.zeros(len(days)), np.zeros(len(days))
+        for values in self._draws:
+            (latents,), (z,) = chains.sample(values, 1, MOVES)
+            sd = np.sqrt(1 - values["ratio"])
+            variances, vectors = np.linalg.eigh(model.field.whole_correlation(values))
+            kept = np.clip(1 - sd**2 / variances, 0, 1)
+            smooth = (z @ vectors * kept + sd * np.sqrt(kept) * rng.standard_normal(z.shape)) @ vectors.T
+            x = model.margins.to_x(np.maximum(observed.values, observed.threshold), model.mixture, values)
+            nudge = 1e-6 * (1 + np.abs(x))
+            here, there = (model.mixture.unmix(latents, own, values) for own in (x, x + nudge))
+            parts = np.array([(here - smooth) / sd, np.log((there - here) / nudge / sd)])
+            sums, mean = sums + parts / DRAWS, mean + deviance(*parts) / DRAWS
+            of_margins += model.margins.from_data(observed, model.mixture, values).log_jacobian / DRAWS
+        if problem.config.margins_kind != "ranks":
+            of_margins -= observed.exceeds @ np.log(problem.censored.spread)
+        return mean - 2 * of_margins, deviance(*sums) - 2 * of_margins
+
+    def __call__(self, task: tuple[int, Indices]) -> Array:
+        """Rows: the held-out score and the two deviances."""
+        deviances = self.deviances(task[1]) if self.has_deviance else np.full((2, len(task[1])), np.nan)
+        return np.array([self.held_out(*task), *deviances])

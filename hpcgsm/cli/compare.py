@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hpcgsm.cli.options import Output, Seed, tell
+
+LEGEND = """\
+score: the log-probability of hidden sites' values given each day's others, with the latents integrated out. Higher is
+  better. A difference counts once it is twice its standard error.
+dic: twice the mean deviance less the deviance at the posterior means, for each observation. It is given the random
+  scales and the smooth field, as in the SHOT paper. Lower is better, but trust the score where they disagree."""
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(help="Run directories, or a folder of them.", show_default=False)],
+    days: Annotated[int, typer.Option(help="The most to use.")] = 3000,
+    output: Output = None,
+    seed: Seed = 1,
+) -> None:
+    """Rank fits to the same data by a held-out score, with DIC or AIC beside it."""
+    from hpcgsm.analysis.compare import compare
+
+    table = compare(*runs, days=days, output=output, seed=seed).dropna(axis=1, how="all")
+    text = table.to_string(index=False, na_rep="-", float_format="{:.1f}".format, formatters={"dic": "{:.4f}".format})
+    tell(f"{text}\n\n{LEGEND}")

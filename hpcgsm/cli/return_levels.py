@@ -1,0 +1,40 @@
+from typing import Annotated
+
+import typer
+
+from hpcgsm.cli.options import DaysPerYear, Output, RunDirectory, Seed, numbers, tell
+from hpcgsm.formatting import count
+
+Numbers = list[str] | None
+
+
+def return_levels(
+    run: RunDirectory,
+    period: Annotated[Numbers, typer.Option(help="In years. Repeatable. [default: 1,5,10,50,100]")] = None,
+    regions: Annotated[str | None, typer.Option(help="A column of the sites' table, or a GeoJSON file.")] = None,
+    level: Annotated[Numbers, typer.Option(help="For regions. [default: the sites' own return levels]")] = None,
+    share: Annotated[Numbers, typer.Option(help="Of a region's sites that pass a level. [default: 0.1,0.5]")] = None,
+    days_per_year: DaysPerYear = None,
+    draws: Annotated[int, typer.Option(help="Of the parameters. More lower the Monte Carlo error.")] = 200,
+    output: Output = None,
+    seed: Seed = 1,
+) -> None:
+    """Write return_levels.csv in the run directory, and for regions two more tables beside it."""
+    from hpcgsm.analysis import return_levels as levels
+
+    found = levels.return_levels(
+        run,
+        numbers(period, "--period") or levels.PERIODS,
+        regions=regions,
+        levels=numbers(level, "--level"),
+        shares=numbers(share, "--share") or levels.SHARES,
+        days_per_year=days_per_year,
+        draws=draws,
+        output=output,
+        seed=seed,
+    )
+    tables = [table for table in found if table is not None]
+    flagged = sum(int((table["flag"] != "").sum()) for table in tables)
+    beside = ", and the regions' tables beside it" * (len(tables) > 1)
+    flags = f" Read the flags of {count(flagged, 'row')}." * bool(flagged)
+    tell(f"Wrote {output or run / 'return_levels.csv'}{beside}.{flags}")

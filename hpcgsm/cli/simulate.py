@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hpcgsm.cli.options import Grid, NewSites, Output, Overrides, Seed, tell
+
+
+def simulate(
+    source: Annotated[Path, typer.Argument(help="A run directory, or a configuration that fixes every parameter.")],
+    days: Annotated[int, typer.Option(help="How many.")] = 1000,
+    output: Output = None,
+    sites: NewSites = None,
+    grid: Grid = None,
+    seed: Seed = 1,
+    overrides: Overrides = None,
+) -> None:
+    """Simulate new days, at the sites or elsewhere. They go to simulated.nc, beside the source or in it."""
+    from hpcgsm.analysis.simulate import simulate_with
+
+    path = output or (source if source.is_dir() else source.parent) / "simulated.nc"
+    simulate_with(source, overrides or (), days, path, sites, grid, seed, quiet=False)
+    tell(f"Wrote {path}")

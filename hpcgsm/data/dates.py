@@ -1,0 +1,142 @@
+"""Dates in any calendar, as text that sorts: YYYY, YYYY-MM or YYYY-MM-DD, with a time only where a day has several."""
+
+import calendar
+import datetime
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hpcgsm.errors import InputError
+
+MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], start=1
+    )
+}
+CENTURY_PIVOT = 40  # a year of two digits below it is in the 2000s
+SPREADSHEET_DAYS, SPREADSHEET_EPOCH = range(367, 110_000), datetime.date(1899, 12, 30)
+_TIME = re.compile(r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? *([ap]m)? *(?:z|utc|gmt|[-+]\d\d:?\d*)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
+
+
+class Parts(NamedTuple):
+    numbers: tuple[int, ...]
+    """The year, month and day, or fewer."""
+    could_swap: bool
+    """Whether the month and the day are only in the order in which they were written."""
+    has_short_year: bool
+    time: str
+
+
+def _parts(label: str) -> Parts | None:
+    text, time = _WEEKDAY.sub("", label.lower()), ""
+    if match := _TIME.search(text):
+        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+        text, time = text[: match.start()], f" {hour:02d}:{match[2]}:{match[3] or '00'}"
+    if re.fullmatch(r"\d{8}|\d{6}", text):
+        text = f"{text[:4]} {text[4:6]} {text[6:]}"
+    words = [
+        word
+        for word in re.split(r"[-/., \u2010-\u2013]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", text)
+        if word not in ("", "st", "nd", "rd", "th", "of")
+    ]
+    named = [MONTHS[word[:3]] for word in words if word.isalpha() and word[:3] in MONTHS]
+    digits = [word for word in words if word.isascii() and word.isdigit() and len(word) <= 4]
+    if not digits or len(named) > 1 or len(named) + len(digits) != len(words) or len(words) > 3:
+        return None
+    is_year_first = len(digits[0]) > 2
+    year = digits.pop(0 if is_year_first else -1)
+    if (is_short := len(year) <= 2) and len(words) < 2 + (not named):
+        return None
+    whole = int(year) + is_short * (2000 if int(year) < CENTURY_PIVOT else 1900)
+    return Parts((whole, *named, *map(int, digits)), len(digits) == 2 and not is_year_first, is_short, time)
+
+
+def _is_day_first(labels: Sequence[str], parts: list[Parts], order: str | None, source: str) -> bool:
+    unsure = [(label, own.numbers) for label, own in zip(labels, parts, strict=True) if own.could_swap]
+    if order or not unsure:
+        return order == "day-first"
+    day_first, month_first = (next((label for label, own in unsure if own[place] > 12), None) for place in (1, 2))
+    if day_first and month_first:
+        raise InputError(
+            f"{source}: {day_first!r} has the day first, and {month_first!r} the month. Write them one way."
+        )
+    example = next((label for label, own in unsure if own[1] != own[2]), None)
+    if not (day_first or month_first) and example:
+        raise InputError(
+            f"{source}: in {example!r} the day and the month could be either way round. "
+            'Set data.date_order to "day-first" or "month-first".'
+        )
+    return bool(day_first)
+
+
+def written(numbers: Sequence[int], times: str = "") -> str:
+    return "-".join([f"{numbers[0]:04d}", *(f"{number:02d}" for number in numbers[1:])]) + times
+
+
+def without_idle_times(dates: list[str]) -> list[str]:
+    days = [date.partition(" ")[0] for date in dates]
+    return days if len(set(days)) == len(set(dates)) else dates
+
+
+def _of_whole_numbers(labels: Sequence[str], kind: str, source: str, notes: list[str]) -> list[str]:
+    numbers = list(map(int, labels))
+    if kind == "year" or (kind != "day" and all(1000 < own < 3000 for own in numbers)):
+        return [written([own]) for own in numbers]
+    if kind == "date" and all(own in SPREADSHEET_DAYS for own in numbers):
+        dates = [str(SPREADSHEET_EPOCH + datetime.timedelta(own)) for own in numbers]
+        notes.append(f"{source}: the dates are read as a spreadsheet's day numbers, so that {labels[0]} is {dates[0]}.")
+        return dates
+    return []
+
+
+def parse_dates(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
+    """Empty where the labels only count the rows. `kind` is what their header calls them: date, year, day or row."""
+    if all(label.isascii() and label.isdigit() and len(label) <= 5 for label in labels):
+        return _of_whole_numbers(labels, kind, source, notes) if labels else []
+    found = list(map(_parts, labels))
+    if kind == "row" and not any(found):
+        return []
+    for label, own in zip(labels, found, strict=True):
+        if own is None or len(own.numbers) != len((found[0] or own).numbers):
+            raise InputError(f"{source}: {label!r} is not a date like the others. Write dates as 2001-12-31.")
+    parts = [own for own in found if own]
+    swap = _is_day_first(labels, parts, order, source)
+    dates = [(own.numbers[0], *own.numbers[:0:-1]) if swap and own.could_swap else own.numbers for own in parts]
+    has_360_days = {(2, 30)} == {own[1:] for own in dates if own[1:] == (2, 30) or own[2:] == (31,)}
+    for label, (year, month, day, *_) in zip(labels, ((*own, 1, 1) for own in dates), strict=True):
+        if not (
+            1 <= month <= 12 and 1 <= day <= (30 if has_360_days else calendar.monthrange(2000 + year % 400, month)[1])
+        ):
+            raise InputError(
+                f"{source}: there is no such date as {label!r}. If its order is the cause, set data.date_order."
+            )
+    if any(own.has_short_year for own in parts):
+        notes.append(
+            f"{source}: years of two digits are read as from {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
+        )
+    return without_idle_times([written(date, own.time) for date, own in zip(dates, parts, strict=True)])
+
+
+def year_and_month(date: str) -> tuple[int, int]:
+    """The month is 0 for a year alone."""
+    year, month, *_ = *date.partition(" ")[0].split("-"), "0"
+    return int(year), int(month)
+
+
+def rows_per_year(dates: Sequence[str]) -> float | None:
+    """Those of the fullest year, with 29 February as a quarter. A short unbroken record stands for whole years."""
+    if not dates:
+        return None
+    months = Counter(map(year_and_month, dates))
+    counts = Counter(year for year, _ in map(year_and_month, dates))
+    serial = [12 * year + month for year, month in months]
+    is_unbroken = max(serial) - min(serial) < len(months) and all(month for _, month in months)
+    if is_unbroken and len(months) < 24 and " " not in dates[0]:
+        return 12.0 if len(dates[0]) == 7 else 365.25
+    leap_days = Counter(date[:4] for date in dates if date[5:10] == "02-29")
+    if not leap_days or any(date[5:10] == "02-30" for date in dates):
+        return float(max(counts.values()))
+    return max(count - leap_days[f"{year:04d}"] for year, count in counts.items()) + max(leap_days.values()) / 4

@@ -1,0 +1,170 @@
+"""The cells of a delimited text file or a workbook, from its header on."""
+
+import csv
+import datetime
+import io
+import itertools
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hpcgsm.config.schema import DataSection
+from hpcgsm.data import headers
+from hpcgsm.errors import InputError, suggestion
+from hpcgsm.text import FALLBACK, open_bytes, open_text, tidy
+
+Row = tuple[int, list[str]]
+
+SAMPLE_ROWS = 80
+TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
+
+
+class Grid(NamedTuple):
+    header: list[str]
+    rows: Iterator[Row]
+    """Line numbers, and as many cells as the header has. The cells are not trimmed."""
+    delimiter: str
+    """Empty for a workbook."""
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that gives the most rows one width. Spaces count only if no other will do."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
+        return declared[1]
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+
+    def agreeing(delimiter: str) -> int:
+        widths = Counter(len(cells) for cells in _split(lines, delimiter) if len(cells) > 1)
+        return max(widths.values(), default=0)
+
+    best = max(";,\t|", key=agreeing)
+    return best if agreeing(best) >= 0.6 * agreeing(" ") else " "
+
+
+def _text_of(cell: object) -> str:
+    if isinstance(cell, datetime.datetime | datetime.date):
+        return cell.isoformat()
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else f"{cell:.17e}"  # which no decimal mark makes ambiguous
+    return "" if cell is None else str(cell)
+
+
+def _sheet_rows(path: Path, content: bytes, wanted: str | None) -> Iterator[Row]:
+    from openpyxl import load_workbook
+
+    try:
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+        filled = {
+            sheet.title: sheet
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+            and sum(
+                sum(cell is not None for cell in row) > 1
+                for row in sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
+            )
+            > 1
+        }
+        if len(filled) > 1 and wanted not in filled:
+            problem = f"has no sheet {wanted!r}" if wanted else "has several sheets with tables"
+            raise InputError(
+                f"{path} {problem}. Set data.sheet or data.sites_sheet. {suggestion(wanted or '', filled)}"
+            )
+        for sheet in [filled[wanted]] if wanted in filled else filled.values():
+            for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+                yield line, list(map(_text_of, row))
+    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, EOFError) as error:
+        raise InputError(f"{path} is not an xlsx workbook: {error}.") from None
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(tidy(cell)) for cell in cells)
+
+
+def _find_header(sample: list[Row]) -> int:
+    """Titles come before it. It is as full as the rows below, and if it can, has a word that we know."""
+    usual = Counter(len(cells) for _, cells in sample if _filled(cells) > 1).most_common(1)
+    width = usual[0][0] if usual else 1
+    fits = [i for i, (_, cells) in enumerate(sample) if _filled(cells) > 1 and _filled(cells) <= width]
+    fullest = max((_filled(sample[i][1]) for i in fits), default=0)
+    full = [i for i in fits if _filled(sample[i][1]) >= fullest - 1] or [0]
+    named = [i for i in full if headers.KNOWN & set(map(headers.key, sample[i][1]))]
+    return max(named[:3], key=lambda i: _filled(sample[i][1])) if named else full[0]
+
+
+def _body(path: Path, header: list[str], rows: Iterable[Row], is_sheet: bool, notes: list[str]) -> Iterator[Row]:
+    width = len(header)
+    for line, cells in rows:
+        first = tidy(cells[0])
+        if first == header[0] and list(map(tidy, cells[:width])) == header:
+            continue
+        is_total = headers.key(first) in TOTALS
+        is_note = not first[:1].isdigit() and " " in first and not any(map(tidy, cells[1:]))
+        if is_total or is_note or (first.startswith("#") and len(cells) != width):
+            notes.append(f"{path}, line {line}: {first[:40]!r} is taken for a total or a note, and left out.")
+            continue
+        if len(cells) != width:
+            if _filled(cells[width:]) or (len(cells) < width and not is_sheet):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} cells, but the header has {width}. Every row needs a cell for "
+                    "each column, and a cell that holds the separator needs quotes."
+                )
+            cells = (cells + [""] * width)[:width]
+        yield line, cells
+
+
+def _grid(path: Path, rows: Iterator[Row], delimiter: str, notes: list[str]) -> Grid:
+    rows = (row for row in rows if any(map(tidy, row[1])))
+    sample = list(itertools.islice(rows, SAMPLE_ROWS))
+    if not sample:
+        raise InputError(f"{path} is empty.")
+    first = _find_header(sample)
+    header, below = list(map(tidy, sample[first][1])), sample[first + 1 :]
+    header[0] = header[0].lstrip("# ")
+    # R leaves out the header of its row names.
+    if (
+        delimiter
+        and below
+        and all(len(cells) == len(header) + 1 for _, cells in below)
+        and any(tidy(cells[-1]) for _, cells in below)
+    ):
+        labels = [cells[0] for _, cells in below]
+        if headers.find(header, "date") != 0 or all(label.isdigit() for label in labels):
+            header.insert(0, "")
+    while len(header) > 1 and not header[-1]:
+        header.pop()
+    return Grid(header, _body(path, header, itertools.chain(below, rows), not delimiter, notes), delimiter)
+
+
+@contextmanager
+def open_grid(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> Iterator[Grid]:
+    with open_bytes(path) as file:
+        start = file.read(4)
+        if start == b"\xd0\xcf\x11\xe0":
+            raise InputError(f"{path} is an old or a locked Excel workbook. Save it as xlsx or CSV.")
+        if start == b"PK\x03\x04":
+            yield _grid(path, _sheet_rows(path, start + file.read(), sheet), "", notes)
+            return
+    with open_text(path, settings.encoding) as text:
+        if text.encoding == FALLBACK and not settings.encoding:
+            notes.append(
+                f"{path} is not UTF-8, and is read as Windows-1252. If its accents look wrong, set data.encoding."
+            )
+        sample = list(itertools.islice(text, SAMPLE_ROWS))
+        try:
+            delimiter = _delimiter(sample)
+            reader = _split(itertools.chain(sample, text), delimiter)
+            yield _grid(path, ((reader.line_num, cells) for cells in reader), delimiter, notes)
+        except csv.Error as error:
+            raise InputError(f"{path}: {error}. A quote may have been left open.") from None

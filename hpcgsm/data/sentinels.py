@@ -1,0 +1,60 @@
+"""Numbers that stand for a missing value."""
+
+import numpy as np
+
+from hpcgsm.data.records import Records
+from hpcgsm.errors import InputError
+
+_NEGATIVE = (-999999, -99999, -32768, -32767, -9999.99, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99)
+CODES = (*_NEGATIVE, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 99999, 999999)
+LARGEST_VALUE = 1e19  # fill values of climate archives start at 1e20
+SAMPLED_VALUES = 1_000_000
+
+
+def _place(records: Records, found: np.ndarray) -> str:
+    day, site = np.unravel_index(found.argmax(), found.shape)
+    when = f"on {records.dates[day]}" if records.dates else f"in row {day + 1}"
+    return (
+        f"{records.source}: {records.values[day, site]:g} at site "
+        f"{records.ids[site] if records.ids else site + 1} {when}"
+    )
+
+
+def _spellings(codes: list[float]) -> list[float]:
+    """As they come back from single precision too."""
+    return list(dict.fromkeys([*map(float, codes), *np.array(codes, np.float32).tolist()]))
+
+
+def blank_sentinels(records: Records, given: list[float | str] | None, notes: list[str]) -> None:
+    """In place. A usual code counts if it stands apart from the data. Among its neighbours it is a datum."""
+    values = records.values
+    if (infinite := np.isinf(values)).any():
+        raise InputError(f"{_place(records, infinite)} is infinite. Leave missing values empty or NA.")
+    values[(values > LARGEST_VALUE) | (values < -LARGEST_VALUE)] = np.nan
+    numbers = [code for code in given or () if not isinstance(code, str)]
+    if given is not None and (numbers or not given):
+        values[np.isin(values, _spellings(numbers))] = np.nan
+        return
+    coded = np.isin(values, _spellings(list(CODES)))
+    is_genuine = ~(coded | np.isnan(values))
+    if not (coded.any() and is_genuine.any()):
+        return
+    sample = values.ravel()[:: 1 + values.size // SAMPLED_VALUES][
+        is_genuine.ravel()[:: 1 + values.size // SAMPLED_VALUES]
+    ]
+    lowest, highest = values.min(where=is_genuine, initial=np.inf), values.max(where=is_genuine, initial=-np.inf)
+    for code in np.unique(values[coded]):
+        found = values == code
+        is_apart = code < lowest - sample.std() or (code < 0 <= lowest) or code > 2 * highest - lowest
+        neighbours = np.sum(np.abs(sample - code) < 0.05 * abs(code)) * values.size / max(len(sample), 1)
+        if is_apart:
+            notes.append(
+                f"{records.source}: {code:g} is read as missing, {found.sum():,} times. data.missing sets other codes."
+            )
+            values[found] = np.nan
+        elif code > highest + sample.std() or found.sum() > 2 + neighbours:
+            raise InputError(
+                f"{_place(records, found)} could be a code for a missing value. "
+                f"Set data.missing = [{code:g}] if it is, "
+                "and data.missing = [] if it is not."
+            )

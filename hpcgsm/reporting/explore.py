@@ -1,0 +1,99 @@
+"""A look at the data before any fit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hpcgsm.analysis import empirical
+from hpcgsm.config.load import ConfigSource, load_config
+from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.errors import warn
+from hpcgsm.parallel.pool import on_every_rank
+from hpcgsm.reporting import data_figures
+from hpcgsm.reporting.page import Page, write_pdfs
+from hpcgsm.store.tables import write_table
+
+CLUSTERED = 0.1  # the chance of a second exceedance, beyond that of independent days, that is worth a warning
+CAPTIONS = {
+    "sites": ("Sites", "Each site's threshold, and its share of missing values."),
+    "gaps": ("Gaps", "Where and when values are missing."),
+    "stability": (
+        "Threshold stability",
+        "Above a high enough threshold the shape stays level, within its 95% intervals, and the mean excess is linear.",
+    ),
+    "dependence": (
+        "Tail dependence",
+        "χ(u) is the chance that a site passes its u-quantile, given that another does. If it holds up as u rises, and "
+        "χ-bar(u) nears 1, the dependence is asymptotic. Curves that part by direction call for field.anisotropic.",
+    ),
+    "clustering": ("Clustering in time", "The models take the days to be independent."),
+}
+
+
+class Exploration(NamedTuple):
+    page: Path
+    tables: dict[str, pd.DataFrame]
+    figures: dict[str, Figure]
+    warnings: list[str]
+
+
+def _tables(dataset: Dataset, level: float) -> dict[str, pd.DataFrame]:
+    sites, chosen = dataset.sites, empirical.some_sites(len(dataset.sites.ids))
+    values, levels = dataset.values[:, chosen], empirical.usable_levels(len(dataset.values))
+    threshold = np.nanquantile(dataset.values, level, axis=0)
+    of_sites = {"site": sites.ids, **dict(zip(sites.axes, sites.as_given(sites.table, sites.source).T, strict=True))}
+    of_sites |= {"missing_share": np.isnan(dataset.values).mean(axis=0), "threshold": threshold}
+    return {
+        "sites": pd.DataFrame(of_sites | {"exceedances": (dataset.values > threshold).sum(axis=0)}),
+        "stability": empirical.threshold_stability(values, levels),
+        "dependence": empirical.tail_dependence(values, empirical.Pairs(sites.coordinates[chosen]), levels),
+        "clustering": empirical.clustering(values, level),
+    }
+
+
+def _clustering_warning(table: pd.DataFrame) -> list[str]:
+    first = table.iloc[0]
+    if not (first["chance"] > first["if_independent"] + CLUSTERED and first["chance_lower"] > first["if_independent"]):
+        return []
+    return [
+        f"The days are far from independent: {first['chance']:.0%} of exceedances are followed by another, against "
+        f"{first['if_independent']:.0%} by chance. "
+        "A fit's intervals will be too narrow, and levels will be passed in runs."
+    ]
+
+
+def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> Exploration:
+    config = load_config(source, overrides)
+    dataset, folder = load_dataset(config.data), Path(config.run.directory) / "explore"
+    level = config.threshold or min(0.95, empirical.usable_levels(len(dataset.values))[-1])
+    tables = _tables(dataset, level)
+    figures = {
+        "sites": data_figures.sites(tables["sites"], dataset, level),
+        "gaps": data_figures.gaps(dataset),
+        "stability": data_figures.stability(tables["stability"], dataset.units),
+        "dependence": data_figures.dependence(tables["dependence"], dataset.sites, level),
+        "clustering": data_figures.clustering(tables["clustering"]),
+    }
+    warnings, page = [*dataset.warnings, *_clustering_warning(tables["clustering"])], Page("The data, before any fit")
+    days, sites = dataset.values.shape
+    page.text(f"{sites:,} sites and {days:,} days, with {np.isnan(dataset.values).mean():.1%} of the values missing.")
+    page.warnings(warnings)
+    for name, figure in figures.items():
+        page.figure(*CAPTIONS[name], figure)
+    page.write(folder / "explore.html")
+    for name, table in tables.items():
+        write_table(folder / f"{name}.csv", table)
+    if pdf:
+        write_pdfs(folder, figures)
+    for text in warnings:
+        warn(text)
+    return Exploration(folder / "explore.html", tables, figures, warnings)
+
+
+def explore(config: ConfigSource, *, pdf: bool = False) -> Exploration:
+    """Describe a configuration's data, in the folder `explore` of its run directory. `pdf` also saves each figure."""
+    return on_every_rank(lambda _: explore_with(config, (), pdf), quiet=True)

@@ -1,0 +1,138 @@
+"""The report of a run."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hpcgsm.analysis import checks
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, stored_problem
+from hpcgsm.analysis.places import Places
+from hpcgsm.analysis.return_levels import DRAWS, PERIODS, site_levels
+from hpcgsm.errors import InputError
+from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.problem import Problem
+from hpcgsm.reporting import fit_figures, verdict
+from hpcgsm.reporting.page import Page, write_pdfs
+from hpcgsm.run import Run
+from hpcgsm.store.estimates import PROFILE
+
+MOST_LISTED_SITES = 1000
+CAPTIONS = {
+    "chains": ("Chains", "Chains that have converged overlap on the left, and are level, up to noise, on the right."),
+    "profiles": ("Profile likelihoods", "The values above the dashed line form a 95% interval."),
+    "layout": (
+        "Map",
+        "The sites, with the mesh of the field and the knots of the random scale, if the model has them.",
+    ),
+    "tails": (
+        "The sites' tails",
+        "Each site's largest values against the model's, with a 95% band. A good fit follows the line. "
+        "The sites are spread from the one that fits best to the one that fits worst.",
+    ),
+    "dependence": (
+        "Dependence by distance",
+        "How often two sites pass their u-quantiles on the same day, in the data and in records simulated "
+        "from the fit.",
+    ),
+    "return_levels": ("Return levels", "The level that a site passes once in that many years, on average."),
+}
+
+
+@dataclass
+class Contents:
+    answers: dict[str, str]
+    notes: list[str]
+    figures: dict[str, Figure] = field(default_factory=dict)
+    levels: pd.DataFrame | None = None
+
+
+def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
+    try:
+        year = fitted.days_per_year()
+    except InputError as error:
+        contents.notes.append(f"There are no return levels. {error}")
+        return
+    periods, dataset = np.array([period for period in PERIODS if period * year > 1.001], float), fitted.problem.dataset
+    contents.levels = site_levels(pool, Places.of_fit(fitted), periods, year, DRAWS, 1)
+    contents.figures["return_levels"] = fit_figures.return_levels(contents.levels, dataset.sites, dataset.units)
+    if flagged := (contents.levels["flag"] != "").sum():
+        contents.notes.append(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
+
+
+def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
+    contents, sites = Contents({"Has it converged?": verdict.convergence(run)}, []), problem.dataset.sites
+    contents.notes += [
+        text for text in (*problem.warnings, *run.warnings) if not text.startswith("The chains have not")
+    ]
+    radius = run.summary["estimate"].get("radius", problem.model.fixed.get("radius"))
+    if not run.summary.empty and not run.criteria:
+        contents.figures["chains"] = fit_figures.chains(run.posterior, sites)
+    if run.criteria and (run.directory / PROFILE).exists():
+        table = pd.read_csv(run.directory / PROFILE)
+        contents.figures["profiles"] = fit_figures.profiles(table, run.criteria["log_likelihood"], sites)
+    contents.figures["layout"] = fit_figures.layout(problem, radius)
+    if run.summary.empty:
+        return contents
+    fitted = Fitted.of(run, problem)
+    tails, chi = checks.tail_quantiles(pool, fitted), checks.dependence(pool, fitted)
+    contents.answers["Does it fit?"] = verdict.goodness(tails, chi)
+    contents.answers["Is the tail dependence asymptotic, and how far does it reach?"] = verdict.asymptotics(fitted)
+    contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
+    contents.figures["dependence"] = fit_figures.dependence(chi, sites)
+    _add_return_levels(contents, pool, fitted)
+    return contents
+
+
+def figures(run: RunSource, *, quiet: bool = False) -> dict[str, Figure]:
+    """The report's figures by name. `savefig` saves one, as PDF or in any other of matplotlib's formats."""
+    return on_every_rank(lambda pool: _contents(pool, own := as_run(run), stored_problem(own)).figures, quiet)
+
+
+def _introduction(problem: Problem) -> str:
+    config, (days, sites), dates = problem.config, problem.dataset.values.shape, problem.dataset.dates
+    span = f" from {min(dates)} to {max(dates)}" if dates else ""
+    censoring = (
+        f"censored below each site's {config.threshold:g} quantile" if config.threshold else "with nothing censored"
+    )
+    return (
+        f"The {config.model.name} model, with the {config.field.kind} field and {config.margins_kind} margins, fitted "
+        f"by {config.inference.method} to {sites:,} sites and {days:,} days{span}, {censoring}."
+    )
+
+
+def _levels_by_site(levels: pd.DataFrame) -> pd.DataFrame:
+    cells = [f"{row.estimate:.4g} ({row.lower:.4g} to {row.upper:.4g})" for row in levels.itertuples()]
+    periods = [f"{period:g}-year" for period in levels["period"].unique()]
+    table = pd.DataFrame(np.reshape(cells, (-1, len(periods))), pd.Index(levels["site"].unique(), name="site"), periods)
+    return table.head(MOST_LISTED_SITES).reset_index()
+
+
+def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
+    """Write `report.html` in the run directory, and with `pdf` each figure in its folder `figures`. Gives the page."""
+
+    def job(pool: Pool) -> Path:
+        own = as_run(run)
+        problem = stored_problem(own)
+        contents, page = _contents(pool, own, problem), Page(f"Spatial extremes: {own.directory.name}")
+        page.answers(contents.answers)
+        page.warnings(contents.notes)
+        page.text(_introduction(problem))
+        if not own.summary.empty:
+            page.heading("Estimates")
+            scalars = own.summary[~own.summary.index.str.endswith("]")].dropna(axis=1, how="all").reset_index()
+            names = {"lower": "2.5%", "upper": "97.5%", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS", "rhat": "R-hat"}
+            page.table(scalars.round({"ess_bulk": 0, "ess_tail": 0}).rename(columns=names))
+        for name, figure in contents.figures.items():
+            page.figure(*CAPTIONS[name], figure)
+        if contents.levels is not None:
+            page.text(f"In {problem.dataset.units or 'the units of the data'}, with 95% intervals.")
+            page.table(_levels_by_site(contents.levels))
+        page.write(own.directory / "report.html")
+        if pdf:
+            write_pdfs(own.directory / "figures", contents.figures)
+        return own.directory / "report.html"
+
+    return on_every_rank(job, quiet)
