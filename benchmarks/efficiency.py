@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import baseline_sweep_seconds, fit, processor, require_shared_files
+from harness import HEADLINE, baseline_sweep_seconds, fit, processor, require_shared_files
 
 MOST_SWEEPS = 3
 MOST_WHOLE_SWEEPS = 2500
@@ -38,6 +38,8 @@ def main() -> int:
     print(f"baseline sweep: {before:.3f} CPU s before the fit, {after:.3f} after")
     print(f"slowest: {ess.idxmin()}, with bulk ESS {ess.min():.0f} in {status['sampling_cpu_seconds']:.0f} CPU s")
     print(f"effective draw: {seconds:.2f} CPU s, or {seconds / sweep:.1f} sweeps (target {MOST_SWEEPS})")
+    of_scalars = status["sampling_cpu_seconds"] / ess[HEADLINE].min() / sweep
+    print(f"of the slowest of {', '.join(HEADLINE)}, which is {ess[HEADLINE].idxmin()}: {of_scalars:.1f} sweeps")
     print(f"whole fit: {result.wall_seconds:.0f} s on the clock, or {whole:,.0f} sweeps (target {MOST_WHOLE_SWEEPS:,})")
     print(f"peak memory: {result.peak_bytes / 1e6:.0f} MB (target {MOST_BYTES / 1e6:.0f})")
     saving = status["saving_seconds"] / status["elapsed_seconds"]

@@ -11,7 +11,9 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
@@ -21,7 +23,8 @@ from harness import HERE, fit, processor, require_shared_files
 from threadpoolctl import threadpool_limits
 
 from hpcgsm.config.load import load_config
-from hpcgsm.fields.range_table import RangeTable
+from hpcgsm.fields.covariance import CovarianceFamily
+from hpcgsm.fields.range_table import PANEL_WIDTH, RangeTable
 from hpcgsm.mcmc import block
 from hpcgsm.mcmc.likelihood import Process
 from hpcgsm.mcmc.sampler import Sampler
@@ -107,19 +110,25 @@ def serial_share(problem: Problem, state: dict[str, Any]) -> float:
     return 1 - (seconds["days"] - seconds["repeated"]) / whole
 
 
+def pace(ranks: int) -> tuple[float, dict[str, Any]]:
+    """The seconds of an iteration while sampling, and the chain's last state."""
+    with TemporaryDirectory() as directory:
+        settings = "inference.chains=1", f"inference.warmup={WARMUP}", "inference.draws=32"
+        run = fit("shot_study", Path(directory), *settings, ranks=ranks, quiet=True).run
+        return run.status()["seconds_per_iteration"], read_chain(list_checkpoints(Path(directory))[0], 0)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("projected", type=int, nargs="*", default=[16, 64, 256])
     options = parser.parse_args()
     require_shared_files()
-    paces = []
-    for ranks in (1, 2):
-        with TemporaryDirectory() as directory:
-            settings = "inference.chains=1", f"inference.warmup={WARMUP}", "inference.draws=30"
-            run = fit("shot_study", Path(directory), *settings, ranks=ranks, quiet=True).run
-            paces.append(run.status()["seconds_per_iteration"])
-            state = read_chain(list_checkpoints(Path(directory))[0], 0)
-    print(f"{processor()}\ntwo ranks: {paces[0] / paces[1]:.2f} times one (target {LEAST_SPEED_UP})")
+    (one, state), (two, _), (again, _) = map(pace, (1, 2, 1))
+    with ThreadPoolExecutor(2) as both:
+        side_by_side = fmean(seconds for seconds, _ in both.map(pace, (1, 1)))
+    speed_up = (one + again) / 2 / two
+    print(f"{processor()}\ntwo ranks: {speed_up:.2f} times one (target {LEAST_SPEED_UP})")
+    print(f"two separate fits at once, which is the machine's own limit: {(one + again) / side_by_side:.2f} times one")
 
     problem = build_problem(load_config(HERE / "configs" / "shot_study.toml"))
     panels, build_panel = {}, RangeTable._build_panel
@@ -131,6 +140,8 @@ def main() -> int:
         return panels[index]
 
     with threadpool_limits(1), np.errstate(all="ignore"), patch.object(RangeTable, "_build_panel", shared_panel):
+        for factor in np.exp(PANEL_WIDTH * np.arange(-1, 2)):  # so that none is built while a clock runs
+            CovarianceFamily(problem.model.field, {})._table(factor * state["reference"][0])
         alone = min(rehearse(problem, state, 1, None)[0] for _ in range(2))
         serial = serial_share(problem, state)
         print(f"the part that does not divide: {serial:.1%} (target {MOST_SERIAL:.0%})")
@@ -141,7 +152,7 @@ def main() -> int:
                 f"{team.calls / ITERATIONS:.1f} calls, {team.bytes_out / ITERATIONS:,.0f} bytes out "
                 f"and {team.bytes_back / ITERATIONS:,.0f} back."
             )
-    return int(paces[0] / paces[1] < LEAST_SPEED_UP or serial > MOST_SERIAL)
+    return int(speed_up < LEAST_SPEED_UP or serial > MOST_SERIAL)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,8 @@ def tail_dependence(values: Array, pairs: Pairs, levels: list[float]) -> pd.Data
         thresholds = np.nanquantile(values, level, axis=0)
         counts = np.array([pairs.counts(block, thresholds) for block in blocks])
         for name, direction in (("all", None), *zip(DIRECTIONS, range(len(DIRECTIONS)), strict=True)):
-            members = pairs.members(direction)
+            if not (members := pairs.members(direction)).size:
+                continue
             both, one, days = np.einsum("rb,bcg->crg", _resamples(len(blocks)), counts @ members)
             sizes = members.sum(axis=0)
             columns = {"level": level, "direction": name, "distance": pairs.distance @ members / sizes, "pairs": sizes}

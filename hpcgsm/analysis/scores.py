@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.conditional import DayChains
 
@@ -47,12 +47,16 @@ class Scorer:
     def has_deviance(self) -> bool:
         return self.fitted.problem.config.inference.method == "mcmc"
 
+    def hidden(self, fold: int) -> Mask:
+        """A random share of the sites, whatever the order of the data's columns."""
+        ranks = np.argsort(np.argsort(self.fitted.problem.dataset.sites.ids))
+        return np.random.default_rng(self.seed).permutation(len(ranks))[ranks] % FOLDS == fold
+
     def held_out(self, fold: int, days: Indices) -> Array:
         """The log-probability of each hidden value's bin, given the day's other values, summed over the sites."""
         model, rng = self.fitted.problem.model, np.random.default_rng([self.seed, days[0], 0])
         whole = self.fitted.problem.censored.observed.on_days(days)
-        ranks = np.argsort(np.argsort(self.fitted.problem.dataset.sites.ids))
-        hidden = np.random.default_rng(self.seed).permutation(len(ranks))[ranks] % FOLDS == fold
+        hidden = self.hidden(fold)
         bins = (whole.values[:, None] > self._edges).sum(axis=1)
         chains = DayChains(
             model, Observations(np.where(hidden, np.nan, whole.values), whole.threshold), self._draws[0], rng
@@ -99,7 +103,8 @@ class Scorer:
             of_margins += model.margins.from_data(observed, model.mixture, values).log_jacobian / DRAWS
         if problem.config.margins_kind != "ranks":
             of_margins -= observed.exceeds @ np.log(problem.censored.spread)
-        return mean - 2 * of_margins, deviance(*sums) - 2 * of_margins
+        # The means are of few draws, and their noise takes a known share off the difference.
+        return mean - 2 * of_margins, mean - (mean - deviance(*sums)) * DRAWS / (DRAWS - 1) - 2 * of_margins
 
     def __call__(self, task: tuple[int, Indices]) -> Array:
         """Rows: the held-out score and the two deviances."""

@@ -38,17 +38,25 @@ def _split(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that gives the most rows one width. Spaces count only if no other will do."""
+    """One that gives most rows one width, and if it can, a header with a word that we know. Spaces come last."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    tables = {delimiter: list(_split(lines, delimiter)) for delimiter in ";,\t| "}
+    usual = {
+        delimiter: max(
+            Counter(len(cells) for cells in rows if len(cells) > 1).items(), key=lambda own: own[1], default=(0, 0)
+        )
+        for delimiter, rows in tables.items()
+    }
 
-    def agreeing(delimiter: str) -> int:
-        widths = Counter(len(cells) for cells in _split(lines, delimiter) if len(cells) > 1)
-        return max(widths.values(), default=0)
+    def merit(delimiter: str) -> tuple[bool, bool, bool, int]:
+        width, agreeing = usual[delimiter]
+        words = (headers.key(cell) for cells in tables[delimiter] if width - 1 <= len(cells) <= width for cell in cells)
+        is_steady = agreeing >= 0.6 * max(count for _, count in usual.values())
+        return is_steady, any(len(word) > 2 and word in headers.KNOWN for word in words), delimiter != " ", agreeing
 
-    best = max(";,\t|", key=agreeing)
-    return best if agreeing(best) >= 0.6 * agreeing(" ") else " "
+    return max(tables, key=merit)
 
 
 def _text_of(cell: object) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcgsm.arrays import Array, Indices, Values
 from hpcgsm.estimators.quadratic import Correlation, Reduced
-from hpcgsm.estimators.radial import log_radial, log_sum, radial_terms
+from hpcgsm.estimators.radial import NEGLIGIBLE, log_radial, log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.mixtures.base import Mixture
 from hpcgsm.model import Model
@@ -22,8 +22,15 @@ def log_density(mixture: Mixture, values: Values, days: Reduced) -> Array:
     if not mixture.scales:
         return constant - days.residual / 2 + mixture.log_blurred_location(days.centre, days.precision**-0.5, values)
     terms = radial_terms(mixture, values, days.residual, days.sites - 1)
-    sd = np.exp(terms.log_scale) / np.sqrt(days.precision)[:, None]
-    return constant + log_sum(terms.logs + mixture.log_blurred_location(days.centre[:, None], sd, values))
+    # S's density is bounded, so only the terms within reach of a first estimate need it.
+    logs, sd = terms.logs, np.exp(terms.log_scale) / np.sqrt(days.precision)[:, None]
+    peaks = np.arange(len(logs)), logs.argmax(axis=1)
+    at_peaks = logs[peaks] + mixture.log_blurred_location(days.centre, sd[peaks], values)
+    rows, nodes = np.nonzero(logs > at_peaks[:, None] - NEGLIGIBLE)
+    terms_of_both = logs[rows, nodes] + mixture.log_blurred_location(days.centre[rows], sd[rows, nodes], values)
+    logs = np.full(logs.shape, -np.inf)
+    logs[rows, nodes] = terms_of_both
+    return constant + log_sum(logs)
 
 
 class FullLikelihood:

@@ -18,7 +18,7 @@ class Tuning:
 EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
 LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
 FROZEN = Tuning()
-SETTLING_ITERATIONS = 5
+SETTLING_ITERATIONS = 10
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ class Basis:
         self._last: tuple[float, tuple[Pairs, Array, dict[str, Array]]] | None = None
         self._is_estimated = is_estimated
         smallest, largest = radius_limits(sites, knots)
-        largest = max(largest, 2 * smallest)
+        largest = max(largest, 2 * smallest, radius)
         self.radius = Parameter(
             "radius",
             Uniform(lower=smallest, upper=largest),

@@ -5,7 +5,7 @@ import datetime
 import io
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from reading import read_texts
 
@@ -32,7 +32,7 @@ def written(rows, style):
     return text.getvalue().encode(style["encoding"])
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=400, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(st.data(), st.lists(NAMES, min_size=2, max_size=5, unique=True), STYLES, STYLES, st.booleans())
 def test_round_trip(tmp_path_factory, data, ids, style, of_sites, is_long):
     dates = data.draw(

@@ -1,0 +1,52 @@
+"""Asks GCC which of the loops that are marked for vectors it has vectorised, and how wide.
+
+It exits with status 1 if one has no version as wide as AVX2's registers.
+"""
+
+import re
+import subprocess
+import sys
+import sysconfig
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pybind11
+
+ROOT = Path(__file__).parents[1]
+LOOP_LINES = 14  # GCC names a line of the loop's head or body
+
+
+def widths() -> dict[tuple[str, int], int]:
+    """The widest vectors, in bytes, by file and line."""
+    flags = re.findall(r'"(-[Ofm][\w=-]+)"', (ROOT / "setup.py").read_text())
+    includes = f"-I{pybind11.get_include()}", f"-I{sysconfig.get_path('include')}"
+    found: dict[tuple[str, int], int] = {}
+    with TemporaryDirectory() as folder:
+        for source in (ROOT / "native").glob("*.cpp"):
+            program = ["g++", "-std=c++17", *flags, *includes, "-fopt-info-vec-optimized", "-c", source]
+            report = subprocess.run(
+                [*program, "-o", f"{folder}/a.o"], capture_output=True, text=True, check=True
+            ).stderr
+            for name, line, size in re.findall(
+                r"(\w+\.\wpp):(\d+):\d+: optimized: loop vectorized using (\d+)", report
+            ):
+                found[name, int(line)] = max(found.get((name, int(line)), 0), int(size))
+    return found
+
+
+def main() -> int:
+    found, widest = widths(), {}
+    for path in sorted((ROOT / "native").glob("*.?pp")):
+        marks = [n for n, line in enumerate(path.read_text().splitlines(), 1) if line.startswith("#pragma omp simd")]
+        for mark, following in zip(marks, [*marks[1:], 10**6], strict=False):
+            lines = range(mark, min(following, mark + LOOP_LINES))
+            widest[f"{path.name}:{mark}"] = max(found.get((path.name, line), 0) for line in lines)
+    print(f"{len(widest)} marked loops, by their widest vectors in bytes: {dict(Counter(widest.values()))}")
+    narrow = [place for place, size in widest.items() if size < 32]
+    print(f"narrower than 32: {', '.join(narrow) or 'none'}")
+    return int(bool(narrow))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
