@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import itertools
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -38,18 +40,17 @@ def open_bytes(path: Path) -> Iterator[Any]:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _is_utf8(file: Any) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while chunk := file.read(1 << 20):
-            decoder.decode(chunk)
-        decoder.decode(b"", final=True)
-    except UnicodeError:
-        return False
-    return True
+def _count_beyond_ascii(file: Any) -> tuple[int, int]:
+    """The characters that are sound UTF-8, and those that are not."""
+    decoder, sound, broken = codecs.getincrementaldecoder("utf-8")("surrogateescape"), 0, 0
+    for chunk in itertools.chain(iter(lambda: file.read(1 << 20), b""), [b""]):
+        if not (text := decoder.decode(chunk, final=not chunk)).isascii():
+            sound += len(re.findall("[^\0-\x7f\udc80-\udcff]", text))
+            broken += len(re.findall("[\udc80-\udcff]", text))
+    return sound, broken
 
 
-def _encoding(file: Any, path: Path, otherwise: str) -> str:
+def _encoding(file: Any, path: Path, code_page: str | None) -> str:
     start = file.read(400)
     for marks, name in MARKS:
         if start.startswith(marks):
@@ -60,14 +61,17 @@ def _encoding(file: Any, path: Path, otherwise: str) -> str:
     if b"\0" in start.rstrip(b"\0"):
         raise InputError(f"{path} is not a text file.")
     file.seek(0)
-    return "utf-8" if _is_utf8(file) else otherwise
+    sound, broken = _count_beyond_ascii(file)
+    if 0 < broken <= sound and not code_page:
+        raise InputError(f"{path} is partly UTF-8 and partly not. Save it again as UTF-8, or set data.encoding.")
+    return (code_page or FALLBACK) if broken else "utf-8"
 
 
 @contextmanager
 def open_text(path: Path, code_page: str | None = None) -> Iterator[TextIO]:
     """A file that is neither marked nor valid UTF-8 is read in the code page, or else in Windows-1252."""
     with open_bytes(path) as file:
-        encoding = _encoding(file, path, code_page or FALLBACK)
+        encoding = _encoding(file, path, code_page)
         file.seek(0)
         try:
             yield io.TextIOWrapper(file, encoding=encoding)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data import headers
+from hpcgsm.data.numbers import MISSING, TRACE
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.text import FALLBACK, open_bytes, open_text, tidy
 
@@ -132,6 +133,13 @@ def _body(path: Path, header: list[str], rows: Iterable[Row], is_sheet: bool, no
         yield line, cells
 
 
+def _is_wordy(cells: list[str]) -> bool:
+    texts = [tidy(cell).lower() for cell in cells]
+    return not (MISSING | TRACE).issuperset(texts) and not any(
+        re.match(r"[-+.\u2212]*\d|\w+\W+\d", own) for own in texts
+    )
+
+
 def _grid(path: Path, rows: Iterator[Row], delimiter: str, notes: list[str]) -> Grid:
     rows = (row for row in rows if any(map(tidy, row[1])))
     sample = list(itertools.islice(rows, SAMPLE_ROWS))
@@ -150,6 +158,8 @@ def _grid(path: Path, rows: Iterator[Row], delimiter: str, notes: list[str]) -> 
         labels = [cells[0] for _, cells in below]
         if headers.find(header, "date") != 0 or all(label.isdigit() for label in labels):
             header.insert(0, "")
+    if len(below) > 1 and _is_wordy(below[0][1]) and not _is_wordy(below[1][1]):
+        notes.append(f"{path}, line {below.pop(0)[0]}: a row with no number is taken for units, and left out.")
     while len(header) > 1 and not header[-1]:
         header.pop()
     return Grid(header, _body(path, header, itertools.chain(below, rows), not delimiter, notes), delimiter)

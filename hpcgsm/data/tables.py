@@ -19,6 +19,7 @@ from hpcgsm.errors import InputError, listing, suggestion
 from hpcgsm.text import tidy
 
 DESCRIPTIVE = ("elev", "elevation", "alt", "altitude", "height", "state", "country", "region", "unit", "units")
+REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "source")
 FLAG_ENDINGS = ("attributes", "flag", "flags", "qc", "quality")
 
 
@@ -26,7 +27,7 @@ class DateColumns(NamedTuple):
     kind: str
     parts: list[int]
     idle: list[int]
-    """Row names, and parts of the date that another column repeats."""
+    """Row names, remarks, and parts of the date that another column repeats."""
 
     def label(self, cells: list[str]) -> str:
         if len(self.parts) > 1:
@@ -50,25 +51,19 @@ def _date_columns(header: list[str], settings: DataSection, ids: Collection[str]
         kind, parts = "year", [year] if month is None else [year, month] if day is None else [year, month, day]
     else:
         kind, parts = ("day", [day]) if day is not None else ("row", row)
+    used += [i for i, name in enumerate(names) if headers.key(name) in REMARKS]
     return DateColumns(kind, parts, [i for i in used if i not in parts])
-
-
-def _is_row_of_units(label: str, cells: list[str]) -> bool:
-    return not any(map(str.isdigit, label)) and len(set(cells)) == 1 and tidy(cells[0])[:1] not in "0123456789-+."
 
 
 def _wide(grid: Grid, columns: DateColumns, numbers: Numbers, path: Path, dates: Callable[..., list[str]]) -> Records:
     dropped = sorted({*columns.parts, *columns.idle}, reverse=True)
     ids = [name for i, name in enumerate(grid.header) if i not in dropped]
     labels: list[str] = []
-    values, units = array("d"), ""
+    values = array("d")
     for line, cells in grid.rows:
         label = columns.label(cells)
         for i in dropped:
             del cells[i]
-        if columns.parts and not labels and _is_row_of_units(label, cells):
-            units = tidy(cells[0]).strip("()[]")
-            continue
         if columns.parts and not label and columns.kind != "row":
             raise InputError(f"{path}, line {line}: the date is missing.")
         try:
@@ -78,7 +73,7 @@ def _wide(grid: Grid, columns: DateColumns, numbers: Numbers, path: Path, dates:
         labels.append(label)
         require_size(len(labels), len(ids), str(path))
     table = np.frombuffer(values).reshape(len(labels), len(ids))
-    records = Records(str(path), table, ids, dates(labels, columns.kind) if columns.parts else [], units=units)
+    records = Records(str(path), table, ids, dates(labels, columns.kind) if columns.parts else [])
     return records.on_sites(
         np.array([bool(site) or not np.isnan(table[:, i]).all() for i, site in enumerate(ids)], bool)
     )
