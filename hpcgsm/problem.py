@@ -122,13 +122,13 @@ def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
     return _make_mixture(problem.config, problem.dataset.sites, problem.knots, coordinates)
 
 
-def field_at(problem: Problem, coordinates: Array) -> Field:
+def field_at(problem: Problem, coordinates: Array, without_mesh: bool = False) -> Field:
     """A mesh is made afresh, to be as fine at these places as it was at the sites."""
     field = problem.model.field
     shape = coordinates, field.diameter, 0.0 if field.is_anisotropic else None
-    if problem.mesh:
+    if problem.mesh and not without_mesh:
         return SpdeField(*shape[:2], build_mesh(coordinates, problem.mesh.edge, problem.mesh.extension), shape[2])
-    return type(field)(*shape)
+    return MaternField(*shape) if problem.mesh else type(field)(*shape)
 
 
 def _make_field(settings: FieldSection, sites: Sites, observed: Observations, mesh: Mesh | None) -> Field:

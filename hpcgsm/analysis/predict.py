@@ -29,6 +29,7 @@ from hpcgsm.store.tables import output_path, write_netcdf, write_table
 DRAWS = 50  # of the parameters. The samples of each come from separate chains.
 MOVES = 4
 TILE_ROWS, TILE_NUMBERS = 1000, 10_000_000
+MOST_MESHED = 300  # new sites; for more, kriging takes the Matern field that the mesh stands for
 SCENARIO_DRAWS = 100
 
 
@@ -44,12 +45,13 @@ class Conditional:
     @cached_property
     def _joint_field(self) -> Field:
         problem = self.places.fitted.problem
-        return field_at(problem, np.vstack([problem.model.field.coordinates, self.places.coordinates]))
+        coordinates = np.vstack([problem.model.field.coordinates, self.places.coordinates])
+        return field_at(problem, coordinates, without_mesh=len(self.places.ids) > MOST_MESHED)
 
     def _at_places(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
         if self.places.own is not None:
             return z[:, self.places.own]
-        lower, known = self._joint_field.root(values), z.shape[1]
+        lower, known = self._joint_field.root({"smoothness": 1.0, **values}), z.shape[1]
         white = solve_triangular(lower[:known, :known], z.T, lower=True).T
         return np.hstack([white, rng.standard_normal((len(z), len(self.places.ids)))]) @ lower[known:].T
 

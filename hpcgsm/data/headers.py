@@ -17,7 +17,7 @@ _SPELLINGS = {
     "day": "day dy dd da",
     "value": "value values val datavalue obs observation",
     "element": "element variable parameter datatype",
-    "row": " unnamed0 1 rownames rowname row index rowid",
+    "row": " unnamed0 rownames rowname row index rowid",
 }
 SPELLINGS = {role: words.split(" ") for role, words in _SPELLINGS.items()}
 KNOWN = {word for role, words in SPELLINGS.items() if role != "row" for word in words}

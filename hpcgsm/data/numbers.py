@@ -116,12 +116,17 @@ class Numbers(dict[str, float]):
 def reading_numbers(
     source: object, settings: DataSection, read: Callable[[Numbers], tuple[Result, str]]
 ) -> tuple[Result, Numbers]:
-    """`read` goes through a file, and also gives its delimiter. It starts again if a decimal comma turns up."""
+    """`read` goes through a file, and also gives its delimiter. It starts again if the other mark turns up."""
+    first = settings.decimal or "."
     try:
-        result, delimiter = read(numbers := Numbers(settings, settings.decimal or ".", bool(settings.decimal)))
+        result, delimiter = read(numbers := Numbers(settings, first, False))
     except _OtherMark:
-        result, delimiter = read(numbers := Numbers(settings, ",", True))
-    if not numbers.is_settled and numbers.doubtful and ("," in numbers.doubtful or delimiter == ";"):
+        result, delimiter = read(numbers := Numbers(settings, _OTHER[first], True))
+    if (
+        not (numbers.is_settled or settings.decimal)
+        and numbers.doubtful
+        and ("," in numbers.doubtful or delimiter == ";")
+    ):
         raise InputError(
             f"{source}: {numbers.doubtful!r} could have a decimal mark or a thousands mark. "
             'Set data.decimal to "." or ",".'

@@ -25,16 +25,16 @@ def _spellings(codes: list[float]) -> list[float]:
     return list(dict.fromkeys([*map(float, codes), *np.array(codes, np.float32).tolist()]))
 
 
-def blank_sentinels(records: Records, given: list[float | str] | None, notes: list[str]) -> None:
-    """In place. A usual code counts if it stands apart from the data. Among its neighbours it is a datum."""
+def _doubt(records: Records, code: float) -> InputError:
+    return InputError(
+        f"{_place(records, records.values == code)} could be a code for a missing value. "
+        f"Set data.missing = [{code:g}] if it is, and data.missing = [] if it is not."
+    )
+
+
+def _blank_usual_codes(records: Records, notes: list[str]) -> None:
+    """A code counts if it stands apart from the data. Among its neighbours it is a datum."""
     values = records.values
-    if (infinite := np.isinf(values)).any():
-        raise InputError(f"{_place(records, infinite)} is infinite. Leave missing values empty or NA.")
-    values[(values > LARGEST_VALUE) | (values < -LARGEST_VALUE)] = np.nan
-    numbers = [code for code in given or () if not isinstance(code, str)]
-    if given is not None and (numbers or not given):
-        values[np.isin(values, _spellings(numbers))] = np.nan
-        return
     coded = np.isin(values, _spellings(list(CODES)))
     is_genuine = ~(coded | np.isnan(values))
     if not (coded.any() and is_genuine.any()):
@@ -53,8 +53,25 @@ def blank_sentinels(records: Records, given: list[float | str] | None, notes: li
             )
             values[found] = np.nan
         elif code > highest + sample.std() or found.sum() > 2 + neighbours:
-            raise InputError(
-                f"{_place(records, found)} could be a code for a missing value. "
-                f"Set data.missing = [{code:g}] if it is, "
-                "and data.missing = [] if it is not."
-            )
+            raise _doubt(records, code)
+
+
+def _refuse_a_lone_negative(records: Records) -> None:
+    """Amounts that are often 0, and otherwise above it but for one number."""
+    negative = records.values[records.values < 0]
+    if len(negative) > 2 and np.ptp(negative) == 0 and np.sum(records.values == 0) > 0.05 * records.values.size:
+        raise _doubt(records, negative[0])
+
+
+def blank_sentinels(records: Records, given: list[float | str] | None, notes: list[str]) -> None:
+    """In place."""
+    values = records.values
+    if (infinite := np.isinf(values)).any():
+        raise InputError(f"{_place(records, infinite)} is infinite. Leave missing values empty or NA.")
+    values[(values > LARGEST_VALUE) | (values < -LARGEST_VALUE)] = np.nan
+    numbers = [code for code in given or () if not isinstance(code, str)]
+    if given is not None and (numbers or not given):
+        values[np.isin(values, _spellings(numbers))] = np.nan
+        return
+    _blank_usual_codes(records, notes)
+    _refuse_a_lone_negative(records)

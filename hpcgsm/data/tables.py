@@ -43,7 +43,7 @@ def _date_columns(header: list[str], settings: DataSection, ids: Collection[str]
         if settings.date_column not in header:
             raise InputError(f"data.date_column: {path} has no such column. {suggestion(settings.date_column, header)}")
         date = header.index(settings.date_column)
-    row = [0] if headers.find(names[:1], "row") == 0 or names[0] == "X" else []
+    row = [0] if headers.find(names[:1], "row") == 0 or names[0] in ("X", "...1") else []
     used = [*row, *(i for i in (date, year, month, day) if i is not None)]
     if date is not None:
         kind, parts = "date", [date]

@@ -113,7 +113,8 @@ class RankMargins(CopulaMargins):
             above = np.flatnonzero(y > self._threshold[sites])
             above = above[np.argsort(sites[above], kind="stable")]
             for site, own in enumerate(np.split(above, np.searchsorted(sites[above], np.arange(1, len(self._levels))))):
-                odds[own] = np.interp(y[own], self._levels[site], self._odds[site])
+                if len(own):
+                    odds[own] = np.interp(y[own], self._levels[site], self._odds[site])
             found = Probabilities(np.array([odds, np.zeros(len(y))]), {})
             if y.flags.writeable:
                 return found

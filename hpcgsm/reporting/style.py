@@ -65,7 +65,7 @@ def frame_map(axes: Axes, sites: Sites) -> None:
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     labels = ("longitude (°E)", "latitude (°N)") if sites.projection else ("x", "y")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=labels[0], ylabel=labels[1], aspect=stretch)
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
 
 
 def colour_map(axes: Axes, sites: Sites, values: Array, label: str, colours: str = "viridis") -> None:

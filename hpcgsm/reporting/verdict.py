@@ -16,6 +16,7 @@ from hpcgsm.reporting.style import distance_units
 from hpcgsm.run import Run
 
 DRAWS = 200
+STATES = {"running": "is still going", "stopped": "is stopped", "failed": "has failed"}
 NEGLIGIBLE_CHI = 0.05
 GAPS_IN_CHI = (0.03, 0.07)  # on average: up to the first is a good fit, and up to the second a rough one
 SHARES_OUTSIDE = (0.12, 0.3)  # the same, of the points outside their 95% bands
@@ -23,7 +24,9 @@ SHARES_OUTSIDE = (0.12, 0.3)  # the same, of the points outside their 95% bands
 
 def convergence(run: Run) -> str:
     state = run.status()["state"]
-    unfinished = "" if state == "finished" else f" The run is {state}, so this page shows what it has saved so far."
+    unfinished = (
+        "" if state == "finished" else f" The run {STATES[state]}, so this page shows what it has saved so far."
+    )
     if run.summary.empty:
         return f"Not yet: it has no estimates.{unfinished}"
     if run.criteria:

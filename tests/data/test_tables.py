@@ -127,7 +127,7 @@ def test_an_unclear_decimal_mark_must_be_given(read):
     text = "date;007;c\n2000-01-01;1,234;5\n2000-01-02;2,500;7\n"
     with pytest.raises(InputError, match=r"'1,234'.*data.decimal"):
         read(text)
-    assert read(text, SITES.replace(".", ""), decimal=",").values[0, 0] == 1.234
+    assert read(text, decimal=",").values[0, 0] == 1.234
     assert read(text, decimal=".").values[0, 0] == read(text.replace(";7", ";7.5")).values[0, 0] == 1234
     assert read(text.replace(",", ".").replace(";7", ";7,5")).values[0, 0] == 1234
 
@@ -149,6 +149,13 @@ def test_a_code_among_its_neighbours_is_a_datum_and_an_unclear_one_is_refused(rn
         load(rain, PLACES)
     assert np.isnan(load(rain, PLACES, missing=[999.9]).values[0, 0])
     assert load(rain, PLACES, missing=[]).values[0, 0] == rain[0, 0] == 999.9
+
+
+def test_a_lone_negative_value_in_rain_is_refused(rng):
+    rain = rng.exponential(size=(50, 3)).round()
+    rain[::9, 2] = -1
+    with pytest.raises(InputError, match=r"-1 at site 2 in row 1.*data.missing = \[-1\]"):
+        load(rain, PLACES)
 
 
 def test_traces_follow_the_stated_rule(read):

@@ -33,6 +33,21 @@ def test_it_resumes(stored, monkeypatch):
     xr.testing.assert_equal(after.isel(draw=slice(-2)), before)
 
 
+@pytest.mark.parametrize("name", ["run", "estimate"])
+def test_it_gives_answers_without_its_data_files(stored, name):
+    (stored / "values.csv").unlink()
+    levels = hpcgsm.return_levels(stored / name, [2], draws=4, quiet=True).sites
+    assert list(levels["site"]) == ["s0", "s1", "s2", "s3"]
+    assert (levels["estimate"] > 4).all()
+
+
+def test_a_bootstrap_is_extended(stored, monkeypatch):
+    monkeypatch.chdir(stored)
+    before, config = hpcgsm.open_run("estimate").posterior, tomllib.loads(Path("estimate.toml").read_text())
+    config["inference"]["bootstrap"] += 1
+    xr.testing.assert_equal(hpcgsm.fit(config, quiet=True).posterior.isel(draw=slice(3)), before)
+
+
 def test_a_later_format_is_refused(stored):
     manifest = stored / "run" / "run.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": FORMAT_VERSION + 1}))
