@@ -23,12 +23,12 @@ def main() -> int:
     parser.add_argument("--chains", type=int, default=4)
     options = parser.parse_args()
     config = write_grid(HERE / "runs" / f"grid-{options.sites}-{options.days}", options.sites, options.days)
-    settings = f"inference.chains={options.chains}", "inference.warmup=1", "inference.draws=1"
+    settings = f"inference.chains={options.chains}", "inference.warmup=1", "inference.draws=1", "sampler.cycles=1"
     with TemporaryDirectory() as directory:
         result = fit(config, Path(directory), *settings, ranks=RANKS)
         seconds = result.run.status()["sampling_cpu_seconds"] / options.chains
     expected = forecast_bytes(config, *settings, ranks=RANKS)
-    print(f"\n{processor()}\nan iteration of one chain: {seconds:.0f} CPU s")
+    print(f"\n{processor()}\na cycle of one chain: {seconds:.0f} CPU s")
     print(f"the ranks' peaks: {result.peak_bytes / 1e9:.2f} GB (target {MOST_BYTES / 1e9:.0f})")
     print(f"forecast: {expected / 1e9:.2f} GB")
     return int(result.peak_bytes > MOST_BYTES or abs(expected / result.peak_bytes - 1) > MOST_FORECAST_ERROR)

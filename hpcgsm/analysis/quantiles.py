@@ -1,6 +1,7 @@
 """Each site's quantiles at one value of the parameters."""
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from hpcgsm.analysis.importance import inflated_latents
@@ -12,23 +13,26 @@ from hpcgsm.mixtures.inversion import NEAR
 from hpcgsm.special import box_cox_log
 
 DAYS = 4000
-BINS = 800  # of log R
+STEP, MOST_BINS = 0.025, 1600  # of log R and of log x
+BINS_BELOW, BINS_ABOVE = 240, 80  # that x has beyond R's
 SITES_AT_ONCE = 200
 
 
 def _quantiles_of_scales(log_scales: Array, weights: Array, above: Array) -> Array:
     """Of R Z, from weighted draws of log R as (days, sites). Z is integrated out, and R is binned."""
-    low, high = log_scales.min(), min(log_scales.max(), log_scales.min() + 12 + np.quantile(log_scales, 0.9))
-    grid, sites = np.linspace(low, high + 1e-6, BINS), log_scales.shape[1]
-    cells, rests = np.divmod((np.minimum(log_scales, high) - low) / (grid[1] - grid[0]), 1)
-    cells = (cells.astype(int) + BINS * np.arange(sites)).ravel()
+    low, sites = log_scales.min(), log_scales.shape[1]
+    steps = np.minimum((log_scales - low) / STEP, MOST_BINS)
+    bins, cells = int(steps.max()) + 2, steps.astype(int)
+    rests = steps - cells
+    cells = (cells + bins * np.arange(sites)).ravel()
     shares = [(weights[:, None] * part).ravel() / weights.sum() for part in (1 - rests, rests)]
-    masses = np.bincount(cells, shares[0], BINS * sites) + np.bincount(cells + 1, shares[1], BINS * sites)
-    log_x = np.linspace(low - 7, high + 2, BINS)
-    survival = masses.reshape(sites, BINS) @ ndtr(-np.exp(log_x - grid[:, None]))
+    masses = np.bincount(cells, shares[0], bins * sites) + np.bincount(cells + 1, shares[1], bins * sites)
+    log_x = STEP * np.arange(-BINS_BELOW, bins + BINS_ABOVE)
+    kernel = toeplitz(ndtr(-np.exp(log_x[0] - STEP * np.arange(bins))), ndtr(-np.exp(log_x)))
+    survival = masses.reshape(sites, bins) @ kernel
     wanted = -np.log(np.minimum(above, 1 - above))
     sizes = [np.interp(own, -np.log(curve + 1e-300), log_x) for own, curve in zip(wanted.T, survival, strict=True)]
-    return np.sign(0.5 - above) * np.exp(np.transpose(sizes))
+    return np.sign(0.5 - above) * np.exp(low + np.transpose(sizes))
 
 
 def _of_a_blend(mixture: Mixture, values: Values, above: Array, rng: np.random.Generator) -> Array:

@@ -23,6 +23,7 @@ SHARES = (0.1, 0.5)
 DRAWS = 200
 SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
+FEWEST_PASSINGS, MOST_RATIO = 5, 2.0  # expected at a site, for the record to count; and of those seen to those
 BELOW, LEANS = "below threshold", "leans on values below threshold"
 
 
@@ -77,6 +78,23 @@ def site_levels(
     table = _summarize(halves, labels, places.fitted.problem.dataset.units)
     table.loc[table["estimate"] <= np.repeat(places.threshold + 1e-9, len(periods)), "flag"] = BELOW
     return table
+
+
+def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) -> list[str]:
+    """Of the first period at which the data pass the sites' levels far more or less often than they should."""
+    values = fitted.problem.dataset.values
+    for period, rows in table[table["flag"] == ""].groupby("period"):
+        expected = np.count_nonzero(~np.isnan(values)) / (period * days_per_year)
+        if len(rows) < values.shape[1] or expected < FEWEST_PASSINGS * values.shape[1]:
+            continue
+        ratio = np.count_nonzero(values > rows["estimate"].to_numpy()) / expected
+        if not 1 / MOST_RATIO < ratio < MOST_RATIO:
+            return [
+                f"The data pass the {period:g}-year levels {ratio:.2g} times as often as they should, so the "
+                "levels are "
+                f"too {'high' if ratio < 1 else 'low'}. Other margins may fit better."
+            ]
+    return []
 
 
 def _of_region(
@@ -137,6 +155,8 @@ def return_levels(
         usable = usable_periods(periods, year)
         of_sites = site_levels(pool, Places.of_fit(fitted), usable, year, draws, seed)
         write_table(path, of_sites)
+        for text in record_warning(fitted, of_sites, year):
+            warn(text)
         if not members:
             return ReturnLevels(of_sites, None, None)
         own_periods = of_sites["period"].to_numpy()[: len(usable)]

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcgsm.allocator import keep_freed_memory
 from hpcgsm.arrays import Array, Singles, Values
 from hpcgsm.mcmc import stretching
 from hpcgsm.mcmc.algebra import Layout, make_algebra
-from hpcgsm.mcmc.allocator import keep_freed_memory
 from hpcgsm.mcmc.centring import Centring
 from hpcgsm.mcmc.day_kernel import DayKernel, DayState
 from hpcgsm.mcmc.likelihood import Evaluation, Latents, Process, TileLikelihood

@@ -11,6 +11,7 @@ import rich.progress
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit on threads reaches it)
 from threadpoolctl import threadpool_limits
 
+from hpcgsm.allocator import keep_freed_memory
 from hpcgsm.parallel.launcher import writes_to_terminal
 from hpcgsm.parallel.team import Team, lead
 
@@ -62,5 +63,6 @@ class Pool:
 
 def on_every_rank(job: Callable[[Pool], Result], quiet: bool) -> Result:
     """Rank 0 does the job, and the others its tasks. All return its result."""
+    keep_freed_memory()
     with threadpool_limits(1), np.errstate(all="ignore"):
         return lead(lambda team: job(Pool(team, quiet)))

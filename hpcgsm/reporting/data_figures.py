@@ -15,10 +15,9 @@ MOST_CELLS = 1000, 300  # of the picture of the gaps
 @styled
 def sites(table: pd.DataFrame, dataset: Dataset, level: float) -> Figure:
     figure, ((left, right),) = panels(1, 2, style.map_height(dataset.sites, 2))
-    style.colour_map(left, dataset.sites, table["threshold"].to_numpy(), dataset.units or "units of the data")
-    style.colour_map(right, dataset.sites, 100 * table["missing_share"].to_numpy(), "% of days", "cividis")
-    left.set_title(f"{level:g} quantile")
-    right.set_title("missing")
+    title = with_units(f"{level:g} quantile", dataset.units)
+    style.colour_map(left, dataset.sites, table["threshold"].to_numpy(), title)
+    style.colour_map(right, dataset.sites, 100 * table["missing_share"].to_numpy(), "missing (% of days)", "cividis")
     return figure
 
 

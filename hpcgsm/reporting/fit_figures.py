@@ -88,7 +88,8 @@ def tails(table: pd.DataFrame, units: str) -> Figure:
         own.fill_between(rows["fitted"], rows["lower"], rows["upper"], color=SKY, alpha=0.35, linewidth=0)
         own.plot(rows["fitted"], rows["fitted"], color=BLUE, linewidth=1)
         own.plot(rows["fitted"], rows["observed"], ".", color="black", markersize=4)
-        own.set_title(site[:28])
+        low, high = rows[["fitted", "observed"]].min(axis=None), rows[["fitted", "observed"]].max(axis=None)
+        own.set(title=site[:28], ylim=(low - 0.05 * (high - low), high + 0.2 * (high - low) + 1e-12))
     for own in axes.flat[len(shown) :]:
         own.set_visible(False)
     figure.supxlabel(with_units("fitted quantile", units), fontsize=10)
@@ -119,10 +120,8 @@ def return_levels(table: pd.DataFrame, sites: Sites, units: str) -> Figure:
     figure, axes = panels(2, len(periods), style.map_height(sites, len(periods)), sharex=True, sharey=True)
     for (above, below), period in zip(axes.T, periods, strict=True):
         rows = table[table["period"] == period]
-        style.colour_map(above, sites, rows["estimate"].to_numpy(), units or "units of the data")
-        style.colour_map(below, sites, rows["sd"].to_numpy(), units or "units of the data", "cividis")
-        above.set_title(f"{period:g}-year level")
-        below.set_title("its standard deviation")
+        style.colour_map(above, sites, rows["estimate"].to_numpy(), with_units(f"{period:g}-year level", units))
+        style.colour_map(below, sites, rows["sd"].to_numpy(), with_units("its SD", units), "cividis")
     for own in axes.flat:
         own.label_outer()
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hpcgsm.analysis import checks
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, stored_problem
 from hpcgsm.analysis.places import Places
-from hpcgsm.analysis.return_levels import DRAWS, PERIODS, site_levels
+from hpcgsm.analysis.return_levels import DRAWS, PERIODS, record_warning, site_levels
 from hpcgsm.errors import InputError
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem import Problem
@@ -58,6 +58,7 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
     periods, dataset = np.array([period for period in PERIODS if period * year > 1.001], float), fitted.problem.dataset
     contents.levels = site_levels(pool, Places.of_fit(fitted), periods, year, DRAWS, 1)
     contents.figures["return_levels"] = fit_figures.return_levels(contents.levels, dataset.sites, dataset.units)
+    contents.notes += record_warning(fitted, contents.levels, year)
     if flagged := (contents.levels["flag"] != "").sum():
         contents.notes.append(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
 
@@ -103,8 +104,14 @@ def _introduction(problem: Problem) -> str:
     )
 
 
+def _rounded(estimate: float, lower: float, upper: float) -> list[str]:
+    """To the first digit of the interval's width."""
+    places = max(0, -int(np.floor(np.log10(max(upper - lower, 1e-4 * abs(estimate), 1e-30) / 3))))
+    return [f"{own:.{places}f}" for own in (estimate, lower, upper)]
+
+
 def _levels_by_site(levels: pd.DataFrame) -> pd.DataFrame:
-    cells = [f"{row.estimate:.4g} ({row.lower:.4g} to {row.upper:.4g})" for row in levels.itertuples()]
+    cells = ["{} ({}\u2013{})".format(*_rounded(row.estimate, row.lower, row.upper)) for row in levels.itertuples()]
     periods = [f"{period:g}-year" for period in levels["period"].unique()]
     table = pd.DataFrame(np.reshape(cells, (-1, len(periods))), pd.Index(levels["site"].unique(), name="site"), periods)
     return table.head(MOST_LISTED_SITES).reset_index()

@@ -65,12 +65,14 @@ def frame_map(axes: Axes, sites: Sites) -> None:
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     labels = ("longitude (°E)", "latitude (°N)") if sites.projection else ("x", "y")
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=labels[0], ylabel=labels[1], aspect=stretch)
-    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    for axis, share in zip("xy", (high - low) / [stretch, 1] / np.max((high - low) / [stretch, 1]), strict=True):
+        axes.locator_params(axis, nbins=max(3, round(5 * share)), steps=[1, 2, 5, 10])  # type: ignore[arg-type]
 
 
-def colour_map(axes: Axes, sites: Sites, values: Array, label: str, colours: str = "viridis") -> None:
+def colour_map(axes: Axes, sites: Sites, values: Array, title: str, colours: str = "viridis") -> None:
     size, few = np.clip(4500 / len(values), 2, 70), len(values) < 1000
     x, y = sites.to_map(sites.coordinates).T
     dots = axes.scatter(x, y, s=size, c=values, cmap=colours, edgecolors="black", linewidths=0.3 * few)
     frame_map(axes, sites)
-    axes.figure.colorbar(dots, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+    axes.figure.colorbar(dots, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
+    axes.set_title(title)

@@ -51,10 +51,13 @@ def goodness(tails: pd.DataFrame, chi: pd.DataFrame) -> str:
     grades = int(np.searchsorted(SHARES_OUTSIDE, outside)), int(np.searchsorted(GAPS_IN_CHI, excess))
     words = "well", "roughly", "badly"
     leaning = "" if not grades[1] else f" The model has too {'much' if gap.mean() > 0 else 'little'} of it overall."
+    side = "heavier" if (tails["observed"] < tails["fitted"])[tails["order"] <= 5].mean() > 0.5 else "lighter"
+    of_tails = "" if not grades[0] else f" The model's tails are mostly {side} than the data's."
     return (
         f"{('Yes', 'Roughly', 'No')[max(grades)]}. "
         f"The sites' own tails fit {words[grades[0]]}: {outside:.0%} of the points "
-        f"checked lie outside their 95% bands. The dependence between sites fits {words[grades[1]]}: the chance of a "
+        f"checked lie outside their 95% bands.{of_tails} The dependence between sites fits "
+        f"{words[grades[1]]}: the chance of a "
         f"joint exceedance is off by {gap.abs().mean():.2f} on average.{leaning}"
     )
 

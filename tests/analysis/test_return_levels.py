@@ -73,6 +73,14 @@ def test_what_the_model_was_not_fitted_to_is_flagged(unbroken, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"a.nc", "a_regions.nc", "a_shares.nc"}
 
 
+@pytest.mark.parametrize(("truth", "warning"), [("gaussian", ""), ("sm3", "so the levels are too low")])
+def test_levels_that_the_record_contradicts_get_a_warning(tmp_path, capsys, truth, warning):
+    run = known_run(tmp_path, described("gaussian", SITES), simulated(described(truth, SITES), 4000))
+    hpcgsm.return_levels(run, draws=2, quiet=True)
+    errors = capsys.readouterr().err
+    assert ("The data pass" in errors, warning in errors) == (bool(warning), True)
+
+
 def test_regions_from_geojson_with_a_hole(tmp_path):
     config = described("gaussian", SITES)
     run = known_run(tmp_path, config, simulated(config, 50))
