@@ -78,13 +78,18 @@ def unconstrain(value: float, lower: float, upper: float) -> float:
     return math.log(value - lower) - (0.0 if math.isinf(upper) else math.log(upper - value))
 
 
+def _rate_span(lower: float, upper: float) -> float:
+    return RATE_UNIT * (1 / lower - 1 / upper) if lower else math.inf
+
+
 def constrain_rate(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """As `constrain`, but linear in the reciprocal of a small value, as the likelihood is. One step size then does."""
-    excess = 1 / (1 / (upper - lower) + np.logaddexp(0, -position) / RATE_UNIT)
-    growth = excess * expit(-position) / RATE_UNIT
-    return lower + excess, excess * growth, 2 * growth - expit(position)
+    """As `constrain`, but linear in the reciprocal away from its ends, as the likelihood is. So one step suits."""
+    span = _rate_span(lower, upper)
+    value = 1 / (1 / upper + (np.logaddexp(0, -position) - np.logaddexp(0, -position - span)) / RATE_UNIT)
+    growth = value * expit(-position) * expit(position + span) * -math.expm1(-span) / RATE_UNIT
+    return value, value * growth, 2 * growth - expit(position) + expit(-position - span)
 
 
 def unconstrain_rate(value: float, lower: float, upper: float) -> float:
-    softplus = RATE_UNIT * (1 / (value - lower) - 1 / (upper - lower))
-    return -softplus - math.log(-math.expm1(-softplus))
+    reach = _rate_span(value, upper)
+    return math.log(math.expm1(reach - _rate_span(lower, upper)) / math.expm1(-reach)) - reach

@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,7 +43,10 @@ def _delimiter(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
-    tables = {delimiter: list(_split(lines, delimiter)) for delimiter in ";,\t| "}
+    tables: dict[str, list[list[str]]] = {",": []}
+    for delimiter in ";,\t| ":
+        with suppress(csv.Error):  # with the wrong one, a long line is too large a cell
+            tables[delimiter] = list(_split(lines, delimiter))
     usual = {
         delimiter: max(
             Counter(len(cells) for cells in rows if len(cells) > 1).items(), key=lambda own: own[1], default=(0, 0)
@@ -57,7 +60,7 @@ def _delimiter(lines: list[str]) -> str:
         is_steady = agreeing >= 0.6 * max(count for _, count in usual.values())
         return is_steady, any(len(word) > 2 and word in headers.KNOWN for word in words), delimiter != " ", agreeing
 
-    return max(tables, key=merit)
+    return max((delimiter for delimiter in ";,\t| " if delimiter in tables), key=merit)
 
 
 def _text_of(cell: object) -> str:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcgsm.allocator import keep_freed_memory
+from hpcgsm.allocator import keep_freed_memory, return_freed_memory
 from hpcgsm.arrays import Array, Singles, Values
 from hpcgsm.mcmc import stretching
 from hpcgsm.mcmc.algebra import Layout, make_algebra
@@ -19,6 +19,7 @@ from hpcgsm.mcmc.tiles import Tile
 from hpcgsm.mcmc.tuning import Settings, Tuning
 from hpcgsm.model import Model
 
+ITERATIONS_PER_TRIM = 8
 FIRST_SPREAD = 0.3  # of the mixture's latents; a storm that starts with a tiny R drags the parameters far away
 
 
@@ -111,6 +112,8 @@ class Block:
 
     def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
         """Unless the chain's likelihood was kept, `propose` must follow."""
+        if chain == 0 and iteration % ITERATIONS_PER_TRIM == 0:
+            return_freed_memory()
         self._rngs = {index: stream(self._settings.seed, chain, iteration, index) for index in self._tiles}
         self._kernels = {
             index: DayKernel(state, self._rngs[index], self._settings.leapfrog_steps, tuning)

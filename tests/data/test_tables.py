@@ -272,6 +272,13 @@ def test_bad_sites_are_explained(read, sites, message):
         read(sites=sites)
 
 
+def test_a_very_wide_table(read):
+    ids = [f"site{number:05d}" for number in range(20_000)]
+    values = ",".join(["date", *ids]) + "".join(f"\n2000-01-0{day}" + f",{day}.5" * len(ids) for day in (1, 2))
+    sites = "site,x,y" + "".join(f"\n{site},{number % 100},{number // 100}" for number, site in enumerate(ids))
+    assert read(values, sites).values.sum() == 4 * len(ids)
+
+
 def test_too_much_is_refused_before_it_has_all_been_read(read, monkeypatch):
     monkeypatch.setattr(records, "MOST_VALUES", 5)
     with pytest.raises(InputError, match=r"2 days or more.*data.box"):

@@ -182,6 +182,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     walkers = 0 if model.has_gradient.all() else 3
     # On the logit scale a uniform prior is wide, and takes longer steps to cross.
     precisions = {p.name: 3.0 if p.prior.distribution == "uniform" else 12.0 for p in model.scalars}
+    precisions["rate_lower"] = 0.0  # its own coordinate is wider still
     information = model.flatten(precisions | {v.name: 12 + v.sd**-2 for v in model.vectors})
     information += model.flatten({"margin_coefficients": SITES * DAYS * 3.0})  # every value bears on them
     shear = 0.15 if sections is STUDENT else 0.06  # the case that must show a wrong shear
