@@ -114,10 +114,10 @@ def _choose_places(
     if len(chosen[0]) == 0:
         raise InputError(f"No site of {source} lies in data.box.")
     ranked = dict(zip(space, chosen, strict=True))
-    for role, own in zip(roles, where, strict=True):
+    for role, places in zip(roles, where, strict=True):
         if len(space) > 1 and axes[role].ndim == 1:  # so that the stride starts in the south-west
             west = settings.box[0] if settings.box else -180
-            ranked[axes[role].dims[0]] = (own[chosen] - west) % 360 if role == "lon" else own[chosen]
+            ranked[axes[role].dims[0]] = (places[chosen] - west) % 360 if role == "lon" else places[chosen]
     steps = np.array([np.unique(own, return_inverse=True)[1] for own in ranked.values()])
     chosen = tuple(own[(steps % settings.stride == 0).all(axis=0)] for own in chosen)
     require_size(1, len(chosen[0]), source)

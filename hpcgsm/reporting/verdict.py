@@ -71,7 +71,7 @@ def _chance_of_dependence(fitted: Fitted) -> float:
     mixture, draws = fitted.model.mixture, [fitted.spread_draw(number, DRAWS) for number in range(DRAWS)]
     if isinstance(mixture, Stable):
         return float(np.mean([np.mean(mixture.powers(values) > 0.5) for values in draws]))
-    return np.count_nonzero([mixture.tail_limits(np.array(0.9), values, True)[0] for values in draws]) / DRAWS
+    return sum(bool(mixture.tail_limits(np.array(0.9), values, True)[0]) for values in draws) / DRAWS
 
 
 def _reach(fitted: Fitted) -> str:
