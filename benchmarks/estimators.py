@@ -2,6 +2,7 @@
 
 Each time is of a whole `hpcgsm.fit` on one core. The plain versions are too slow for some sizes, so the ratio has its
 own, at which both are timed. Run it on an idle machine. It exits with status 1 if a target is missed.
+Numbers choose cases, and --alone leaves out the plain versions.
 """
 
 import sys
@@ -36,7 +37,7 @@ CASES = [
     Case("likelihood", "lm1", "identity", (100, 500), (50, 40), 2),
     Case("likelihood", "lsm1", "identity", (100, 500), (0, 0), 2),
     Case("censored", "hot", "uniform", (15, 1000), (0, 0), 30),
-    Case("censored", "sm3", "uniform", (15, 1000), (5, 300), 30),
+    Case("censored", "sm3", "uniform", (15, 1000), (8, 300), 30),
 ]
 
 
@@ -66,7 +67,7 @@ def main() -> int:
     print(processor())
     fit(CASES[-1], *simulate(CASES[-1], 3, 300))  # loads the libraries
     missed = False
-    for case in CASES:
+    for case in [CASES[int(word)] for word in sys.argv[1:] if word.isdigit()] or CASES:
         seconds, found = fit(case, *simulate(case, *case.size))
         missed |= seconds > case.target
         print(f"{case[:4]}: {seconds:.2f} s (target {case.target}) {found}", flush=True)

@@ -70,7 +70,7 @@ def lm2_two_step(x: np.ndarray, places: np.ndarray) -> list[float]:
 
     field = minimise(cost, FIELD_START)
     sd = np.sqrt(matern(places, *field).mean())
-    return [*minimise(statistic, [1.0, 1.0]), *field]
+    return [*minimise(statistic, [1.5, 1.5]), *field]
 
 
 def lm1_integrated(x: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ def lm1_integrated(x: np.ndarray, places: np.ndarray) -> np.ndarray:
 
         return -np.log([density(day) for day in x]).sum()
 
-    return minimise(cost, [1.0, *FIELD_START])
+    return minimise(cost, [1.5, *FIELD_START])
 
 
 def student_censored(uniform: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data import headers
-from hpcgsm.data.numbers import MISSING, TRACE
+from hpcgsm.data.numbers import MISSING, MOST_REMEMBERED, TRACE
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.text import FALLBACK, open_bytes, open_text, tidy
 
@@ -117,7 +117,11 @@ def _find_header(sample: list[Row]) -> int:
 
 def _body(path: Path, header: list[str], rows: Iterable[Row], is_sheet: bool, notes: list[str]) -> Iterator[Row]:
     width = len(header)
+    ordinary: set[str] = set()  # first cells that have passed, since a long table repeats them
     for line, cells in rows:
+        if cells[0] in ordinary and len(cells) == width:
+            yield line, cells
+            continue
         first = tidy(cells[0])
         if first == header[0] and list(map(tidy, cells[:width])) == header:
             continue
@@ -133,6 +137,8 @@ def _body(path: Path, header: list[str], rows: Iterable[Row], is_sheet: bool, no
                     "each column, and a cell that holds the separator needs quotes."
                 )
             cells = (cells + [""] * width)[:width]
+        if first != header[0] and len(ordinary) < MOST_REMEMBERED:
+            ordinary.add(cells[0])
         yield line, cells
 
 

@@ -108,6 +108,8 @@ class _SiteRows:
 
     def note(self, site: str, cells: list[str]) -> None:
         first = self.first.setdefault(site, cells)
+        if not self._columns:
+            return
         for i in [i for i in self._columns if cells[i] != first[i] and cells[i].strip()]:
             if not first[i].strip():
                 first[i] = cells[i]
