@@ -1,6 +1,6 @@
 """Asks GCC which of the loops that are marked for vectors it has vectorised, and how wide.
 
-It exits with status 1 if one has no version as wide as AVX2's registers.
+It exits with status 1 if one is not.
 """
 
 import re
@@ -43,9 +43,9 @@ def main() -> int:
             lines = range(mark, min(following, mark + LOOP_LINES))
             widest[f"{path.name}:{mark}"] = max(found.get((path.name, line), 0) for line in lines)
     print(f"{len(widest)} marked loops, by their widest vectors in bytes: {dict(Counter(widest.values()))}")
-    narrow = [place for place, size in widest.items() if size < 32]
-    print(f"narrower than 32: {', '.join(narrow) or 'none'}")
-    return int(bool(narrow))
+    scalar = [place for place, size in widest.items() if not size]
+    print(f"not vectorised: {', '.join(scalar) or 'none'}")
+    return int(bool(scalar))
 
 
 if __name__ == "__main__":

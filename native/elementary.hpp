@@ -30,7 +30,8 @@ HPCGSM_INLINE T polynomial(const Coefficient (&coefficients)[Terms], T x) {
     const T square = x * x;
     T odd = coefficients[0];
     T even = coefficients[1];
-#pragma GCC unroll 16
+    static_assert(Terms <= 64, "a loop that is left here keeps the caller's from being vectorised");
+#pragma GCC unroll 32
     for (int i = 2; i < Terms; i += 2) {
         odd = odd * square + coefficients[i];
         even = even * square + coefficients[i + 1];
