@@ -18,12 +18,11 @@ from hpcgsm.mcmc.shared_kernel import FIRST_LOG_STEP, Location, SharedKernel, Sh
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.streams import SHARED, START, stream
 from hpcgsm.mcmc.target import Target
-from hpcgsm.mcmc.tuning import EARLY, Settings, Tuning
+from hpcgsm.mcmc.tuning import EARLY, SETTLING_MOVES, Settings, Tuning
 from hpcgsm.model import Model
 from hpcgsm.parallel.team import Team
 
 SETTLING_KEY = 2**31  # stands for an iteration in the random streams
-SETTLING_MOVES = 10  # of the latents alone
 CYCLES_PER_PROBE = 4
 DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
 ITERATIONS_PER_RESPONSE = 2
@@ -130,9 +129,9 @@ class Sampler:
 
     def advance(self, chain: int, iteration: int) -> Draw:
         """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
-        if iteration > (settling := self._settings.settling):
+        if iteration > self._settings.settling:
             return self._sample(chain, iteration)
-        moves = range((iteration - 1) * SETTLING_MOVES // settling, iteration * SETTLING_MOVES // settling)
+        moves = range(iteration - 1, iteration)
         rng = stream(self._settings.seed, chain, iteration, SHARED)
         self._settle(self._states[chain], self._begin(chain, iteration, EARLY), moves, rng)
         return Draw({}, self._failures())

@@ -18,7 +18,7 @@ class Tuning:
 EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
 LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
 FROZEN = Tuning()
-SETTLING_ITERATIONS = 10
+SETTLING_MOVES = 10  # of the latents alone, one an iteration
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Settings:
     @property
     def settling(self) -> int:
         """The first iterations, in which only the latents move. With too short a warm-up they do so before it."""
-        return SETTLING_ITERATIONS if self.warmup >= 4 * SETTLING_ITERATIONS else 0
+        return SETTLING_MOVES if self.warmup >= 4 * SETTLING_MOVES else 0
 
     def tuning(self, iteration: int) -> Tuning:
         """Iterations count from 1."""
