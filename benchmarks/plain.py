@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import integrate, optimize, special, stats
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, pdist, squareform
 
 FIELD_START = [25.0, 0.7]
 
@@ -16,6 +16,12 @@ def matern(places: np.ndarray, length: float, smoothness: float) -> np.ndarray:
     h = pdist(places) / length
     profile = h**smoothness * special.kv(smoothness, h) / special.gamma(smoothness) / 2 ** (smoothness - 1)
     return squareform(profile) + np.eye(len(places))
+
+
+def wendland(places: np.ndarray, knots: np.ndarray, radius: float) -> np.ndarray:
+    h = np.minimum(cdist(places, knots) / radius, 1)
+    weights = (1 - h) ** 6 * (35 * h**2 + 18 * h + 3)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def minimise(cost: Callable[..., float], start: list[float]) -> np.ndarray:

@@ -62,7 +62,7 @@ class Team:
             self._world.broadcast(pickle.dumps((_CALL, self._posted, method, arguments)))
         return self._collect(method, arguments)
 
-    def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def call_each(self, method: Method, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
         """As `call`, with its own arguments for each rank."""
         if self.size > 1:
             messages = [pickle.dumps(own) for own in arguments[1:]]

@@ -1,0 +1,159 @@
+"""Simulation-based calibration (Talts et al. 2018) of whole fits, with their own starts and warm-up.
+
+Each replicate draws parameters from the prior, simulates 12 sites by 80 days in plain NumPy, leaves out a tenth of the
+values, censors four fifths of the rest, and fits one chain. The truth's rank among the thinned draws must be uniform.
+Only the SPDE's correlation comes from hpcgsm, by a direct solve. It exits with status 1 if any test rejects at 1% in
+all, or if the same tests miss a truth that is moved by half a posterior standard deviation.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plain
+from replicates import generator, posterior_draws, run_study, under_an_exceedance
+from scipy import special, stats
+
+from hpcgsm.config.load import load_config
+from hpcgsm.problem import build_problem
+
+SITES, DAYS, GAPS, EXCEEDANCES = 12, 80, 8, 14  # the last two at each site
+RANKS, THINNING, BINS = 40, 5, 8
+RADIUS, COEFFICIENT_SD = 0.9, 1.0
+LEVEL, MOVED_BY = 0.01, 0.5
+PLACES = np.random.default_rng(0).random((SITES, 2))
+
+PRIORS = {
+    "range": (stats.lognorm(0.5, scale=0.3), {"distribution": "lognormal", "median": 0.3, "log_sd": 0.5}),
+    "ratio": (stats.beta(6, 2), {"distribution": "beta", "a": 6, "b": 2}),
+    "tau": (stats.gamma(3, scale=1), {"distribution": "gamma", "shape": 3, "rate": 1}),
+    "tau_mu": (stats.gamma(4, scale=1), {"distribution": "gamma", "shape": 4, "rate": 1}),
+    **{
+        name: (stats.uniform(lower, upper - lower), {"distribution": "uniform", "lower": lower, "upper": upper})
+        for name, lower, upper in [
+            ("gamma", 1.5, 8),
+            ("beta", 0, 2),
+            ("rate_upper", 0.4, 2.5),
+            ("rate_lower", 0.4, 2.5),
+            ("phi", 0.1, 0.9),
+        ]
+    },
+}
+LAWS = {
+    "shot": ({"knots": 3, "radius": RADIUS}, ["gamma", "tau", "tau_mu"]),
+    "hot": ({"estimate": ["beta"]}, ["beta", "gamma", "tau", "tau_mu"]),
+    "lsm2": ({}, ["rate_upper", "rate_lower", "tau", "tau_mu"]),
+    "stable": ({"knots": 3, "radius": RADIUS}, ["phi"]),
+}
+FIELDS = {"spde": {"kind": "spde", "mesh_edge": 0.1, "mesh_extension": 1.0}, "dense": {"kind": "matern"}}
+CASES = [f"{law}-{field}" for law in LAWS for field in FIELDS]
+
+
+def stable_probabilities(log_x: np.ndarray, phi: float) -> np.ndarray:
+    """g(Z) has the distribution function x / (1 + x), and R is a Levy variable of scale 1."""
+    log_levy, step = np.linspace(-6, 80, 1000, retstep=True)
+    weights = stats.levy.pdf(np.exp(log_levy)) * np.exp(log_levy) * step
+    return special.expit(log_x[..., None] - phi * log_levy) @ weights
+
+
+def mix(law: str, z: np.ndarray, basis: np.ndarray, true: dict[str, Any], rng: np.random.Generator) -> np.ndarray:
+    once, by_knot = (DAYS, 1), (DAYS, basis.shape[1])
+    if law == "shot":
+        return (1 + rng.pareto(true["gamma"], by_knot)) @ basis.T ** (1 / true["gamma"]) * z
+    if law == "hot":
+        return (1 + true["beta"] * rng.exponential(1 / true["gamma"], once)) ** (1 / true["beta"]) * z
+    if law == "lsm2":
+        location = rng.exponential(1 / true["rate_upper"], once) - rng.exponential(1 / true["rate_lower"], once)
+        return location + rng.rayleigh(size=once) * z
+    scale = stats.levy.rvs(size=by_knot, random_state=rng) @ basis.T / np.sqrt(basis).sum(axis=1) ** 2
+    return stable_probabilities(true["phi"] * np.log(scale) + stats.norm.logcdf(z) - stats.norm.logsf(z), true["phi"])
+
+
+def quantities(values: dict[str, Any], names: list[str], data: np.ndarray) -> dict[str, Any]:
+    """The last two are of the data too, so a sampler that gave back the prior would fail on them."""
+    found = {name: values[name] for name in names}
+    if "mu" in values:
+        level = np.nanquantile(data, 0.8, axis=0)
+        found |= {"first mu": values["mu"][..., 0], "mean mu": values["mu"].mean(axis=-1)}
+        found["slope"] = values["coefficients"][..., 1]
+        found["threshold of X"] = np.sqrt(values["tau"]) * (level - values["mu"]).mean(axis=-1)
+        found["spread of that"] = np.sqrt(values["tau"]) * (level - values["mu"]).std(axis=-1)
+    return found
+
+
+def replicate(case: str, number: int) -> dict[str, Any]:
+    (law, field), rng = case.split("-"), generator(case, number)
+    settings, names = LAWS[law][0], ["range", "ratio", *LAWS[law][1]]
+    true = {name: PRIORS[name][0].rvs(random_state=rng) for name in names}
+    data = {"values": rng.random((DAYS, SITES)), "sites": PLACES}
+    config = {
+        "data": data | {"threshold": under_an_exceedance(EXCEEDANCES, DAYS - GAPS)},
+        "model": {"name": law, **settings},
+        "field": FIELDS[field],
+        "margins": {"covariates": ["x"]} if "tau" in true else {"kind": "uniform"},
+        "priors": {name: PRIORS[name][1] for name in names},
+        "inference": {"seed": number},
+        "sampler": {"tiles": 1},
+    }
+    blank = build_problem(load_config(config))
+    smooth = blank.model.field.correlation(true) if field == "spde" else plain.matern(PLACES, true["range"], 1)
+    root = np.linalg.cholesky(true["ratio"] * smooth + (1 - true["ratio"]) * np.eye(SITES))
+    basis = plain.wendland(PLACES, blank.knots.coordinates if blank.knots else PLACES, RADIUS)
+    values = mix(law, rng.standard_normal((DAYS, SITES)) @ root.T, basis, true, rng)
+    if "tau" in true:
+        config["priors"]["coefficients"] = {"distribution": "normal", "sd": COEFFICIENT_SD}
+        true["coefficients"] = level, slope = rng.normal(0, COEFFICIENT_SD, 2)
+        true["mu"] = rng.normal(level + slope * stats.zscore(PLACES[:, 0]), true["tau_mu"] ** -0.5)
+        values = true["mu"] + values / np.sqrt(true["tau"])
+    values[rng.random((DAYS, SITES)).argsort(axis=0) < GAPS] = np.nan
+    config["data"]["values"] = values
+
+    draws = quantities(posterior_draws(build_problem(load_config(config)), THINNING * (RANKS - 1)), names, values)
+    truths = quantities(true, names, values)
+    return {name: [float(truths[name]), *own[THINNING - 1 :: THINNING].tolist()] for name, own in draws.items()}
+
+
+def p_values(truth: np.ndarray, draws: np.ndarray) -> dict[str, float]:
+    """Of the ranks' histogram, of their mean, which shows a bias, and of their spread, which shows a wrong width."""
+    ranks = (draws < truth[:, None]).sum(axis=1)
+    found = {"histogram": stats.chisquare(np.bincount(ranks * BINS // RANKS, minlength=BINS)).pvalue}
+    scores = stats.norm.ppf((np.arange(RANKS) + 0.5) / RANKS)
+    for name, of_rank in {"mean": scores, "spread": scores**2}.items():
+        z = (of_rank[ranks].mean() - of_rank.mean()) / of_rank.std() * np.sqrt(len(ranks))
+        found[name] = 2 * stats.norm.sf(abs(z))
+    return found
+
+
+def measure(rows: np.ndarray) -> dict[str, float]:
+    truth, draws = rows[:, 0], rows[:, 1:]
+    ordered, scores = np.sort(draws, axis=1), stats.zscore(stats.rankdata(draws, axis=1), axis=1)
+    moved = p_values(truth + MOVED_BY * draws.std(axis=1), draws)
+    return {
+        "n": len(rows),
+        "90% covers": np.mean((ordered[:, RANKS // 20 - 1] < truth) & (truth < ordered[:, -RANKS // 20])),
+        "SD over prior's": np.sqrt(draws.var(axis=1, ddof=1).mean()) / truth.std(),
+        "autocorrelation": np.mean(scores[:, 1:] * scores[:, :-1]),
+        **p_values(truth, draws),
+        "least p if moved": min(moved.values()),
+    }
+
+
+def judge(table: pd.DataFrame) -> bool:
+    rows = {
+        (case, name): measure(np.array(column.tolist()))
+        for case, own in table.groupby("case", sort=False)
+        for name, column in own.dropna(axis=1, how="all").items()
+    }
+    found = pd.DataFrame.from_dict(rows, orient="index")
+    print(found.to_string(float_format="{:.3g}".format))
+    tests = found[["histogram", "mean", "spread"]]
+    limit = LEVEL / tests.size
+    print(
+        f"Of {tests.size} tests, {(tests < 0.05).sum().sum()} are below 0.05. The least must pass {limit:.1g}."
+    )
+    return bool((tests > limit).all(axis=None) and (found["least p if moved"] < limit).groupby(level=0).any().all())
+
+
+if __name__ == "__main__":
+    sys.exit(run_study("calibration", __doc__, CASES, 200, replicate, judge))

@@ -1,0 +1,106 @@
+"""What the validation studies share: replicates dealt out over MPI ranks, each saved as soon as it ends.
+
+A study that is run again makes only the replicates that it lacks. Remove its folder under runs/ to start over.
+"""
+
+import argparse
+import json
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import HERE
+from threadpoolctl import threadpool_limits
+
+from hpcgsm.config.load import load_config
+from hpcgsm.estimators.objective import Tiles
+from hpcgsm.fitting.estimation import make_estimator
+from hpcgsm.fitting.sampling import sampler_settings
+from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.parallel.team import Team, lead
+from hpcgsm.parallel.world import World
+from hpcgsm.problem import Problem, build_problem
+
+Replicate = Callable[[str, int], dict[str, Any]]
+
+
+def generator(name: str, number: int) -> np.random.Generator:
+    return np.random.default_rng([zlib.crc32(name.encode()), number])
+
+
+def point_estimate(config: dict[str, Any]) -> dict[str, float]:
+    """A likelihood estimator's, in this process alone, without its standard errors."""
+    estimator = make_estimator(build_problem(load_config(config)))
+    found = estimator.estimate(Tiles(estimator.settings.method, estimator.model, estimator.sample))
+    return {name: float(found.values[name]) for name in estimator.space.names} | {"converged": found.converged}
+
+
+def posterior_draws(problem: Problem, count: int) -> dict[str, np.ndarray]:
+    """One chain in this process alone, after the shortest warm-up that a fit has by default."""
+    settings = replace(sampler_settings(problem), chains=1)
+    sampler = Sampler(Team(World()), problem.model, problem.censored.observed, settings)
+    sampler.start()
+    draws = [sampler.advance(0, done + 1).parameters for done in range(settings.warmup + count)][settings.warmup :]
+    return {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
+
+
+def under_an_exceedance(exceedances: int, values: int) -> float:
+    """The `data.threshold` that lies just under the smallest of so many exceedances.
+
+    The censored likelihood is then exact, although the threshold comes from the data: this is type II censoring.
+    """
+    return (values - exceedances - 1e-6) / (values - 1)
+
+
+def _path(folder: Path, case: str, number: int) -> Path:
+    return folder / f"{case}.{number}.json"
+
+
+def _work(replicate: Replicate, folder: Path, tasks: list[tuple[str, int]]) -> None:
+    for case, number in tasks:
+        if not (path := _path(folder, case, number)).exists():
+            began = time.process_time()
+            with threadpool_limits(1), np.errstate(all="ignore"):
+                found = replicate(case, number)
+            path.with_suffix(".part").write_text(json.dumps(found | {"seconds": time.process_time() - began}))
+            path.with_suffix(".part").replace(path)
+
+
+def run_study(
+    name: str, about: str, cases: Iterable[str], count: int, replicate: Replicate, judge: Callable[[pd.DataFrame], bool]
+) -> int:
+    """The exit status. `judge` prints its tables from one row a replicate, indexed by case and number."""
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("words", nargs="*", help="keep the cases whose names contain any of these")
+    parser.add_argument("--replicates", type=int, default=count, help="of each case; 0 only tables those made")
+    parser.add_argument("--directory", type=Path, default=HERE / "runs" / name)
+    options = parser.parse_args()
+    chosen = [case for case in cases if any(word in case for word in options.words or [""])]
+    if not chosen:
+        parser.error(f"No case matches. They are: {', '.join(cases)}")
+    folder = options.directory
+
+    def leader(team: Team) -> int:
+        folder.mkdir(parents=True, exist_ok=True)
+        wanted = [(case, number) for number in range(options.replicates) for case in chosen]
+        left = [task for task in wanted if not _path(folder, *task).exists()]
+        left.sort(key=lambda task: task[0])  # cases differ in cost, so every rank gets its share of each
+        hands = [sorted(left[rank :: team.size], key=lambda task: task[1]) for rank in range(team.size)]
+        team.call_each(_work, [(replicate, folder, hand) for hand in hands])
+        rows = {
+            (case, int(path.suffixes[-2][1:])): json.loads(path.read_text())
+            for case in chosen
+            for path in sorted(folder.glob(f"{case}.*.json"))
+        }
+        if not rows:
+            raise SystemExit(f"{folder} holds no replicates.")
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["case", "number"])
+        print(f"{len(table):,} replicates, which took {table.pop('seconds').sum() / 60:.1f} CPU min")
+        return int(not judge(table))
+
+    return lead(leader)
