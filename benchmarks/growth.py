@@ -4,9 +4,8 @@ The data are simulated on a grid. Run it on an idle machine. It exits with statu
 """
 
 import argparse
+import shutil
 import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from harness import HEADLINE, HERE, fit, forecast_bytes, processor
@@ -31,9 +30,9 @@ def measure(sites: int, days: int, algebra: str, warmup: int, draws: int) -> Cos
         f"inference.warmup={warmup}",
         f"inference.draws={draws}",
     )
-    with TemporaryDirectory() as directory:
-        result = fit(config, Path(directory), *settings, quiet=True)
-        seconds, ess = result.run.status()["sampling_cpu_seconds"], result.run.summary.loc[HEADLINE, "ess_bulk"].min()
+    shutil.rmtree(config.parent / "run", ignore_errors=True)
+    result = fit(config, config.parent / "run", *settings, quiet=True)
+    seconds, ess = result.run.status()["sampling_cpu_seconds"], float(result.run.summary["ess_bulk"][HEADLINE].min())
     error = forecast_bytes(config, *settings) / result.peak_bytes - 1
     cost = Cost(seconds / draws, result.peak_bytes / 1e6, draws / ess, error)
     print(f"{sites:,} sites by {days:,} days, {algebra}: {cost}", flush=True)
@@ -44,10 +43,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["days", "sites"])
     parser.add_argument("--sites", type=int, default=200, help="of the smaller problem")
-    parser.add_argument("--days", type=int, default=500, help="of the smaller problem")
+    parser.add_argument("--days", type=int, default=244, help="of the smaller problem")
     parser.add_argument("--algebra", default="auto")
-    parser.add_argument("--warmup", type=int, default=40)
-    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--warmup", type=int, default=85)
+    parser.add_argument("--draws", type=int, default=150)
     options = parser.parse_args()
     sizes = (10, 1) if options.what == "sites" else (1, 10)
     small, large = (

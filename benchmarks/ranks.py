@@ -25,6 +25,7 @@ from threadpoolctl import threadpool_limits
 from hpcgsm.config.load import load_config
 from hpcgsm.fields.covariance import CovarianceFamily
 from hpcgsm.fields.range_table import PANEL_WIDTH, RangeTable
+from hpcgsm.fitting.warmup import STORED
 from hpcgsm.mcmc import block
 from hpcgsm.mcmc.likelihood import Process
 from hpcgsm.mcmc.sampler import Sampler
@@ -115,7 +116,8 @@ def pace(ranks: int) -> tuple[float, dict[str, Any]]:
     with TemporaryDirectory() as directory:
         settings = "inference.chains=1", f"inference.warmup={WARMUP}", "inference.draws=32"
         run = fit("shot_study", Path(directory), *settings, ranks=ranks, quiet=True).run
-        return run.status()["seconds_per_iteration"], read_chain(list_checkpoints(Path(directory))[0], 0)
+        state = read_chain(list_checkpoints(Path(directory))[0], 0)
+        return run.status()["seconds_per_iteration"], {name: state[name] for name in state.keys() - STORED}
 
 
 def main() -> int:

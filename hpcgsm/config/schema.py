@@ -122,7 +122,7 @@ class MarginsSection(Section):
 class InferenceSection(Section):
     method: Literal["mcmc", "two-step", "likelihood", "censored"] = "mcmc"
     chains: PositiveInt = 4
-    warmup: NonNegativeInt = 85
+    warmup: NonNegativeInt | None = None
     draws: PositiveInt | None = None
     target_ess: PositiveFloat | None = None
     target_rhat: Annotated[float, Field(gt=1)] | None = None

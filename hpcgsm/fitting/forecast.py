@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hpcgsm.fitting.plan import first_guess
+from hpcgsm.fitting.warmup import first_length
 from hpcgsm.mcmc.algebra import has_field
 from hpcgsm.mcmc.block import Block
 from hpcgsm.mcmc.start import starting_values
@@ -80,4 +81,4 @@ def _of_mcmc(problem: Problem) -> Forecast:
         block.accept()
         cycle = _least_seconds(block.move) + _least_seconds(lambda: block.propose(values, None))
     seconds = OVERHEAD * inference.chains * sampler.cycles * cycle * len(tiles) / len(timed)
-    return Forecast(seconds, inference.warmup + first_guess(inference.draws, inference.chains), len(tiles))
+    return Forecast(seconds, first_length(inference) + first_guess(inference.draws, inference.chains), len(tiles))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from hpcgsm.errors import HpcgsmError
 from hpcgsm.fitting.trace import Trace
+from hpcgsm.fitting.warmup import LENGTH, STORED, Warmup
 from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.mcmc.tuning import Settings
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
 from hpcgsm.store.hdf5 import DamagedError
@@ -20,18 +20,21 @@ class Progress(NamedTuple):
     trace: Trace
 
 
-def resume(directory: Path, sampler: Sampler, settings: Settings, warn: Callable[[str], None]) -> Progress:
+def resume(directory: Path, sampler: Sampler, warmup: Warmup, chains: int, warn: Callable[[str], None]) -> Progress:
     """A checkpoint counts only if all the draws before it can be read too."""
     passed: list[str] = []
     for path in list_checkpoints(directory):
         try:
-            tally = read_tally(path)
-            trace = Trace(directory, max(0, tally.iterations_done - settings.warmup))
-            for chain in range(settings.chains):
-                sampler.restore(chain, read_chain(path, chain))
+            tally, of_warmup = read_tally(path), []
+            for chain in range(chains):
+                arrays = read_chain(path, chain)
+                of_warmup.append({name: arrays.pop(name) for name in STORED})
+                sampler.restore(chain, arrays)
+            trace = Trace(directory, max(0, tally.iterations_done - int(of_warmup[0][LENGTH])))
         except DamagedError as error:
             passed.append(str(error))
             continue
+        warmup.restore(of_warmup)
         for reason in passed:
             warn(f"{reason} Falling back to the checkpoint of iteration {tally.iterations_done:,}.")
         return Progress(path, tally, trace)

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from hpcgsm.arrays import Array
-from hpcgsm.errors import InputError
+from hpcgsm.errors import InputError, listing
 from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.resume import resume
 from hpcgsm.fitting.supervisor import Supervisor
+from hpcgsm.fitting.warmup import Warmup, first_length
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.tuning import Settings
 from hpcgsm.parallel.team import Team
@@ -24,7 +25,7 @@ from hpcgsm.store.results import write_summary
 def sampler_settings(problem: Problem) -> Settings:
     inference, sampler = problem.config.inference, problem.config.sampler
     return Settings(
-        inference.seed, inference.chains, inference.warmup, sampler.cycles, sampler.leapfrog_steps, sampler.tiles
+        inference.seed, inference.chains, first_length(inference), sampler.cycles, sampler.leapfrog_steps, sampler.tiles
     )
 
 
@@ -33,7 +34,10 @@ class Sampling(Supervisor):
         super().__init__(team, problem, lock, reporter, started)
         self._settings = settings = sampler_settings(problem)
         self._sampler = Sampler(team, problem.model, problem.censored.observed, settings)
-        checkpoint, tally, self._trace = resume(self._directory, self._sampler, settings, reporter.warn)
+        self._warmup = Warmup(problem.config.inference, [parameter.name for parameter in problem.model.scalars])
+        checkpoint, tally, self._trace = resume(
+            self._directory, self._sampler, self._warmup, settings.chains, reporter.warn
+        )
         self._take_up(checkpoint, tally)
         self._summarized: tuple[int, pd.DataFrame] | None = None
         wanted, draws = problem.config.inference.draws, len(self._trace)
@@ -44,10 +48,10 @@ class Sampling(Supervisor):
 
     def _progress(self, state: str) -> dict[str, Any]:
         done, pace = self._tally.iterations_done, self._pace
-        planned = done if state == "finished" else max(done, self._settings.warmup + self._plan.expected)
+        planned = done if state == "finished" else max(done, self._warmup.length + self._plan.expected)
         return {
             "iterations_planned": planned,
-            "warmup": self._settings.warmup,
+            "warmup": self._warmup.length,
             "chains": self._settings.chains,
             "seconds_per_iteration": pace,
             "seconds_left": pace * (planned - done) if pace and state == "running" else None,
@@ -57,16 +61,22 @@ class Sampling(Supervisor):
     def _iterate(self) -> None:
         began = time.monotonic()
         iteration = self._tally.iterations_done + 1
+        self._sampler.warm_up_until(self._warmup.length)
         draws = [self._sampler.advance(chain, iteration) for chain in range(self._settings.chains)]
         self._tally.iterations_done = iteration
         for draw in draws:
             self._tally.nonfinite_proposals += int(draw.statistics["nonfinite_proposals"])
             self._tally.nonfinite_day_proposals += int(draw.statistics["nonfinite_day_proposals"])
-        if iteration > self._settings.warmup:
+        if iteration > self._warmup.length:
             self._trace.append(draws)
             if is_review(len(self._trace)):
                 self._plan.review(len(self._trace), self._trace.scalars())
-        self._poll_ranks(is_warmup=iteration <= self._settings.warmup)
+        elif unsettled := self._warmup.note(iteration, draws):
+            self._reporter.warn(
+                f"After {iteration:,} iterations of warm-up the chains still drift or disagree in "
+                f"{listing(unsettled)}. Sampling begins all the same. inference.warmup sets a longer one."
+            )
+        self._poll_ranks(is_warmup=iteration <= self._warmup.length)
         self._durations.append(time.monotonic() - began)
 
     def _save_draws(self) -> None:
@@ -76,7 +86,7 @@ class Sampling(Supervisor):
     def _export(self) -> Iterable[dict[str, Array]]:
         """The draws go first, so that no checkpoint is ever ahead of them."""
         self._save_draws()
-        return map(self._sampler.export, range(self._settings.chains))
+        return (self._sampler.export(chain) | self._warmup.export(chain) for chain in range(self._settings.chains))
 
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
@@ -101,7 +111,7 @@ class Sampling(Supervisor):
         self._trace.discard_stale()
         if self._checkpoint is None:
             self._sampler.start()
-        self._poll_ranks(is_warmup=self._tally.iterations_done <= self._settings.warmup)
+        self._poll_ranks(is_warmup=self._tally.iterations_done <= self._warmup.length)
         self._save()  # so that every later checkpoint has one before it, and a full disk shows at once
         self._sample()
         self._save()

@@ -1,7 +1,7 @@
 """The chains, one iteration at a time. docs/sampler.md describes the scheme."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,9 @@ class Sampler:
     @property
     def tile_count(self) -> int:
         return self._days.tile_count
+
+    def warm_up_until(self, iteration: int) -> None:
+        self._settings = replace(self._settings, extension=iteration - self._settings.warmup)
 
     def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
         names = (parameter.name for parameter in self._model.field.parameters)

@@ -30,6 +30,8 @@ class Settings:
     leapfrog_steps: int | None
     """None lets each day choose."""
     tiles: int | None = None
+    extension: int = 0
+    """Iterations added to the warm-up, which adapt as its last ones do."""
 
     @property
     def settling(self) -> int:
@@ -38,6 +40,6 @@ class Settings:
 
     def tuning(self, iteration: int) -> Tuning:
         """Iterations count from 1."""
-        if iteration > self.warmup:
+        if iteration > self.warmup + self.extension:
             return FROZEN
         return EARLY if 2 * iteration <= self.warmup + self.settling else LATE
