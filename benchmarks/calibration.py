@@ -149,9 +149,7 @@ def judge(table: pd.DataFrame) -> bool:
     print(found.to_string(float_format="{:.3g}".format))
     tests = found[["histogram", "mean", "spread"]]
     limit = LEVEL / tests.size
-    print(
-        f"Of {tests.size} tests, {(tests < 0.05).sum().sum()} are below 0.05. The least must pass {limit:.1g}."
-    )
+    print(f"Of {tests.size} tests, {(tests < 0.05).sum().sum()} are below 0.05. The least must pass {limit:.1g}.")
     return bool((tests > limit).all(axis=None) and (found["least p if moved"] < limit).groupby(level=0).any().all())
 
 

@@ -19,8 +19,9 @@ from hpcgsm.data.netcdf import read_netcdf
 from hpcgsm.data.records import Records, join, refuse_repeats, require_size
 from hpcgsm.data.selection import block_maxima, chosen_days, in_box
 from hpcgsm.data.sentinels import blank_sentinels
+from hpcgsm.data.site_tables import read_places
 from hpcgsm.data.sites import Sites
-from hpcgsm.data.tables import read_places, read_values
+from hpcgsm.data.tables import read_values
 from hpcgsm.errors import InputError, listing, suggestion
 from hpcgsm.text import open_bytes
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data import headers
+from hpcgsm.data.columns import site_column
 from hpcgsm.data.dates import parse_dates
 from hpcgsm.data.labelled import dates_of, from_labelled
 from hpcgsm.data.records import Records
-from hpcgsm.data.tables import site_column
 from hpcgsm.errors import InputError
 
 SOURCE = "data.values"

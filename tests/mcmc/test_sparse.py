@@ -7,11 +7,11 @@ from likelihoods import SPARSE, Case
 from problems import fit_small, small_problem
 from scipy import stats
 
-from hpcgsm import problem
 from hpcgsm.fields import spde
 from hpcgsm.fields.sparse_covariance import SparseCovarianceFamily
 from hpcgsm.mcmc import algebra, curvature
 from hpcgsm.mcmc.likelihood import Latents
+from hpcgsm.problem import assembly
 
 
 @pytest.mark.parametrize("values", [{"range": 0.02}, {"range": 2.0}, {"range": 0.3, "angle": 0.7, "aspect": 2.5}])
@@ -57,7 +57,7 @@ def test_a_wide_field_is_simulated_with_its_correlation(monkeypatch, rng):
 
 
 def test_many_sites_take_sparse_algebra_by_themselves(monkeypatch):
-    monkeypatch.setattr(problem, "MOST_DENSE_SITES", 7)
+    monkeypatch.setattr(assembly, "MOST_DENSE_SITES", 7)
     mesh = {"kind": "spde", "mesh_edge": 0.2}
     chosen = [small_problem(sites=n, field=field).model.is_sparse for n, field in ((7, mesh), (8, mesh), (8, {}))]
     assert chosen == [False, True, False]

@@ -1,0 +1,91 @@
+"""Tables with one row for each site and day, which can describe the sites too."""
+
+from array import array
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hpcgsm.config.schema import DataSection
+from hpcgsm.data import headers
+from hpcgsm.data.columns import DESCRIPTIVE, DateColumns, value_column
+from hpcgsm.data.dates import parse_dates
+from hpcgsm.data.grid import Grid
+from hpcgsm.data.numbers import NotANumber, Numbers
+from hpcgsm.data.records import Records, require_size
+from hpcgsm.data.site_tables import with_plain_numbers
+from hpcgsm.errors import InputError, listing
+from hpcgsm.text import tidy
+
+
+class _SiteRows:
+    """Keeps the columns that never change at a site, and the first coordinates of a site that has moved."""
+
+    def __init__(self, header: list[str], columns: list[int]) -> None:
+        self._header, self._columns = header, columns
+        self._axes = {headers.find(header, role) for role in ("lon", "lat", "x", "y")}
+        self.first: dict[str, list[str]] = {}
+        self.moved: dict[str, None] = {}
+
+    def note(self, site: str, cells: list[str]) -> None:
+        first = self.first.setdefault(site, cells)
+        if not self._columns:
+            return
+        for i in [i for i in self._columns if cells[i] != first[i] and cells[i].strip()]:
+            if not first[i].strip():
+                first[i] = cells[i]
+            elif i in self._axes:
+                self.moved[site] = None
+            elif headers.key(self._header[i]) not in DESCRIPTIVE:
+                self._columns.remove(i)
+
+    def table(self) -> pd.DataFrame | None:
+        cells = [[tidy(own[i]) for i in self._columns] for own in self.first.values()]
+        table = pd.DataFrame(cells, list(self.first), [self._header[i] for i in self._columns], object)
+        return table if self._axes - {None} else None
+
+
+def read_long(
+    grid: Grid, columns: DateColumns, site: int, numbers: Numbers, path: Path, settings: DataSection, notes: list[str]
+) -> Records:
+    header, taken = grid.header, {site, *columns.parts, *columns.idle}
+    if not columns.parts or columns.kind == "row":
+        raise InputError(f"{path} is a long table with no column of dates. Name it in data.date_column.")
+    element = headers.find(header, "element")
+    value = value_column(header, taken, settings.variable if element is None else None, path)
+    described = _SiteRows(header, [i for i in range(len(header)) if i not in {*taken, value}])
+    days: dict[str, int] = {}
+    sites: dict[str, int] = {}
+    elements, places, values = set(), array("q"), array("d")
+    for line, cells in grid.rows:
+        if element is not None:
+            elements.add(name := tidy(cells[element]))
+            if name.lower() != (settings.variable or name).lower():
+                continue
+        label, name = columns.label(cells), tidy(cells[site])
+        if not (label and name):
+            raise InputError(f"{path}, line {line}: the {'site' if label else 'date'} is missing.")
+        try:
+            values.append(numbers[cells[value]])
+        except NotANumber as error:
+            raise InputError(f"{path}, line {line}, column {header[value]}: {error}") from None
+        places.extend((days.setdefault(label, len(days)), sites.setdefault(name, len(sites)), line))
+        described.note(name, cells)
+    if elements and (not values or (len(elements) > 1 and not settings.variable)):
+        raise InputError(f"{path} holds the variables {listing(sorted(elements))}. Set data.variable to one of them.")
+    require_size(len(days), len(sites), str(path))
+    dates = parse_dates(list(days), columns.kind, settings.date_order, str(path), notes)
+    distinct, row_of_day = np.unique(np.array(dates) if dates else np.array(list(days), int), return_inverse=True)
+    day, column, lines = np.frombuffer(places, np.int64).reshape(-1, 3).T
+    flat = row_of_day[day] * len(sites) + column
+    if (again := pd.Series(flat).duplicated()).any():
+        i = again.argmax()
+        raise InputError(f"{path}, line {lines[i]}: {list(sites)[column[i]]} repeats the date {list(days)[day[i]]!r}.")
+    table = np.full((len(distinct), len(sites)), np.nan)
+    table.ravel()[flat] = values
+    if described.moved:
+        notes.append(f"{path}: the coordinates change at {listing(described.moved)}. The first are used.")
+    if (places_of := described.table()) is not None:
+        places_of = with_plain_numbers(places_of, numbers)
+    dates = distinct.tolist() if dates else []
+    return Records(str(path), table, list(sites), dates, places_of, headers.units_in(header[value]))

@@ -1,0 +1,42 @@
+"""Tables of sites, or of other places."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hpcgsm.config.schema import DataSection
+from hpcgsm.data import headers
+from hpcgsm.data.columns import site_column
+from hpcgsm.data.grid import open_grid
+from hpcgsm.data.numbers import NotANumber, Numbers, reading_numbers
+from hpcgsm.text import tidy
+
+
+def with_plain_numbers(table: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
+    """Cells stay text, so that codes keep their zeros. A number is rewritten only if Python would misread it."""
+
+    def plain(cell: str) -> str:
+        try:
+            number = numbers[cell] if any(map(str.isdigit, cell)) else math.nan
+        except NotANumber:
+            return cell
+        return cell if cell.isdigit() or math.isnan(number) else repr(number)
+
+    return table.map(plain).astype(object)
+
+
+def read_places(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
+    """Every cell as text. The index has the ids, or else counts the rows."""
+
+    def read(numbers: Numbers) -> tuple[pd.DataFrame, str]:
+        with open_grid(path, settings, sheet, notes) as grid:
+            table = pd.DataFrame([list(map(tidy, cells)) for _, cells in grid.rows], columns=grid.header, dtype=object)
+        if (site := site_column(grid.header, settings)) is None and headers.find(grid.header[:1], "row") == 0:
+            site = 0
+        if site is not None:
+            table = table.set_axis(list(table.iloc[:, site])).iloc[:, np.arange(len(grid.header)) != site]
+        return with_plain_numbers(table, numbers), grid.delimiter
+
+    return reading_numbers(path, settings, read)[0]

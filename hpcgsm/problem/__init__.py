@@ -1,0 +1,100 @@
+"""From a configuration to the data and the model that it describes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgsm.arrays import Array
+from hpcgsm.config.schema import Config
+from hpcgsm.data.censoring import Censored, censor
+from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset, load_dataset
+from hpcgsm.errors import InputError
+from hpcgsm.estimators.requirements import check_estimable
+from hpcgsm.fields.base import Field
+from hpcgsm.fields.dense import MaternField
+from hpcgsm.fields.mesh import Mesh, build_mesh
+from hpcgsm.fields.spde import SpdeField
+from hpcgsm.margins.build import build_margins
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.mixtures.catalogue import look_up
+from hpcgsm.model import Model
+from hpcgsm.problem.assembly import assemble, is_sparse
+from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
+
+
+@dataclass(frozen=True)
+class Problem:
+    config: Config
+    dataset: Dataset
+    censored: Censored
+    model: Model
+    knots: Knots | None
+    mesh: Mesh | None
+    warnings: list[str]
+
+    @property
+    def algebra(self) -> str:
+        return "sparse" if self.model.is_sparse else "dense"
+
+
+def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
+    return make_mixture(problem.config, problem.dataset.sites, problem.knots, coordinates)
+
+
+def field_at(problem: Problem, coordinates: Array, without_mesh: bool = False) -> Field:
+    """A mesh is made afresh, to be as fine at these places as it was at the sites."""
+    field = problem.model.field
+    shape = coordinates, field.diameter, 0.0 if field.is_anisotropic else None
+    if problem.mesh and not without_mesh:
+        return SpdeField(*shape[:2], build_mesh(coordinates, problem.mesh.edge, problem.mesh.extension), shape[2])
+    return MaternField(*shape) if problem.mesh else type(field)(*shape)
+
+
+def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
+    """The level at or below which egpd margins censor, and a warning if the user did not choose it."""
+    values = dataset.values
+    if config.margins_kind != "egpd":
+        return -np.inf, []
+    if (values < 0).any():
+        raise InputError('egpd margins are for values of 0 or more. For others, set margins.kind = "gpd" or "ranks".')
+    if config.margins.zero_limit or not ((values == 0).any() and (values > 0).any()):
+        return config.margins.zero_limit or -np.inf, []
+    limit = values[values > 0].min() / 2
+    return limit, [
+        f"Zeros are censored at {limit:g}, half the smallest positive value. margins.zero_limit sets another."
+    ]
+
+
+def build_problem(
+    config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
+) -> Problem:
+    """A stored run gives its own data and knots."""
+    has_knots = look_up(config.model.name).has_knots
+    data = config.data
+    dataset = dataset or load_dataset(data)
+    sites = dataset.sites
+    if len(sites.ids) > MOST_SQUARED_SITES and not is_sparse(config, len(sites.ids)):
+        raise InputError(
+            f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {len(sites.ids):,}. "
+            'Use MCMC with field.kind = "spde", and remove field.algebra.'
+        )
+    least, warnings = _zero_limit(config, dataset)
+    censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
+    warnings += dataset.warnings + censored.warnings
+    if config.field.anisotropic and sites.is_collinear:
+        raise InputError("The sites are collinear, so no anisotropy can be estimated. Remove field.anisotropic.")
+
+    knots = place_knots(config.model, data, sites, known_knots) if has_knots else None
+    mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
+    mixture = make_mixture(config, sites, knots, sites.coordinates)
+    field = make_field(config.field, sites, censored.observed, mesh)
+    margins, of_margins = build_margins(config, sites, censored.observed)
+    model = assemble(config, mixture, field, margins)
+    if model.dimension == 0 and to_fit:
+        raise InputError("Every parameter is held fixed, so there is nothing to fit.")
+    warnings += of_margins
+    if config.inference.method == "mcmc":
+        warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
+    else:
+        warnings += check_estimable(config, model, censored.observed)
+    return Problem(config, dataset, censored, model, knots, mesh, warnings)

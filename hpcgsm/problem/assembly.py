@@ -1,0 +1,73 @@
+"""Joins a model's parts, and settles which parameters are estimated and under what priors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.config.schema import Config
+from hpcgsm.errors import InputError, suggestion
+from hpcgsm.estimators.requirements import field_parameters
+from hpcgsm.fields.base import Field
+from hpcgsm.fields.spde import MOST_DENSE_SITES
+from hpcgsm.margins.base import Margins
+from hpcgsm.margins.linear import LinearMargins
+from hpcgsm.margins.parametric import COEFFICIENTS, PREFIX, ParametricMargins
+from hpcgsm.mixtures.base import Mixture
+from hpcgsm.model import Model
+from hpcgsm.parameters import Parameter
+
+
+def is_sparse(config: Config, sites: int) -> bool:
+    if config.field.algebra == "auto":
+        return config.inference.method == "mcmc" and config.field.kind == "spde" and sites > MOST_DENSE_SITES
+    return config.field.algebra == "sparse"
+
+
+def _fixed_values(
+    config: Config, declared: dict[str, Parameter], margins: Margins, vectors: dict[str, int]
+) -> dict[str, Any]:
+    """What the configuration holds fixed, and the defaults that it does not free."""
+    surfaces = [PREFIX + name for name in margins.family.surfaces] if isinstance(margins, ParametricMargins) else []
+    given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in surfaces}
+    if config.field.kind == "spde" and (given.pop("smoothness", 1) != 1 or "smoothness" in config.model.estimate):
+        raise InputError('The spde field has smoothness 1. For any other, set field.kind = "matern".')
+    for section, names, known in (
+        ("fixed", given, [*declared, *vectors, *surfaces]),
+        ("priors", config.priors, [*declared, *["coefficients"] * isinstance(margins, LinearMargins)]),
+        ("model.estimate", config.model.estimate, list(declared)),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(f"{section}: this model takes no {name!r} here. {suggestion(name, known)}")
+    for name, value in given.items():
+        if name in config.model.estimate:
+            raise InputError(f"{name} is both in [fixed] and in model.estimate.")
+        if isinstance(value, list) and len(value) != vectors.get(name):
+            wanted = f", or {vectors[name]} of them" if name in vectors else ""
+            raise InputError(f"fixed.{name} must be one number{wanted}.")
+        if name in vectors:
+            given[name] = np.full(vectors[name], value, dtype=float)
+    defaults = {name: p.default for name, p in declared.items() if p.default is not None}
+    if isinstance(margins, ParametricMargins) and not (config.margins.joint and margins.blocks):
+        given.setdefault(COEFFICIENTS, margins.estimate)
+    return {name: value for name, value in defaults.items() if name not in config.model.estimate} | given
+
+
+def assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -> Model:
+    is_sampled = config.inference.method == "mcmc"
+    others = (field.parameters if is_sampled else field_parameters(field)) + margins.parameters
+    vectors = {vector.name: len(vector.mean) for vector in mixture.vectors + margins.vectors}
+    fixed = _fixed_values(config, {p.name: p for p in mixture.parameters + others}, margins, vectors)
+    scalars = []
+    for parameter in mixture.parameters_given(fixed) + others:
+        name = parameter.name
+        if name in fixed:
+            parameter.require(fixed[name], f"fixed.{name}")
+            if name in config.priors and name not in config.fixed:
+                raise InputError(f"{name} has a prior but is held at {fixed[name]:g}. Add it to model.estimate.")
+            continue
+        scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
+        if scalars[-1].support[0] >= scalars[-1].support[1]:
+            raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
+    return Model(mixture, field, margins, tuple(scalars), fixed, is_sparse(config, field.sites))
