@@ -90,7 +90,7 @@ class Places:
         if sites is not None and grid is not None:
             raise InputError("Give new sites or a grid, not both.")
         if sites is not None:
-            table, source = load_sites(sites, fitted.problem.config.data)
+            table, source = load_sites(sites, fitted.problem.config.data.model_copy(update={"sites_sheet": None}))
             return cls(fitted, table, None, source)
         return cls.of_fit(fitted) if grid is None else cls.on_grid(fitted, grid)
 

@@ -88,8 +88,8 @@ def _sheet_rows(path: Path, content: bytes, wanted: str | None) -> Iterator[Row]
             )
             > 1
         }
-        if len(filled) > 1 and wanted not in filled:
-            problem = f"has no sheet {wanted!r}" if wanted else "has several sheets with tables"
+        if (wanted or len(filled) > 1) and wanted not in filled:
+            problem = f"has no table in a sheet {wanted!r}" if wanted else "has several sheets with tables"
             raise InputError(
                 f"{path} {problem}. Set data.sheet or data.sites_sheet. {suggestion(wanted or '', filled)}"
             )

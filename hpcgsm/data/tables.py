@@ -1,7 +1,7 @@
 """Tables of values. They are wide, with one column a site, unless they have a column of sites."""
 
 from array import array
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +16,20 @@ from hpcgsm.data.records import Records, require_size
 from hpcgsm.errors import InputError
 
 
-def _wide(grid: Grid, columns: DateColumns, numbers: Numbers, path: Path, dates: Callable[..., list[str]]) -> Records:
+def _wide(
+    grid: Grid, columns: DateColumns, numbers: Numbers, path: Path, settings: DataSection, notes: list[str]
+) -> Records:
     dropped = sorted({*columns.parts, *columns.idle}, reverse=True)
     ids = [name for i, name in enumerate(grid.header) if i not in dropped]
+    excluded = [i for i, site in enumerate(ids) if site in settings.exclude]
     labels: list[str] = []
     values = array("d")
     for line, cells in grid.rows:
         label = columns.label(cells)
         for i in dropped:
             del cells[i]
+        for i in excluded:
+            cells[i] = ""
         if columns.parts and not label and columns.kind != "row":
             raise InputError(f"{path}, line {line}: the date is missing.")
         try:
@@ -34,7 +39,8 @@ def _wide(grid: Grid, columns: DateColumns, numbers: Numbers, path: Path, dates:
         labels.append(label)
         require_size(len(labels), len(ids), str(path))
     table = np.frombuffer(values).reshape(len(labels), len(ids))
-    records = Records(str(path), table, ids, dates(labels, columns.kind) if columns.parts else [])
+    dates = parse_dates(labels, columns.kind, settings.date_order, str(path), notes) if columns.parts else []
+    records = Records(str(path), table, ids, dates)
     return records.on_sites(
         np.array([bool(site) or not np.isnan(table[:, i]).all() for i, site in enumerate(ids)], bool)
     )
@@ -51,10 +57,7 @@ def read_values(path: Path, settings: DataSection, ids: Collection[str], notes: 
                 ids and sum(map(bool, names)) < len(names) - 1
             ):
                 return read_long(grid, columns, site, numbers, path, settings, notes), grid.delimiter
-            return _wide(grid, columns, numbers, path, dates), grid.delimiter
-
-    def dates(labels: list[str], kind: str) -> list[str]:
-        return parse_dates(labels, kind, settings.date_order, str(path), notes)
+            return _wide(grid, columns, numbers, path, settings, notes), grid.delimiter
 
     records, numbers = reading_numbers(path, settings, read)
     if numbers.has_traces:

@@ -222,6 +222,19 @@ def test_another_code_page_can_be_named(read):
     assert read(*both, encoding="cp1250").sites.ids[1] == "Łódź"
 
 
+def test_a_sheet_that_was_not_asked_for_is_never_read(read):
+    with pytest.raises(InputError, match="no table in a sheet 'rain'"):
+        read(workbook(VALUES), sheet="rain")
+
+
+def test_an_excluded_column_need_not_hold_numbers(read):
+    values = VALUES.replace("\n", ",cloudy\n").replace("cloudy", "sky", 1)
+    with pytest.raises(InputError, match="column sky"):
+        read(values)
+    assert_clean(read(values, exclude=["sky"]))
+    assert_clean(read(values, exclude=["sky"], missing=["NA", -9]))
+
+
 def test_a_sheet_must_be_named_if_there_are_several(read):
     with pytest.raises(InputError, match=r"several sheets.*data.sheet"):
         read(workbook(VALUES, sheets=2))
