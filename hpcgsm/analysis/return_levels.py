@@ -20,7 +20,7 @@ from hpcgsm.store.tables import output_path, write_table
 
 PERIODS = (1, 5, 10, 50, 100)
 SHARES = (0.1, 0.5)
-DRAWS = 200
+DRAWS, BATCHES = 200, 25
 SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
 FEWEST_PASSINGS, MOST_RATIO = 5, 2.0  # expected at a site, for the record to count; and of those seen to those
@@ -35,6 +35,12 @@ class ReturnLevels(NamedTuple):
     shares: pd.DataFrame | None
 
 
+def _variance_by_batches(draws: Array) -> Array:
+    """Of their mean. They are in the chains' order, and alike if they are close or repeat."""
+    means = np.array([batch.mean(axis=0) for batch in np.array_split(draws, min(len(draws), BATCHES))])
+    return means.var(axis=0, ddof=1) / len(means)
+
+
 def _summarize(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
     """Of (draws, halves of a simulation, ...). The spread that the simulation adds is taken out of the sd."""
     halves = halves.reshape(*halves.shape[:2], -1)
@@ -43,7 +49,7 @@ def _summarize(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
     estimate, sd = draws.mean(axis=0), np.sqrt(np.maximum(variance - noise, 0))
     shrink = np.where(variance > 0, sd / np.sqrt(variance), 0)
     lower, upper = estimate + shrink * (np.quantile(draws, [0.025, 0.975], axis=0) - estimate)
-    error = np.sqrt(variance / len(draws))
+    error = np.sqrt(np.maximum(variance / len(draws), _variance_by_batches(draws)))
     return labels.assign(estimate=estimate, sd=sd, lower=lower, upper=upper, mc_error=error, flag="", units=units)
 
 

@@ -121,3 +121,9 @@ def test_colorados_one_year_level_is_passed_about_once_a_year(tmp_path):
     values = pd.read_csv(folder / "values.csv.gz", index_col=0)
     by_year = (values > levels).groupby(values.index.str[:4]).sum().mean(axis=1) / values.notna().mean(axis=None)
     assert stats.ttest_1samp(by_year, 1).pvalue > 0.01
+
+
+def test_using_the_same_draws_again_does_not_lower_the_error(tmp_path):
+    run = fit_small(tmp_path, model={"name": "hot", "knots": None}, inference={"draws": 10})
+    once, often = (hpcgsm.return_levels(run, [5], draws=draws, quiet=True).sites["mc_error"] for draws in (20, 320))
+    assert (often > once / 2).all(), "sixteen times as many independent draws would quarter it"
