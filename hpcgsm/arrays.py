@@ -1,4 +1,4 @@
-"""Names for the array types that cross module boundaries."""
+"""Names for the array types that cross module boundaries, and an even choice of indices."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,3 +16,8 @@ Values = Mapping[str, Any]
 
 Scores = dict[str, Array]
 """Derivatives by parameter name, with one row a day."""
+
+
+def evenly_chosen(count: int, most: int) -> Indices:
+    """At most so many of `count` indices, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

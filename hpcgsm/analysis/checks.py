@@ -45,8 +45,7 @@ def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
 def _replicated_chi(places: Places, pairs: Pairs, levels: list[float], number: int) -> Array:
     rng, values = np.random.default_rng(number), places.fitted.spread_draw(number, DEPENDENCE_DRAWS)
     gaps = np.isnan(places.fitted.problem.dataset.values[:MOST_SIMULATED_DAYS, places.own])
-    z = places.field.simulate(values, len(gaps), rng)
-    x = places.mixture.mix(rng.standard_normal((len(z), places.mixture.latents)), z, values)
+    x = places.mixture.simulate(places.field.simulate(values, len(gaps), rng), values, rng)
     thresholds, members = np.quantile(x, levels, axis=0), pairs.members()
     both, one, _ = np.stack([pairs.counts(np.where(gaps, np.nan, x), own) @ members for own in thresholds], axis=1)
     return (both / one).ravel()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run
 from hpcgsm.analysis.scores import FOLDS, Scorer
-from hpcgsm.arrays import Array, Indices
+from hpcgsm.arrays import Array, Indices, evenly_chosen
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.errors import InputError, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
@@ -77,7 +77,7 @@ def compare(
             raise InputError(f"compare takes at most {MOST_SQUARED_SITES:,} sites.")
         if len({fitted.problem.config.margins_kind == "ranks" for fitted in fits}) > 1:
             warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
-        chosen = np.unique(np.linspace(0, len(values) - 1, min(days, len(values))).round().astype(np.intp))
+        chosen = evenly_chosen(len(values), days)
         tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()
         order = np.argsort(np.concatenate([own for _, own in tasks]))
         found = [

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
-from hpcgsm.arrays import Array, Indices
+from hpcgsm.arrays import Array, Indices, evenly_chosen
 
 MOST_SITES = 300  # an even choice of this many stands for them all
 BLOCKS, REPLICATES = 40, 200
@@ -16,7 +16,7 @@ LAGS = 10
 
 
 def some_sites(count: int) -> Indices:
-    return np.unique(np.linspace(0, count - 1, min(count, MOST_SITES)).round().astype(np.intp))
+    return evenly_chosen(count, MOST_SITES)
 
 
 def usable_levels(days: int, lowest: float = 0.0) -> list[float]:

@@ -28,8 +28,7 @@ CHUNK_DAYS, CHUNK_NUMBERS = 1000, 4_000_000
 
 def simulate_days(model: Model, values: Values, days: int, rng: np.random.Generator) -> Array:
     """(days, sites), uncensored, on the scale that the model is fitted on."""
-    z = model.field.simulate(values, days, rng)
-    x = model.mixture.mix(rng.standard_normal((days, model.mixture.latents)), z, values)
+    x = model.mixture.simulate(model.field.simulate(values, days, rng), values, rng)
     return model.margins.to_data(x, model.mixture, values)
 
 
@@ -50,8 +49,7 @@ def from_given_parameters(source: ConfigSource, overrides: Sequence[str] = ()) -
 def _chunk(places: Places, days: int, length: int, seed: int, first: int) -> Array:
     fitted, rng, count = places.fitted, np.random.default_rng([seed, first]), min(length, days - first)
     values = fitted.draw(int(rng.integers(fitted.size)))
-    z = places.field.simulate(values, count, rng)
-    x = places.mixture.mix(rng.standard_normal((count, places.mixture.latents)), z, values)
+    x = places.mixture.simulate(places.field.simulate(values, count, rng), values, rng)
     return places.to_data(x, places.draw_margins(values, rng))
 
 

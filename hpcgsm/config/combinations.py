@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config, MarginsSection
-
-KNOTTED = ("shot", "stable")
-SHIFTED = ("lm1", "lm2", "lsm1", "lsm2")
+from hpcgsm.mixtures.catalogue import look_up
 
 
 def _of_the_model(config: Config) -> Iterator[str]:
@@ -20,7 +18,7 @@ def _of_the_model(config: Config) -> Iterator[str]:
             f"stable is a copula, whose own margins fit no data, so it cannot take {kind} margins. "
             'Set margins.kind = "ranks" or "gpd", or model.name = "shot".'
         )
-    if config.model.radius == "estimate" and name not in KNOTTED:
+    if config.model.radius == "estimate" and not look_up(name).has_knots:
         yield f'{name} has one scale for all sites, and so no radius to estimate. Set model.name = "shot".'
     if config.model.radius_weight and (config.model.radius is not None or "radius" in config.fixed):
         yield "model.radius_weight sets the radius, which is given too. Remove one."
@@ -50,9 +48,9 @@ def _of_the_margins(config: Config) -> Iterator[str]:
 def _of_an_estimator(config: Config) -> Iterator[str]:
     name, inference = config.model.name, config.inference
     method, instead = inference.method, 'or inference.method = "mcmc".'
-    if name in KNOTTED:
+    if look_up(name).has_knots:
         yield f'{method} is for laws with one scale a day, and {name} has one a knot. Set model.name = "hot", {instead}'
-    if name in SHIFTED and method == "censored":
+    if look_up(name).has_location and method == "censored":
         yield f'censored is for scale mixtures, and {name} has a location. Set model.name = "hot", {instead}'
     if config.margins_kind == "linear":
         yield f'{method} fits no linear margins. Set margins.kind = "ranks" or "identity", {instead}'

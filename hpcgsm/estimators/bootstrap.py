@@ -25,7 +25,7 @@ def simulated_sample(
 ) -> Sample:
     """From the fitted model, with the data's gaps."""
     days, mixture, margins = len(observed.values), model.mixture, model.margins
-    x = mixture.mix(rng.standard_normal((days, mixture.latents)), model.field.simulate(values, days, rng), values)
+    x = mixture.simulate(model.field.simulate(values, days, rng), values, rng)
     x[np.isnan(observed.values)] = np.nan
     if isinstance(margins, RankMargins):
         return _ranked(x, quantile)

@@ -13,7 +13,7 @@ from hpcgsm.estimators.bootstrap import block_sample, simulated_sample
 from hpcgsm.estimators.objective import Objective, Tiles
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.search import Optimum, covariance, maximise
-from hpcgsm.estimators.space import Space
+from hpcgsm.estimators.space import Space, is_free_angle
 from hpcgsm.estimators.start import first_guess, middle, sides
 from hpcgsm.estimators.two_step import TwoStep
 from hpcgsm.model import Model
@@ -58,7 +58,7 @@ class Estimator:
 
     def _turned(self, found: Optimum, near: float) -> Optimum:
         """A half turn changes nothing, so a free angle is given within a quarter turn of another."""
-        if not any(p.name == "angle" and np.ptp(p.support) > 3.14 for p in self.model.scalars):
+        if not any(map(is_free_angle, self.model.scalars)):
             return found
         angle = near + (found.values["angle"] - near + np.pi / 2) % np.pi - np.pi / 2
         return found._replace(values=found.values | {"angle": angle})

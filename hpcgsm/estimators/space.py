@@ -23,9 +23,14 @@ def _maps(parameter: Parameter) -> tuple[Map, Map]:
     return (math.log1p, math.expm1) if parameter.includes_lower else (math.log, math.exp)
 
 
+def is_free_angle(parameter: Parameter) -> bool:
+    """Its prior allows every direction, so it has no edge."""
+    return parameter.name == "angle" and parameter.support[1] - parameter.support[0] > 3.14
+
+
 def _limits(parameter: Parameter) -> tuple[float, float]:
     lower, upper = parameter.support
-    if parameter.name == "angle" and upper - lower > 3.14:  # every direction is allowed, so there is no edge
+    if is_free_angle(parameter):
         return lower - 100, upper + 100
     if lower == 0 and not parameter.includes_lower:
         lower = min(OPEN_END * parameter.likely[0], upper / 2)

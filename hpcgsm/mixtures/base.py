@@ -132,6 +132,10 @@ class Mixture(ABC):
         location, scale = self._location_and_scale(latents, values)
         return scale * z + location
 
+    def simulate(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        """X, with a new S and R for each row of Z."""
+        return self.mix(rng.standard_normal((len(z), self.latents)), z, values)
+
     def unmix(self, latents: Array, x: Array, values: Values) -> Array:
         """The Z that `mix` takes to X."""
         location, scale = self._location_and_scale(latents, values)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hpcgsm.arrays import evenly_chosen
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.sites import Sites
 from hpcgsm.reporting import style
@@ -33,7 +34,7 @@ def gaps(dataset: Dataset) -> Figure:
     figure.colorbar(image, label="% missing")
     axes.set(xlabel="date" if dataset.dates else "row", ylabel="site, in the data's order")
     if dataset.dates:
-        rows = np.unique(np.linspace(0, days - 1, 6).round().astype(int))
+        rows = evenly_chosen(days, 6)
         axes.set_xticks(rows + 1, [dataset.dates[row][:10] for row in rows])
     return figure
 

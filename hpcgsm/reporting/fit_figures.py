@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
+from hpcgsm.arrays import evenly_chosen
 from hpcgsm.data.sites import Sites
 from hpcgsm.problem import Problem
 from hpcgsm.reporting import style
@@ -81,7 +82,7 @@ def tails(table: pd.DataFrame, units: str) -> Figure:
     """Of sites spread from the one that fits best to the one that fits worst."""
     outside = (table["observed"] < table["lower"]) | (table["observed"] > table["upper"])
     order = outside.groupby(table["site"], sort=False).mean().sort_values(kind="stable").index
-    shown = order[np.unique(np.linspace(0, len(order) - 1, SHOWN_SITES).round().astype(int))]
+    shown = order[evenly_chosen(len(order), SHOWN_SITES)]
     figure, axes = panels(-(-len(shown) // 4), 4, 2.4)
     for own, site in zip(axes.flat, shown, strict=False):
         rows = table[table["site"] == site]
