@@ -22,12 +22,12 @@ class Run:
     """A fit, finished or not. It only reads, so it cannot disturb a live one.
 
     The draws are those saved when they are first asked for. Open the run again to see later ones.
+    `directory` is its path, and `config` has every setting, defaults included.
     """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory).absolute()
         self.config: dict[str, Any] = read_manifest(self.directory)["config"]
-        """Every setting, defaults included."""
 
     def __repr__(self) -> str:
         return f"Run({str(self.directory)!r})"
@@ -59,6 +59,7 @@ class Run:
 
     @property
     def converged(self) -> bool:
+        """Whether the chains meet the default limits of R-hat and ESS, or the search found a maximum."""
         if self._estimates:
             return self.criteria.get("converged", False)
         return not self.summary.empty and not unconverged(self.summary)

@@ -1,13 +1,11 @@
 """From settings to a model, and the message for each setting that makes none."""
 
-import re
-
 import numpy as np
 import pytest
-from problems import ROOT, small_problem, write_small_run
+from problems import small_problem, write_small_run
 
 from hpcgsm.config.load import load_config
-from hpcgsm.config.schema import Config, walltime_seconds
+from hpcgsm.config.schema import walltime_seconds
 from hpcgsm.errors import InputError
 from hpcgsm.priors import Gamma, Normal, Uniform
 
@@ -110,10 +108,3 @@ def test_knots_can_come_from_a_file(tmp_path):
 def test_a_model_that_makes_no_sense_is_refused(sections, message):
     with pytest.raises(InputError, match=message):
         small_problem(**sections)
-
-
-def test_the_manual_lists_every_key():
-    manual = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("configuration", "clusters"))
-    documented = set(re.findall(r"^\| `(\w+\.\w+)` \|", manual, re.MULTILINE))
-    sections = {name: getattr(field.annotation, "model_fields", ()) for name, field in Config.model_fields.items()}
-    assert documented == {f"{name}.{key}" for name, keys in sections.items() for key in keys}

@@ -28,7 +28,7 @@ BELOW, LEANS = "below threshold", "leans on values below threshold"
 
 
 class ReturnLevels(NamedTuple):
-    """The last two are None without regions."""
+    """Each is a DataFrame. The last two are None without regions."""
 
     sites: pd.DataFrame
     regions: pd.DataFrame | None

@@ -35,6 +35,8 @@ CAPTIONS = {
 
 
 class Exploration(NamedTuple):
+    """The first is the path of the page, and the next two are by name."""
+
     page: Path
     tables: dict[str, pd.DataFrame]
     figures: dict[str, Figure]

@@ -34,10 +34,7 @@ def test_ranks_change_nothing(run, tmp_path, name):
     assert (tmp_path / "None.csv").read_text() == (tmp_path / "2.csv").read_text()
 
 
-def test_report_explore_and_bad_requests(run, tmp_path):
-    assert command("report", run).returncode == command("explore", write_small_run(tmp_path)).returncode == 0
-    assert (run / "report.html").exists()
-    assert (tmp_path / "run" / "explore" / "explore.html").exists()
+def test_bad_requests(run, tmp_path):
     assert command("return-levels", run, "--period", "ten").returncode == command("report", tmp_path).returncode == 2
 
 

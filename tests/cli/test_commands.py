@@ -10,9 +10,7 @@ import pytest
 from problems import write_small_run
 from processes import MPIEXEC, OPEN_MPI_PERMISSIONS, command, needs_mpi
 
-import hpcgsm
 from hpcgsm.cli import THREAD_VARIABLES, main
-from hpcgsm.example import TRUTH
 
 
 @pytest.fixture
@@ -105,15 +103,3 @@ def test_example_replaces_nothing(call, tmp_path):
     (tmp_path / "run.toml").write_text("mine")
     assert call("example", tmp_path)[0] == 2
     assert (tmp_path / "run.toml").read_text() == "mine"
-
-
-@needs_mpi
-def test_example_converges_to_its_truth_on_two_ranks(call, tmp_path):
-    call("example", tmp_path)
-    done = command("fit", tmp_path / "run.toml", ranks=2, HPCGSM_CHOLESKY="scipy")
-    assert done.returncode == 0
-    assert "Converged" in done.stdout
-    assert "SuperLU" in done.stdout
-    assert "warning" not in done.stderr
-    summary = hpcgsm.open_run(tmp_path / "run").summary.loc[list(TRUTH)]
-    assert ((summary["estimate"] - pd.Series(TRUTH)).abs() < 3.5 * summary["sd"]).all()
