@@ -62,7 +62,8 @@ def test_levels_are_in_the_datas_units_and_carry_the_fits_error(tmp_path, kind, 
     assert (list(table["period"][:5]), table["units"][0]) == ([1, 5, 10, 50, 100], "mm")
     assert (np.diff(table["estimate"].to_numpy().reshape(6, 5)) > 0).all()
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
-    assert (table["mc_error"] < 0.15 * table["sd"]).all()
+    effective = run.summary["ess_bulk"].min() if method == "mcmc" else 200
+    assert (table["mc_error"] < 2 * table["sd"] / np.sqrt(effective)).all()
     assert 350 < table["estimate"][0] < 550  # the data pass about 440 once a year
 
 
