@@ -45,12 +45,12 @@ def test_families_match_scipy(kind, shape):
 
 @pytest.mark.parametrize("threshold", [-np.inf, 2.0])
 def test_ranks_share_ties_and_skip_gaps(threshold):
-    values = np.array([[0, 5], [2, 4], [np.nan, 3], [2, 9], [7, 8], [7, np.nan], [9, np.nan]])
+    values = np.array([[0, 5], [2, 4], [np.nan, 3], [2, 9], [7, 8], [7, np.nan], [9, np.nan], [8, np.nan]])
     observed = Observations(values, np.full(2, threshold))
     entries = observed.entries
     found = expit(RankMargins(observed).probabilities(entries.values, entries.sites, {}).value[0])
-    ranks = pd.DataFrame(values).rank().to_numpy() / [7, 6]
-    np.testing.assert_allclose(found, [3.5 / 7] * (threshold > 0) + list(ranks[observed.exceeds]))
+    ranks = pd.DataFrame(values).rank().to_numpy() / [8, 6]
+    np.testing.assert_allclose(found, [3 / 7] * (threshold > 0) + list(ranks[observed.exceeds]))
 
 
 @pytest.mark.parametrize("layout", [name for name in LAYOUTS if name != "pair"])
