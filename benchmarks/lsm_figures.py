@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plain
-from replicates import generator, point_estimate, run_study
+from replicates import estimator_of, generator, point_estimate, run_study
 
 SIZES = {"A": (50, 100), "B": (100, 500), "C": (200, 1000), "D": (400, 2000)}  # sites and days
 FIELD = {"phi": 50.0, "smoothness": 0.5}
@@ -52,7 +52,7 @@ def replicate(case: str, number: int) -> dict[str, Any]:
     }
     row = {}
     for method in ("two-step", "likelihood")[: 1 + (law in COMPARED)]:
-        found = point_estimate(config | {"inference": {"method": method}})
+        found = point_estimate(estimator_of(config | {"inference": {"method": method}}))
         found["phi"] = 2 * np.sqrt(found["smoothness"]) * found.pop("range")
         row |= {f"{method} {name}": value for name, value in found.items()}
     return row

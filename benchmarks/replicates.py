@@ -18,6 +18,7 @@ from harness import HERE
 from threadpoolctl import threadpool_limits
 
 from hpcgsm.config.load import load_config
+from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
 from hpcgsm.fitting.sampling import sampler_settings
@@ -33,9 +34,12 @@ def generator(name: str, number: int) -> np.random.Generator:
     return np.random.default_rng([zlib.crc32(name.encode()), number])
 
 
-def point_estimate(config: dict[str, Any]) -> dict[str, float]:
-    """A likelihood estimator's, in this process alone, without its standard errors."""
-    estimator = make_estimator(build_problem(load_config(config)))
+def estimator_of(config: dict[str, Any]) -> Estimator:
+    return make_estimator(build_problem(load_config(config)))
+
+
+def point_estimate(estimator: Estimator) -> dict[str, float]:
+    """In this process alone, without its standard errors."""
     found = estimator.estimate(Tiles(estimator.settings.method, estimator.model, estimator.sample))
     return {name: float(found.values[name]) for name in estimator.space.names} | {"converged": found.converged}
 

@@ -23,12 +23,20 @@ def _candidates(parameter: Parameter) -> list[float]:
     return [space.values(space.position({parameter.name: value}))[parameter.name] for value in grid]
 
 
+def _likely_at_each_mode(parameter: Parameter) -> list[tuple[float, float]]:
+    (lower, upper), (low, high), divide = parameter.support, parameter.likely, parameter.divide
+    if divide is not None and lower < divide < upper:
+        return [(low, divide - 0.5), (divide + 0.5, high)]
+    if parameter.includes_lower and lower == parameter.default:  # hot's beta, which trades off against gamma
+        return [(lower, lower), ((low + high) / 2,) * 2]
+    return []
+
+
 def sides(space: Space) -> list[Space]:
     """The space, once for each mode that it can have, with its likely values there."""
     for own in space.parameters:
-        if own.divide is not None and own.support[0] < own.divide < own.support[1]:
-            halves = [(own.likely[0], own.divide - 0.5), (own.divide + 0.5, own.likely[1])]
-            return [Space(replace(p, likely=half) if p is own else p for p in space.parameters) for half in halves]
+        if modes := _likely_at_each_mode(own):
+            return [Space(replace(p, likely=mode) if p is own else p for p in space.parameters) for mode in modes]
     return [space]
 
 

@@ -126,6 +126,19 @@ def test_anisotropy_and_a_nugget_are_found(tmp_path, rng):
     assert (abs(summary["estimate"] - [truth[name] for name in summary.index]) < 4 * summary["sd"]).all()
 
 
+@pytest.mark.parametrize("at_zero", [-1.0, 1.0])
+def test_the_higher_of_betas_two_modes_is_found(at_zero):
+    """The mode inside is too narrow for the grid of first guesses to prefer it."""
+
+    def objective(values):
+        beta, rest = values["beta"], np.log([values["gamma"], values["range"], values["smoothness"]])
+        height = np.logaddexp(at_zero - 4 * beta, -((beta - 1.9) ** 2) / 0.02) - rest @ rest
+        return np.array([height])
+
+    found = estimator_of("hot", "likelihood", *simulated("hot", 6, 50)).estimate(objective)
+    assert found.values["beta"] == pytest.approx(0 if at_zero > 0 else 1.9, abs=0.02)
+
+
 def test_beta_on_its_boundary_is_reported_and_tested(tmp_path):
     heavier = simulated("sm3", 6, 800, law={"df": 1.5})
     heavier[0][:8] *= 1e4
