@@ -70,11 +70,13 @@ def mix(law: str, z: np.ndarray, basis: np.ndarray, true: dict[str, Any], rng: n
     return stable_probabilities(true["phi"] * np.log(scale) + stats.norm.logcdf(z) - stats.norm.logsf(z), true["phi"])
 
 
-def quantities(values: dict[str, Any], names: list[str], data: np.ndarray) -> dict[str, Any]:
-    """The last two are of the data too, so a sampler that gave back the prior would fail on them."""
+def quantities(values: dict[str, Any], names: list[str], level: np.ndarray) -> dict[str, Any]:
+    """The last two are of the thresholds too, so a sampler that gave back the prior would fail on them.
+
+    None may use a censored value, which would tell the truth apart from a draw of the right posterior.
+    """
     found = {name: values[name] for name in names}
     if "mu" in values:
-        level = np.nanquantile(data, 0.8, axis=0)
         found |= {"first mu": values["mu"][..., 0], "mean mu": values["mu"].mean(axis=-1)}
         found["slope"] = values["coefficients"][..., 1]
         found["threshold of X"] = np.sqrt(values["tau"]) * (level - values["mu"]).mean(axis=-1)
@@ -109,8 +111,9 @@ def replicate(case: str, number: int) -> dict[str, Any]:
     values[rng.random((DAYS, SITES)).argsort(axis=0) < GAPS] = np.nan
     config["data"]["values"] = values
 
-    draws = quantities(posterior_draws(build_problem(load_config(config)), THINNING * (RANKS - 1)), names, values)
-    truths = quantities(true, names, values)
+    problem = build_problem(load_config(config))
+    both = posterior_draws(problem, THINNING * (RANKS - 1)), true
+    draws, truths = (quantities(own, names, problem.censored.observed.threshold) for own in both)
     return {name: [float(truths[name]), *own[THINNING - 1 :: THINNING].tolist()] for name, own in draws.items()}
 
 
