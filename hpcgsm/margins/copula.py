@@ -102,7 +102,7 @@ class RankMargins(CopulaMargins):
             levels, ties = np.unique(column[~np.isnan(column)], return_counts=True)
             self._levels.append(levels)
             self._odds.append(logit((np.cumsum(ties) - (ties - 1) / 2) / (ties.sum() + 1)))
-            # The share censored, however many tie there. Half a rank less would visibly bias a law's parameters.
+            # The share censored, as in HOT, however many tie there.
             count = max(ties.sum(), 1)
             self._threshold_odds[site] = logit(np.clip(observed.censored[:, site].sum(), 0.5, count - 0.5) / count)
         self._known: dict[int, tuple[Array, Probabilities]] = {}
