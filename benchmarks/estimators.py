@@ -45,7 +45,7 @@ def simulate(case: Case, sites: int, days: int) -> tuple[np.ndarray, np.ndarray]
     rng, mixture = np.random.default_rng(0), look_up(case.name)()
     places = rng.uniform(0, 200, (sites, 2))
     z = rng.standard_normal((days, sites)) @ np.linalg.cholesky(plain.matern(places, *FIELD.values())).T
-    x = mixture.mix(rng.standard_normal((days, mixture.latents)), z, LAWS[case.name])
+    x = mixture.simulate(z, LAWS[case.name], rng)
     return hpcgsm.mixture(case.name, **LAWS[case.name]).cdf(x) if case.margins == "uniform" else x, places
 
 
