@@ -48,7 +48,7 @@ class ParametricMargins(CopulaMargins):
         """`fixed` holds surfaces at one value, on the scale of their link."""
         self.family = family
         self.sites = len(regressors.ids)
-        self.fixed = {name: np.full(self.sites, value) for name, value in fixed.items()}
+        self.fixed = {name: np.full(self.sites, value, dtype=float) for name, value in fixed.items()}
         self.blocks: dict[str, tuple[slice, Array]] = {}
         self.penalised: list[slice] = []
         self.terms: list[str] = []
@@ -68,9 +68,11 @@ class ParametricMargins(CopulaMargins):
             means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
             sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
         intercepts = np.eye(len(means))[[place.start for place, _ in self.blocks.values()]]
-        self.vectors = (Vector(COEFFICIENTS, np.array(means), np.array(sds), intercepts),)
-        self.estimate = np.array(means)
-        self.estimate_root = np.diag(sds)
+        # The fit writes its penalties into a copy of the deviations, where integers would cut them to 0.
+        prior = Vector(COEFFICIENTS, np.array(means, dtype=float), np.array(sds, dtype=float), intercepts)
+        self.vectors = (prior,)
+        self.estimate = prior.mean.copy()
+        self.estimate_root = np.diag(prior.sd)
         """A root of the estimate's covariance, were all the values independent."""
 
     def surfaces(self, values: Values) -> Surfaces:
