@@ -70,8 +70,9 @@ class Sampler:
             return self._locations[chain]
         location = locate(self._target, self._days, self._states[chain].position, None)
         if location is None:
+            place = "starts" if iteration == SETTLING_KEY else f"stands at iteration {iteration}"
             raise HpcgsmError(
-                f"The posterior cannot be computed where chain {chain} stands at iteration {iteration}. "
+                f"The posterior cannot be computed where chain {chain} {place}. "
                 "Check that the data have no wild values, and that [fixed] and [priors] suit their units."
             )
         self._days.accept()
