@@ -22,6 +22,30 @@ OPEN_MPI_PERMISSIONS = {
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 
+# A program whose arguments are a rank and a call of MPI. On that rank the third such call is given a rank that does
+# not exist, so the library itself refuses it, while the others are in the middle of the exchange.
+FAILED_CALL = """
+import sys
+from hpcgsm.parallel.team import lead
+from hpcgsm.parallel.world import world
+
+class Faulty:
+    def __init__(self, communicator):
+        self.communicator, self.calls = communicator, 0
+
+    def __getattr__(self, name):
+        def call(*arguments, **options):
+            self.calls += name == sys.argv[2]
+            if name == sys.argv[2] and self.calls == 3:
+                options = {next(iter(options), "root"): 99}
+            return getattr(self.communicator, name)(*arguments, **options)
+        return call
+
+if world().rank == int(sys.argv[1]):
+    world()._communicator = Faulty(world()._communicator)
+lead(lambda team: [team.call_each(bytes, [(10**6,)] * team.size) for _ in range(3)])
+"""
+
 
 class Library(NamedTuple):
     mpiexec: str

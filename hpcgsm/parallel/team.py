@@ -1,11 +1,10 @@
 """Rank 0 leads, as ordinary serial code. Every rank, 0 included, holds a worker whose methods it calls.
 
 An exception on any rank travels to rank 0 as that call's result, and from there to every rank,
-so all end together and none is left waiting.
+so all end together and none is left waiting. If a message itself fails, its rank aborts the job.
 """
 
 import pickle
-import sys
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -118,18 +117,16 @@ def lead(leader: Callable[[Team], Result]) -> Result:
     if ranks.rank == 0:
         try:
             result = leader(team)
+            farewell = pickle.dumps((_FINISH, [], "", result))
         except BaseException as error:
             ranks.broadcast(pickle.dumps((_FINISH, [], "", _Failure.of(error))))
             raise
-        ranks.broadcast(pickle.dumps((_FINISH, [], "", result)))
+        ranks.broadcast(farewell)
         return result
     try:
         outcome = team.serve()
     except BaseException as error:
-        # The exchange of messages itself broke, so rank 0 cannot be told.
-        print(f"error: On rank {ranks.rank}: {describe(error)}", file=sys.stderr, flush=True)
-        ranks.abort()
-        raise
+        ranks.abort(error)  # This rank has lost its place in the exchange, so rank 0 cannot be told.
     if isinstance(outcome, _Failure):
         raise outcome.exception(0)
     return outcome

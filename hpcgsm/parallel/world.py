@@ -3,18 +3,23 @@
 import os
 import sys
 import time
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
-from hpcgsm.errors import HpcgsmError
+from hpcgsm.errors import HpcgsmError, describe
 from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind
+
+Exchange = TypeVar("Exchange", bound=Callable[..., Any])
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "JSM_NAMESPACE_RANK")
 SPIN_SECONDS = 0.02
 NAP_SECONDS = 0.0002
+PIECE_BYTES = 2**28
+LAST_WORDS_SECONDS = 0.2  # A launcher drops the output that it has not passed on when the job is aborted.
 
 
 def _wait(request: Any) -> None:
@@ -27,36 +32,88 @@ def _wait(request: Any) -> None:
             time.sleep(NAP_SECONDS)
 
 
+def _abort(rank: int, error: BaseException) -> NoReturn:
+    try:
+        mpi = import_mpi()
+        reason = f"MPI failed: {error}" if isinstance(error, mpi.Exception) else describe(error)
+        print(f"error: On rank {rank}: {reason}", file=sys.stderr, flush=True)
+        time.sleep(LAST_WORDS_SECONDS)
+        mpi.COMM_WORLD.Abort(1)
+    finally:
+        os._exit(1)  # An ordinary exit would wait for the other ranks in MPI_Finalize.
+
+
+def _ends_job_on_failure(exchange: Exchange) -> Exchange:
+    """After half an exchange the ranks disagree on which message is next, so none can be told of the failure."""
+
+    @wraps(exchange)
+    def guarded(self: "World", *arguments: Any) -> Any:
+        try:
+            return exchange(self, *arguments)
+        except BaseException as error:
+            self.abort(error)
+
+    return cast(Exchange, guarded)
+
+
 class World:
+    """A message can have any length. MPI counts bytes in 32 bits, so a long one travels in pieces."""
+
     def __init__(self, communicator: Any = None) -> None:
         self._communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
 
-    def broadcast(self, message: bytes = b"") -> bytes:
+    @_ends_job_on_failure
+    def broadcast(self, message: bytes = b"") -> bytes | bytearray:
         """Rank 0's message, on every rank."""
         length = np.array([len(message)])
         _wait(self._communicator.Ibcast(length))
-        buffer = bytearray(message if self.rank == 0 else int(length[0]))
-        _wait(self._communicator.Ibcast(buffer))
-        return bytes(buffer)
+        buffer = message if self.rank == 0 else bytearray(int(length[0]))
+        for start in range(0, len(buffer), PIECE_BYTES):
+            _wait(self._communicator.Ibcast(memoryview(buffer)[start : start + PIECE_BYTES]))
+        return buffer
 
+    @_ends_job_on_failure
     def gather(self, message: bytes) -> list[bytes]:
-        """Every rank's message, on rank 0."""
+        """Every rank's message, on rank 0. The other ranks get an empty list.
+
+        MPI's limit is on the sum of the parts, which only rank 0 knows. So each rank has an equal share of one piece,
+        and sends what does not fit in it afterwards.
+        """
+        share = PIECE_BYTES // self.size
         length, lengths = np.array([len(message)]), np.zeros(self.size, dtype=int)
         _wait(self._communicator.Igather(length, lengths))
-        buffer = np.empty(lengths.sum(), dtype=np.uint8)
-        _wait(self._communicator.Igatherv(np.frombuffer(message, np.uint8), [buffer, lengths]))
-        return [part.tobytes() for part in np.split(buffer, np.cumsum(lengths)[:-1])]
+        counts = np.minimum(lengths, share)
+        buffer = np.empty(counts.sum(), dtype=np.uint8)
+        _wait(self._communicator.Igatherv(np.frombuffer(message, np.uint8)[:share], [buffer, counts]))
+        if self.rank > 0:
+            if len(message) > share:
+                self.send(message[share:], 0)
+            return []
+        messages, start = [message], counts[0]
+        for rank in range(1, self.size):
+            head = buffer[start : start + counts[rank]].tobytes()
+            messages.append(head + self.receive(rank) if lengths[rank] > share else head)
+            start += counts[rank]
+        return messages
 
+    @_ends_job_on_failure
     def send(self, message: bytes, rank: int) -> None:
-        self._communicator.send(message, dest=rank)
+        """The last piece is shorter than the others, even if that makes it empty."""
+        for start in range(0, len(message) + 1, PIECE_BYTES):
+            self._communicator.send(message[start : start + PIECE_BYTES], dest=rank)
 
-    def receive(self) -> bytes:
-        return self._communicator.recv(source=0)
+    @_ends_job_on_failure
+    def receive(self, rank: int = 0) -> bytes:
+        pieces = [self._communicator.recv(source=rank)]
+        while len(pieces[-1]) == PIECE_BYTES:
+            pieces.append(self._communicator.recv(source=rank))
+        return b"".join(pieces)
 
-    def abort(self) -> None:
-        self._communicator.Abort(1)
+    def abort(self, error: BaseException) -> NoReturn:
+        """Tell the user of the error, and end every rank at once."""
+        _abort(self.rank, error)
 
 
 def _advice() -> str:
@@ -88,7 +145,10 @@ def world() -> World:
     if mpi is not None and not is_started:
         _start(mpi)
     if mpi is not None and mpi.COMM_WORLD.size > 1:
-        return World(mpi.COMM_WORLD.Dup())
+        try:
+            return World(mpi.COMM_WORLD.Dup())
+        except mpi.Exception as error:
+            _abort(mpi.COMM_WORLD.rank, error)
     if launched > 1:
         raise HpcgsmError(
             f"The launcher started {launched} processes, but does not match {mpi_library()}, "
