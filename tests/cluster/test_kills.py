@@ -59,7 +59,7 @@ def kill_once(launcher, run, kind, rng):
 
 @needs_mpi
 def test_many_kills_change_no_draw(alone, tmp_path):
-    config, run, rng = write_tiled_run(tmp_path, draws=DRAWS), tmp_path / "run", np.random.default_rng()
+    config, run, rng = write_tiled_run(tmp_path, draws=DRAWS), tmp_path / "run", np.random.default_rng(0)
     options = {"program": ("-c", SLOW_WRITES), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
     kinds = itertools.cycle(["all ranks", "write", "one rank", "write", "start-up"])
     in_a_write, progress = 0, []
