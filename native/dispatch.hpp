@@ -10,6 +10,7 @@
 namespace hpcgsm {
 
 enum class Vectors { portable, avx2, avx512 };
+constexpr const char* vectors_names[] = {"compiler default", "AVX2 with FMA", "AVX-512"};
 
 #ifdef __AVX512F__
 constexpr int portable_bytes = 64;

@@ -50,7 +50,9 @@ def test_a_wheel_built_from_the_sdist(source, tmp_path):
     assert_installs_and_fits(*(tmp_path / "dist").glob("*.whl"), tmp_path)
 
 
-def test_a_git_url(source, tmp_path):
+def test_a_git_url_with_a_users_fast_math(source, tmp_path, monkeypatch):
+    for name in ("CFLAGS", "CXXFLAGS", "LDFLAGS"):
+        monkeypatch.setenv(name, "-Ofast -ffast-math")
     run("git", "init", cwd=source)
     run("git", "add", ".", cwd=source)
     run("git", "-c", "user.name=hpcgsm", "-c", "user.email=", "commit", "--no-gpg-sign", "-m", "Copy", cwd=source)
