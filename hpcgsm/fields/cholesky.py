@@ -3,15 +3,15 @@
 import os
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Indices
-from hpcgsm.errors import InputError
+from hpcgsm.arrays import Array
+from hpcgsm.errors import HpcgsmError, InputError
+from hpcgsm.fields.factorisers import CholmodFactoriser, Factor, factor_by_superlu
 
 INSTALL_ADVICE = (
     "For CHOLMOD, install SuiteSparse (apt-get install libsuitesparse-dev, dnf install suitesparse-devel "
@@ -46,39 +46,15 @@ def describe_backend() -> str:
     return f"SciPy's SuperLU, which is slower than CHOLMOD. {INSTALL_ADVICE}"
 
 
-class Factor(NamedTuple):
-    """matrix[order][:, order] = L diag(pivots) L'"""
-
-    lower: sparse.csc_array
-    """L below its unit diagonal."""
-    pivots: Array
-    order: Indices
-
-    @property
-    def ranks(self) -> Indices:
-        """Each row's place in the order."""
-        return np.argsort(self.order)
-
-
 class SparseCholesky:
     """Factorises positive definite matrices that share one sparsity pattern, analysing it once."""
 
     def __init__(self) -> None:
-        self._analysis: Any = None
+        self._by_cholmod: CholmodFactoriser | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """An analysis cannot be sent to another rank, which makes its own."""
         return SparseCholesky, ()
-
-    def _refactor(self, matrix: sparse.csc_matrix) -> Any:
-        if self._analysis is None:
-            # The simplicial mode starts no threads, and is the faster one on plane meshes of this size.
-            self._analysis = _cholmod().analyze(matrix, mode="simplicial")
-        try:
-            self._analysis.cholesky_inplace(matrix)
-        except _cholmod().CholmodNotPositiveDefiniteError as error:
-            raise np.linalg.LinAlgError(str(error)) from error
-        return self._analysis
 
     def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
         """The function B -> matrix^-1 B. It takes 16 columns at once, which the libraries' own solves do not."""
@@ -87,14 +63,17 @@ class SparseCholesky:
         return lambda sides: native.solve(sides[order])[ranks]
 
     def factor(self, matrix: sparse.csc_matrix) -> Factor:
+        """Raises `LinAlgError` unless the matrix is positive definite."""
         if backend() == "scipy":
-            found = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-            lower, pivots, order = found.L, found.U.diagonal(), np.argsort(found.perm_c)
-        else:
-            found = self._refactor(matrix)
-            lower, pivots, order = found.LD(), found.D().copy(), found.P().copy()
-        lower.sort_indices()
-        is_below = np.ones(lower.nnz, dtype=bool)
-        is_below[lower.indptr[:-1]] = False
-        parts = lower.data[is_below], lower.indices[is_below], lower.indptr - np.arange(len(lower.indptr))
-        return Factor(sparse.csc_array(parts, lower.shape), pivots, order)
+            return factor_by_superlu(matrix)
+        if self._by_cholmod is None:
+            self._by_cholmod = CholmodFactoriser(_cholmod())
+        return self._by_cholmod(matrix)
+
+
+def try_backend() -> None:
+    """Solves a small system as a fit would, and raises an error unless the answer is right."""
+    dense = np.array([[9.0, 1, 2, 3], [1, 4, 0, 0], [2, 0, 5, 0], [3, 0, 0, 6]])
+    inverse = SparseCholesky().solver(sparse.csc_matrix(dense))(np.eye(len(dense)))
+    if not np.allclose(dense @ inverse, np.eye(len(dense)), rtol=0, atol=1e-12):
+        raise HpcgsmError("The solution of a small system was wrong.")
