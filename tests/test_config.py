@@ -102,7 +102,7 @@ def test_knots_can_come_from_a_file(tmp_path):
         ({"fixed": {"smoothness": 2}, "field": {"kind": "spde"}}, "has smoothness 1"),
         ({"fixed": {"gamma": 2}, "model": {"name": "gaussian"}}, "takes no 'gamma'"),
         ({"priors": {"ratio": {"distribution": "uniform", "lower": 2, "upper": 3}}}, "allows no value"),
-        ({"priors": {"beta": {"distribution": "uniform", "lower": 0, "upper": 3}}}, "Add it to model.estimate"),
+        ({"priors": {"beta": {"distribution": "uniform", "lower": 0, "upper": 3}}}, 'Add "beta" to model.estimate'),
     ],
 )
 def test_a_model_that_makes_no_sense_is_refused(sections, message):

@@ -1,13 +1,15 @@
 """How the likelihood estimators' parameters differ from the sampler's, and the data that they refuse."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
+from hpcgsm.config.advice import Refusal, adding, dropping, removing, setting
+from hpcgsm.config.combinations import BY_CENSORING, BY_MCMC, WITH_RANKS
 from hpcgsm.config.schema import Config
-from hpcgsm.data.observations import Observations
+from hpcgsm.data.dataset import Dataset
 from hpcgsm.errors import InputError, listing, suggestion
 from hpcgsm.fields.base import Field
+from hpcgsm.mixtures.catalogue import look_up
 from hpcgsm.model import Model
 from hpcgsm.parameters import Parameter
 from hpcgsm.priors import Uniform
@@ -23,13 +25,37 @@ def field_parameters(field: Field) -> tuple[Parameter, ...]:
     return longer, replace(ratio, includes_upper=True, default=1.0, likely=(0.8, 0.99)), *others
 
 
+def estimator_refusals(config: Config, dataset: Dataset, places: int) -> Iterator[Refusal]:
+    """`places` is the number of distinct places among the sites."""
+    method, sites, law = config.inference.method, len(dataset.sites.ids), look_up(config.model.name)
+    if method == "censored" and sites > MOST_CENSORED_SITES:
+        yield Refusal(
+            f"The censored likelihood takes at most {MOST_CENSORED_SITES} sites, and there are {sites:,}. "
+            "MCMC fits the same law and margins to any number.",
+            BY_MCMC + setting("margins.kind", config.margins_kind),
+        )
+    limit = config.margins.zero_limit or 0
+    if method != "censored" and config.margins_kind == "egpd" and (dataset.values <= limit).any():
+        yield Refusal(f"egpd margins censor the zeros, and {method} cannot.", BY_CENSORING, BY_MCMC, WITH_RANKS)
+    if places < sites and config.fixed.get("ratio", None if "ratio" in config.model.estimate else 1) == 1:
+        with_nugget = adding("ratio", "model.estimate") + removing("fixed.ratio")
+        yield Refusal("Two sites are at one place, which needs a nugget.", with_nugget)
+    if method == "two-step" and sites < (fewest := 1 + law.scales + law.has_location):
+        reason = f"two-step needs at least {fewest} sites for this law."
+        yield Refusal(reason, setting("inference.method", "likelihood"), BY_MCMC)
+
+
 def _check_profile(config: Config, model: Model) -> None:
     free, wanted = {parameter.name: parameter for parameter in model.scalars}, config.inference.profile
     for name in wanted:
+        without = dropping(name, "inference.profile")
         if name not in free:
-            raise InputError(f"inference.profile: {name!r} is not estimated. {suggestion(name, free)}")
-        for value in wanted[name] if isinstance(wanted, dict) else ():
-            free[name].require(value, f"A value of inference.profile.{name}")
+            raise Refusal(f"inference.profile: {name!r} is not estimated. {suggestion(name, free)}".strip(), without)
+        try:
+            for value in wanted[name] if isinstance(wanted, dict) else ():
+                free[name].require(value, f"A value of inference.profile.{name}")
+        except InputError as error:
+            raise Refusal(str(error), without) from None
 
 
 def can_test_beta(method: str, model: Model) -> bool:
@@ -37,25 +63,31 @@ def can_test_beta(method: str, model: Model) -> bool:
     return is_open and method != "two-step"
 
 
-def check_estimable(config: Config, model: Model, observed: Observations) -> list[str]:
+def _check_null_bootstrap(config: Config, model: Model) -> None:
+    method = config.inference.method
+    if not config.inference.null_bootstrap or can_test_beta(method, model):
+        return
+    remedies = [removing("inference.null_bootstrap")]
+    if any(own.name == "beta" and own.includes_lower and not own.lower for own in model.mixture.parameters):
+        freed = adding("beta", "model.estimate") + removing("fixed.beta", "priors.beta")
+        remedies.insert(0, setting("inference.method", "likelihood") * (method == "two-step") + freed)
+    raise Refusal(
+        "inference.null_bootstrap tests beta = 0 in the law hot. It needs a likelihood, which two-step lacks, "
+        "and a beta that is estimated and can reach 0.",
+        *remedies,
+    )
+
+
+def check_estimable(config: Config, model: Model, days: int) -> list[str]:
     """Gives any warnings."""
-    method, sites = config.inference.method, model.field.sites
-    if method == "censored" and sites > MOST_CENSORED_SITES:
-        raise InputError(
-            f"The censored likelihood takes at most {MOST_CENSORED_SITES} sites, and there are {sites:,}. "
-            'Set inference.method = "mcmc", which fits the same model to any number.'
-        )
-    if method != "censored" and observed.censored.any():
-        raise InputError(f'egpd margins censor the zeros, and {method} cannot. Set inference.method = "censored".')
-    if model.fixed.get("ratio") == 1 and len(np.unique(model.field.coordinates, axis=0)) < sites:
-        raise InputError('Two sites are at one place, which needs a nugget. Add "ratio" to model.estimate.')
-    if method == "two-step" and sites < 1 + model.mixture.latents:
-        raise InputError(f"two-step needs at least {1 + model.mixture.latents} sites for this law.")
-    if config.inference.null_bootstrap and not can_test_beta(method, model):
-        raise InputError(
-            'inference.null_bootstrap tests beta = 0. It needs model.name = "hot", "beta" in model.estimate, '
-            'and inference.method = "likelihood" or "censored".'
-        )
+    _check_null_bootstrap(config, model)
     _check_profile(config, model)
-    shaped = [name for name, prior in config.priors.items() if not isinstance(prior, Uniform)]
-    return [f"{method} uses only the limits of the priors of {listing(shaped)}."] if shaped else []
+    inference, warnings = config.inference, []
+    if inference.bootstrap and inference.resampling == "block" and days < 2 * inference.block_days:
+        warnings.append(
+            f"The {days:,} days make only one block, so every replicate is the data and the intervals have no width. "
+            "Lower inference.block_days."
+        )
+    if shaped := [name for name, prior in config.priors.items() if not isinstance(prior, Uniform)]:
+        warnings.append(f"{inference.method} uses only the limits of the priors of {listing(shaped)}.")
+    return warnings

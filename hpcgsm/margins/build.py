@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hpcgsm.config.advice import Refusal, dropping, removing, setting
+from hpcgsm.config.combinations import WITH_RANKS
 from hpcgsm.config.schema import Config
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
@@ -29,8 +31,6 @@ def regressors_of(config: Config, sites: Sites) -> Regressors:
     places, count = len(np.unique(sites.coordinates, axis=0)), config.margins.splines
     if count is None:
         count = min(DEFAULT_SPLINE_KNOTS, places // SITES_PER_KNOT)
-    elif count and not FEWEST_KNOTS <= count <= places:
-        raise InputError(f"margins.splines must be 0, or from {FEWEST_KNOTS} to the {places} places of the sites.")
     if count < FEWEST_KNOTS:
         return Regressors(names, design, np.empty((len(design), 0)), sites.ids)
     for name, axis in zip("xy", sites.coordinates.T, strict=True):
@@ -46,7 +46,8 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
     for key, names, known in (("constant", constant, list(family.surfaces)), ("site_effects", site_effects, varying)):
         for name in names or ():
             if name not in known:
-                raise InputError(f"margins.{key} cannot name {name!r} here. {suggestion(name, known)}".strip())
+                reason = f"margins.{key} cannot name {name!r} here. {suggestion(name, known)}".strip()
+                raise Refusal(reason, dropping(name, f"margins.{key}"))
     fixed: dict[str, Any] = {}
     for name, surface in family.surfaces.items():
         if (given := config.fixed.get(PREFIX + name)) is not None:
@@ -54,12 +55,19 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
                 fixed[name] = LINKS[surface.link][0](given)
             if np.shape(given) not in ((), (len(sites.ids),)) or not np.isfinite(fixed[name]).all():
                 allowed = {"log": " above 0", "logit": " between 0 and 1"}.get(surface.link, "")
-                raise InputError(f"fixed.{PREFIX}{name} must be one number{allowed}, or one for each site.")
+                key = f"fixed.{PREFIX}{name}"
+                raise Refusal(f"{key} must be one number{allowed}, or one for each site.", removing(key))
     by_site = DEFAULT_SITE_EFFECTS if site_effects is None else site_effects
     if len(sites.ids) > MOST_SQUARED_SITES and set(by_site) & (set(varying) - fixed.keys() - set(constant)):
-        raise InputError(f"Site effects are for at most {MOST_SQUARED_SITES:,} sites. Set margins.site_effects = [].")
+        raise Refusal(
+            f"Site effects are for at most {MOST_SQUARED_SITES:,} sites.", setting("margins.site_effects", [])
+        )
     margins = ParametricMargins(family, regressors_of(config, sites), constant, by_site, fixed)
-    return margins, fit_margins(margins, observed)
+    try:
+        return margins, fit_margins(margins, observed)
+    except InputError as error:
+        freed = removing(*(f"fixed.{PREFIX}{name}" for name in fixed))
+        raise Refusal(str(error), freed or WITH_RANKS) from None
 
 
 def _scale_warnings(config: Config, observed: Observations) -> list[str]:
@@ -84,13 +92,13 @@ def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple
     if kind == "linear":
         prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
         if not isinstance(prior, Normal):
-            raise InputError("priors.coefficients must be a normal distribution.")
+            raise Refusal("priors.coefficients must be a normal distribution.", removing("priors.coefficients"))
         return LinearMargins(
             sites.design(config.margins.covariates), observed.reference_level(), prior
         ), _scale_warnings(config, observed)
     if kind == "uniform":
         used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
         if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):
-            raise InputError('Uniform margins need values strictly between 0 and 1. Set margins.kind = "ranks".')
+            raise Refusal("Uniform margins need values strictly between 0 and 1.", WITH_RANKS)
         return UniformMargins(), []
     return RankMargins(observed) if kind == "ranks" else IdentityMargins(), []

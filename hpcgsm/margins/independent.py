@@ -79,7 +79,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
     likelihood, sd, estimate = _Likelihood(margins, observed), prior.sd.copy(), prior.mean
     value, scores = likelihood(estimate)
     if not np.isfinite(value):
-        raise InputError("Some values lie outside the margins' support. Free any margin parameter that is in [fixed].")
+        raise InputError("Some values lie outside the margins' support.")
     if not margins.blocks:
         return []
 

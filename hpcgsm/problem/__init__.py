@@ -1,13 +1,16 @@
 """From a configuration to the data and the model that it describes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcgsm.arrays import Array
+from hpcgsm.config import combinations
+from hpcgsm.config.advice import Refusal, explain, removing
 from hpcgsm.config.schema import Config
 from hpcgsm.data.censoring import Censored, censor
-from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset, load_dataset
+from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.errors import InputError
 from hpcgsm.estimators.requirements import check_estimable
 from hpcgsm.fields.base import Field
@@ -18,8 +21,9 @@ from hpcgsm.margins.build import build_margins
 from hpcgsm.mixtures.base import Mixture
 from hpcgsm.mixtures.catalogue import look_up
 from hpcgsm.model import Model
-from hpcgsm.problem.assembly import assemble, is_sparse
+from hpcgsm.problem.assembly import assemble
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
+from hpcgsm.problem.suitability import data_refusals
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,6 @@ def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
     values = dataset.values
     if config.margins_kind != "egpd":
         return -np.inf, []
-    if (values < 0).any():
-        raise InputError('egpd margins are for values of 0 or more. For others, set margins.kind = "gpd" or "ranks".')
     if config.margins.zero_limit or not ((values == 0).any() and (values > 0).any()):
         return config.margins.zero_limit or -np.inf, []
     limit = values[values > 0].min() / 2
@@ -65,24 +67,11 @@ def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
     ]
 
 
-def build_problem(
-    config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
-) -> Problem:
-    """A stored run gives its own data and knots."""
-    has_knots = look_up(config.model.name).has_knots
-    data = config.data
-    dataset = dataset or load_dataset(data)
-    sites = dataset.sites
-    if len(sites.ids) > MOST_SQUARED_SITES and not is_sparse(config, len(sites.ids)):
-        raise InputError(
-            f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {len(sites.ids):,}. "
-            'Use MCMC with field.kind = "spde", and remove field.algebra.'
-        )
+def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
+    has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
     least, warnings = _zero_limit(config, dataset)
     censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
     warnings += dataset.warnings + censored.warnings
-    if config.field.anisotropic and sites.is_collinear:
-        raise InputError("The sites are collinear, so no anisotropy can be estimated. Remove field.anisotropic.")
 
     knots = place_knots(config.model, data, sites, known_knots) if has_knots else None
     mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
@@ -91,10 +80,28 @@ def build_problem(
     margins, of_margins = build_margins(config, sites, censored.observed)
     model = assemble(config, mixture, field, margins)
     if model.dimension == 0 and to_fit:
-        raise InputError("Every parameter is held fixed, so there is nothing to fit.")
+        raise Refusal("Every parameter is held fixed, so there is nothing to fit.", removing("fixed.range"))
     warnings += of_margins
     if config.inference.method == "mcmc":
         warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
     else:
-        warnings += check_estimable(config, model, censored.observed)
+        warnings += check_estimable(config, model, len(dataset.values))
     return Problem(config, dataset, censored, model, knots, mesh, warnings)
+
+
+def build_problem(
+    config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
+) -> Problem:
+    """A stored run gives its own data and knots."""
+    loaded = dataset or load_dataset(config.data)
+
+    def rules(changed: Config) -> Iterator[Refusal]:
+        yield from combinations.refusals(changed)
+        yield from data_refusals(changed, loaded)
+
+    if not (refusals := list(data_refusals(config, loaded))):
+        try:
+            return _build(config, loaded, known_knots, to_fit)
+        except Refusal as refusal:
+            refusals = [refusal]
+    raise InputError("\n  ".join(explain(config, refusals, rules)))

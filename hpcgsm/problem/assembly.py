@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcgsm.config.advice import Refusal, adding, dropping, removing
 from hpcgsm.config.schema import Config
 from hpcgsm.errors import InputError, suggestion
 from hpcgsm.estimators.requirements import field_parameters
@@ -30,8 +31,8 @@ def _fixed_values(
     """What the configuration holds fixed, and the defaults that it does not free."""
     surfaces = [PREFIX + name for name in margins.family.surfaces] if isinstance(margins, ParametricMargins) else []
     given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in surfaces}
-    if config.field.kind == "spde" and (given.pop("smoothness", 1) != 1 or "smoothness" in config.model.estimate):
-        raise InputError('The spde field has smoothness 1. For any other, set field.kind = "matern".')
+    if config.field.kind == "spde":
+        given.pop("smoothness", None)  # any value but the field's own has been refused
     for section, names, known in (
         ("fixed", given, [*declared, *vectors, *surfaces]),
         ("priors", config.priors, [*declared, *["coefficients"] * isinstance(margins, LinearMargins)]),
@@ -39,13 +40,15 @@ def _fixed_values(
     ):
         for name in names:
             if name not in known:
-                raise InputError(f"{section}: this model takes no {name!r} here. {suggestion(name, known)}")
+                without = dropping(name, section) if section == "model.estimate" else removing(f"{section}.{name}")
+                raise Refusal(f"{section}: this model takes no {name!r} here. {suggestion(name, known)}", without)
     for name, value in given.items():
         if name in config.model.estimate:
-            raise InputError(f"{name} is both in [fixed] and in model.estimate.")
+            reason = f"{name} is both in [fixed] and in model.estimate."
+            raise Refusal(reason, removing(f"fixed.{name}"), dropping(name, "model.estimate"))
         if isinstance(value, list) and len(value) != vectors.get(name):
             wanted = f", or {vectors[name]} of them" if name in vectors else ""
-            raise InputError(f"fixed.{name} must be one number{wanted}.")
+            raise Refusal(f"fixed.{name} must be one number{wanted}.", removing(f"fixed.{name}"))
         if name in vectors:
             given[name] = np.full(vectors[name], value, dtype=float)
     defaults = {name: p.default for name, p in declared.items() if p.default is not None}
@@ -63,11 +66,16 @@ def assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -
     for parameter in mixture.parameters_given(fixed) + others:
         name = parameter.name
         if name in fixed:
-            parameter.require(fixed[name], f"fixed.{name}")
+            try:
+                parameter.require(fixed[name], f"fixed.{name}")
+            except InputError as error:
+                raise Refusal(str(error), removing(f"fixed.{name}")) from None
             if name in config.priors and name not in config.fixed:
-                raise InputError(f"{name} has a prior but is held at {fixed[name]:g}. Add it to model.estimate.")
+                reason = f"{name} has a prior but is held at {fixed[name]:g}."
+                raise Refusal(reason, adding(name, "model.estimate"), removing(f"priors.{name}"))
             continue
         scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
         if scalars[-1].support[0] >= scalars[-1].support[1]:
-            raise InputError(f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}.")
+            reason = f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}."
+            raise Refusal(reason, removing(f"priors.{name}"))
     return Model(mixture, field, margins, tuple(scalars), fixed, is_sparse(config, field.sites))

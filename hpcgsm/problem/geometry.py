@@ -8,6 +8,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from hpcgsm.arrays import Array
+from hpcgsm.config.advice import Refusal, removing
+from hpcgsm.config.limits import MOST
 from hpcgsm.config.schema import Config, DataSection, FieldSection, ModelSection
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
@@ -24,6 +26,9 @@ from hpcgsm.mixtures.knots import Basis, default_radius, maximin_knots, radius_l
 
 DEFAULT_KNOTS = 25
 PHI_REACH = 2.5  # the radius that interpolates phi, over the spacing of its knots
+LONGEST_MESH_LENGTH = 10**8  # in diameters
+MOST_VERTICES = 10**7
+PATCH_EDGES = 9  # around a site, a mesh keeps each length of edge over a square of about this many of them
 
 
 @dataclass(frozen=True)
@@ -41,23 +46,23 @@ def place_knots(settings: ModelSection, data: DataSection, sites: Sites, known: 
         knots = known
     elif isinstance(settings.knots, str):
         table = read_places(Path(settings.knots), data, None, [])
-        if table.empty:
-            raise InputError(f"{settings.knots} lists no knots.")
+        if not 0 < len(table) <= MOST["model.knots"]:
+            listed = f"more than {MOST['model.knots']:,}" if len(table) else "no"
+            raise Refusal(f"{settings.knots} lists {listed} knots.", removing("model.knots"))
         table = table.set_axis([f"knot {row + 1}" for row in range(len(table))])
         knots, as_given = sites.locate(table, settings.knots), sites.as_given(table, settings.knots)
     else:
         places = len(np.unique(sites.coordinates, axis=0))
-        if settings.knots is not None and settings.knots > places:
-            raise InputError(f"model.knots is {settings.knots}, but the sites offer only {places} places.")
         knots = maximin_knots(sites.coordinates, settings.knots or min(DEFAULT_KNOTS, places))
     limits = radius_limits(sites.coordinates, knots)
     radius = default_radius(sites.coordinates, knots, settings.radius_weight or 0.25)
     radius = settings.radius if isinstance(settings.radius, float) else radius
     if radius <= limits[0]:
         unit = " km" if sites.projection else ""
-        raise InputError(
+        raise Refusal(
             f"model.radius is {radius:g}{unit}, which leaves a site that no knot reaches. "
-            f"It must be above {limits[0]:g}{unit}, and is sensible up to {limits[1]:g}{unit}."
+            f"It must be above {limits[0]:g}{unit}, and is sensible up to {limits[1]:g}{unit}.",
+            removing("model.radius", "model.radius_weight"),
         )
     return Knots(knots, radius, limits, as_given)
 
@@ -71,8 +76,6 @@ def make_mixture(config: Config, sites: Sites, knots: Knots | None, at: Array) -
     count = config.model.phi_knots or 1
     if count == 1:
         return kind(basis)
-    if count > len(np.unique(sites.coordinates, axis=0)):
-        raise InputError(f"model.phi_knots is {count}, which is more than there are sites.")
     places = maximin_knots(sites.coordinates, count)
     spacing = max(radius_limits(sites.coordinates, places)[0], pdist(places).min())
     if not np.isfinite(weights := wendland_basis(at, places, PHI_REACH * spacing)).all():
@@ -80,11 +83,30 @@ def make_mixture(config: Config, sites: Sites, knots: Knots | None, at: Array) -
     return kind(basis, weights)
 
 
+def expected_vertices(coordinates: Array, edge: float, extension: float) -> int:
+    """Roughly, and without building the mesh. Its edges double in length again and again away from the sites."""
+    places, span = (coordinates - coordinates.min(axis=0)), np.ptp(coordinates, axis=0).max() + 2 * extension
+    widths = PATCH_EDGES * edge * 2 ** np.arange(max(1, np.log2(span / edge) - 1))
+    return PATCH_EDGES**2 * sum(len(np.unique(np.floor(places / width) @ [1, 1j])) for width in widths)
+
+
 def make_mesh(settings: FieldSection, sites: Sites) -> Mesh:
     edge = settings.mesh_edge or default_edge(len(sites.ids)) * sites.diameter
     extension = settings.mesh_extension or DEFAULT_EXTENSION * sites.diameter
-    if edge < FINEST_EDGE * sites.diameter:
-        raise InputError(f"field.mesh_edge must be at least {FINEST_EDGE * sites.diameter:.3g} for these sites.")
+    finest, longest = FINEST_EDGE * sites.diameter, LONGEST_MESH_LENGTH * sites.diameter
+    # The limits are printed a little inside themselves, so that the rounded number is allowed.
+    if edge < finest:
+        reason = f"field.mesh_edge must be at least {1.005 * finest:.3g} for these sites."
+        raise Refusal(reason, removing("field.mesh_edge"))
+    for key, length in (("field.mesh_edge", edge), ("field.mesh_extension", extension)):
+        if length > longest:
+            raise Refusal(f"{key} can be at most {0.995 * longest:.3g} for these sites.", removing(key))
+    if (vertices := expected_vertices(sites.coordinates, edge, extension)) > MOST_VERTICES:
+        raise Refusal(
+            f"The mesh would have about {vertices:,} vertices, and can have at most {MOST_VERTICES:,}. "
+            "A longer field.mesh_edge gives fewer.",
+            removing("field.mesh_edge", "field.mesh_extension"),
+        )
     return build_mesh(sites.coordinates, edge, extension)
 
 

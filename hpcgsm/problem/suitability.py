@@ -1,0 +1,43 @@
+"""Settings that do not suit the data. These tests are quick, so advice can be tried against them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcgsm.config.advice import Refusal, removing, setting
+from hpcgsm.config.combinations import BY_MCMC, WITH_GPD, WITH_RANKS
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
+from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset
+from hpcgsm.estimators.requirements import estimator_refusals
+from hpcgsm.margins.splines import FEWEST_KNOTS
+from hpcgsm.mixtures.catalogue import look_up
+from hpcgsm.problem.assembly import is_sparse
+
+
+def _of_knots(config: Config, places: int) -> Iterator[Refusal]:
+    for key in ("knots", "phi_knots") if look_up(config.model.name).has_knots else ():
+        if isinstance(count := getattr(config.model, key), int) and count > places:
+            reason = f"model.{key} is {count}, but the sites offer only {places} places."
+            yield Refusal(reason, setting(f"model.{key}", places), removing(f"model.{key}"))
+    splines = config.margins.splines
+    if config.margins_kind in PARAMETRIC_MARGINS and splines and not FEWEST_KNOTS <= splines <= places:
+        reason = f"margins.splines must be 0, or from {FEWEST_KNOTS} to the {places} places of the sites."
+        yield Refusal(reason, removing("margins.splines"))
+
+
+def data_refusals(config: Config, dataset: Dataset) -> Iterator[Refusal]:
+    sites = dataset.sites
+    count, places = len(sites.ids), len(np.unique(sites.coordinates, axis=0))
+    if count > MOST_SQUARED_SITES and not is_sparse(config, count):
+        to_spde = setting("field.kind", "spde") if config.field.kind != "spde" else ()
+        yield Refusal(
+            f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {count:,}.",
+            BY_MCMC * (config.inference.method != "mcmc") + to_spde + removing("field.algebra"),
+        )
+    if config.margins_kind == "egpd" and (dataset.values < 0).any():
+        yield Refusal("egpd margins are for values of 0 or more.", WITH_GPD, WITH_RANKS)
+    if config.field.anisotropic and sites.is_collinear:
+        yield Refusal("The sites are collinear, so no anisotropy can be estimated.", removing("field.anisotropic"))
+    yield from _of_knots(config, places)
+    if config.inference.method != "mcmc":
+        yield from estimator_refusals(config, dataset, places)
