@@ -1,6 +1,6 @@
 """The test of hot's beta = 0, which is asymptotic dependence, against beta above 0."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,10 +9,15 @@ from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, Estimat
 from hpcgsm.estimators.search import ALLOWED_GAIN, Optimum
 
 
-def null_pairs(estimator: Estimator, optimum: Optimum) -> list[tuple[Refit, Refit]]:
-    """Each data set that is simulated at beta = 0 is fitted twice. An estimate of 0 needs none."""
-    count = estimator.settings.null_bootstrap if optimum.values.get("beta") else 0
-    return [(Refit(NULL_FREE, float(number)), Refit(NULL_HELD, float(number))) for number in range(count)]
+def null_count(estimator: Estimator, optimum: Optimum) -> int:
+    """How many data sets are simulated at beta = 0. An estimate of 0 needs none."""
+    return estimator.settings.null_bootstrap if optimum.values.get("beta") else 0
+
+
+def null_pairs(estimator: Estimator, optimum: Optimum) -> Iterator[tuple[Refit, Refit]]:
+    """Each of those data sets is fitted twice."""
+    for number in range(null_count(estimator, optimum)):
+        yield Refit(NULL_FREE, float(number)), Refit(NULL_HELD, float(number))
 
 
 def p_value(estimator: Estimator, optimum: Optimum, refits: Mapping[Refit, Optimum]) -> float | None:
@@ -20,15 +25,15 @@ def p_value(estimator: Estimator, optimum: Optimum, refits: Mapping[Refit, Optim
     gain = optimum.log_likelihood - refits[BETA_ZERO].log_likelihood
     if gain <= ALLOWED_GAIN:
         return 1.0
-    pairs = null_pairs(estimator, optimum)
-    if not pairs:
+    count = null_count(estimator, optimum)
+    if not count:
         # On the boundary, half of the statistic's mass is at 0 (Self and Liang 1987).
         return None if estimator.is_ranked else float(ndtr(-np.sqrt(2 * gain)))
-    if any(refit not in refits for pair in pairs for refit in pair):
+    if any(refit not in refits for pair in null_pairs(estimator, optimum) for refit in pair):
         return None
     # A pair that failed counts as having gained more, so a failure cannot make the test reject.
     smaller = sum(
         refits[free].converged and refits[free].log_likelihood - refits[held].log_likelihood < gain
-        for free, held in pairs
+        for free, held in null_pairs(estimator, optimum)
     )
-    return (1 + len(pairs) - smaller) / (1 + len(pairs))
+    return (1 + count - smaller) / (1 + count)

@@ -1,5 +1,6 @@
 """One method on one data set: its estimate, and the refits that each rank makes by itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -33,6 +34,10 @@ class Refit(NamedTuple):
 BETA_ZERO = Refit("beta", 0.0)
 
 
+class _GivenUp(Exception):
+    pass
+
+
 @dataclass(frozen=True)
 class Estimator:
     settings: InferenceSection
@@ -40,6 +45,8 @@ class Estimator:
     observed: Observations
     quantile: float | None
     """Of the thresholds."""
+    must_stop: Callable[[], bool] | None = None
+    """Asked before each evaluation of the likelihood in a refit."""
 
     @cached_property
     def sample(self) -> Sample:
@@ -83,13 +90,23 @@ class Estimator:
             result[np.ix_(places, places)] = covariance(objective, space, values)
         return result
 
+    def _objective(self, sample: Sample) -> Objective:
+        tiles = Tiles(self.settings.method, self.model, sample)
+
+        def evaluate(values: Values) -> Array:
+            if self.must_stop and self.must_stop():
+                raise _GivenUp
+            return tiles(values)
+
+        return evaluate
+
     def _replicate(self, number: int, values: Values) -> Optimum:
         settings, rng = self.settings, np.random.default_rng([self.settings.seed, number])
         if settings.resampling == "block":
             sample = block_sample(self.model, self.observed, self.quantile, settings.block_days, rng)
         else:
             sample = simulated_sample(self.model, self.observed, self.quantile, values, rng)
-        objective = Tiles(settings.method, self.model, sample)
+        objective = self._objective(sample)
         if settings.method != "two-step":
             return maximise(objective, self.space, values)
         steps = TwoStep(self.model, sample, objective)
@@ -99,13 +116,13 @@ class Estimator:
         """The free fit searches as widely as the data's did, so that their gains have one law."""
         rng = np.random.default_rng([self.settings.seed, number, 1])
         sample = simulated_sample(self.model, self.observed, self.quantile, values, rng)
-        objective = Tiles(self.settings.method, self.model, sample)
+        objective = self._objective(sample)
         if kind == NULL_FREE:
             return self.estimate(objective)
         return maximise(objective, Space(p for p in self.model.scalars if p.name != "beta"), values)
 
     def _profile(self, name: str, value: float, values: Values) -> Optimum:
-        objective = Tiles(self.settings.method, self.model, self.sample)
+        objective = self._objective(self.sample)
         others, start = Space(p for p in self.model.scalars if p.name != name), {**values, name: value}
         # The law's parameters trade off so steeply that the estimate can be a poor start.
         of_law = Space(p for p in others.parameters if any(p.name == own.name for own in self.model.mixture.parameters))
@@ -125,9 +142,15 @@ class Worker:
     """What one rank does."""
 
     def __init__(self, estimator: Estimator, rank: int, ranks: int) -> None:
-        self._estimator = estimator
-        tiles = Tiles(estimator.settings.method, estimator.model, estimator.sample, rank, ranks)
+        self._must_stop: Callable[[], bool] = lambda: False
+        self._estimator = replace(estimator, must_stop=lambda: self._must_stop())
+        tiles = Tiles(estimator.settings.method, estimator.model, self._estimator.sample, rank, ranks)
         self.by_tile, self.error_variances = tiles.by_tile, tiles.error_variances
 
-    def refit(self, refit: Refit | None, values: Values) -> Optimum | None:
-        return self._estimator.refit(refit, values) if refit else None
+    def refit(self, refit: Refit | None, values: Values, watch: Callable[[], Callable[[], bool]]) -> Optimum | None:
+        """None if there is no refit to make, or if it is given up. `watch` starts the test of whether to give up."""
+        self._must_stop = watch()
+        try:
+            return self._estimator.refit(refit, values) if refit else None
+        except _GivenUp:
+            return None

@@ -1,5 +1,6 @@
 """From an optimum and its refits to standard errors, intervals, profiles, criteria and warnings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,8 @@ from scipy.special import ndtri
 from hpcgsm.analysis.summary import COLUMNS
 from hpcgsm.arrays import Array
 from hpcgsm.estimators import boundary
-from hpcgsm.estimators.estimator import BETA_ZERO, REPLICATE, Estimator, Refit
+from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit
+from hpcgsm.estimators.nugget import Doubt
 from hpcgsm.estimators.requirements import can_test_beta
 from hpcgsm.estimators.search import ALLOWED_GAIN, Optimum
 
@@ -31,6 +33,8 @@ class Findings:
     """The standard error that quasi-Monte Carlo leaves in the log-likelihood."""
     refits: dict[Refit, Optimum]
     """Those made so far."""
+    doubt: Doubt | None = None
+    """Of the field, if it has collapsed or lacks a nugget."""
 
     @cached_property
     def _position(self) -> Array:
@@ -56,23 +60,41 @@ class Findings:
         return can_test_beta(self.estimator.settings.method, self.estimator.model)
 
     @cached_property
-    def _replicated(self) -> list[Refit]:
-        return [Refit(REPLICATE, float(number)) for number in range(self.estimator.settings.bootstrap)]
+    def _held(self) -> list[Refit]:
+        """The refits that hold a parameter at a value."""
+        return list(dict.fromkeys([*[BETA_ZERO] * self._tests_beta, *self._profiled]))
 
-    @property
-    def wanted(self) -> list[Refit]:
-        return list(dict.fromkeys([*[BETA_ZERO] * self._tests_beta, *self._profiled, *self._replicated]))
+    def wanted(self) -> Iterator[Refit]:
+        """The refits that start from the estimate. They are never listed, since there can be very many."""
+        yield from self._held
+        for number in range(self.estimator.settings.bootstrap):
+            yield Refit(REPLICATE, float(number))
 
-    @property
-    def wanted_at_null(self) -> list[Refit]:
+    def wanted_at_null(self) -> Iterator[Refit]:
         """These start from the fit at beta = 0, which is among the others."""
-        return [refit for pair in boundary.null_pairs(self.estimator, self.optimum) for refit in pair]
+        for pair in boundary.null_pairs(self.estimator, self.optimum):
+            yield from pair
+
+    def count_refits(self) -> tuple[int, int]:
+        """How many of the wanted refits are made, and how many are wanted."""
+        nulls = boundary.null_count(self.estimator, self.optimum)
+        counts = {REPLICATE: self.estimator.settings.bootstrap, NULL_FREE: nulls, NULL_HELD: nulls}
+        made = sum(refit.value < counts[refit.name] for refit in self.refits if refit.name in counts)
+        return made + sum(refit in self.refits for refit in self._held), len(self._held) + sum(counts.values())
+
+    @property
+    def _replicated(self) -> list[Optimum]:
+        """The wanted replicates that are made, in order of their number."""
+        count = self.estimator.settings.bootstrap
+        return [self.refits[refit] for refit in sorted(self.refits) if refit.name == REPLICATE and refit.value < count]
 
     @property
     def _replicates(self) -> Array:
         """(replicates, parameters), of those that converged."""
-        names, made = self.estimator.space.names, (self.refits.get(refit) for refit in self._replicated)
-        return np.reshape([[own.values[n] for n in names] for own in made if own and own.converged], (-1, len(names)))
+        names = self.estimator.space.names
+        return np.reshape(
+            [[own.values[n] for n in names] for own in self._replicated if own.converged], (-1, len(names))
+        )
 
     @property
     def uncertainty(self) -> str:
@@ -105,7 +127,8 @@ class Findings:
         return pd.DataFrame(rows, columns=["parameter", "value", "log_likelihood", "converged"])
 
     def criteria(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"converged": self.optimum.converged, "uncertainty": self.uncertainty}
+        converged = self.optimum.converged and not (self.doubt and self.doubt.is_failure)
+        found: dict[str, Any] = {"converged": converged, "uncertainty": self.uncertainty}
         if self.estimator.settings.method == "two-step":
             return found
         height, count = self.optimum.log_likelihood, self.estimator.model.dimension
@@ -121,6 +144,8 @@ class Findings:
     def _of_limits(self) -> list[str]:
         space, texts = self.estimator.space, []
         for name in np.array(space.names)[space.on_limit(self._position)]:
+            if name == "range" and self.doubt:
+                continue  # Wider limits are not the cure, and the doubt names the one that is.
             value = self.optimum.values[name]
             meaning = f"If the model allows it, priors.{name} can widen the limits."
             if (name, value) == BETA_ZERO:
@@ -132,19 +157,20 @@ class Findings:
         texts = self._of_limits()
         if not self.optimum.converged:
             texts.insert(0, "The optimiser did not converge, so do not rely on these estimates.")
+        if self.doubt:
+            texts.insert(0, self.doubt.warning)
         if self.estimator.settings.method != "two-step" and not np.isfinite(self.covariance).all():
             texts.append("The likelihood is flat in some direction at the estimate, so it gives no standard errors.")
         if self.uncertainty == "normal" and self.estimator.is_ranked:
             texts.append("The intervals leave out the ranks' noise, and can be too narrow. Set inference.bootstrap.")
         if self.error and self.error > LARGE_ERROR:
             texts.append(f"The log-likelihood has a numerical error of about {self.error:.1f}. MCMC has none.")
-        made = {refit: self.refits[refit] for refit in self.wanted if refit in self.refits}
-        failed = [refit.name == REPLICATE for refit, own in made.items() if not own.converged]
-        if any(failed):
-            texts.append(f"{sum(failed)} bootstrap replicates did not converge, and are left out.")
-        if not all(failed):
-            texts.append(f"{len(failed) - sum(failed)} points of a profile did not converge.")
-        for refit, own in made.items():
-            if refit.name != REPLICATE and own.log_likelihood > self.optimum.log_likelihood + 5 * ALLOWED_GAIN:
+        if failed := sum(not own.converged for own in self._replicated):
+            texts.append(f"{failed} bootstrap replicates did not converge, and are left out.")
+        held = {refit: self.refits[refit] for refit in self._held if refit in self.refits}
+        if failed := sum(not own.converged for own in held.values()):
+            texts.append(f"{failed} points of a profile did not converge.")
+        for refit, own in held.items():
+            if own.log_likelihood > self.optimum.log_likelihood + 5 * ALLOWED_GAIN:
                 return [*texts, f"The likelihood is higher at {refit.name} = {refit.value:g}, so this is a local mode."]
         return texts

@@ -6,6 +6,8 @@ through them again at no cost. So it ends exactly where an unbroken one does.
 
 import time
 from collections.abc import Iterable
+from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,10 @@ from hpcgsm.arrays import Array, Values
 from hpcgsm.errors import InputError
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit, Worker
 from hpcgsm.estimators.findings import Findings
-from hpcgsm.estimators.objective import GROUPS, add_tiles
+from hpcgsm.estimators.nugget import doubt_of_field
+from hpcgsm.estimators.objective import GROUPS, Objective, add_tiles
 from hpcgsm.estimators.search import Optimum
+from hpcgsm.fitting.interruption import watch
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.formatting import count
@@ -40,7 +44,7 @@ class Estimation(Supervisor):
         self._kinds = [REPLICATE, *self._names, NULL_FREE, NULL_HELD]  # a checkpoint holds their places
         self._terms: dict[tuple[float, ...], Array] = {}
         self._refits: dict[Refit, Optimum] = {}
-        self._wanted: list[Refit] = []
+        self._refits_made = self._refits_wanted = 0
         team.hire(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
         for path in list_checkpoints(self._directory):
             try:
@@ -71,13 +75,13 @@ class Estimation(Supervisor):
             self._refits[refit] = Optimum(dict(zip(self._names, values, strict=True)), height, bool(converged))
 
     def _progress(self, state: str) -> dict[str, Any]:
-        left, pace = sum(refit not in self._refits for refit in self._wanted), self._pace
+        wanted, left, pace = self._refits_wanted, self._refits_wanted - self._refits_made, self._pace
         stage = count(len(self._terms), "evaluation") + " of the likelihood"
-        if self._wanted:
-            stage = f"refit {len(self._wanted) - left}/{len(self._wanted)}"
+        if wanted:
+            stage = f"refit {self._refits_made}/{wanted}"
         return {
             "stage": stage,
-            "iterations_planned": self._tally.iterations_done + left if self._wanted or state == "finished" else None,
+            "iterations_planned": self._tally.iterations_done + left if wanted or state == "finished" else None,
             "seconds_left": pace * -(-left // self._team.size) if pace and left and state == "running" else None,
         }
 
@@ -107,18 +111,42 @@ class Estimation(Supervisor):
         if self._estimator.settings.method == "censored":
             error = float(np.sqrt(add_tiles(self._team.call("error_variances", optimum.values))))
         covariance = self._estimator.covariance(self._objective, optimum.values)
-        return Findings(self._estimator, optimum, covariance, error, self._refits)
+        doubt = doubt_of_field(self._at_any_ratio(), self._problem.model, self._problem.config, optimum)
+        return Findings(self._estimator, optimum, covariance, error, self._refits, doubt)
 
-    def _refit(self, wanted: list[Refit], values: Values) -> None:
-        """Each rank takes one at a time."""
-        self._durations.clear()
-        left, size = [refit for refit in wanted if refit not in self._refits], self._team.size
-        for first in range(0, len(left), size):
+    def _at_any_ratio(self) -> Objective:
+        """A checkpoint knows a point by its free parameters alone, so it cannot keep these evaluations."""
+
+        @cache
+        def evaluate(*values: tuple[str, float]) -> Array:
             self._stop_if_asked()
-            began, some = time.monotonic(), left[first : first + size]
-            found = self._team.call_each("refit", [(refit, values) for refit in [*some, *[None] * size][:size]])
-            self._refits.update(zip(some, found, strict=False))
-            self._note_step(len(some), began)
+            began = time.monotonic()
+            terms = add_tiles(self._team.call("by_tile", {**self._problem.model.fixed, **dict(values)}))
+            self._note_step(0, began)
+            return terms
+
+        names = dict.fromkeys([*self._names, "ratio"])
+        return lambda values: evaluate(*((name, values[name]) for name in names))
+
+    def _refit(self, wanted: Iterable[Refit], values: Values) -> None:
+        """Each rank takes one at a time, and gives it up if the fit has to stop."""
+        self._durations.clear()
+        left, size = (refit for refit in wanted if refit not in self._refits), self._team.size
+        given_up: list[Refit] = []
+        while some := given_up or list(islice(left, size)):
+            self._stop_if_asked()
+            began = time.monotonic()
+            watching = partial(watch, self._deadline, began, self._checkpoint_seconds)
+            found = self._team.call_each("refit", [(own, values, watching) for own in [*some, *[None] * size][:size]])
+            made = {refit: own for refit, own in zip(some, found, strict=False) if own}
+            self._refits.update(made)
+            self._refits_made += len(made)
+            if given_up := [refit for refit in some if refit not in made]:
+                self._reporter.warn(
+                    "A refit was cut short, and starts again when the fit resumes. "
+                    "If every attempt ends at the same refit, allow the fit more time."
+                )
+            self._note_step(len(made), began)
 
     def _write(self, findings: Findings) -> None:
         self._save()
@@ -129,12 +157,12 @@ class Estimation(Supervisor):
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
         findings = self._find()
-        self._wanted = [*findings.wanted, *findings.wanted_at_null]
+        self._refits_made, self._refits_wanted = findings.count_refits()
         self._write(findings)
-        if any(refit not in self._refits for refit in self._wanted):
-            self._refit(findings.wanted, findings.optimum.values)
-            if findings.wanted_at_null:
-                self._refit(findings.wanted_at_null, findings.optimum.values | self._refits[BETA_ZERO].values)
+        if self._refits_made < self._refits_wanted:
+            self._refit(findings.wanted(), findings.optimum.values)
+            if self._refits_made < self._refits_wanted:
+                self._refit(findings.wanted_at_null(), findings.optimum.values | self._refits[BETA_ZERO].values)
             self._write(findings)
         self._poll_ranks()
         self._reporter.end(Run(self._directory), self._status("finished"))

@@ -54,12 +54,12 @@ def test_a_null_replicate_is_fitted_as_the_data_are(monkeypatch):
 def test_the_p_value_counts_larger_gains_and_failures():
     estimator = estimator_of("hot", "likelihood", *LIGHT, "ranks", inference={"null_bootstrap": 4})
     optimum, refits = Optimum({"beta": 1.0}, 12.0, True), {BETA_ZERO: Optimum({}, 10.0, True)}
-    pairs = boundary.null_pairs(estimator, optimum)
+    pairs = list(boundary.null_pairs(estimator, optimum))
     for (free, held), gain, converged in zip(pairs, [0, 1, 1, 3], [True, True, False, True], strict=True):
         assert boundary.p_value(estimator, optimum, refits) is None
         refits |= {free: Optimum({}, gain - 5.0, converged), held: Optimum({}, -5.0, True)}
     assert boundary.p_value(estimator, optimum, refits) == 3 / 5
-    assert boundary.null_pairs(estimator, Optimum({"beta": 0.0}, 10.0, True)) == []
+    assert list(boundary.null_pairs(estimator, Optimum({"beta": 0.0}, 10.0, True))) == []
 
 
 def test_a_stopped_null_bootstrap_resumes_from_the_fit_at_zero(tmp_path, monkeypatch):
@@ -68,9 +68,10 @@ def test_a_stopped_null_bootstrap_resumes_from_the_fit_at_zero(tmp_path, monkeyp
 
     def noted(self, refit, values):
         calls.append((refit, dict(values)))
+        found = original(self, refit, values)
         if len(calls) == stop_at:
             os.kill(os.getpid(), signal.SIGTERM)
-        return original(self, refit, values)
+        return found
 
     original, calls, stop_at = Estimator.refit, [], 0
     monkeypatch.setattr(Estimator, "refit", noted)

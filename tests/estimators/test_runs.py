@@ -70,9 +70,10 @@ def test_a_stopped_fit_resumes_to_the_same_result(tmp_path, monkeypatch, owner, 
 
     def counted(*arguments):
         calls.append(None)
+        found = original(*arguments)
         if len(calls) == stop_at:
             os.kill(os.getpid(), signal.SIGTERM)
-        return original(*arguments)
+        return found
 
     original, calls, stop_at = getattr(owner, name), [], 0
     monkeypatch.setattr(owner, name, counted)
