@@ -1,5 +1,6 @@
 """Each day's likelihood, against SciPy's distributions and brute-force integration."""
 
+import mpmath
 import numpy as np
 import pytest
 from estimates import FIELD, SCALED, SINGLE, correlation, estimator_of, objective_of, simulated
@@ -83,6 +84,29 @@ def test_density_against_brute_force(name, sites):
     np.testing.assert_allclose(by_day(name, "likelihood", x, places), np.log(expected), atol=1e-7)
 
 
+def log_bessel_k(order, x, step=0.004):
+    """By its integral, since mpmath's series loses every digit at some large orders."""
+    t = np.arange(-15, 15, step)
+    return special.logsumexp(order * t - x * np.cosh(t)) + np.log(step / 2)
+
+
+def exact_log_radial(name, law, square, count):
+    """log E[R^-count exp(-square / (2 R^2))], in arithmetic that cannot overflow."""
+    half, dimensions = mpmath.mpf(square) / 2, mpmath.mpf(count) / 2
+    if name == "sm3":  # 1 / R^2 is gamma, with shape and rate df / 2.
+        shape = mpmath.mpf(law["df"]) / 2
+        mean = mpmath.rf(shape, dimensions) * shape**shape / (shape + half) ** (shape + dimensions)
+    elif name == "hot":  # R is Pareto.
+        shape = dimensions + law["gamma"] / 2
+        mean = law["gamma"] / 2 * mpmath.gammainc(shape, 0, half) / half**shape
+    else:  # R^2 is gamma.
+        shape, scale = (mpmath.mpf(law["alpha"]), 1) if name == "sm2" else (1, 2)
+        order = shape - dimensions
+        bessel = mpmath.exp(log_bessel_k(float(order), np.sqrt(2 * square / scale)))
+        mean = 2 * (half * scale) ** (order / 2) * bessel / (mpmath.gamma(shape) * scale**shape)
+    return float(mpmath.log(mean))
+
+
 @pytest.mark.parametrize("count", [1, 12, 400, 3000])
 @pytest.mark.parametrize(
     ("name", "law"),
@@ -92,10 +116,11 @@ def test_quadrature_against_closed_forms(name, law, count):
     mixture, counts = look_up(name)(), np.full(30, float(count))
     square = count * np.geomspace(0.3, 60, 30)
     closed = mixture.log_radial(square, counts, law)
-    known = np.isfinite(closed)
+    known = np.isfinite(closed)  # With many sites, the special functions overflow or underflow.
+    exact = np.array([exact_log_radial(name, law, own, count) for own in square])
     numerical = log_sum(radial_terms(mixture, law, square, counts).logs)
-    assert known.any() or count == 3000  # where Bessel's function overflows
-    np.testing.assert_allclose(numerical[known], closed[known], rtol=1e-9, atol=1e-7)
+    np.testing.assert_allclose(numerical, exact, rtol=1e-9, atol=1e-7)
+    np.testing.assert_allclose(numerical, np.where(known, closed, exact), rtol=1e-9, atol=1e-7)
     days = Reduced(square, 0 * square, 1 + 0 * square, 0 * square, counts)
     assert np.isfinite(log_density(mixture, law, days)).all()
 

@@ -227,9 +227,23 @@ def test_probes_average_to_the_curvature_in_mu(name, rng):
 
 
 def test_nan_reaches_the_value(case):
-    case.latents.field[:] = np.nan
-    value = case.likelihood(case.values)(case.latents).value
-    assert np.isnan(value[case.observed.censored.any(axis=1)]).all()
+    """A NaN in one kind of latent spoils each day that depends on it, and leaves the other days as they were."""
+    likelihood, observed = case.likelihood(case.values), case.observed
+    sound = likelihood(case.latents).value
+    assert np.isfinite(sound).all()
+    is_censored, exceeds = observed.censored.any(axis=1), observed.exceeds.any(axis=1)
+    depends = {
+        "field": is_censored,
+        "noise": is_censored & exceeds,
+        "mixture": (is_censored | exceeds) & (case.model.mixture.latents > 0),
+    }
+    is_spoilt = np.arange(len(sound)) % 3 > 0
+    assert any(days[is_spoilt].any() for days in depends.values())
+    for name, days in depends.items():
+        spoilt = np.where(is_spoilt[:, None], np.nan, getattr(case.latents, name))
+        value = likelihood(case.latents._replace(**{name: spoilt})).value
+        assert np.isnan(value[days & is_spoilt]).all(), name
+        np.testing.assert_array_equal(value[~is_spoilt], sound[~is_spoilt], name)
 
 
 @pytest.mark.parametrize("name", ["many exceedances", "nearly all exceed", "stable, ranks", "sparse many exceedances"])
