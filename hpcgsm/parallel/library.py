@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from hpcgsm.parallel import intel
+
 NO_LIBRARY = "mpi4py finds no MPI library. Load your cluster's MPI module, or run pip install mpich."
 
 
@@ -27,4 +29,6 @@ def mpi_library() -> str | None:
 def srun_kind() -> str | None:
     """What `srun --mpi` takes for this library. None leaves it to the site, whose default suits its own MPI."""
     library = mpi_library() or ""
-    return "pmix" if library.startswith("Open MPI") else "pmi2" if library.startswith(("MPICH", "Intel")) else None
+    if library.startswith("Intel"):
+        return intel.kind_of_srun()
+    return "pmix" if library.startswith("Open MPI") else "pmi2" if library.startswith("MPICH") else None

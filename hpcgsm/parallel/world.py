@@ -10,6 +10,7 @@ from typing import Any, NoReturn, TypeVar, cast
 import numpy as np
 
 from hpcgsm.errors import HpcgsmError, describe
+from hpcgsm.parallel import intel
 from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind
 
 Exchange = TypeVar("Exchange", bound=Callable[..., Any])
@@ -116,11 +117,16 @@ class World:
         _abort(self.rank, error)
 
 
+def _is_intel() -> bool:
+    return (mpi_library() or "").startswith("Intel")
+
+
 def _advice() -> str:
-    return (
+    advice = (
         f"Use that library's own mpiexec, or srun --mpi={srun_kind() or 'KIND'}. "
         "srun --mpi=list names the kinds that this cluster has."
     )
+    return advice + f" With --mpi=pmi2, {intel.VARIABLE} should name SLURM's libpmi2.so." * _is_intel()
 
 
 def _start(mpi: Any) -> None:
@@ -130,6 +136,8 @@ def _start(mpi: Any) -> None:
             raise HpcgsmError(f"The launcher is Open MPI's, and does not match {mpi_library()}. {_advice()}")
         if os.environ["PMIX_RANK"] == "0":
             print(f"warning: {mpi_library()} may fail to start under PMIx. {_advice()}", file=sys.stderr, flush=True)
+    if _is_intel():
+        intel.name_pmi_library()
     mpi.Init_thread(mpi.THREAD_FUNNELED)
 
 
