@@ -11,10 +11,23 @@
 
 # Load the site's MPI module and activate the environment that holds hpcgsm here.
 
-# If the site's default does not suit your MPI, add --mpi=pmi2 for MPICH or --mpi=pmix for Open MPI.
-srun --kill-on-bad-exit=0 --wait=30 hpcgsm fit "$@"
+# srun passes SIGUSR1 on to the ranks, but kills them if it gets SIGTERM. So a signal to this script becomes SIGUSR1,
+# and "set -m" keeps srun from the signals of scancel --full. A job that gets SIGTERM is not requeued.
+trap 'kill -USR1 $!' USR1
+trap 'terminated=yes; kill -USR1 $!' TERM
+terminated=no
+
+# If the site's default does not suit your MPI, add --mpi=pmi2 for MPICH or Intel MPI, or --mpi=pmix for Open MPI.
+# Without --export=ALL, a job that was submitted with --export=NONE would keep its modules from the ranks.
+set -m
+srun --export=ALL --kill-on-bad-exit=0 --wait=30 hpcgsm fit "$@" &
+set +m
+
+# A signal cuts a wait short, so the last one is made when srun has gone.
+while kill -0 $! 2>/dev/null; do wait $!; done
+wait $!
 status=$?
 
 # 75 means that the fit stopped before the time limit, and will resume.
-if [ $status = 75 ]; then scontrol requeue "$SLURM_JOB_ID"; fi
+if [ $status = 75 ] && [ $terminated = no ]; then scontrol requeue "$SLURM_JOB_ID"; fi
 exit $status

@@ -33,7 +33,8 @@ def submit(
     flags = {"nodes": nodes, "tasks": tasks, "partition": partition, "account": account, "time": time, "mpi": mpi}
     given = {key: value for key, value in (flags | {"modules": module}).items() if value is not None}
     settings = [*(overrides or ()), *(f"slurm.{key}={toml_value(value)}" for key, value in given.items())]
-    script, fits = write_script(config, [*settings, *map(grid_override, grid or ())], restart)
-    print(f"Wrote {script}")
+    job = write_script(config, [*settings, *map(grid_override, grid or ())], restart)
+    print(f"Wrote {job.script}")
     if not dry_run:
-        print(f"Submitted job {submit_script(script)}, of {count(fits, 'fit')}. Its log will be in {script.parent}")
+        number = submit_script(job)
+        print(f"Submitted job {number}, of {count(job.fits, 'fit')}. Its log will be in {job.script.parent}")

@@ -9,8 +9,10 @@ from pathlib import Path
 from hpcgsm.config.schema import SlurmSection
 from hpcgsm.errors import InputError
 from hpcgsm.slurm.grid import Cell, toml_value
+from hpcgsm.slurm.options import Options, has_one_rank
 
 LINGER_SECONDS = 30  # for which ranks may outlive the first to end
+PRINT_KIND = 'from hpcgsm.parallel.library import srun_kind; print(srun_kind() or "")'
 
 REQUEUEING = """\
 # Only a job that has saved something goes back in the queue, so that none goes round for ever.
@@ -24,16 +26,34 @@ requeue() {
     fi
 }
 
+# srun passes SIGUSR1 on to the ranks, but kills them if it gets SIGTERM. So a signal to this script becomes SIGUSR1.
+stop() { kill -USR1 $! 2>/dev/null; }
+trap stop USR1
+
 # The fit stops itself before the time limit. SIGTERM means scancel, preemption, or that it could not.
+# SLURM itself signals the ranks of a job that is no longer running.
 terminated() {
-    if scontrol show job "$job" | grep -q 'JobState=[A-Z]* Reason=TimeLimit'; then requeue; fi
-    wait
+    case $(scontrol show job "$job") in
+    *JobState=*" Reason=TimeLimit"*) requeue ;;
+    *JobState=COMPLETING* | *JobState=CANCELLED*) ;;
+    *) stop ;;
+    esac
+    until wait; do :; done
     exit 75
 }
 trap terminated TERM
 """
 
+LAUNCHING = """\
+# A process group of its own keeps srun from the signals of scancel --full.
+# Without --export=ALL, a job that was submitted with --export=NONE would keep its modules from the ranks.
+set -m
+"""
+
 ENDING = """\
+set +m
+# A signal cuts a wait short, so the last one is made when srun has gone.
+while kill -0 $! 2>/dev/null; do wait $!; done
 wait $!
 status=$?
 if [ $status = 75 ]; then requeue; fi
@@ -55,30 +75,6 @@ def _directive(name: str, value: object) -> str:
     return f"#SBATCH --{name}={text}"
 
 
-def _log_path(directory: Path, name: str) -> str:
-    if "\\" in str(directory):
-        raise InputError(f"SLURM cannot write a log under a path with a backslash. Move {directory}.")
-    return f"{str(directory).replace('%', '%%')}/{name}"
-
-
-def _directives(slurm: SlurmSection, directory: Path, array: int | None) -> list[str]:
-    options = {
-        "job-name": slurm.name,
-        "nodes": slurm.nodes,
-        "ntasks": slurm.tasks or slurm.nodes or 1,
-        "partition": slurm.partition,
-        "account": slurm.account,
-        "time": slurm.time,
-        "mem-per-cpu": slurm.memory,
-        "array": array and f"0-{array - 1}",
-        "output": _log_path(directory, "slurm-%A_%a.out" if array else "slurm-%j.out"),
-        "open-mode": "append",
-        "requeue": True,
-    }
-    given = {name: own for name, own in (options | slurm.options).items() if own is not None and own is not False}
-    return [_directive(name, value) for name, value in given.items()]
-
-
 def _settings(overrides: Iterable[str]) -> str:
     return " ".join(f"--set={shlex.quote(override)}" for override in overrides)
 
@@ -93,27 +89,37 @@ def _choice(cells: Sequence[Cell], is_array: bool) -> list[str]:
     return [*lines, '*) echo "The grid has no cell $SLURM_ARRAY_TASK_ID." >&2; exit 2 ;;', "esac"]
 
 
+def _srun(kind: str | None, options: Options) -> list[str]:
+    """The lines up to srun's last option."""
+    # One rank needs no MPI, and the site's default kind could keep it from starting.
+    kind = kind or ("none" if has_one_rank(options) else None)
+    asking = [
+        "# The modules decide which MPI library there is, and so how srun must start it.",
+        f"kind=$({shlex.join([sys.executable, '-P', '-c', PRINT_KIND])})",
+        "",
+    ]
+    words = ["srun", shlex.quote(f"--mpi={kind}") if kind else '${kind:+"--mpi=$kind"}', "--export=ALL"]
+    if cpus := options.get("cpus-per-task"):  # Some versions of srun do not take this from the job.
+        words.append(shlex.quote(f"--cpus-per-task={cpus}"))
+    words += ["--kill-on-bad-exit=0", f"--wait={LINGER_SECONDS}", "\\"]
+    return [*([] if kind else asking), *LAUNCHING.splitlines(), " ".join(words)]
+
+
 def batch_script(
-    slurm: SlurmSection, directory: Path, cells: Sequence[Cell], config: Path, overrides: Sequence[str], restart: bool
+    slurm: SlurmSection, options: Options, cells: Sequence[Cell], config: Path, overrides: Sequence[str], restart: bool
 ) -> str:
     is_array = bool(slurm.grid)
-    launch = [
-        "srun",
-        *([f"--mpi={slurm.mpi}"] if slurm.mpi else []),
-        "--kill-on-bad-exit=0",
-        f"--wait={LINGER_SECONDS}",
-    ]
     fit = [shlex.join([sys.executable, "-P", "-m", "hpcgsm", "fit", str(config), *["--restart"] * restart])]
     fit += [_settings(overrides)] * bool(overrides) + ['"${cell[@]}"'] * is_array
     paragraphs = [
         [
             "#!/bin/bash -l" if slurm.modules else "#!/bin/bash",
             "# Written by hpcgsm submit. It runs the fit, and requeues itself until that has finished or failed.",
-            *_directives(slurm, directory, len(cells) if is_array else None),
+            *(_directive(name, value) for name, value in options.items() if value is not False),
         ],
         [f"module load {shlex.quote(module)} || exit" for module in slurm.modules],
         _choice(cells, is_array),
         REQUEUEING.splitlines(),
-        [f"{shlex.join(launch)} \\", f"    {' '.join(fit)} &", *ENDING.splitlines()],
+        [*_srun(slurm.mpi, options), f"    {' '.join(fit)} &", *ENDING.splitlines()],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"

@@ -3,18 +3,26 @@
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from hpcgsm.config.load import load_config
 from hpcgsm.errors import HpcgsmError, InputError
 from hpcgsm.fitting.description import identity
-from hpcgsm.parallel.library import srun_kind
 from hpcgsm.problem import build_problem
+from hpcgsm.slurm.environment import sbatch_environment
 from hpcgsm.slurm.grid import Cell, cells
+from hpcgsm.slurm.options import Options, sbatch_options
 from hpcgsm.slurm.script import batch_script
 from hpcgsm.store.directory import require_same_run
 from hpcgsm.store.files import replacing
 
 NAME = "job.sbatch"
+
+
+class Job(NamedTuple):
+    script: Path
+    fits: int
+    options: Options
 
 
 def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) -> None:
@@ -27,27 +35,25 @@ def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) ->
         raise InputError(f"With {', '.join(cell.overrides)}: {error}" if cell.overrides else str(error)) from None
 
 
-def write_script(source: Path, overrides: Sequence[str], restart: bool) -> tuple[Path, int]:
-    """The script's path, and its number of fits."""
+def write_script(source: Path, overrides: Sequence[str], restart: bool) -> Job:
     config = load_config(source, overrides)
     slurm, directory, fits = config.slurm, Path(config.run.directory), cells(config)
-    if slurm.tasks and slurm.nodes and slurm.tasks < slurm.nodes:
-        raise InputError(f"slurm.tasks counts the ranks on all nodes, so it must be at least {slurm.nodes}.")
-    if slurm.mpi is None and (slurm.tasks or slurm.nodes or 1) > 1:
-        slurm = slurm.model_copy(update={"mpi": srun_kind()})
+    options = sbatch_options(slurm, directory, len(fits))
     of_the_fit = [override for override in overrides if not override.lstrip().startswith("slurm.")]
-    text = batch_script(slurm, directory, fits, source.absolute(), of_the_fit, restart)
+    text = batch_script(slurm, options, fits, source.absolute(), of_the_fit, restart)
     for cell in fits:
         _check(source, of_the_fit, cell, restart)
     with replacing(directory / NAME) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="surrogateescape")
-    return directory / NAME, len(fits)
+    return Job(directory / NAME, len(fits), options)
 
 
-def submit_script(script: Path) -> str:
-    """The job's id."""
+def submit_script(job: Job) -> str:
+    """The job's id. The options are given again as arguments, as SBATCH_ variables beat those in a script."""
+    script, environment = job.script, sbatch_environment(job.options)
+    flags = [f"--{name}" if own is True else f"--{name}={own}" for name, own in job.options.items() if own is not False]
     try:
-        done = subprocess.run(["sbatch", "--parsable", script], capture_output=True, text=True, check=False)
+        done = subprocess.run(["sbatch", "--parsable", *flags, script], capture_output=True, text=True, env=environment)
     except FileNotFoundError:
         raise HpcgsmError(f"There is no sbatch on this machine's path. The script is in {script}") from None
     if done.returncode:

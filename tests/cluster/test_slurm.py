@@ -1,6 +1,7 @@
 """Jobs under a real slurmctld and slurmd, which run in a network namespace of their own."""
 
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -156,12 +157,54 @@ def test_neither_a_cancelled_job_nor_a_failed_one_comes_back(cluster, tmp_path):
     assert "ZeroDivisionError" in log_of(tmp_path / "run")
 
 
+def test_a_signal_to_the_whole_job_stops_the_fit_with_a_checkpoint(cluster, tmp_path):
+    """srun is one of the job's processes, and would answer SIGTERM by killing the ranks."""
+    job = cluster.submit(write_tiled_run(tmp_path, draws=100), turns=1, seconds=0.3)
+    wait_until((tmp_path / "run" / "checkpoints" / "000000000.h5").exists)
+    cluster.run("scancel", "--full", "--signal=TERM", job)
+    assert cluster.wait(job) == [("FAILED", 0)]
+    assert "Stopped by SIG" in log_of(tmp_path / "run")
+
+
+def exports(variables):
+    """Lines of shell. They also pass on any choice of OpenBLAS's kernels, on which the draws' last digits depend."""
+    variables = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")} | variables
+    return "".join(f"export {name}={shlex.quote(value)}\n" for name, value in variables.items())
+
+
+def test_the_job_is_as_asked_whatever_the_variables_say(cluster, alone, tmp_path):
+    """Its module loads another MPI library than the one which `submit` sees, where there are two."""
+    module = {**list(LIBRARIES.values())[-1].variables, "PYTHONPATH": str(ROOT)}
+    (tmp_path / ".bash_profile").write_text(f"module() {{\n{exports(module)}}}\n")
+    variables = {
+        "SBATCH_EXPORT": f"HOME={tmp_path}",  # This is like NONE, but lets the shell find the function above.
+        "SBATCH_PARTITION": "absent",
+        "SBATCH_TIMELIMIT": "7",
+        "SBATCH_NO_REQUEUE": "1",
+        "SBATCH_ARRAY_INX": "0-1",
+        "SBATCH_OUTPUT": str(tmp_path / "elsewhere"),
+        "SLURM_MEM_PER_NODE": "2000",  # An interactive job sets this.
+    }
+    flags = ["--partition=short", "--time=30", "--module=mpi", "--set=slurm.memory=1G"]
+    flags += ["--set=slurm.options={ntasks-per-node = 2, cpus-per-task = 2}"]
+    job = cluster.submit(write_tiled_run(tmp_path), *flags, **variables)
+    record = set(cluster.run("scontrol", "show", "job", job).split())
+    assert {"TimeLimit=00:30:00", "Requeue=1", "NumTasks=2", "MinMemoryCPU=512M"} <= record
+    assert cluster.wait(job) == [("COMPLETED", 0)], log_of(tmp_path / "run")
+    assert "on 2 ranks" in log_of(tmp_path / "run")
+    assert_same_draws(tmp_path / "run", alone)
+
+
 @pytest.mark.parametrize("mpi", LIBRARIES)
 def test_the_template_runs_with_each_library(cluster, alone, tmp_path, mpi):
+    """The job inherits no variables, so the ranks have only what the user's lines in the script give them."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    variables = {"PATH": path, "SLURM_MPI_TYPE": "pmix" if mpi == "openmpi" else "pmi2", **LIBRARIES[mpi].variables}
+    before, after = (ROOT / "jobs" / "one-node.sbatch").read_text().split("# Load the site's")
+    own = exports({"PATH": path, **LIBRARIES[mpi].variables})
+    (tmp_path / "own.sbatch").write_text(f"{before}{own}#{after}")
+    variables = {"SBATCH_EXPORT": "NONE", "SLURM_MPI_TYPE": "pmix" if mpi == "openmpi" else "pmi2"}
     options = ["--parsable", "--ntasks=2", f"--chdir={tmp_path}"]
-    job = cluster.run("sbatch", *options, ROOT / "jobs" / "one-node.sbatch", write_tiled_run(tmp_path), **variables)
+    job = cluster.run("sbatch", *options, tmp_path / "own.sbatch", write_tiled_run(tmp_path), **variables)
     assert cluster.wait(job) == [("COMPLETED", 0)], log_of(tmp_path)
     assert "on 2 ranks" in log_of(tmp_path)
     assert_same_draws(tmp_path / "run", alone)
