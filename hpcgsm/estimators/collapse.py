@@ -10,6 +10,7 @@ from hpcgsm.fields.dense import MaternField, PoweredExponentialField
 
 # A field has collapsed if this share of the places have less than this correlation with every other place.
 ISOLATED_SHARE, FAINT_CORRELATION = 0.75, 0.05
+FAR_RANGES = 100  # a place further than this from all others counts too, since a very rough field can mimic a nugget
 
 FREE_RATIO = (
     'Add "ratio" to model.estimate, take it out of [fixed] if it is there, and fit again with --restart or in another '
@@ -26,7 +27,7 @@ class Collapse(NamedTuple):
     def __str__(self) -> str:
         return (
             f"The fit has collapsed: with a range of {self.range:.3g}, and sites typically {self.spacing:.3g} apart, "
-            "its field leaves most sites uncorrelated with their neighbours. Do not rely on these estimates."
+            "its field hardly ties most sites to their neighbours. Do not rely on these estimates."
         )
 
 
@@ -41,8 +42,9 @@ def find_collapse(estimates: Values, fixed: Values, coordinates: Array, field_ki
     values, places = {"smoothness": 1.0, **fixed, **estimates}, np.unique(coordinates, axis=0)
     kind = PoweredExponentialField if field_kind == "powered-exponential" else MaternField
     field = kind(places[:2], 1.0, values.get("angle"))  # only its formulas are used, which need no sites
-    correlations = estimates.get("ratio", 1.0) * field.profile(_to_nearest(places @ field.stretch(values).T), values)
-    if np.mean(correlations < FAINT_CORRELATION) < ISOLATED_SHARE:
+    distances = _to_nearest(places @ field.stretch(values).T)
+    correlations = estimates.get("ratio", 1.0) * field.profile(distances, values)
+    if np.mean((correlations < FAINT_CORRELATION) | (distances > FAR_RANGES)) < ISOLATED_SHARE:
         return None
     return Collapse(float(values["range"]), float(np.median(_to_nearest(places))))
 

@@ -80,6 +80,7 @@ def test_independent_sites_are_not_told_to_free_the_ratio(tmp_path, rng, estimat
         ({"range": 5, "ratio": 0.01}, {}, "matern", True),
         ({"range": 5}, {"ratio": 0.01}, "matern", False),
         ({"range": 0.1, "smoothness": 0.2}, {"ratio": 1}, "powered-exponential", False),
+        ({"range": 0.002, "smoothness": 0.1}, {"ratio": 1}, "powered-exponential", True),
         ({"range": 0.5, "smoothness": 2.0}, {"ratio": 1}, "powered-exponential", True),
         ({"range": 0.5, "angle": 0.0, "aspect": 20}, {"ratio": 1}, "matern", False),
         ({"range": 0.5, "angle": 0.4, "aspect": 100}, {"ratio": 1}, "matern", True),
