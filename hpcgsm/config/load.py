@@ -10,8 +10,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from hpcgsm.config.combinations import conflicts
-from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
+from hpcgsm.config.defaults import with_defaults_of_method
+from hpcgsm.config.schema import Config
 from hpcgsm.errors import InputError, suggestion
+from hpcgsm.file_names import on_disk
 from hpcgsm.text import open_text, tidy
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -24,7 +26,8 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
     if isinstance(source, Mapping):
         origin, base, settings = "the configuration", Path.cwd(), _plain(source)
     else:
-        origin, base, settings = os.fspath(source), Path(source).absolute().parent, _read_toml(Path(source))
+        path = on_disk(Path(source))
+        origin, base, settings = os.fspath(source), path.absolute().parent, _read_toml(path)
     for override in overrides:
         _apply(override, settings)
     if isinstance(settings.setdefault("run", {}), dict):
@@ -37,7 +40,7 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         elif isinstance(given, list | tuple) and key == "values" and all(isinstance(own, str | Path) for own in given):
             settings[section][key] = [_located(str(own), base) for own in given]
     try:
-        config = _with_defaults_of_method(Config.model_validate(settings))
+        config = with_defaults_of_method(Config.model_validate(settings))
     except ValidationError as error:
         raise InputError(f"In {origin}:\n" + _explain(error)) from None
     if found := conflicts(config):
@@ -46,28 +49,9 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
 
 
 def _located(text: str, base: Path) -> str:
-    """A path that was written on Windows has backslashes."""
-    path = base / os.path.expanduser(text)
-    return str(base / text.replace("\\", "/") if "\\" in text and not os.path.exists(path) else path)
-
-
-def _with_defaults_of_method(config: Config) -> Config:
-    """The likelihood estimators default to the papers' choices."""
-    method = config.inference.method
-    if method == "mcmc":
-        return config
-    defaults: dict[str, dict[str, Any]] = {
-        "data": {} if method == "censored" else {"threshold": "none"},
-        "field": {"kind": "matern"},
-        "margins": {"kind": "ranks"} | ({"joint": False} if config.margins.kind in PARAMETRIC_MARGINS else {}),
-        "inference": {"resampling": "block" if method == "censored" else "parametric"},
-    }
-    sections = {}
-    for name, keys in defaults.items():
-        section = getattr(config, name)
-        unset = {key for key in keys if key not in section.model_fields_set or getattr(section, key) is None}
-        sections[name] = section.model_copy(update={key: keys[key] for key in unset})
-    return config.model_copy(update=sections)
+    """A path that was written on Windows has backslashes, and its accents may be encoded otherwise on disk."""
+    path = on_disk(base / os.path.expanduser(text))
+    return str(on_disk(base / text.replace("\\", "/")) if "\\" in text and not os.path.exists(path) else path)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
