@@ -1,9 +1,9 @@
 """The values and their sites, read, chosen, matched and checked."""
 
-import glob
 import hashlib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,10 +19,14 @@ from hpcgsm.data.netcdf import read_netcdf
 from hpcgsm.data.records import Records, join, refuse_repeats, require_size
 from hpcgsm.data.selection import block_maxima, chosen_days, in_box
 from hpcgsm.data.sentinels import blank_sentinels
-from hpcgsm.data.site_tables import read_places
+from hpcgsm.data.site_tables import read_rows
 from hpcgsm.data.sites import Sites
 from hpcgsm.data.tables import read_values
-from hpcgsm.errors import InputError, listing, suggestion
+from hpcgsm.data.totals import possible_sites, without_total_columns, without_total_rows
+from hpcgsm.data.wild_values import wild_value_warnings
+from hpcgsm.data.workbooks import LostCells
+from hpcgsm.errors import InputError, listing, suggestion, warn
+from hpcgsm.file_names import matching_paths, on_disk
 from hpcgsm.text import open_bytes
 
 MOST_SQUARED_SITES = 5000  # for what holds a matrix of sites by sites
@@ -53,10 +57,26 @@ class Dataset:
         return digest(self.values, np.argsort(self.sites.ids))
 
 
+@contextmanager
+def _noting() -> Iterator[list[str]]:
+    """Gives a list for warnings. An error takes along those that may be its cause, since the list is then lost."""
+    notes: list[str] = []
+    try:
+        yield notes
+    except InputError as error:
+        if causes := [note for note in dict.fromkeys(notes) if isinstance(note, LostCells)]:
+            raise InputError("\n".join([str(error), *causes])) from None
+        raise
+
+
+def _is_file(sites: Any) -> bool:
+    return isinstance(sites, str | os.PathLike)
+
+
 def _sites_as_given(sites: Any, settings: DataSection, notes: list[str]) -> tuple[pd.DataFrame, str]:
-    if not isinstance(sites, str | os.PathLike):
+    if not _is_file(sites):
         return sites_table(sites, settings), "data.sites"
-    table = read_places(Path(sites), settings, settings.sites_sheet, notes)
+    table = read_rows(on_disk(Path(sites)), settings, settings.sites_sheet, notes)
     if isinstance(table.index, pd.RangeIndex):
         raise InputError(
             f"{sites} needs a column called site or station, or the one that data.site_column names. "
@@ -66,12 +86,16 @@ def _sites_as_given(sites: Any, settings: DataSection, notes: list[str]) -> tupl
 
 
 def load_sites(sites: Any, settings: DataSection) -> tuple[pd.DataFrame, str]:
-    """Sites that have no values, and where they came from."""
+    """Sites that have no values, and where they came from. It prints its own warnings."""
     if sites is None:
         raise InputError("data.sites is required: it gives the sites' coordinates.")
-    table, source = _sites_as_given(sites, settings, [])
-    if table.empty:
-        raise InputError(f"{source} lists no sites.")
+    with _noting() as notes:
+        table, source = _sites_as_given(sites, settings, notes)
+        table = without_total_rows(table, source, notes) if _is_file(sites) else table
+        if table.empty:
+            raise InputError(f"{source} lists no sites.")
+    for note in dict.fromkeys(notes):
+        warn(note)
     refuse_repeats(ids := list(map(str, table.index)), "site", source)
     return table.set_axis(ids), source
 
@@ -79,8 +103,7 @@ def load_sites(sites: Any, settings: DataSection) -> tuple[pd.DataFrame, str]:
 def _paths(values: str | list[str]) -> list[Path]:
     paths: list[Path] = []
     for pattern in [values] if isinstance(values, str) else values:
-        matches = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern))
-        paths += map(Path, matches or [pattern])
+        paths += matching_paths(pattern) or [Path(pattern)]
     return paths
 
 
@@ -150,10 +173,13 @@ def _require_enough(records: Records, settings: DataSection) -> None:
         )
 
 
-def load_dataset(settings: DataSection) -> Dataset:
-    notes: list[str] = []
+def _load(settings: DataSection, notes: list[str]) -> Dataset:
     table, source = (None, "") if settings.sites is None else _sites_as_given(settings.sites, settings, notes)
-    records = _without_excluded(_read(settings, set(() if table is None else table.index), notes), settings.exclude)
+    ids = set() if table is None else possible_sites(table)
+    records = _without_excluded(_read(settings, ids, notes), settings.exclude)
+    if table is not None:
+        records = without_total_columns(records, table, source, notes)
+        table = without_total_rows(table, source, notes, records.ids) if _is_file(settings.sites) else table
     _require_enough(records, settings)
     if table is None and records.sites is None:
         raise InputError(f"data.sites is required: {records.source} has no coordinates.")
@@ -173,4 +199,11 @@ def load_dataset(settings: DataSection) -> Dataset:
     sites = Sites(records.sites, source)
     notes += sites.doubts()
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
-    return Dataset(values, sites, records.dates, units, list(dict.fromkeys(notes)))
+    return Dataset(values, sites, records.dates, units)
+
+
+def load_dataset(settings: DataSection) -> Dataset:
+    with _noting() as notes:
+        dataset = _load(settings, notes)
+    notes += wild_value_warnings(dataset, refuse_absurd=settings.missing != [])
+    return replace(dataset, warnings=list(dict.fromkeys(map(str, notes))))

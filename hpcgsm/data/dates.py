@@ -54,6 +54,11 @@ def _parts(label: str) -> Parts | None:
     return Parts((whole, *named, *map(int, digits)), len(digits) == 2 and not is_year_first, is_short, time)
 
 
+def is_date(label: str) -> bool:
+    """Whether it is written as a date, or as the number of a day."""
+    return label.isdigit() or _parts(label) is not None
+
+
 def _is_day_first(labels: Sequence[str], parts: list[Parts], order: str | None, source: str) -> bool:
     unsure = [(label, own.numbers) for label, own in zip(labels, parts, strict=True) if own.could_swap]
     if order or not unsure:

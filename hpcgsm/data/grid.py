@@ -1,11 +1,8 @@
 """The cells of a delimited text file or a workbook, from its header on."""
 
 import csv
-import datetime
-import io
 import itertools
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,19 +12,18 @@ from typing import Any, NamedTuple
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data import headers
 from hpcgsm.data.numbers import MISSING, MOST_REMEMBERED, TRACE
-from hpcgsm.errors import InputError, suggestion
+from hpcgsm.data.totals import is_total_word, left_out
+from hpcgsm.data.workbooks import SAMPLE_ROWS, sheet_rows
+from hpcgsm.errors import InputError
 from hpcgsm.text import FALLBACK, open_bytes, open_text, tidy
 
 Row = tuple[int, list[str]]
-
-SAMPLE_ROWS = 80
-TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
 
 
 class Grid(NamedTuple):
     header: list[str]
     rows: Iterator[Row]
-    """Line numbers, and as many cells as the header has. The cells are not trimmed."""
+    """Line numbers, and as many cells as the header has. The cells are not trimmed, and totals are among them."""
     delimiter: str
     """Empty for a workbook."""
 
@@ -38,13 +34,25 @@ def _split(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+def _has_only_decimal_commas(lines: list[str]) -> bool:
+    """Whether spaces part numbers with decimal commas, below a header in which a name starts with a comma."""
+    header, *rows = [line.replace('"', "") for line in lines if "," in line] or [""]
+    words = [word for row in rows for word in row.split() if "," in word]
+    return (
+        " ," in header
+        and bool(words)
+        and all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in words)
+        and all(" " in row for row in rows)
+    )
+
+
 def _delimiter(lines: list[str]) -> str:
     """One that gives most rows one width, and if it can, a header with a word that we know. Spaces come last."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
     tables: dict[str, list[list[str]]] = {",": []}
-    for delimiter in ";,\t| ":
+    for delimiter in ";\t| " if _has_only_decimal_commas(lines) else ";,\t| ":
         with suppress(csv.Error):  # with the wrong one, a long line is too large a cell
             tables[delimiter] = list(_split(lines, delimiter))
     usual = {
@@ -61,43 +69,6 @@ def _delimiter(lines: list[str]) -> str:
         return is_steady, any(len(word) > 2 and word in headers.KNOWN for word in words), delimiter != " ", agreeing
 
     return max((delimiter for delimiter in ";,\t| " if delimiter in tables), key=merit)
-
-
-def _text_of(cell: object) -> str:
-    if isinstance(cell, datetime.datetime | datetime.date):
-        return cell.isoformat()
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else f"{cell:.17e}"  # which no decimal mark makes ambiguous
-    return "" if cell is None else str(cell)
-
-
-def _sheet_rows(path: Path, content: bytes, wanted: str | None) -> Iterator[Row]:
-    from openpyxl import load_workbook
-
-    try:
-        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()
-        filled = {
-            sheet.title: sheet
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-            and sum(
-                sum(cell is not None for cell in row) > 1
-                for row in sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-            )
-            > 1
-        }
-        if (wanted or len(filled) > 1) and wanted not in filled:
-            problem = f"has no table in a sheet {wanted!r}" if wanted else "has several sheets with tables"
-            raise InputError(
-                f"{path} {problem}. Set data.sheet or data.sites_sheet. {suggestion(wanted or '', filled)}"
-            )
-        for sheet in [filled[wanted]] if wanted in filled else filled.values():
-            for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                yield line, list(map(_text_of, row))
-    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError, EOFError) as error:
-        raise InputError(f"{path} is not an xlsx workbook: {error}.") from None
 
 
 def _filled(cells: list[str]) -> int:
@@ -125,13 +96,13 @@ def _body(path: Path, header: list[str], rows: Iterable[Row], is_sheet: bool, no
         first = tidy(cells[0])
         if first == header[0] and list(map(tidy, cells[:width])) == header:
             continue
-        is_total = headers.key(first) in TOTALS
+        is_ragged = bool(_filled(cells[width:])) or (len(cells) < width and not is_sheet)
         is_note = not first[:1].isdigit() and " " in first and not any(map(tidy, cells[1:]))
-        if is_total or is_note or (first.startswith("#") and len(cells) != width):
-            notes.append(f"{path}, line {line}: {first[:40]!r} is taken for a total or a note, and left out.")
+        if is_note or (is_ragged and is_total_word(first)) or (first.startswith("#") and len(cells) != width):
+            notes.append(left_out(path, line, first))
             continue
         if len(cells) != width:
-            if _filled(cells[width:]) or (len(cells) < width and not is_sheet):
+            if is_ragged:
                 raise InputError(
                     f"{path}, line {line}: {len(cells)} cells, but the header has {width}. Every row needs a cell for "
                     "each column, and a cell that holds the separator needs quotes."
@@ -181,7 +152,7 @@ def open_grid(path: Path, settings: DataSection, sheet: str | None, notes: list[
         if start == b"\xd0\xcf\x11\xe0":
             raise InputError(f"{path} is an old or a locked Excel workbook. Save it as xlsx or CSV.")
         if start == b"PK\x03\x04":
-            yield _grid(path, _sheet_rows(path, start + file.read(), sheet), "", notes)
+            yield _grid(path, sheet_rows(path, start + file.read(), sheet, notes), "", notes)
             return
     with open_text(path, settings.encoding) as text:
         if text.encoding == FALLBACK and not settings.encoding:

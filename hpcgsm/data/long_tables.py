@@ -1,6 +1,7 @@
 """Tables with one row for each site and day, which can describe the sites too."""
 
 from array import array
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,17 @@ import pandas as pd
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data import headers
 from hpcgsm.data.columns import DESCRIPTIVE, DateColumns, value_column
-from hpcgsm.data.dates import parse_dates
-from hpcgsm.data.grid import Grid
-from hpcgsm.data.numbers import NotANumber, Numbers
+from hpcgsm.data.dates import is_date, parse_dates
+from hpcgsm.data.grid import Grid, Row
+from hpcgsm.data.matching import loosely
+from hpcgsm.data.numbers import MOST_REMEMBERED, NotANumber, Numbers
 from hpcgsm.data.records import Records, require_size
 from hpcgsm.data.site_tables import with_plain_numbers
+from hpcgsm.data.totals import is_total_word, left_out
 from hpcgsm.errors import InputError, listing
 from hpcgsm.text import tidy
+
+NAMING = frozenset({*headers.SPELLINGS["site"], *headers.SPELLINGS["element"], *DESCRIPTIVE})
 
 
 class _SiteRows:
@@ -45,8 +50,44 @@ class _SiteRows:
         return table if self._axes - {None} else None
 
 
+def _without_totals(
+    grid: Grid, columns: DateColumns, site: int, ids: Collection[str], path: Path, notes: list[str]
+) -> Iterator[Row]:
+    """A row that is named like a total is data if it has a date, and its site has a place, in `ids` or in the row."""
+    axes = [i for role in ("lon", "lat", "x", "y") if (i := headers.find(grid.header, role)) is not None]
+    known = {loosely(str(own)) for own in ids}
+    is_first_a_name = site == 0 or headers.key(grid.header[0]) in NAMING
+    watched = list(dict.fromkeys([0, site, *columns.parts]))
+    ordinary: set[str] = set()  # cells that have passed, since a long table repeats them
+    totals: dict[str, list[int]] = {}
+    for line, cells in grid.rows:
+        for i in watched:
+            if cells[i] in ordinary:
+                continue
+            if not is_total_word(cells[i]):
+                if len(ordinary) < MOST_REMEMBERED:
+                    ordinary.add(cells[i])
+                continue
+            name, is_name = tidy(cells[site]), i == site or (i == 0 and is_first_a_name)
+            has_place = loosely(name) in known if ids else any(tidy(cells[axis]) for axis in axes)
+            if not (is_name and name and has_place and is_date(columns.label(cells))):
+                totals.setdefault(tidy(cells[i]), []).append(line)
+                break
+        else:
+            yield line, cells
+    for word, (first, *others) in totals.items():
+        notes.append(left_out(path, first, word) + f" So are the rows like it, {len(others):,} more." * bool(others))
+
+
 def read_long(
-    grid: Grid, columns: DateColumns, site: int, numbers: Numbers, path: Path, settings: DataSection, notes: list[str]
+    grid: Grid,
+    columns: DateColumns,
+    site: int,
+    numbers: Numbers,
+    path: Path,
+    settings: DataSection,
+    ids: Collection[str],
+    notes: list[str],
 ) -> Records:
     header, taken = grid.header, {site, *columns.parts, *columns.idle}
     if not columns.parts or columns.kind == "row":
@@ -57,7 +98,7 @@ def read_long(
     days: dict[str, int] = {}
     sites: dict[str, int] = {}
     elements, places, values = set(), array("q"), array("d")
-    for line, cells in grid.rows:
+    for line, cells in _without_totals(grid, columns, site, ids, path, notes):
         if element is not None:
             elements.add(name := tidy(cells[element]))
             if name.lower() != (settings.variable or name).lower():

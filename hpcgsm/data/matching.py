@@ -9,7 +9,7 @@ from hpcgsm.data.records import Records, refuse_repeats
 from hpcgsm.errors import InputError, listing
 
 
-def _loosely(site: str) -> str:
+def loosely(site: str) -> str:
     """What is left of an id once a spreadsheet has dropped its zeros, or R has made a name of it."""
     text = re.sub(r"^x(?=\d)|(?<=\d)\.0$", "", site.casefold())
     return text.lstrip("0") if text.isdigit() else re.sub(r"[\W_]", ".", text)
@@ -32,15 +32,15 @@ def match_sites(records: Records, table: pd.DataFrame, source: str, notes: list[
     if not (unknown := [site for site in records.ids if site not in table.index]):
         return table.loc[records.ids]
     spare = table.index.difference(records.ids)
-    counts = Counter(map(_loosely, spare)), Counter(map(_loosely, unknown))
-    near = {key: site for site in spare if counts[0][key := _loosely(site)] == counts[1][key] == 1}
-    if lost := [repr(site) for site in unknown if _loosely(site) not in near]:
+    counts = Counter(map(loosely, spare)), Counter(map(loosely, unknown))
+    near = {key: site for site in spare if counts[0][key := loosely(site)] == counts[1][key] == 1}
+    if lost := [repr(site) for site in unknown if loosely(site) not in near]:
         raise InputError(
             f"{records.source} has columns that are not sites of {source}: {listing(lost)}. "
             "Add them there, or to data.exclude. If one holds the dates, name it in data.date_column."
         )
     notes.append(
         f"{len(unknown)} ids differ between the files, and are matched as {unknown[0]!r} is to "
-        f"{near[_loosely(unknown[0])]!r}."
+        f"{near[loosely(unknown[0])]!r}."
     )
-    return table.loc[[site if site in table.index else near[_loosely(site)] for site in records.ids]]
+    return table.loc[[site if site in table.index else near[loosely(site)] for site in records.ids]]

@@ -11,6 +11,7 @@ from hpcgsm.data import headers
 from hpcgsm.data.columns import site_column
 from hpcgsm.data.grid import open_grid
 from hpcgsm.data.numbers import NotANumber, Numbers, reading_numbers
+from hpcgsm.data.totals import without_total_rows
 from hpcgsm.text import tidy
 
 
@@ -27,8 +28,8 @@ def with_plain_numbers(table: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
     return table.map(plain).astype(object)
 
 
-def read_places(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
-    """Every cell as text. The index has the ids, or else counts the rows."""
+def read_rows(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
+    """Every cell as text. The index has the ids, or else counts the rows. Rows of totals are still there."""
 
     def read(numbers: Numbers) -> tuple[pd.DataFrame, str]:
         with open_grid(path, settings, sheet, notes) as grid:
@@ -40,3 +41,8 @@ def read_places(path: Path, settings: DataSection, sheet: str | None, notes: lis
         return with_plain_numbers(table, numbers), grid.delimiter
 
     return reading_numbers(path, settings, read)[0]
+
+
+def read_places(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
+    """The same without the totals, for places that have no values."""
+    return without_total_rows(read_rows(path, settings, sheet, notes), str(path), notes)

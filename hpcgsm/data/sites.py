@@ -76,6 +76,17 @@ def _axis_names(table: pd.DataFrame, source: str) -> tuple[str, str]:
     return min(pairs, key=lambda pair: places[pair[0]])
 
 
+def coordinates_or_nan(table: pd.DataFrame) -> Array:
+    """(rows, 2), as they are written, with NaN for whatever is not a number."""
+    points = np.full((len(table), 2), np.nan)
+    with suppress(InputError):
+        for axis, name in enumerate(_axis_names(table, "")):
+            for row, cell in enumerate(table.iloc[:, headers.find(table.columns, name)]):
+                with suppress(InputError):
+                    points[row, axis] = _number(cell, "")
+    return points
+
+
 def _projection_for(lon: Array, lat: Array) -> str:
     """Azimuthal equidistant about the sites' centre on the sphere, so the date line is no edge."""
     lon, lat = np.radians(lon), np.radians(lat)

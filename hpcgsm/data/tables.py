@@ -13,7 +13,9 @@ from hpcgsm.data.grid import Grid, open_grid
 from hpcgsm.data.long_tables import read_long
 from hpcgsm.data.numbers import NotANumber, Numbers, reading_numbers
 from hpcgsm.data.records import Records, require_size
+from hpcgsm.data.totals import is_total_word, left_out
 from hpcgsm.errors import InputError
+from hpcgsm.text import tidy
 
 
 def _wide(
@@ -26,6 +28,9 @@ def _wide(
     values = array("d")
     for line, cells in grid.rows:
         label = columns.label(cells)
+        if word := next((tidy(cells[i]) for i in (0, *columns.parts) if is_total_word(cells[i])), None):
+            notes.append(left_out(path, line, word))
+            continue
         for i in dropped:
             del cells[i]
         for i in excluded:
@@ -47,7 +52,7 @@ def _wide(
 
 
 def read_values(path: Path, settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
-    """`ids` are those of the sites' table, which tell a site called Day from a column of days."""
+    """`ids` are those of the sites' table, which tell a site called Day from a column of days, and SUM from a total."""
 
     def read(numbers: Numbers) -> tuple[Records, str]:
         with open_grid(path, settings, settings.sheet, notes) as grid:
@@ -56,7 +61,7 @@ def read_values(path: Path, settings: DataSection, ids: Collection[str], notes: 
             if (site := site_column(names, settings)) is not None and not (
                 ids and sum(map(bool, names)) < len(names) - 1
             ):
-                return read_long(grid, columns, site, numbers, path, settings, notes), grid.delimiter
+                return read_long(grid, columns, site, numbers, path, settings, ids, notes), grid.delimiter
             return _wide(grid, columns, numbers, path, settings, notes), grid.delimiter
 
     records, numbers = reading_numbers(path, settings, read)

@@ -285,6 +285,12 @@ def test_bad_sites_are_explained(read, sites, message):
         read(sites=sites)
 
 
+@pytest.mark.parametrize("quoted", [r"\g<0>", r'"\g<0>"'], ids=["bare", "quoted"])
+def test_a_name_that_starts_with_a_comma_does_not_make_decimal_commas_separators(read, quoted):
+    values = re.sub(r"\S+", quoted, "date ,a b\n2000-01-13 -2,01 3,4\n2000-01-14 0,5 0,25\n")
+    assert read(values, 'site,x,y\n",a",0,0\nb,1,1\n').values.tolist() == [[-2.01, 3.4], [0.5, 0.25]]
+
+
 def test_a_very_wide_table(read):
     ids = [f"site{number:05d}" for number in range(20_000)]
     values = ",".join(["date", *ids]) + "".join(f"\n2000-01-0{day}" + f",{day}.5" * len(ids) for day in (1, 2))
