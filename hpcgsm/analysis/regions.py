@@ -2,6 +2,9 @@
 
 import json
 import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,50 +15,142 @@ from matplotlib.path import Path as Outline
 from hpcgsm.arrays import Array, Indices, Mask
 from hpcgsm.data.sites import Sites
 from hpcgsm.errors import InputError, listing, suggestion, warn
-from hpcgsm.text import open_text
+from hpcgsm.file_names import on_disk
+from hpcgsm.text import open_text, tidy
+
+Polygon = list[Array]
+"""The outer ring, and then the holes."""
+
+WITHOUT_AREA = ("Point", "MultiPoint", "LineString", "MultiLineString")
+SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 
 
-def _inside(geometry: dict[str, Any], points: Array) -> Mask:
-    polygons = {"Polygon": [geometry["coordinates"]], "MultiPolygon": geometry["coordinates"]}[geometry["type"]]
-    inside = np.zeros(len(points), dtype=bool)
-    for rings in polygons:  # all but the first are holes
-        outer, *holes = (Outline(np.array(ring, dtype=float)[:, :2]).contains_points(points) for ring in rings)
-        inside |= outer & ~np.any(holes, axis=0)
-    return inside
+def _ring(positions: Any) -> Array:
+    """It comes back closed, and without heights."""
+    try:
+        ring = np.array([position[:2] for position in positions], dtype=float)
+    except (TypeError, ValueError, KeyError, OverflowError):
+        ring = np.empty(0)
+    if ring.shape[1:] != (2,) or len(ring) < 3 or not np.isfinite(ring).all():
+        raise ValueError("a ring must list three or more positions, each a pair of numbers")
+    return np.vstack([ring, ring[:1]])
+
+
+def _parts(geometry: Any) -> Iterator[Polygon | str]:
+    """Each polygon, and a description of each part that has no area."""
+    if geometry is None:
+        yield "no geometry"
+        return
+    kind = geometry.get("type") if isinstance(geometry, dict) else None
+    if kind in WITHOUT_AREA:
+        yield f"a {kind}"
+        return
+    if kind not in ("Polygon", "MultiPolygon", "GeometryCollection"):
+        raise ValueError(f"{kind!r} is not a type of geometry" if kind else "a geometry must be an object with a type")
+    key = "geometries" if kind == "GeometryCollection" else "coordinates"
+    members = geometry.get(key)
+    if not isinstance(members, list):
+        raise ValueError(f"a {kind} must have a list of {key}")
+    if not members:
+        yield f"an empty {kind}"
+    elif kind == "GeometryCollection":
+        for member in members:
+            yield from _parts(member)
+    elif kind == "MultiPolygon":
+        for member in members:
+            yield from _parts({"type": "Polygon", "coordinates": member})
+    else:
+        yield [_ring(ring) for ring in members if ring != []] if members[0] != [] else "an empty Polygon"
+
+
+def _inside(polygon: Polygon, points: Array) -> Mask:
+    outer, *holes = (Outline(ring).contains_points(points) for ring in polygon)
+    return outer & ~np.any(holes, axis=0)
+
+
+def _features(content: Any) -> Iterator[dict[str, Any]]:
+    """A bare geometry is a feature with no name."""
+    if isinstance(content, dict) and "features" in content:
+        if not isinstance(content["features"], list):
+            raise ValueError("its features must be a list")
+        for member in content["features"]:
+            yield from _features(member)
+    elif isinstance(content, dict) and ("geometry" in content or content.get("type") == "Feature"):
+        yield content
+    else:
+        yield {"geometry": content} | (content if isinstance(content, dict) else {})
+
+
+def _name(feature: dict[str, Any]) -> str:
+    """Empty if it has none. A number is a name, and so is 0."""
+    properties = feature.get("properties")
+    named = {tidy(key).lower(): own for key, own in properties.items()} if isinstance(properties, dict) else {}
+    names = (named.get("name"), named.get("region"), feature.get("id"))
+    return next((text for name in names if name is not None and (text := tidy(str(name)))), "")
+
+
+def _named_parts(path: Path) -> list[tuple[str, Polygon | str]]:
+    with open_text(path) as file:
+        text = file.read()
+    parts: list[tuple[str, Polygon | str]] = []
+    place = ""
+    try:
+        features = list(_features(json.loads(text)))
+        names = list(map(_name, features))
+        taken = set(names)
+        for number, (name, feature) in enumerate(zip(names, features, strict=True), start=1):
+            name = name or f"region {number}" + " (unnamed)" * (f"region {number}" in taken)
+            place = f"in {name!r}, "
+            parts += [(name, part) for part in _parts(feature.get("geometry"))]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not GeoJSON of polygons: {place}{error}.") from None
+    return parts
 
 
 def _from_geojson(path: Path, sites: Sites) -> dict[str, Mask]:
     points = sites.as_given(sites.table, sites.source)
     turns = [(360.0 * turn, 0) for turn in ((-1, 0, 1) if sites.projection else (0,))]
     regions: dict[str, Mask] = {}
-    with open_text(path) as file:
-        try:
-            content = json.load(file)
-            for number, feature in enumerate(content.get("features", [content]), start=1):
-                named = {key.lower(): own for key, own in (feature.get("properties") or {}).items()}
-                name = str(named.get("name") or named.get("region") or feature.get("id") or f"region {number}")
-                inside = np.any([_inside(feature.get("geometry", feature), points + turn) for turn in turns], axis=0)
-                regions[name] = regions.get(name, False) | inside
-        except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
-            raise InputError(f"{path} is not GeoJSON of polygons: {type(error).__name__}: {error}.") from None
+    skipped: dict[str, None] = {}
+    for name, part in _named_parts(path):
+        if isinstance(part, str):
+            skipped[f"{part} in {name!r}"] = None
+        else:
+            inside = np.any([_inside(part, points + turn) for turn in turns], axis=0)
+            regions[name] = regions.get(name, False) | inside
+    if not regions:
+        raise InputError(f"{path} is not GeoJSON of polygons: it has {listing(skipped) or 'no features'}.")
+    if skipped:
+        warn(f"{path}: only polygons can hold sites, so these are skipped: {listing(skipped)}.")
     return regions
 
 
 def _from_column(name: str, sites: Sites) -> dict[str, Mask]:
-    columns = {str(column).lower(): column for column in sites.table.columns}
-    if name.lower() not in columns:
+    columns = {tidy(str(column)).lower(): column for column in sites.table.columns}
+    if (key := tidy(name).lower()) not in columns:
         raise InputError(f"{name!r} is neither a file nor a column of the sites. {suggestion(name, columns)}")
-    labels = np.array(["" if pd.isna(cell) else str(cell) for cell in sites.table[columns[name.lower()]]])
-    return {str(label): labels == label for label in dict.fromkeys(labels) if label}
+    labels = np.array(["" if pd.isna(cell) else str(cell) for cell in sites.table[columns[key]]])
+    if (lost := np.isin(labels, SPREADSHEET_ERRORS)).any():
+        warn(f"{name} is a spreadsheet's error at {listing(sites.table.index[lost])}. Those sites are in no region.")
+    return {str(label): labels == label for label in dict.fromkeys(labels[~lost]) if label}
+
+
+def _warn_of_like_names(names: list[str]) -> None:
+    keys = [unicodedata.normalize("NFKC", name).casefold().rstrip(". ") for name in names]
+    counts = Counter(keys)
+    if alike := [repr(name) for key, name in sorted(zip(keys, names, strict=True)) if counts[key] > 1]:
+        warn(f"The names {listing(alike)} look alike, but each is a region of its own. To join them, write them alike.")
 
 
 def read_regions(source: str | os.PathLike[str], sites: Sites) -> dict[str, Indices]:
     """From a GeoJSON file, or a column of the sites' table."""
-    is_file = Path(source).is_file() or Path(source).suffix.lower() in (".json", ".geojson")
-    regions = _from_geojson(Path(source), sites) if is_file else _from_column(str(source), sites)
+    path = on_disk(Path(source))
+    is_file = path.is_file() or path.suffix.lower() in (".json", ".geojson")
+    regions = _from_geojson(path, sites) if is_file else _from_column(str(source), sites)
     empty = [name for name, inside in regions.items() if not inside.any()]
     if len(empty) == len(regions):
         raise InputError(f"No site lies in any region of {source}. Its coordinates must be the sites' own.")
     if empty:
         warn(f"No site lies in {listing(empty)}.")
+    _warn_of_like_names(list(regions))
     return {name: np.flatnonzero(inside) for name, inside in regions.items() if inside.any()}
