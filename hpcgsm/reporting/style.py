@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from hpcgsm.arrays import Array
 from hpcgsm.data.sites import Sites
+from hpcgsm.reporting.fonts import make_legible
 
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
@@ -33,7 +34,9 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     @wraps(draw)
     def wrapper(*arguments: Arguments.args, **options: Arguments.kwargs) -> Figure:
         with matplotlib.rc_context(SETTINGS):
-            return draw(*arguments, **options)
+            figure = draw(*arguments, **options)
+            make_legible(figure)
+            return figure
 
     return wrapper
 
