@@ -120,6 +120,7 @@ std::string failed_checks() {
         {"NaN", keeps_nan<double>() && keeps_nan<float>()},
         {"infinity", keeps_infinity<double>() && keeps_infinity<float>()},
         {"subnormals", was_flushing || keeps_subnormals()},
+        {"products", products_are_exact()},
     };
     std::string names;
     for (const auto& [name, has_passed] : checks) {

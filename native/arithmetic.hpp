@@ -9,6 +9,9 @@ namespace hpcgsm {
 // One line for each instruction set whose arithmetic is wrong, naming the checks that failed. It is empty if all pass.
 std::string arithmetic_faults();
 
+// Whether the matrix products are right on the instruction set in use. It is one of those checks.
+bool products_are_exact();
+
 // Whether the process already treated subnormal numbers as zero when this module was loaded. Rebuilding the module
 // cannot mend that, so it does not count as a fault.
 bool flushed_before_loading();

@@ -22,7 +22,7 @@ void require_sound_arithmetic() {
         throw pybind11::import_error(
             "hpcgsm's C++ module failed the test of its own arithmetic, so its results would be wrong. "
             "These checks failed:\n" + faults +
-            "The usual cause is a compiler, or a wrapper of one, that forces fast math. "
+            "The usual cause is a compiler, or a wrapper of one, that forces fast math or optimises wrongly. "
             "Rebuild with GCC, from hpcgsm's source directory:\n"
             "    env -u CFLAGS -u CXXFLAGS -u CPPFLAGS -u LDFLAGS CC=gcc CXX=g++ "
             "pip install --force-reinstall --no-deps .\n"

@@ -10,6 +10,10 @@ struct Registers {
     typedef T Pack __attribute__((vector_size(Bytes), may_alias));
     static constexpr Index size = Bytes / sizeof(T);
 
+    // Stores work out their address before the cast. When they index an array of packs instead, Intel's icpx 2025.3
+    // with Python's -fwrapv takes the stores to different rows for one, and keeps only the last.
+    HPCGSM_INLINE static Pack& pack_at(T* place) { return *reinterpret_cast<Pack*>(place); }
+
     template <int Packs, int Sums>
     HPCGSM_INLINE static void sum_columns(const RowList<T>& list, const T* const* weights, const T* start,
                                           T* const* targets, Index first) {
@@ -31,7 +35,7 @@ struct Registers {
 #pragma GCC unroll 2
         for (int sum = 0; sum < Sums; ++sum) {
 #pragma GCC unroll 16
-            for (int k = 0; k < Packs; ++k) reinterpret_cast<Pack*>(targets[sum] + first)[k] = sums[sum][k];
+            for (int k = 0; k < Packs; ++k) pack_at(targets[sum] + first + k * size) = sums[sum][k];
         }
     }
 
@@ -79,7 +83,7 @@ struct Registers {
 #pragma GCC unroll 8
         for (int i = 0; i < product_rows; ++i) {
 #pragma GCC unroll 4
-            for (int k = 0; k < Packs; ++k) reinterpret_cast<Pack*>(product[i])[k] = sums[i][k];
+            for (int k = 0; k < Packs; ++k) pack_at(product[i] + k * size) = sums[i][k];
         }
     }
 

@@ -18,6 +18,7 @@ extern "C" __attribute__((visibility("default"))) void print_faults() {
     std::fputs(hpcgsm::arithmetic_faults().c_str(), stdout);
 }
 """
+NO_PRODUCTS = "bool hpcgsm::products_are_exact() { return true; }"  # They are slow to optimise.
 FAST_MATH = "-Ofast -ffast-math -funsafe-math-optimizations -ffinite-math-only"
 
 needs_glibc_on_x86 = pytest.mark.skipif(
@@ -36,12 +37,12 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=False, **options)
 
 
-def failed_checks(directory, **variables):
+def failed_checks(directory, products=NO_PRODUCTS, **variables):
     """Builds only the self-test, with the real setup.py, and gives what fails on each instruction set."""
     shutil.copytree(ROOT / "native", directory / "native", ignore=shutil.ignore_patterns("*.cpp"))
     for name in ("setup.py", "native/arithmetic.cpp"):
         shutil.copy(ROOT / name, directory / name)
-    (directory / "native" / "entry.cpp").write_text(ENTRY)
+    (directory / "native" / "entry.cpp").write_text(ENTRY + products)
     built = python("setup.py", "build_ext", "--build-lib", "built", cwd=directory, env=os.environ | variables)
     assert built.returncode == 0, built.stdout + built.stderr
     (library,) = directory.glob("built/hpcgsm/_native*")
@@ -68,6 +69,14 @@ def test_forced_fast_math_fails_on_every_instruction_set(tmp_path):
     assert list(failed) == _native.instruction_sets()
     for checks in failed.values():
         assert checks >= {"exp", "log", "rounding", "NaN", "infinity"}
+
+
+def test_a_product_that_loses_rows_fails(tmp_path):
+    """Intel's compiler once kept only the last row of each block."""
+    products, check = ((ROOT / "native" / name).read_text() for name in ("products.cpp", "products_check.cpp"))
+    faulty = products.replace("pack_at(product[i] +", "pack_at(product[product_rows - 1] +")
+    failed = failed_checks(tmp_path, faulty + check, **compiler_that_forces("-O0", tmp_path))
+    assert failed == {name: {"products"} for name in _native.instruction_sets()}
 
 
 @needs_glibc_on_x86
