@@ -28,9 +28,11 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr, flush=True)
 
 
-def require_count(name: str, count: object, least: int = 1) -> None:
+def require_count(name: str, count: object, least: int = 1, most: int | None = None) -> None:
     if not (isinstance(count, Integral) and int(count) >= least):
         raise InputError(f"{name} must be a whole number, and at least {least}, not {count!r}.")
+    if most is not None and int(count) > most:
+        raise InputError(f"{name} can be at most {most:,}, not {int(count):,}.")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

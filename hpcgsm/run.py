@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hpcgsm.analysis.doubts import doubt_of_collapse, doubts
 from hpcgsm.analysis.summary import components, convergence_warning, summarize, unconverged
-from hpcgsm.store.draws import join_draws, read_stretches
+from hpcgsm.store.draws import Draws, count_draws, join_draws, read_stretches
 from hpcgsm.store.estimates import Estimates, read_estimates
 from hpcgsm.store.manifest import read_manifest
+from hpcgsm.store.names import DRAWS, STATUS
 from hpcgsm.store.results import label_draws, read_setup
+from hpcgsm.store.seals import DamagedError
 from hpcgsm.store.status import read_status
-
-MOST_ASPECT = 3  # that a mesh resolves
 
 
 class Run:
@@ -27,7 +28,8 @@ class Run:
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory).absolute()
-        self.config: dict[str, Any] = read_manifest(self.directory)["config"]
+        self._manifest = read_manifest(self.directory)
+        self.config: dict[str, Any] = self._manifest.config
 
     def __repr__(self) -> str:
         return f"Run({str(self.directory)!r})"
@@ -37,15 +39,31 @@ class Run:
         return read_status(self.directory)
 
     @cached_property
+    def _setup(self) -> xr.Dataset:
+        return read_setup(self.directory, self._manifest)
+
+    @cached_property
     def _estimates(self) -> Estimates | None:
-        return None if self.config["inference"]["method"] == "mcmc" else read_estimates(self.directory)
+        if self.config["inference"]["method"] == "mcmc":
+            return None
+        found = read_estimates(self.directory)
+        if found.criteria.get("converged") and (text := doubt_of_collapse(found.summary, self._manifest, self._setup)):
+            return found._replace(criteria=found.criteria | {"converged": False}, warnings=[text, *found.warnings])
+        return found
+
+    def _saved_draws(self) -> Draws:
+        """Only the status can tell that a finished run's last file of draws has gone."""
+        status = self.status() if (self.directory / STATUS).exists() else {}
+        draws = join_draws(list(read_stretches(self.directory)))
+        count = count_draws(draws) if draws else 0
+        if status.get("state") == "finished" and count < (made := status["iterations_done"] - status["warmup"]):
+            raise DamagedError(f"{self.directory / DRAWS} holds {count:,} of the run's {made:,} draws. Restore it.")
+        return draws
 
     @cached_property
     def posterior(self) -> xr.Dataset:
         """The draws by `chain` and `draw`. Empty during warm-up. docs/estimators.md has those of the other methods."""
-        if self._estimates:
-            return self._estimates.draws
-        return label_draws(join_draws(list(read_stretches(self.directory))), read_setup(self.directory))["posterior"]
+        return label_draws(self._estimates.draws if self._estimates else self._saved_draws(), self._setup)["posterior"]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -59,7 +77,7 @@ class Run:
 
     @property
     def converged(self) -> bool:
-        """Whether the chains meet the default limits of R-hat and ESS, or the search found a maximum."""
+        """Whether the chains meet the default limits of R-hat and ESS, or the search found a sound maximum."""
         if self._estimates:
             return self.criteria.get("converged", False)
         return not self.summary.empty and not unconverged(self.summary)
@@ -70,28 +88,7 @@ class Run:
         if self.summary.empty:
             return []
         of_method = self._estimates.warnings if self._estimates else [convergence_warning(self.summary)]
-        return [warning for warning in (*of_method, self._mesh_warning()) if warning]
-
-    def _mesh_warning(self) -> str | None:
-        setup = read_setup(self.directory).attrs
-        if "resolved_ranges" not in setup:
-            return None
-        shortest, longest = setup["resolved_ranges"]
-        estimates = {**self.summary["estimate"], **self.config["fixed"]}
-        length, stretch = estimates["range"], max(estimates.get("aspect", 1.0), 1 / estimates.get("aspect", 1.0))
-        if stretch > MOST_ASPECT:
-            return (
-                f"The field is {stretch:.3g} times as long as it is wide, and above {MOST_ASPECT} the mesh does not "
-                'keep it close to a Matern one. Set field.kind = "matern".'
-            )
-        shortest *= stretch**2
-        if shortest <= length <= longest:
-            return None
-        remedy = "Lower field.mesh_edge" if length < shortest else "Raise field.mesh_extension"
-        return (
-            f"The range, {length:.3g}, is outside what the mesh resolves ({shortest:.3g} to {longest:.3g}), so the "
-            f'field is no longer close to a Matern one. {remedy}, or set field.kind = "matern".'
-        )
+        return [*filter(None, of_method), *doubts(self.summary, self._manifest, self._setup)]
 
 
 def open_run(directory: str | os.PathLike[str]) -> Run:

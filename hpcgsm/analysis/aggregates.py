@@ -8,7 +8,7 @@ from hpcgsm.analysis.importance import inflated_latents, raised_field, upper_qua
 from hpcgsm.analysis.places import Places
 from hpcgsm.arrays import Array, Values
 
-DAYS, BATCH = 10_000, 2000
+DAYS, BATCH = 10_000, 2000  # of each half
 
 
 class Aggregates(NamedTuple):
@@ -32,7 +32,7 @@ def _days(places: Places, values: Values, lower: Array, levels: Array, rng: np.r
     (latents, of_latents), (z, of_field) = inflated_latents(shares, BATCH, rng), raised_field(lower, BATCH, rng)
     y = places.to_data(mixture.mix(latents, z, values), values)
     above = [(y > level).mean(axis=1) for level in levels]
-    return np.array([of_latents * of_field, y.mean(axis=1), (y <= places.threshold + 1e-9).mean(axis=1), *above])
+    return np.array([of_latents * of_field, y.mean(axis=1), (~places.exceeds(y)).mean(axis=1), *above])
 
 
 def aggregates(

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.fitted import Fitted, RunSource, as_run
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.scores import FOLDS, Scorer
 from hpcgsm.arrays import Array, Indices, evenly_chosen
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.errors import InputError, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.run import Run
-from hpcgsm.store import manifest
-from hpcgsm.store.tables import output_path, write_table
+from hpcgsm.store.names import MANIFEST
+from hpcgsm.store.tables import write_table
 
 TILE_DAYS = 400
 BLOCK_DAYS, FEWEST_BLOCKS = 10, 30  # a standard error is that of sums over blocks, since neighbouring days are alike
@@ -24,8 +24,8 @@ BLOCK_DAYS, FEWEST_BLOCKS = 10, 30  # a standard error is that of sums over bloc
 def _runs(sources: Sequence[RunSource]) -> Iterator[Run]:
     """A folder of run directories, such as a grid's, stands for them all."""
     for source in sources:
-        is_folder = not (isinstance(source, Run) or (Path(source) / manifest.NAME).exists())
-        inside = sorted(Path(str(source)).glob(f"*/{manifest.NAME}")) if is_folder else []
+        is_folder = not (isinstance(source, Run) or (Path(source) / MANIFEST).exists())
+        inside = sorted(Path(str(source)).glob(f"*/{MANIFEST}")) if is_folder else []
         yield from (Run(path.parent) for path in inside) if inside else [as_run(source)]
 
 
@@ -68,7 +68,8 @@ def compare(
         require_count("days", days, 2)
         require_count("seed", seed, 0)
         require_count("The number of runs", len(runs))
-        path, opened = output_path(output, Path()) if output else None, list(_runs(runs))
+        opened = list(_runs(runs))
+        path = destinations_of(opened).named(output) if output else None
         fits = [Fitted.open(run) for run in opened]
         for fitted in fits[1:]:
             _require_same_data(fits[0], fitted)

@@ -1,6 +1,7 @@
 """A model with values of its parameters: those of a run, or those that a configuration fixes."""
 
 import os
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from hpcgsm.analysis import calendar
+from hpcgsm.analysis.doubts import doubts
 from hpcgsm.arrays import Array, Values
 from hpcgsm.config.schema import Config
-from hpcgsm.data.dates import rows_per_year
+from hpcgsm.data.wild_values import wild_value_warnings
 from hpcgsm.errors import InputError, warn
 from hpcgsm.margins.build import regressors_of
 from hpcgsm.margins.copula import RankMargins
@@ -20,22 +23,49 @@ from hpcgsm.model import Model
 from hpcgsm.problem import Problem, build_problem
 from hpcgsm.run import Run
 from hpcgsm.store.dataset import read_dataset
+from hpcgsm.store.destinations import Destinations, files_among, inputs_of_run
+from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.results import read_setup
 
 RunSource = Run | str | os.PathLike[str]
+
+STATES = {"running": "is still going", "stopped": "is stopped", "failed": "has failed"}
 
 
 def as_run(source: RunSource) -> Run:
     return source if isinstance(source, Run) else Run(source)
 
 
+def destinations_of(runs: Iterable[Run], *others: Any) -> Destinations:
+    """For an answer from these runs that also reads those other files."""
+    return Destinations(
+        [*(own for run in runs for own in inputs_of_run(run.config, run.directory)), *files_among(*others)]
+    )
+
+
+def _cautions(run: Run) -> Iterator[str]:
+    if (state := run.status()["state"]) != "finished":
+        yield f"The run in {run.directory} {STATES[state]}, so the answers are from what it has saved so far."
+    if not run.converged:
+        cause = "".join(f" {text}" for text in run.warnings[:1] if run.criteria)
+        yield f"The fit in {run.directory} has not converged, so do not rely on what follows from it.{cause}"
+    if run.criteria.get("uncertainty") == "none":
+        yield "The fit has no standard errors, so the answers leave out its uncertainty. Set inference.bootstrap."
+    manifest = read_manifest(run.directory)
+    yield from doubts(run.summary, manifest, read_setup(run.directory, manifest))
+
+
 def stored_problem(run: Run) -> Problem:
     """From the run directory alone."""
     settings: dict[str, Any] = {name: dict(section) for name, section in run.config.items()}
     settings["fixed"].pop("radius", None)
-    setup = read_setup(run.directory)
+    manifest = read_manifest(run.directory)
+    setup = read_setup(run.directory, manifest)
     knots = np.column_stack([setup["knot_x"], setup["knot_y"]]) if "knot_x" in setup else None
-    return build_problem(Config.model_validate(settings), read_dataset(run.directory), knots)
+    dataset = read_dataset(run.directory, manifest)
+    return build_problem(
+        Config.model_validate(settings), replace(dataset, warnings=wild_value_warnings(dataset)), knots
+    )
 
 
 @dataclass(frozen=True)
@@ -58,10 +88,8 @@ class Fitted:
         """It warns of whatever the answers should be read with."""
         run = as_run(source)
         fitted = cls.of(run)
-        if not run.converged:
-            warn(f"The fit in {run.directory} has not converged, so do not rely on what follows from it.")
-        if run.criteria.get("uncertainty") == "none":
-            warn("The fit has no standard errors, so the answers leave out its uncertainty. Set inference.bootstrap.")
+        for text in (*_cautions(run), *fitted.problem.dataset.warnings):
+            warn(text)
         return fitted
 
     @cached_property
@@ -94,9 +122,8 @@ class Fitted:
         return {**values, COEFFICIENTS: values.get(COEFFICIENTS, margins.estimate) + error}
 
     def days_per_year(self, given: float | None = None) -> float:
-        found = given or self.problem.config.data.days_per_year or rows_per_year(self.problem.dataset.dates)
-        if not found or found < 0:
-            raise InputError(
-                "The data have no dates, so give the days in a year: --days-per-year, or data.days_per_year."
-            )
-        return found
+        return calendar.rows_a_year(self.problem.dataset.dates, self.problem.config.data, given)
+
+    @cached_property
+    def season(self) -> str:
+        return calendar.season(self.problem.dataset.dates, self.problem.config.data)

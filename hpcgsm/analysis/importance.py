@@ -8,6 +8,7 @@ from hpcgsm.arrays import Array
 PLAIN_SHARE = 0.15
 INFLATION = 5.0  # of the exponential variable behind one latent
 SHIFTS = np.array([0.0, 1.0, 2.0, 3.0, 4.0])  # of the sites' mean, in its standard deviations
+LARGEST_WEIGHT = len(SHIFTS) / PLAIN_SHARE  # of a day whose latents and field are both drawn so
 
 
 def inflated_latents(shares: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

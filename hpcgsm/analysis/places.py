@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
 from hpcgsm.data.records import MOST_SITES
 from hpcgsm.errors import InputError, listing, suggestion
@@ -125,6 +125,21 @@ class Places:
         """In the data's units."""
         threshold = self.fitted.problem.censored.observed.threshold
         return self._in_units(self.carry(threshold))
+
+    @cached_property
+    def _rounding(self) -> float:
+        """How far rounding can put a value from the threshold that stands for it, in whatever units."""
+        return 1e-12 * float(np.abs(self.threshold[np.isfinite(self.threshold)]).max(initial=0))
+
+    def exceeds(self, y: Array) -> Mask:
+        """Whether each value, with the sites on the last axis, lies above its threshold."""
+        return y > self.threshold + self._rounding
+
+    @cached_property
+    def map_coordinates(self) -> dict[str, Array]:
+        """lon and lat, or x and y, as the user gave them."""
+        sites = self.fitted.problem.dataset.sites
+        return dict(zip(sites.axes, sites.as_given(self.table, sites.source).T, strict=True))
 
     def draw_margins(self, values: Values, rng: np.random.Generator) -> Values:
         """The values that `to_data` takes. A new site's mu is drawn from the model's own regression."""

@@ -13,7 +13,9 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import solve_triangular
 
-from hpcgsm.analysis.fitted import Fitted, RunSource
+from hpcgsm.analysis.calendar import require_days_a_year
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.places import Places, site_numbers
 from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
 from hpcgsm.arrays import Array, Indices, Values
@@ -24,13 +26,15 @@ from hpcgsm.fields.base import Field
 from hpcgsm.mcmc.conditional import DayChains
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem import field_at
-from hpcgsm.store.tables import output_path, write_netcdf, write_table
+from hpcgsm.store.names import PREDICTIONS
+from hpcgsm.store.tables import write_netcdf, write_table
 
 DRAWS = 50  # of the parameters. The samples of each come from separate chains.
 MOVES = 4
 TILE_ROWS, TILE_NUMBERS = 1000, 10_000_000
 MOST_MESHED = 300  # new sites; for more, kriging takes the Matern field that the mesh stands for
 SCENARIO_DRAWS = 100
+SAMPLE_COPIES, CHAIN_NUMBERS, ROW_NUMBERS = 4, 40, 50  # in memory: of a sample, for a chain's site, and for a row
 
 
 @dataclass(frozen=True)
@@ -115,11 +119,20 @@ def _summarize(
     table[["median", "lower", "upper"]] = quantiles.T
     threshold = np.tile(places.threshold, len(days))
     table["threshold"] = np.where(np.isfinite(threshold), threshold, np.nan)
-    above = (samples > places.threshold + 1e-9).mean(axis=0).ravel()
+    above = places.exceeds(samples).mean(axis=0).ravel()
     table["p_above_threshold"] = np.where(np.isfinite(threshold), above, np.nan)
     for level in levels:
         table[f"p_above_{level:g}"] = (samples > level).mean(axis=0).ravel()
-    return table.assign(flag=np.where(above < 0.5, BELOW, ""), units=places.fitted.problem.dataset.units)
+    coordinates = {name: np.tile(own, len(days)) for name, own in places.map_coordinates.items()}
+    return table.assign(flag=np.where(above < 0.5, BELOW, ""), units=places.fitted.problem.dataset.units, **coordinates)
+
+
+def _require_room(samples: int, days: int, places: Places, keeps_samples: bool) -> None:
+    """One day's samples and chains are held whole, and so are the table and any samples that are kept."""
+    sites = places.fitted.problem.model.field.sites
+    of_one_day = samples * (SAMPLE_COPIES * len(places.ids) + CHAIN_NUMBERS * sites / DRAWS)
+    of_every_day = days * len(places.ids) * (ROW_NUMBERS + keeps_samples * 2 * samples)
+    require_memory(of_one_day + of_every_day, "Ask for fewer samples, days or sites.")
 
 
 def predict(
@@ -149,17 +162,21 @@ def predict(
     hold_out = [hold_out] if isinstance(hold_out, str) else hold_out
 
     def job(pool: Pool) -> pd.DataFrame:
-        require_count("samples", samples)
+        require_count("samples", samples, most=MOST_SAMPLES)
         require_count("seed", seed, 0)
+        require_days_a_year(days_per_year)
         if bool(len(days)) == bool(scenario):
             raise InputError("Give either days or a scenario.")
         if not 0 < interval < 1:
             raise InputError(f"The interval must be between 0 and 1, not {interval}.")
         if samples_output and Path(samples_output).suffix != ".nc":
             raise InputError(f"{samples_output} must end in .nc.")
-        fitted = Fitted.open(run)
-        path, censored = output_path(output, fitted.directory / "predictions.csv"), fitted.problem.censored
-        hidden = site_numbers(fitted, hold_out)
+        opened = as_run(run)
+        destinations = destinations_of([opened], sites)
+        path = destinations.named_or(output, opened.directory / PREDICTIONS)
+        samples_path = destinations.named(samples_output) if samples_output else None
+        fitted = Fitted.open(opened)
+        censored, hidden = fitted.problem.censored, site_numbers(fitted, hold_out)
         is_held_out = len(hidden) and sites is None and grid is None
         places = Places.of_fit(fitted, hidden) if is_held_out else Places.chosen(fitted, sites, grid)
         if len(censored.centre) + len(places.ids) * (places.own is None) > MOST_SQUARED_SITES:
@@ -173,6 +190,7 @@ def predict(
             rows, labels = _rows_of(fitted, days)
             given = censored.observed.values[rows]
         given[:, hidden] = np.nan
+        _require_room(samples, len(given), places, bool(samples_path))
 
         chains = -(-samples // DRAWS)
         length = max(1, min(TILE_ROWS // chains, TILE_NUMBERS // (chains * DRAWS * len(places.ids))))
@@ -185,9 +203,10 @@ def predict(
             kept += [found.astype(np.float32)] * bool(samples_output)
         table = pd.concat(tables, ignore_index=True)
         write_table(path, table)
-        if samples_output:
+        if samples_path:
             content = ("sample", "day", "site"), np.concatenate(kept, axis=1), {"units": fitted.problem.dataset.units}
-            write_netcdf(Path(samples_output), xr.Dataset({"values": content}, {"day": labels, "site": places.ids}))
+            by_site = {name: ("site", own) for name, own in places.map_coordinates.items()}
+            write_netcdf(samples_path, xr.Dataset({"values": content}, {"day": labels, "site": places.ids, **by_site}))
         return table
 
     return on_every_rank(job, quiet)

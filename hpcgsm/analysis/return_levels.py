@@ -3,28 +3,38 @@
 import os
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.aggregates import Aggregates, aggregates
-from hpcgsm.analysis.fitted import Fitted, RunSource
+from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates
+from hpcgsm.analysis.calendar import row_name
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.importance import LARGEST_WEIGHT
+from hpcgsm.analysis.intervals import summarize_halves
+from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.places import Places
 from hpcgsm.analysis.quantiles import is_simulated, site_quantiles
 from hpcgsm.arrays import Array
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.errors import InputError, listing, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.store.tables import output_path, write_table
+from hpcgsm.run import Run
+from hpcgsm.store.destinations import Output
+from hpcgsm.store.names import RETURN_LEVELS
+from hpcgsm.store.ownership import is_levels, is_shares
+from hpcgsm.store.tables import write_table
 
 PERIODS = (1, 5, 10, 50, 100)
 SHARES = (0.1, 0.5)
-DRAWS, BATCHES = 200, 25
+DRAWS = 200
+COPIES = 6  # of the draws' levels that are in memory at once
 SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
 FEWEST_PASSINGS, MOST_RATIO = 5, 2.0  # expected at a site, for the record to count; and of those seen to those
-BELOW, LEANS = "below threshold", "leans on values below threshold"
+BELOW, LEANS, NEVER = "below threshold", "leans on values below threshold", "never in the simulation"
 
 
 class ReturnLevels(NamedTuple):
@@ -33,24 +43,6 @@ class ReturnLevels(NamedTuple):
     sites: pd.DataFrame
     regions: pd.DataFrame | None
     shares: pd.DataFrame | None
-
-
-def _variance_by_batches(draws: Array) -> Array:
-    """Of their mean. They are in the chains' order, and alike if they are close or repeat."""
-    means = np.array([batch.mean(axis=0) for batch in np.array_split(draws, min(len(draws), BATCHES))])
-    return means.var(axis=0, ddof=1) / len(means)
-
-
-def _summarize(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
-    """Of (draws, halves of a simulation, ...). The spread that the simulation adds is taken out of the sd."""
-    halves = halves.reshape(*halves.shape[:2], -1)
-    draws = halves.mean(axis=1)
-    variance, noise = draws.var(axis=0, ddof=1), np.square(halves[:, 0] - halves[:, -1]).mean(axis=0) / 4
-    estimate, sd = draws.mean(axis=0), np.sqrt(np.maximum(variance - noise, 0))
-    shrink = np.where(variance > 0, sd / np.sqrt(variance), 0)
-    lower, upper = estimate + shrink * (np.quantile(draws, [0.025, 0.975], axis=0) - estimate)
-    error = np.sqrt(np.maximum(variance / len(draws), _variance_by_batches(draws)))
-    return labels.assign(estimate=estimate, sd=sd, lower=lower, upper=upper, mc_error=error, flag="", units=units)
 
 
 def _of_sites(places: Places, chances: Array, count: int, seed: int, number: int) -> Array:
@@ -81,15 +73,15 @@ def site_levels(
     halves = np.array(list(pool.map(work, range(draws), "return levels")))
     whole = periods.astype(int) if (periods % 1 == 0).all() else periods
     labels = pd.MultiIndex.from_product([places.ids, whole], names=["site", "period"]).to_frame(index=False)
-    table = _summarize(halves, labels, places.fitted.problem.dataset.units)
-    table.loc[table["estimate"] <= np.repeat(places.threshold + 1e-9, len(periods)), "flag"] = BELOW
-    return table
+    table = summarize_halves(halves, labels, places.fitted.problem.dataset.units)
+    table.loc[~places.exceeds(table["estimate"].to_numpy().reshape(-1, len(periods)).T).T.ravel(), "flag"] = BELOW
+    return table.assign(season=places.fitted.season)
 
 
 def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) -> list[str]:
     """Of the first period at which the data pass the sites' levels far more or less often than they should."""
     values = fitted.problem.dataset.values
-    for period, rows in table[table["flag"] == ""].groupby("period"):
+    for period, rows in table[table["flag"] != BELOW].groupby("period"):
         expected = np.count_nonzero(~np.isnan(values)) / (period * days_per_year)
         if len(rows) < values.shape[1] or expected < FEWEST_PASSINGS * values.shape[1]:
             continue
@@ -111,18 +103,30 @@ def _of_region(
 
 
 def _region_tables(
-    found: list[Aggregates], places: Places, name: str, periods: Array, levels: pd.DataFrame, shares: Array
+    found: list[Aggregates], places: Places, name: str, periods: Array, levels: pd.DataFrame, shares: Array, row: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`levels` has the sites as columns, and the level or the period as its index."""
+    """`levels` has the sites as columns, and the level or the period as its index. `row` is such as "day"."""
     means, below, chances = map(np.array, zip(*found, strict=True))
     labels = pd.DataFrame({"region": name, "period": periods})
-    of_mean = _summarize(means, labels, places.fitted.problem.dataset.units).assign(sites=len(places.ids))
+    of_mean = summarize_halves(means, labels, places.fitted.problem.dataset.units).assign(sites=len(places.ids))
     of_mean["share_below_threshold"] = below.mean(axis=(0, 1))
     of_mean.loc[of_mean["share_below_threshold"] > LEANING, "flag"] = LEANS
     labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
-    of_shares = _summarize(chances, labels.to_frame(index=False), "probability a day")
+    of_shares = summarize_halves(chances, labels.to_frame(index=False), f"probability a {row}")
+    # With no event in n days, its chance under the simulation's own law is below 3 / n, at 95%.
+    never = of_shares["estimate"] == 0
+    of_shares.loc[never, ["upper", "flag"]] = 3 * LARGEST_WEIGHT / (2 * DAYS * len(found)), NEVER
+    of_shares[["estimate", "lower", "upper"]] = of_shares[["estimate", "lower", "upper"]].clip(0, 1)
     of_shares.loc[np.repeat((levels.to_numpy() < places.threshold).any(axis=1), len(shares)), "flag"] = BELOW
-    return of_mean, of_shares
+    return of_mean.assign(season=places.fitted.season), of_shares.assign(season=places.fitted.season)
+
+
+def _paths(run: Run, output: Output, regions: object) -> list[Path]:
+    """Of the sites' table, and for regions of the two beside it."""
+    destinations = destinations_of([run], regions)
+    path = destinations.named_or(output, run.directory / RETURN_LEVELS)
+    beside = {} if regions is None else {"regions": is_levels, "shares": is_shares}
+    return [path, *(destinations.implied(path.with_stem(f"{path.stem}_{name}"), own) for name, own in beside.items())]
 
 
 def return_levels(
@@ -141,26 +145,32 @@ def return_levels(
     """The levels that are passed once in each period of years. They are also written to `return_levels.csv`.
 
     `regions` is a column of the sites' table, or a GeoJSON file. Each region gets the return levels of its mean, and
-    the daily chance that each of `shares` of its sites pass each of `levels`, or else their own return levels.
+    the chance that each of `shares` of its sites pass each of `levels`, or else their own return levels. That chance
+    is for one row of the data, such as a day.
     """
 
     def job(pool: Pool) -> ReturnLevels:
         from hpcgsm.analysis.regions import read_regions  # it imports matplotlib
 
-        require_count("draws", draws, 2)
+        require_count("draws", draws, 2, MOST_DRAWS)
         require_count("seed", seed, 0)
         if not (len(shares) and all(0 < share <= 1 for share in shares) and np.isfinite(levels).all()):
             raise InputError("Each share must be above 0 and at most 1, and each level a number.")
         if len(levels) and regions is None:
             raise InputError("Levels are for regions. Name those too.")
-        fitted = Fitted.open(run)
-        path, year = output_path(output, fitted.directory / "return_levels.csv"), fitted.days_per_year(days_per_year)
+        opened = as_run(run)
+        paths = _paths(opened, output, regions)
+        fitted = Fitted.open(opened)
+        year = fitted.days_per_year(days_per_year)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         if max(map(len, members.values()), default=0) > MOST_SQUARED_SITES:
             raise InputError(f"A region can have at most {MOST_SQUARED_SITES:,} sites.")
         usable = usable_periods(periods, year)
+        require_memory(
+            COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
+        )
         of_sites = site_levels(pool, Places.of_fit(fitted), usable, year, draws, seed)
-        write_table(path, of_sites)
+        write_table(paths[0], of_sites)
         for text in record_warning(fitted, of_sites, year):
             warn(text)
         if not members:
@@ -172,14 +182,15 @@ def return_levels(
         if len(levels):
             limits = pd.DataFrame(np.outer(levels, np.ones(limits.shape[1])), pd.Index(levels, name="level"))
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
+        row = row_name(fitted.problem.dataset.dates, year)
         for name, sites in members.items():
             places, own = Places.of_fit(fitted, sites), limits[sites]
             work = partial(_of_region, places, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed)
             found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
-            tables.append(_region_tables(found, places, name, own_periods, own, np.array(shares)))
+            tables.append(_region_tables(found, places, name, own_periods, own, np.array(shares), row))
         of_means, of_shares = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
-        write_table(path.with_stem(f"{path.stem}_regions"), of_means)
-        write_table(path.with_stem(f"{path.stem}_shares"), of_shares)
+        write_table(paths[1], of_means)
+        write_table(paths[2], of_shares)
         return ReturnLevels(of_sites, of_means, of_shares)
 
     return on_every_rank(job, quiet)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hpcgsm.analysis.fitted import Fitted, RunSource
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
 from hpcgsm.analysis.places import Places
 from hpcgsm.arrays import Array, Values
 from hpcgsm.config.load import ConfigSource, load_config
@@ -20,10 +21,13 @@ from hpcgsm.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem import build_problem
 from hpcgsm.run import Run
-from hpcgsm.store.tables import output_path, write_days
+from hpcgsm.store.destinations import Destinations, Output, files_among, inputs_of
+from hpcgsm.store.ownership import is_grid_of_simulation
+from hpcgsm.store.tables import write_days, write_table
 
 CHUNKS = 100  # at least, where there are that many days. Each has its own draw of the parameters.
 CHUNK_DAYS, CHUNK_NUMBERS = 1000, 4_000_000
+LEAST_BYTES = 4  # that a value takes in a file
 
 
 def simulate_days(model: Model, values: Values, days: int, rng: np.random.Generator) -> Array:
@@ -54,10 +58,9 @@ def _chunk(places: Places, days: int, length: int, seed: int, first: int) -> Arr
 
 
 def _outline(places: Places) -> xr.Dataset:
-    sites = places.fitted.problem.dataset.sites
-    axes = dict(zip(sites.axes, sites.to_map(places.coordinates).T, strict=True)) | {"threshold": places.threshold}
+    by_site = places.map_coordinates | {"threshold": places.threshold}
     units = {"units": units} if (units := places.fitted.problem.dataset.units) else {}
-    return xr.Dataset(coords={"site": places.ids} | {name: ("site", own) for name, own in axes.items()}, attrs=units)
+    return xr.Dataset(coords={"site": places.ids} | {name: ("site", own) for name, own in by_site.items()}, attrs=units)
 
 
 def simulate(
@@ -75,26 +78,49 @@ def simulate(
     They are at the fitted sites, at other `sites`, or on a `grid` of that spacing. With `output`, a .csv or .nc file,
     they are written there as they are made, and nothing is returned.
     """
-    return simulate_with(source, (), days, output, sites, grid, seed, quiet)
+    return on_every_rank(partial(simulate_with, source, (), days, output, None, sites, grid, seed), quiet)
+
+
+def _open(source: Any, overrides: Sequence[str], sites: Any) -> tuple[Fitted, Destinations]:
+    if isinstance(source, Mapping) or (not isinstance(source, Run) and Path(source).is_file()):
+        fitted = from_given_parameters(source, overrides)
+        return fitted, Destinations([*inputs_of(fitted.problem.config), *files_among(sites)])
+    if overrides:
+        raise InputError("--set is for a configuration, and this is a run directory.")
+    run = as_run(source)
+    return Fitted.open(run), destinations_of([run], sites)
 
 
 def simulate_with(
-    source: Any, overrides: Sequence[str], days: int, output: Any, sites: Any, grid: Any, seed: int, quiet: bool
+    source: Any,
+    overrides: Sequence[str],
+    days: int,
+    output: Output,
+    default: Path | None,
+    sites: Any,
+    grid: float | None,
+    seed: int,
+    pool: Pool,
 ) -> xr.DataArray | None:
-    def job(pool: Pool) -> xr.DataArray | None:
-        require_count("days", days)
-        require_count("seed", seed, 0)
-        path = output and output_path(output, Path())
-        is_run = isinstance(source, Run) or not (isinstance(source, Mapping) or Path(source).is_file())
-        if is_run and overrides:
-            raise InputError("--set is for a configuration, and this is a run directory.")
-        places = Places.chosen(Fitted.open(source) if is_run else from_given_parameters(source, overrides), sites, grid)
-        length = max(1, min(CHUNK_DAYS, CHUNK_NUMBERS // len(places.ids), -(-days // CHUNKS) if is_run else days))
-        chunks = pool.map(partial(_chunk, places, days, length, seed), range(0, days, length), "simulating")
-        outline = _outline(places)
-        if path:
-            write_days(path, outline, days, chunks)
-            return None
-        return xr.DataArray(np.concatenate(list(chunks)), outline.coords, ("day", "site"), "values", outline.attrs)
-
-    return on_every_rank(job, quiet)
+    """The days go to `output`, or else to `default`. With neither they are returned."""
+    require_count("days", days, most=MOST_DAYS)
+    require_count("seed", seed, 0)
+    fitted, destinations = _open(source, overrides, sites)
+    path = destinations.named_or(output, default) if default else destinations.named(output) if output else None
+    places = Places.chosen(fitted, sites, grid)
+    if path is None:
+        require_memory(2 * days * len(places.ids), "Ask for fewer days, or give an output file.")
+    else:
+        require_disk(path, LEAST_BYTES * days * len(places.ids), "Ask for fewer days.")
+    if path and grid and path.suffix.lower() == ".csv":  # a table of days by sites has no room for coordinates
+        beside = destinations.implied(path.with_stem(f"{path.stem}_sites"), is_grid_of_simulation)
+        write_table(beside, _outline(places).to_dataframe().reset_index())
+    length = max(
+        1, min(CHUNK_DAYS, CHUNK_NUMBERS // len(places.ids), -(-days // CHUNKS) if fitted.parameters else days)
+    )
+    chunks = pool.map(partial(_chunk, places, days, length, seed), range(0, days, length), "simulating")
+    outline = _outline(places)
+    if path:
+        write_days(path, outline, days, chunks)
+        return None
+    return xr.DataArray(np.concatenate(list(chunks)), outline.coords, ("day", "site"), "values", outline.attrs)

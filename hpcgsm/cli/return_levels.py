@@ -21,6 +21,7 @@ def return_levels(
 ) -> None:
     """Write return_levels.csv in the run directory, and for regions two more tables beside it."""
     from hpcgsm.analysis import return_levels as levels
+    from hpcgsm.analysis.calendar import ALL_YEAR
 
     found = levels.return_levels(
         run,
@@ -37,4 +38,6 @@ def return_levels(
     flagged = sum(int((table["flag"] != "").sum()) for table in tables)
     beside = ", and the regions' tables beside it" * (len(tables) > 1)
     flags = f" Read the flags of {count(flagged, 'row')}." * bool(flagged)
-    tell(f"Wrote {output or run / 'return_levels.csv'}{beside}.{flags}")
+    season = found.sites["season"][0]
+    part = "" if season in ("", ALL_YEAR) else f" The levels are those of {season} alone."
+    tell(f"Wrote {output or run / 'return_levels.csv'}{beside}.{part}{flags}")

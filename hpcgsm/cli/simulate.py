@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,12 @@ def simulate(
 ) -> None:
     """Simulate new days, at the sites or elsewhere. They go to simulated.nc, beside the source or in it."""
     from hpcgsm.analysis.simulate import simulate_with
+    from hpcgsm.parallel.pool import on_every_rank
+    from hpcgsm.store.names import SIMULATED
 
-    path = output or (source if source.is_dir() else source.parent) / "simulated.nc"
-    simulate_with(source, overrides or (), days, path, sites, grid, seed, quiet=False)
-    tell(f"Wrote {path}")
+    default = (source if source.is_dir() else source.parent) / SIMULATED
+    on_every_rank(
+        partial(simulate_with, source, overrides or (), days, output, default, sites, grid, seed), quiet=False
+    )
+    beside = ", and the grid's coordinates beside it" if grid and output and output.suffix.lower() == ".csv" else ""
+    tell(f"Wrote {output or default}{beside}")

@@ -1,28 +1,16 @@
 """What a run directory records of the problem that it holds."""
 
-import hashlib
-import json
-import platform
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hpcgsm import __version__, _native
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
-from hpcgsm.fields.cholesky import describe_backend
 from hpcgsm.margins.linear import LinearMargins
 from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.problem import Problem
-
-LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "scikit-fem", "pyproj")
-
-
-def describe_software() -> dict[str, str]:
-    own = {"hpcgsm": __version__, "python": platform.python_version(), "instructions": _native.instruction_set()}
-    return own | {"cholesky": describe_backend()} | {name: version(name) for name in LIBRARIES}
+from hpcgsm.store.dataset import digests_of
 
 
 def describe_config(problem: Problem) -> dict[str, Any]:
@@ -49,22 +37,17 @@ def describe_config(problem: Problem) -> dict[str, Any]:
 
 def identity(problem: Problem) -> dict[str, Any]:
     """All that decides the draws. It holds no path, and no result that another processor might round otherwise."""
-    config, sites = problem.config, problem.dataset.sites
-    digests = {
-        "site ids or their order": hashlib.sha256(json.dumps(sites.ids).encode()).hexdigest(),
-        "values": problem.dataset.digest,
-        "coordinates": digest(sites.as_given(sites.table, sites.source)),
-    }
+    config = problem.config
     left_out: Any = {"run": True, "slurm": True, "data": set(DataSection.model_fields) - {"threshold", "standardize"}}
     left_out["inference"] = {"draws", "target_ess", "target_rhat", "bootstrap", "null_bootstrap", "profile"}
     settings = config.model_dump(mode="json", exclude=left_out)
     settings["field"]["algebra"] = problem.algebra
-    covariates = {"covariates": digest(sites.covariates_as_given(config.margins.covariates))}
+    digests = digests_of(problem.dataset, config.margins.covariates)
     if problem.knots and problem.knots.as_given is not None:
         settings["model"]["knots"] = "a file"
-        covariates["knots"] = digest(problem.knots.as_given)
+        digests["knots"] = digest(problem.knots.as_given)
     # Settings come first, since a changed list of covariates is a better explanation than their changed digest.
-    return settings | {"digest": digests | covariates}
+    return settings | {"digest": digests}
 
 
 def _add_margins(setup: xr.Dataset, problem: Problem) -> None:

@@ -27,9 +27,11 @@ from hpcgsm.parallel.team import Team
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain, read_tally
-from hpcgsm.store.estimates import write_estimates
-from hpcgsm.store.hdf5 import DamagedError
+from hpcgsm.store.directory import withdraw_exports
+from hpcgsm.store.estimates import Estimates, export_estimates, write_estimates
 from hpcgsm.store.lock import Lock
+from hpcgsm.store.names import SEARCH, from_stored, to_stored
+from hpcgsm.store.seals import DamagedError
 
 
 def make_estimator(problem: Problem) -> Estimator:
@@ -48,7 +50,7 @@ class Estimation(Supervisor):
         team.hire(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
         for path in list_checkpoints(self._directory):
             try:
-                tally, arrays = read_tally(path), read_chain(path, 0)
+                tally, arrays = read_tally(path), from_stored(SEARCH, read_chain(path, 0))
             except DamagedError as error:
                 reporter.warn(f"{error} The work that it held is done again.")
                 continue
@@ -62,11 +64,12 @@ class Estimation(Supervisor):
             [kinds.index(refit.name), refit.value, own.log_likelihood, own.converged, *map(own.values.get, self._names)]
             for refit, own in self._refits.items()
         ]
-        yield {
+        arrays = {
             "points": np.reshape(list(self._terms), (-1, size)),
             "terms": np.reshape(list(self._terms.values()), (-1, GROUPS)),
             "refits": np.array(refits, dtype=float).reshape(-1, size + 4),
         }
+        yield to_stored(SEARCH, arrays)
 
     def _restore(self, arrays: dict[str, Array]) -> None:
         self._terms = dict(zip(map(tuple, arrays["points"].tolist()), arrays["terms"], strict=True))
@@ -148,21 +151,26 @@ class Estimation(Supervisor):
                 )
             self._note_step(len(made), began)
 
-    def _write(self, findings: Findings) -> None:
+    def _write(self, findings: Findings, is_final: bool) -> None:
+        """Until the refits are done only `estimate.json` is written, from which the answers can be had."""
         self._save()
-        self._lock.confirm()
-        facts = {"criteria": findings.criteria(), "warnings": findings.warnings()}
-        write_estimates(self._directory, self.setup, findings.summary(), findings.draws(), findings.profiles(), facts)
+        self._prepare_export()
+        summary, draws, profiles = findings.summary(), findings.draws(), findings.profiles()
+        estimates = Estimates(summary, draws, profiles, findings.criteria(), findings.warnings())
+        write_estimates(self._directory, estimates)
+        withdraw_exports(self._directory)
+        if is_final:
+            export_estimates(self._directory, self.setup, estimates)
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
         findings = self._find()
         self._refits_made, self._refits_wanted = findings.count_refits()
-        self._write(findings)
         if self._refits_made < self._refits_wanted:
+            self._write(findings, is_final=False)
             self._refit(findings.wanted(), findings.optimum.values)
-            if self._refits_made < self._refits_wanted:
-                self._refit(findings.wanted_at_null(), findings.optimum.values | self._refits[BETA_ZERO].values)
-            self._write(findings)
+        if self._refits_made < self._refits_wanted:
+            self._refit(findings.wanted_at_null(), findings.optimum.values | self._refits[BETA_ZERO].values)
+        self._write(findings, is_final=True)
         self._poll_ranks()
         self._reporter.end(Run(self._directory), self._status("finished"))

@@ -1,23 +1,29 @@
 """Rank 0's part of a fit. No other rank reads the configuration or the data, or touches the run directory."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from hpcgsm.config.load import load_config
 from hpcgsm.errors import InputError
-from hpcgsm.fitting.description import describe_config, describe_software, identity
+from hpcgsm.fitting.description import describe_config, identity
 from hpcgsm.fitting.fit import Request
 from hpcgsm.fitting.memory import memory_need, shortage
 from hpcgsm.fitting.progress import make_reporter
 from hpcgsm.fitting.sampling import Sampling
+from hpcgsm.fitting.software import describe_processor, describe_software, rounding_warnings
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import build_problem
 from hpcgsm.slurm.job import is_requeued
 from hpcgsm.store.dataset import write_dataset
-from hpcgsm.store.directory import require_same_run, set_aside, tidy
+from hpcgsm.store.destinations import inputs_of
+from hpcgsm.store.directory import require_room, require_same_run, set_aside, tidy
+from hpcgsm.store.faults import require_sound_margins
 from hpcgsm.store.lock import Lock
-from hpcgsm.store.manifest import write_manifest
+from hpcgsm.store.manifest import read_manifest, write_manifest
+from hpcgsm.store.ownership import holds_a_run
 from hpcgsm.store.results import write_setup
 
 
@@ -29,23 +35,37 @@ def _supervisor_of(method: str) -> type[Supervisor]:
     return Estimation
 
 
+def _has_restarted(directory: Path, job: str | None) -> bool:
+    """Whether an earlier turn of this job has already set the old run aside, and begun the one that is there now."""
+    with suppress(InputError):
+        return is_requeued() and read_manifest(directory).started_by_job == job
+    return False
+
+
 def fit_as_leader(request: Request, team: Team) -> Path:
     problem = build_problem(load_config(request.source, request.overrides))
     if lacking := shortage(memory_need(problem), team.call(machine)):
         raise InputError(lacking)
-    directory, wanted = Path(problem.config.run.directory), identity(problem)
-    restart = request.restart and not is_requeued()
+    directory, wanted, inputs = Path(problem.config.run.directory), identity(problem), inputs_of(problem.config)
+    job, software = os.environ.get("SLURM_JOB_ID"), describe_software()
+    restart = request.restart and not _has_restarted(directory, job)
+    # These come before the lock, which would add a file to a directory that is not ours.
+    require_room(directory, inputs)
     if not restart:
-        require_same_run(directory, wanted)  # before the lock, which would add a file to a directory that is not ours
+        require_same_run(directory, wanted)
     with Lock(directory) as lock, make_reporter(request.quiet) as reporter:
-        if restart and (place := set_aside(directory)):
+        if restart and (place := set_aside(directory, inputs)):
             reporter.warn(f"The earlier run is kept in {place}")
         require_same_run(directory, wanted)
+        require_sound_margins(directory)
         supervisor = _supervisor_of(problem.config.inference.method)(team, problem, lock, reporter, request.started)
+        before = read_manifest(directory).versions if holds_a_run(directory) else {}
+        for warning in rounding_warnings(before, software, team.call(describe_processor)):
+            reporter.warn(warning)
         tidy(directory)
         write_setup(directory, supervisor.setup)
         write_dataset(directory, problem.dataset)
         with supervisor.keeping_status():
-            write_manifest(directory, describe_config(problem), wanted, describe_software())
+            write_manifest(directory, describe_config(problem), wanted, software, job)
             supervisor.run()
     return directory

@@ -10,7 +10,8 @@ from hpcgsm.fitting.warmup import LENGTH, STORED, Warmup
 from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
-from hpcgsm.store.hdf5 import DamagedError
+from hpcgsm.store.names import CHAIN, POSTERIOR, from_stored
+from hpcgsm.store.seals import DamagedError
 
 
 class Progress(NamedTuple):
@@ -27,7 +28,7 @@ def resume(directory: Path, sampler: Sampler, warmup: Warmup, chains: int, warn:
         try:
             tally, of_warmup = read_tally(path), []
             for chain in range(chains):
-                arrays = read_chain(path, chain)
+                arrays = from_stored(CHAIN, read_chain(path, chain))
                 of_warmup.append({name: arrays.pop(name) for name in STORED})
                 sampler.restore(chain, arrays)
             trace = Trace(directory, max(0, tally.iterations_done - int(of_warmup[0][LENGTH])))
@@ -38,7 +39,7 @@ def resume(directory: Path, sampler: Sampler, warmup: Warmup, chains: int, warn:
         for reason in passed:
             warn(f"{reason} Falling back to the checkpoint of iteration {tally.iterations_done:,}.")
         return Progress(path, tally, trace)
-    if has_draws(directory) or (passed and (directory / "posterior.nc").exists()):
+    if has_draws(directory) or (passed and (directory / POSTERIOR).exists()):
         raise HpcgsmError(
             f"{directory} cannot be resumed. {passed[-1] if passed else 'It has no checkpoint.'} Nothing there was "
             "changed. Restore the file, or give --restart to set this run aside and make the same draws again."

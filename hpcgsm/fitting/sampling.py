@@ -18,7 +18,9 @@ from hpcgsm.mcmc.tuning import Settings
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import Problem
 from hpcgsm.run import Run
+from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.lock import Lock
+from hpcgsm.store.names import CHAIN, to_stored
 from hpcgsm.store.results import write_summary
 
 
@@ -86,7 +88,8 @@ class Sampling(Supervisor):
     def _export(self) -> Iterable[dict[str, Array]]:
         """The draws go first, so that no checkpoint is ever ahead of them."""
         self._save_draws()
-        return (self._sampler.export(chain) | self._warmup.export(chain) for chain in range(self._settings.chains))
+        chains = range(self._settings.chains)
+        return (to_stored(CHAIN, self._sampler.export(chain) | self._warmup.export(chain)) for chain in chains)
 
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
@@ -109,6 +112,8 @@ class Sampling(Supervisor):
                 f"Only {tiles} of the {self._team.size} ranks have days. sampler.tiles cuts them finer."
             )
         self._trace.discard_stale()
+        if not self._plan.is_complete(len(self._trace), self._summary):
+            withdraw_exports(self._directory)
         if self._checkpoint is None:
             self._sampler.start()
         self._poll_ranks(is_warmup=self._tally.iterations_done <= self._warmup.length)
@@ -118,7 +123,7 @@ class Sampling(Supervisor):
         self._plan.review(len(self._trace), self._trace.scalars())
         run = Run(self._directory)
         run.summary = self._summary()
-        self._lock.confirm()
+        self._prepare_export()
         self._trace.write_posterior(self.setup)
         write_summary(self._directory, run.summary)
         self._reporter.end(run, self._status("finished"))

@@ -10,6 +10,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from hpcgsm.arrays import Array
 from hpcgsm.errors import HpcgsmError, StoppedError, describe
 from hpcgsm.fitting.deadline import Deadline
@@ -19,11 +21,25 @@ from hpcgsm.fitting.signals import vital_signs
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem import Problem
 from hpcgsm.store.checkpoints import Tally, save_checkpoint
+from hpcgsm.store.destinations import inputs_of
+from hpcgsm.store.directory import require_room
 from hpcgsm.store.lock import Lock
+from hpcgsm.store.names import TALLY, to_stored
 from hpcgsm.store.status import write_status
 
 STATUS_SECONDS = 1.0
 TIMED_STEPS = 30
+
+
+@contextmanager
+def _explaining_failed_algebra() -> Iterator[None]:
+    try:
+        yield
+    except LinAlgError as error:
+        raise HpcgsmError(
+            "The fit's numbers have grown too far apart for double precision. Check that the data have no wild values, "
+            "and that [fixed] and [priors] suit their units."
+        ) from error
 
 
 class Supervisor(ABC):
@@ -64,18 +80,24 @@ class Supervisor(ABC):
         return fmean(list(self._durations)[1:]) if len(self._durations) > 1 else None
 
     def _status(self, state: str, message: str | None = None) -> dict[str, Any]:
-        common = {"state": state, "message": message, **asdict(self._tally), "ranks": self._team.size}
+        common = {"state": state, "message": message, **to_stored(TALLY, asdict(self._tally)), "ranks": self._team.size}
         return common | self._progress(state)
 
     def _write_status(self, state: str, message: str | None = None) -> None:
         self._lock.confirm()
         write_status(self._directory, self._status(state, message))
 
+    def _prepare_export(self) -> None:
+        """Call this before writing the results. A file may have been put in their way while the fit ran."""
+        self._lock.confirm()
+        require_room(self._directory, inputs_of(self._problem.config))
+
     @contextmanager
     def keeping_status(self) -> Iterator[None]:
         self._write_status("running")
         try:
-            yield
+            with _explaining_failed_algebra():
+                yield
         except BaseException as error:
             with suppress(HpcgsmError, OSError):  # the first error is the one to tell
                 self._write_status("stopped" if isinstance(error, StoppedError) else "failed", describe(error))

@@ -11,7 +11,8 @@ from hpcgsm.analysis.summary import components, summarize
 from hpcgsm.arrays import Array
 from hpcgsm.mcmc.sampler import Draw
 from hpcgsm.store.draws import Draws, count_draws, discard_draws, join_draws, read_entries, read_stretches, save_draws
-from hpcgsm.store.results import STATISTIC, label_draws, write_posterior
+from hpcgsm.store.names import STATISTIC, STATISTICS, to_stored
+from hpcgsm.store.results import label_draws, write_posterior
 
 MOST_PENDING_DRAWS = 1000
 MOST_PENDING_NUMBERS = 1_000_000
@@ -41,7 +42,7 @@ class Trace:
         self._saved += count_draws(stretch)
 
     def append(self, by_chain: list[Draw]) -> None:
-        named = [draw.parameters | {STATISTIC + k: v for k, v in draw.statistics.items()} for draw in by_chain]
+        named = [draw.parameters | to_stored(STATISTICS, draw.statistics) for draw in by_chain]
         self._pending.append({name: np.array([[own[name]] for own in named]) for name in named[0]})
 
     def scalars(self) -> Draws:

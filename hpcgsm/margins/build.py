@@ -18,11 +18,11 @@ from hpcgsm.margins.independent import fit_margins
 from hpcgsm.margins.linear import COEFFICIENT_PRIOR, LinearMargins
 from hpcgsm.margins.parametric import PREFIX, ParametricMargins, Regressors
 from hpcgsm.margins.splines import FEWEST_KNOTS, spline_basis
+from hpcgsm.margins.units import warnings_before_fit
 from hpcgsm.priors import Normal
 
 DEFAULT_SPLINE_KNOTS = 25
 SITES_PER_KNOT = 3
-SMALLEST_EXCESS, LARGEST_LEVEL = 0.02, 500
 DEFAULT_SITE_EFFECTS = ("location",)  # a smooth location misses stations by more than their own spread
 
 
@@ -70,20 +70,6 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
         raise Refusal(str(error), freed or WITH_RANKS) from None
 
 
-def _scale_warnings(config: Config, observed: Observations) -> list[str]:
-    """The default priors of linear margins are vague only for values of ordinary size."""
-    level = observed.reference_level()
-    excess = np.nanmean(np.where(observed.values > level, observed.values - level, np.nan))
-    is_small = excess < SMALLEST_EXCESS and "tau" not in {**config.priors, **config.fixed}
-    is_large = np.abs(level).mean() > LARGEST_LEVEL and "coefficients" not in config.priors
-    text = (
-        f"The values are so {'small' if is_small else 'large'} that the default priors of linear margins "
-        "would bias the "
-        'fit. Set data.standardize = "median-iqr", or give priors in the data\'s units.'
-    )
-    return [text] if is_small or is_large else []
-
-
 def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
     """The margins, and any warnings."""
     kind = config.margins_kind
@@ -93,9 +79,9 @@ def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple
         prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
         if not isinstance(prior, Normal):
             raise Refusal("priors.coefficients must be a normal distribution.", removing("priors.coefficients"))
-        return LinearMargins(
-            sites.design(config.margins.covariates), observed.reference_level(), prior
-        ), _scale_warnings(config, observed)
+        margins = LinearMargins(sites.design(config.margins.covariates), observed.reference_level(), prior)
+        has_units = config.data.standardize == "none"
+        return margins, warnings_before_fit(observed, {*config.priors, *config.fixed}) if has_units else []
     if kind == "uniform":
         used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
         if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):

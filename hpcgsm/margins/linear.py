@@ -13,10 +13,11 @@ from hpcgsm.parameters import Parameter, Vector
 from hpcgsm.priors import Gamma, Normal
 
 COEFFICIENT_PRIOR = Normal(sd=100)
+PRECISION_PRIOR = Gamma(shape=0.1, rate=0.1)
 
 
 class LinearMargins(Margins):
-    parameters = (Parameter("tau", Gamma(shape=0.1, rate=0.1)), Parameter("tau_mu", Gamma(shape=0.1, rate=0.1)))
+    parameters = (Parameter("tau", PRECISION_PRIOR), Parameter("tau_mu", PRECISION_PRIOR))
 
     def __init__(self, design: Array, reference: Array, coefficient_prior: Normal = COEFFICIENT_PRIOR) -> None:
         """`design` is (sites, coefficients). `reference` is the level at which the data fix each site best."""

@@ -73,7 +73,7 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
     censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
     warnings += dataset.warnings + censored.warnings
 
-    knots = place_knots(config.model, data, sites, known_knots) if has_knots else None
+    knots = place_knots(config.model, data, sites, known_knots, warnings) if has_knots else None
     mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
     mixture = make_mixture(config, sites, knots, sites.coordinates)
     field = make_field(config.field, sites, censored.observed, mesh)

@@ -40,12 +40,15 @@ class Knots:
     """The coordinates in the user's file, if there is one."""
 
 
-def place_knots(settings: ModelSection, data: DataSection, sites: Sites, known: Array | None) -> Knots:
+def place_knots(
+    settings: ModelSection, data: DataSection, sites: Sites, known: Array | None, notes: list[str]
+) -> Knots:
+    """What is doubtful in a file of knots is added to `notes`."""
     as_given = None
     if known is not None:
         knots = known
     elif isinstance(settings.knots, str):
-        table = read_places(Path(settings.knots), data, None, [])
+        table = read_places(Path(settings.knots), data, None, notes)
         if not 0 < len(table) <= MOST["model.knots"]:
             listed = f"more than {MOST['model.knots']:,}" if len(table) else "no"
             raise Refusal(f"{settings.knots} lists {listed} knots.", removing("model.knots"))

@@ -15,9 +15,18 @@ from hpcgsm.errors import warn
 from hpcgsm.parallel.pool import on_every_rank
 from hpcgsm.reporting import data_figures
 from hpcgsm.reporting.page import Page, write_pdfs
+from hpcgsm.store.destinations import Destinations, inputs_of
+from hpcgsm.store.names import EXPLORATION
+from hpcgsm.store.ownership import is_figure, is_page, table_with
 from hpcgsm.store.tables import write_table
 
 CLUSTERED = 0.1  # the chance of a second exceedance, beyond that of independent days, that is worth a warning
+TABLE_COLUMNS = {  # by which each table is told from a user's file of its name
+    "sites": ("missing_share", "threshold", "exceedances"),
+    "stability": ("mean_excess", "shape_lower"),
+    "dependence": ("chi_lower", "chibar_lower"),
+    "clustering": ("chance_lower", "if_independent"),
+}
 CAPTIONS = {
     "sites": ("Sites", "Each site's threshold, and its share of missing values."),
     "gaps": ("Gaps", "Where and when values are missing."),
@@ -70,7 +79,13 @@ def _clustering_warning(table: pd.DataFrame) -> list[str]:
 
 def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> Exploration:
     config = load_config(source, overrides)
-    dataset, folder = load_dataset(config.data), Path(config.run.directory) / "explore"
+    dataset, folder = load_dataset(config.data), Path(config.run.directory) / EXPLORATION
+    destinations = Destinations(inputs_of(config))
+    destinations.implied(folder / "explore.html", is_page)
+    for name, columns in TABLE_COLUMNS.items():
+        destinations.implied(folder / f"{name}.csv", table_with(*columns))
+    for name in CAPTIONS if pdf else ():
+        destinations.implied(folder / f"{name}.pdf", is_figure)
     level = config.threshold or min(0.95, empirical.usable_levels(len(dataset.values))[-1])
     tables = _tables(dataset, level)
     figures = {

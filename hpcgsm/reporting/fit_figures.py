@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
+from hpcgsm.analysis.calendar import ALL_YEAR
 from hpcgsm.arrays import evenly_chosen
 from hpcgsm.data.sites import Sites
 from hpcgsm.problem import Problem
@@ -116,12 +117,14 @@ def dependence(table: pd.DataFrame, sites: Sites) -> Figure:
 
 @styled
 def return_levels(table: pd.DataFrame, sites: Sites, units: str) -> Figure:
+    season = "" if table["season"][0] in ("", ALL_YEAR) else f", {table['season'][0]}"
     periods = sorted(table["period"].unique())
     periods = sorted({periods[0], periods[len(periods) // 2], periods[-1]})
     figure, axes = panels(2, len(periods), style.map_height(sites, len(periods)), sharex=True, sharey=True)
     for (above, below), period in zip(axes.T, periods, strict=True):
         rows = table[table["period"] == period]
-        style.colour_map(above, sites, rows["estimate"].to_numpy(), with_units(f"{period:g}-year level", units))
+        title = with_units(f"{period:g}-year level{season}", units)
+        style.colour_map(above, sites, rows["estimate"].to_numpy(), title)
         style.colour_map(below, sites, rows["sd"].to_numpy(), with_units("its SD", units), "cividis")
     for own in axes.flat:
         own.label_outer()

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.store.files import replacing
+from hpcgsm.store.ownership import CREATOR
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 62rem; margin: 2rem auto;
@@ -64,6 +65,7 @@ class Page:
 
     def write(self, path: Path) -> None:
         head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        head += f'<meta name="generator" content="{CREATOR}">'
         head += f"<title>{self._title}</title><style>{STYLE}</style>"
         body = "\n".join(self._parts)
         with replacing(path) as scratch:
@@ -75,4 +77,4 @@ class Page:
 def write_pdfs(folder: Path, figures: dict[str, Figure]) -> None:
     for name, figure in figures.items():
         with replacing(folder / f"{name}.pdf") as scratch:
-            figure.savefig(scratch, format="pdf")
+            figure.savefig(scratch, format="pdf", metadata={"Creator": CREATOR})

@@ -8,16 +8,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import checks
-from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, stored_problem
+from hpcgsm.analysis.calendar import ALL_YEAR, row_name
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of, stored_problem
 from hpcgsm.analysis.places import Places
-from hpcgsm.analysis.return_levels import DRAWS, PERIODS, record_warning, site_levels
+from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, record_warning, site_levels
 from hpcgsm.errors import InputError
+from hpcgsm.formatting import count
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem import Problem
 from hpcgsm.reporting import fit_figures, verdict
 from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.run import Run
-from hpcgsm.store.estimates import PROFILE
+from hpcgsm.store.estimates import read_estimates
+from hpcgsm.store.names import FIGURES, REPORT
+from hpcgsm.store.ownership import is_figure
 
 MOST_LISTED_SITES = 1000
 CAPTIONS = {
@@ -59,7 +63,7 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
     contents.levels = site_levels(pool, Places.of_fit(fitted), periods, year, DRAWS, 1)
     contents.figures["return_levels"] = fit_figures.return_levels(contents.levels, dataset.sites, dataset.units)
     contents.notes += record_warning(fitted, contents.levels, year)
-    if flagged := (contents.levels["flag"] != "").sum():
+    if flagged := (contents.levels["flag"] == BELOW).sum():
         contents.notes.append(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
 
 
@@ -71,8 +75,7 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     radius = run.summary["estimate"].get("radius", problem.model.fixed.get("radius"))
     if not run.summary.empty and not run.criteria:
         contents.figures["chains"] = fit_figures.chains(run.posterior, sites)
-    if run.criteria and (run.directory / PROFILE).exists():
-        table = pd.read_csv(run.directory / PROFILE)
+    if run.criteria and len(table := read_estimates(run.directory).profiles):
         contents.figures["profiles"] = fit_figures.profiles(table, run.criteria["log_likelihood"], sites)
     contents.figures["layout"] = fit_figures.layout(problem, radius)
     if run.summary.empty:
@@ -97,12 +100,13 @@ def figures(run: RunSource, *, quiet: bool = False) -> dict[str, Figure]:
 def _introduction(problem: Problem) -> str:
     config, (days, sites), dates = problem.config, problem.dataset.values.shape, problem.dataset.dates
     span = f" from {min(dates)} to {max(dates)}" if dates else ""
+    rows = count(days, row_name(dates, config.data.days_per_year))
     censoring = (
         f"censored below each site's {config.threshold:g} quantile" if config.threshold else "with nothing censored"
     )
     return (
         f"The {config.model.name} model, with the {config.field.kind} field and {config.margins_kind} margins, fitted "
-        f"by {config.inference.method} to {sites:,} sites and {days:,} days{span}, {censoring}."
+        f"by {config.inference.method} to {sites:,} sites and {rows}{span}, {censoring}."
     )
 
 
@@ -124,6 +128,10 @@ def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
 
     def job(pool: Pool) -> Path:
         own = as_run(run)
+        destinations = destinations_of([own])
+        path = destinations.implied(own.directory / REPORT)
+        for name in CAPTIONS if pdf else ():
+            destinations.implied(own.directory / FIGURES / f"{name}.pdf", is_figure)
         problem = stored_problem(own)
         contents, page = _contents(pool, own, problem), Page(f"Spatial extremes: {own.directory.name}")
         page.answers(contents.answers)
@@ -137,11 +145,13 @@ def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
         for name, figure in contents.figures.items():
             page.figure(*CAPTIONS[name], figure)
         if contents.levels is not None:
-            page.text(f"In {problem.dataset.units or 'the units of the data'}, with 95% intervals.")
+            season = contents.levels["season"][0]
+            part = "" if season in ("", ALL_YEAR) else f" They are the levels of {season} alone."
+            page.text(f"In {problem.dataset.units or 'the units of the data'}, with 95% intervals.{part}")
             page.table(_levels_by_site(contents.levels))
-        page.write(own.directory / "report.html")
+        page.write(path)
         if pdf:
-            write_pdfs(own.directory / "figures", contents.figures)
-        return own.directory / "report.html"
+            write_pdfs(own.directory / FIGURES, contents.figures)
+        return path
 
     return on_every_rank(job, quiet)

@@ -13,8 +13,10 @@ from hpcgsm.slurm.environment import sbatch_environment
 from hpcgsm.slurm.grid import Cell, cells
 from hpcgsm.slurm.options import Options, sbatch_options
 from hpcgsm.slurm.script import batch_script
-from hpcgsm.store.directory import require_same_run
+from hpcgsm.store.destinations import Destinations, inputs_of
+from hpcgsm.store.directory import require_room, require_same_run
 from hpcgsm.store.files import replacing
+from hpcgsm.store.ownership import is_batch_script
 
 NAME = "job.sbatch"
 
@@ -29,6 +31,7 @@ def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) ->
     """What the fit would refuse is better refused before it has waited in the queue."""
     try:
         problem = build_problem(load_config(source, [*overrides, *cell.overrides]))
+        require_room(cell.directory, inputs_of(problem.config))
         if not restart:
             require_same_run(cell.directory, identity(problem))
     except InputError as error:
@@ -38,6 +41,7 @@ def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) ->
 def write_script(source: Path, overrides: Sequence[str], restart: bool) -> Job:
     config = load_config(source, overrides)
     slurm, directory, fits = config.slurm, Path(config.run.directory), cells(config)
+    Destinations([source]).implied(directory / NAME, is_batch_script)
     options = sbatch_options(slurm, directory, len(fits))
     of_the_fit = [override for override in overrides if not override.lstrip().startswith("slurm.")]
     text = batch_script(slurm, options, fits, source.absolute(), of_the_fit, restart)

@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from hpcgsm.arrays import Array
-from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, writing
-
-FOLDER = "checkpoints"
+from hpcgsm.store.formats import migrated
+from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing
+from hpcgsm.store.names import CHECKPOINTS, NUMBERED, TALLY, from_stored, to_stored
 
 
 @dataclass
@@ -26,14 +26,14 @@ class Tally:
 
 def list_checkpoints(directory: Path) -> list[Path]:
     """Newest first."""
-    return sorted((directory / FOLDER).glob("[0-9]" * 9 + ".h5"), reverse=True)
+    return sorted((directory / CHECKPOINTS).glob(NUMBERED), reverse=True)
 
 
 def save_checkpoint(directory: Path, tally: Tally, chains: Iterable[dict[str, Array]], previous: Path | None) -> Path:
-    """Then removes every other but `previous`."""
-    path = directory / FOLDER / f"{tally.iterations_done:09d}.h5"
+    """The chains' arrays have their stored names. Then removes every other but `previous`."""
+    path = directory / CHECKPOINTS / f"{tally.iterations_done:09d}.h5"
     with writing(path) as file:
-        file.attrs.update(asdict(tally))
+        file.attrs.update(to_stored(TALLY, asdict(tally)))
         for chain, arrays in enumerate(chains):
             put_arrays(file.create_group(f"chain{chain}"), arrays)
     for old in set(list_checkpoints(directory)) - {path, previous}:
@@ -43,9 +43,9 @@ def save_checkpoint(directory: Path, tally: Tally, chains: Iterable[dict[str, Ar
 
 def read_tally(path: Path) -> Tally:
     with reading(path) as file:
-        return Tally(**{name: file.attrs[name].item() for name in asdict(Tally())})
+        return Tally(**{name: value.item() for name, value in from_stored(TALLY, file.attrs).items()})
 
 
 def read_chain(path: Path, chain: int) -> dict[str, Array]:
     with reading(path) as file:
-        return get_arrays(file[f"chain{chain}"])
+        return migrated("chain", get_arrays(file[f"chain{chain}"]), version_of(file), path)

@@ -1,18 +1,33 @@
 """`data.nc`: the data as they were read, so that a run directory needs no other file."""
 
+import hashlib
+import itertools
 import json
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.data.dataset import Dataset
+from hpcgsm.data.dataset import Dataset, digest
 from hpcgsm.data.sites import Sites
-from hpcgsm.errors import HpcgsmError
-from hpcgsm.store.files import replacing
+from hpcgsm.store.manifest import Manifest
+from hpcgsm.store.names import DATA, MANIFEST
+from hpcgsm.store.netcdf import read_netcdf, write_sealed
+from hpcgsm.store.seals import damaged
 
-NAME = "data.nc"
+
+def digests_of(dataset: Dataset, covariates: Sequence[str]) -> dict[str, str]:
+    """Of all in the data that decides the draws."""
+    sites = dataset.sites
+    return {
+        "site ids or their order": hashlib.sha256(json.dumps(sites.ids).encode()).hexdigest(),
+        "values": dataset.digest,
+        "coordinates": digest(sites.as_given(sites.table, sites.source)),
+        "covariates": digest(sites.covariates_as_given(covariates)),
+    }
 
 
 def write_dataset(directory: Path, dataset: Dataset) -> None:
@@ -25,19 +40,36 @@ def write_dataset(directory: Path, dataset: Dataset) -> None:
     )
     if dataset.dates:
         stored["date"] = "day", np.array(dataset.dates, object)
-    with replacing(directory / NAME) as scratch:
-        scratch.write_bytes(xr.DataTree(stored).to_netcdf(engine="h5netcdf"))
+    write_sealed(directory / DATA, stored)
 
 
-def read_dataset(directory: Path) -> Dataset:
-    try:
-        with (directory / NAME).open("rb") as file:
-            stored = xr.load_dataset(file, engine="h5netcdf")
-    except (OSError, ValueError) as error:
-        raise HpcgsmError(f"Cannot read {directory / NAME}: {error}. Running fit again rewrites it.") from None
+def _unpacked(stored: xr.Dataset) -> Dataset:
     table = pd.DataFrame(
         stored["sites"].values, stored["site"].values.tolist(), stored["column"].values.tolist(), object
     )
     dates = stored["date"].values.tolist() if "date" in stored else []
     sites = Sites(table, json.loads(stored.attrs["source"]))
     return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]))
+
+
+def _are_dates(texts: list[str]) -> bool:
+    """No digest covers the dates, so in a file with no seal their form and their order are all that can be checked."""
+    in_order = all(earlier < later for earlier, later in itertools.pairwise(texts))
+    return in_order and all(re.fullmatch(r"\d+(-(0\d|1[0-2])(-[0-3]\d( [\d:.]+)?)?)?", text) for text in texts)
+
+
+def read_dataset(directory: Path, manifest: Manifest) -> Dataset:
+    """They must be the very data that were fitted."""
+    path = directory / DATA
+    stored = read_netcdf(path, manifest.is_sealed)
+    try:
+        dataset = _unpacked(stored)
+        found = digests_of(dataset, manifest.config["margins"]["covariates"])
+    except (KeyError, ValueError, TypeError) as error:
+        raise damaged(path, error) from None
+    for name, own in found.items():
+        if own != manifest.identity["digest"].get(name):
+            raise damaged(path, f"the {name} are not those that {MANIFEST} records")
+    if not (manifest.is_sealed or _are_dates(dataset.dates)):
+        raise damaged(path, "its dates are not dates in order")
+    return dataset

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hpcgsm.arrays import Array
-from hpcgsm.store.hdf5 import DamagedError, get_arrays, put_arrays, reading, writing
+from hpcgsm.store import names
+from hpcgsm.store.formats import migrated
+from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing
+from hpcgsm.store.seals import DamagedError
 
-FOLDER = "draws"
 BLOCK_NUMBERS = 2_000_000  # the most that are read at once, of a vector's draws
 
 Draws = dict[str, Array]
@@ -16,7 +18,7 @@ Draws = dict[str, Array]
 
 
 def _path(directory: Path, first: int) -> Path:
-    return directory / FOLDER / f"{first:09d}.h5"
+    return directory / names.DRAWS / f"{first:09d}.h5"
 
 
 def count_draws(draws: Draws) -> int:
@@ -42,7 +44,7 @@ def read_stretches(directory: Path, count: int | None = None) -> Iterator[Draws]
     while count is None or first < count:
         try:
             with reading(_path(directory, first)) as file:
-                stretch = get_arrays(file["draws"])
+                stretch = migrated("draws", get_arrays(file["draws"]), version_of(file), _path(directory, first))
         except DamagedError as error:
             is_last = isinstance(error.__cause__, FileNotFoundError) and count is None
             if is_last and not _lies_in_a_gap(directory, first):
@@ -53,7 +55,7 @@ def read_stretches(directory: Path, count: int | None = None) -> Iterator[Draws]
 
 
 def _from(directory: Path, first: int) -> list[Path]:
-    return [path for path in sorted((directory / FOLDER).glob("[0-9]" * 9 + ".h5")) if path >= _path(directory, first)]
+    return [path for path in sorted((directory / names.DRAWS).glob(names.NUMBERED)) if path >= _path(directory, first)]
 
 
 def _lies_in_a_gap(directory: Path, first: int) -> bool:
@@ -68,7 +70,8 @@ def read_entries(directory: Path, count: int, name: str, chains: int, entries: i
         block, first = np.empty((chains, count, min(width, entries - start))), 0
         while first < count:
             with reading(_path(directory, first)) as file:
-                part = file["draws"][name][:, :, start : start + width]
+                lazy = migrated("draws", dict(file["draws"]), version_of(file), _path(directory, first))
+                part = lazy[name][:, :, start : start + width]
             block[:, first : first + part.shape[1]] = part
             first += part.shape[1]
         yield from np.moveaxis(block, 2, 0)

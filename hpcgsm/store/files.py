@@ -42,10 +42,11 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
             _flush(path.parent)
 
 
-def remove_scratch_files(folder: Path) -> None:
-    """Those of a writer that was killed."""
-    for path in folder.glob(".*.partial"):
-        path.unlink(missing_ok=True)
+def remove_scratch_files(folder: Path, pattern: str) -> None:
+    """Those that a writer of files with such names left, when it was killed."""
+    for path in folder.glob(f".{pattern}.*.partial"):
+        if path.name.split(".")[-2].isdecimal():
+            path.unlink(missing_ok=True)
 
 
 def write_json(path: Path, content: Any, durable: bool = True) -> None:

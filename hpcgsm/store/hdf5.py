@@ -10,15 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpcgsm.errors import HpcgsmError
+from hpcgsm.errors import InputError
 from hpcgsm.store.files import replacing
-from hpcgsm.store.manifest import FORMAT_VERSION
+from hpcgsm.store.formats import FORMAT_VERSION
+from hpcgsm.store.seals import DamagedError
 
 LAYOUT = ("v110", "v110")  # this one has checksums on all its metadata
-
-
-class DamagedError(HpcgsmError):
-    """A stored file is missing, or does not hold what was written."""
+HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, OverflowError)  # that h5py raises for a damaged file
 
 
 class _Sink(io.FileIO):
@@ -71,10 +69,14 @@ def reading(path: Path) -> Iterator[h5py.File]:
             yield file
     except FileNotFoundError as error:
         raise DamagedError(f"{path} is missing.") from error
-    except PermissionError:
+    except (PermissionError, InputError):
         raise
-    except (OSError, KeyError, RuntimeError, ValueError, OverflowError) as error:
+    except HDF5_ERRORS as error:
         raise DamagedError(f"{path} is damaged: {error}.") from error
+
+
+def version_of(file: h5py.File) -> int:
+    return int(file.attrs["format_version"])
 
 
 def put_arrays(group: h5py.Group, arrays: dict[str, Any]) -> None:

@@ -1,36 +1,104 @@
 """`run.json`: what was fitted, to what, and with which software."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hpcgsm import __version__
+from hpcgsm.config.schema import DEFAULT_THRESHOLD
 from hpcgsm.errors import InputError
+from hpcgsm.store import seals
 from hpcgsm.store.files import write_json
+from hpcgsm.store.formats import FORMAT_VERSION, migrated
+from hpcgsm.store.names import MANIFEST
+from hpcgsm.store.settings import Settings, with_defaults, without_defaults
 
-FORMAT_VERSION = 1
-"""Of the whole run directory. Raise it whenever the same files would mean something else."""
-
-NAME = "run.json"
+PATH_KEYS = (("data", "values"), ("data", "sites"), ("model", "knots"), ("run", "directory"))
 
 
-def read_manifest(directory: Path) -> dict[str, Any]:
-    path = directory / NAME
+@dataclass(frozen=True)
+class Manifest:
+    config: Settings
+    """Every setting, with the defaults that depend on the data filled in."""
+    identity: Settings
+    """The settings that decide the draws, as they were given, and under `digest` those of the data."""
+    versions: dict[str, str]
+    earlier_versions: list[dict[str, str]]
+    started_by_job: str | None
+    is_sealed: bool
+    """Whether the run's files carry checksums. In format 1 only its checkpoints and draws do."""
+
+
+def _checksum(config: Settings, identity: Settings) -> str:
+    """Of all that an answer or a resumed fit depends on. No path is part of that."""
+    placeless = {
+        name: {key: own for key, own in keys.items() if (name, key) not in PATH_KEYS or isinstance(own, int)}
+        for name, keys in config.items()
+    }
+    return seals.checksum_of([without_defaults(placeless), without_defaults(identity)])
+
+
+def _disagrees_with_itself(config: Settings, identity: Settings) -> bool:
+    """The only check that format 1 allows: it has each chosen setting twice, and the radius too."""
+    chosen = without_defaults(identity)
+    pairs = [
+        (own, config[name].get(key))
+        for name in chosen.keys() - {"digest"}
+        for key, own in chosen[name].items()
+        if own != "a file" and not (name == "fixed" and isinstance(config[name].get(key), list))
+    ]
+    if "radius" in config["fixed"]:
+        pairs.append((config["fixed"]["radius"], config["model"]["radius"]))
+    if "threshold" not in chosen.get("data", {}) and config["data"]["threshold"] not in (DEFAULT_THRESHOLD, "none"):
+        return True
+    return any(first != second for first, second in pairs)
+
+
+def _parse(content: dict[str, Any], path: Path) -> Manifest:
+    version = content["format_version"]
+    current = migrated("manifest", content, version, path)
+    config, is_sealed = with_defaults(current["config"]), version > 1
+    if is_sealed and content[seals.KEY] != _checksum(content["config"], content["identity"]):
+        raise ValueError("its settings do not match their checksum")
+    if not is_sealed and _disagrees_with_itself(config, current["identity"]):
+        raise ValueError("its two records of the settings disagree")
+    records = {key: current[key] for key in ("identity", "versions", "earlier_versions", "started_by_job")}
+    return Manifest(config=config, is_sealed=is_sealed, **records)
+
+
+def read_manifest(directory: Path) -> Manifest:
+    path = directory / MANIFEST
     try:
-        manifest = json.loads(path.read_text())
-        written_as = manifest["format_version"]
+        return _parse(json.loads(path.read_text()), path)
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{directory} is not a run directory: it has no {NAME}.") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{directory} is not a run directory: it has no {MANIFEST}.") from None
+    except InputError:
+        raise
+    except OSError as error:
         raise InputError(f"Cannot read {path}: {error}.") from None
-    if written_as != FORMAT_VERSION:
-        raise InputError(f"{directory} has format {written_as}, which needs a newer hpcgsm than {__version__}.")
-    return manifest
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        reason = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{path} is damaged, or is not a run's: {reason}. Restore it, or fit again with --restart."
+        ) from None
 
 
-def write_manifest(directory: Path, config: dict[str, Any], identity: dict[str, Any], versions: dict[str, str]) -> None:
-    """A run that is resumed with other software keeps a record of all that made its draws."""
-    before = read_manifest(directory) if (directory / NAME).exists() else None
-    earlier = [own for own in [*before["earlier_versions"], before["versions"]] if own != versions] if before else []
-    content = {"config": config, "identity": identity, "versions": versions, "earlier_versions": earlier}
-    write_json(directory / NAME, {"format_version": FORMAT_VERSION, **content})
+def write_manifest(
+    directory: Path, config: Settings, identity: Settings, versions: dict[str, str], job: str | None
+) -> None:
+    """A run that is resumed keeps a record of all the software that made its draws, and of the job that started it."""
+    earlier: list[dict[str, str]] = []
+    if (directory / MANIFEST).exists():
+        before = read_manifest(directory)
+        earlier = [own for own in [*before.earlier_versions, before.versions] if own != versions]
+        job = before.started_by_job
+    content = {
+        "format_version": FORMAT_VERSION,
+        "config": config,
+        "identity": identity,
+        "versions": versions,
+        "earlier_versions": earlier,
+        "started_by_job": job,
+        seals.KEY: _checksum(config, identity),
+    }
+    write_json(directory / MANIFEST, content)

@@ -1,6 +1,7 @@
 """`setup.nc`, `posterior.nc` and `summary.csv`."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import h5netcdf
@@ -11,24 +12,33 @@ import xarray as xr
 from hpcgsm import __version__
 from hpcgsm.store.draws import Draws, count_draws
 from hpcgsm.store.files import replacing
-from hpcgsm.store.hdf5 import replacing_hdf5
-from hpcgsm.store.manifest import FORMAT_VERSION
-
-STATISTIC = "sample_stats."
-"""Marks what is stored with the draws but is not a parameter."""
+from hpcgsm.store.formats import FORMAT_VERSION
+from hpcgsm.store.hdf5 import HDF5_ERRORS, replacing_hdf5
+from hpcgsm.store.manifest import Manifest
+from hpcgsm.store.names import POSTERIOR, SETUP, STATISTIC, SUMMARY
+from hpcgsm.store.netcdf import read_netcdf, write_sealed
+from hpcgsm.store.seals import damaged, has_seal
 
 VECTOR_DIMENSIONS = {"coefficients": "covariate", "margin_coefficients": "term", "phi_logit": "phi_knot"}
 """Every other vector is by site."""
 
 
 def write_setup(directory: Path, setup: xr.Dataset) -> None:
-    with replacing(directory / "setup.nc") as scratch:
-        scratch.write_bytes(xr.DataTree(setup).to_netcdf(engine="h5netcdf"))
+    write_sealed(directory / SETUP, setup)
 
 
-def read_setup(directory: Path) -> xr.Dataset:
-    with (directory / "setup.nc").open("rb") as file:
-        return xr.load_dataset(file, engine="h5netcdf")
+def _differs_from_its_copy(directory: Path, setup: xr.Dataset) -> bool:
+    """The only check that format 1 allows is against the copy that a finished run has."""
+    with suppress(*HDF5_ERRORS), (directory / POSTERIOR).open("rb") as file:
+        return not setup.equals(xr.load_dataset(file, engine="h5netcdf", group="constant_data"))
+    return False
+
+
+def read_setup(directory: Path, manifest: Manifest) -> xr.Dataset:
+    setup = read_netcdf(directory / SETUP, manifest.is_sealed)
+    if not (manifest.is_sealed or has_seal(directory / SETUP)) and _differs_from_its_copy(directory, setup):
+        raise damaged(directory / SETUP, f"it differs from its copy in {POSTERIOR}")
+    return setup
 
 
 def _place(name: str) -> tuple[str, str]:
@@ -53,7 +63,7 @@ def write_posterior(directory: Path, outline: dict[str, xr.Dataset], setup: xr.D
     """`outline` has the labels and shapes. The values come one stretch at a time, so they need not fit in memory."""
     empty = {name: group.drop_vars(list(group)) for name, group in outline.items()}
     root = xr.Dataset(attrs={"format_version": FORMAT_VERSION})
-    with replacing_hdf5(directory / "posterior.nc") as sink:
+    with replacing_hdf5(directory / POSTERIOR) as sink:
         sink.write(xr.DataTree.from_dict({"/": root, **empty, "constant_data": setup}).to_netcdf(engine="h5netcdf"))
         sink.seek(0)
         with h5netcdf.File(sink, "a") as file:
@@ -68,5 +78,5 @@ def write_posterior(directory: Path, outline: dict[str, xr.Dataset], setup: xr.D
 
 
 def write_summary(directory: Path, summary: pd.DataFrame) -> None:
-    with replacing(directory / "summary.csv") as scratch:
+    with replacing(directory / SUMMARY) as scratch:
         summary.to_csv(scratch)

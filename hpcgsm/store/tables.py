@@ -1,7 +1,6 @@
 """The tables that the analyses write: CSV, or NetCDF if the name ends in .nc."""
 
 import csv
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,22 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from hpcgsm.arrays import Array
-from hpcgsm.errors import InputError
 from hpcgsm.store.files import replacing
 from hpcgsm.store.hdf5 import replacing_hdf5
 
 
 def _is_netcdf(path: Path) -> bool:
-    if path.suffix.lower() not in (".csv", ".nc"):
-        raise InputError(f"{path} must end in .csv or .nc.")
     return path.suffix.lower() == ".nc"
-
-
-def output_path(given: str | os.PathLike[str] | None, default: Path) -> Path:
-    """It is refused before any work if it has no known format."""
-    path = Path(given) if given else default
-    _is_netcdf(path)
-    return path
 
 
 def inert(cell: object) -> object:

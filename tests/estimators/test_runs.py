@@ -82,6 +82,7 @@ def test_a_stopped_fit_resumes_to_the_same_result(tmp_path, monkeypatch, owner, 
     with pytest.raises(hpcgsm.StoppedError):
         run(tmp_path / "broken")
     assert hpcgsm.open_run(tmp_path / "broken").summary.empty == (owner is Tiles)
+    assert not (tmp_path / "broken" / "posterior.nc").exists()
     run(tmp_path / "broken")
     assert len(calls) == whole, "nothing is done twice"
     assert results(tmp_path / "whole") == results(tmp_path / "broken")

@@ -1,17 +1,20 @@
 """Stopping a fit and taking it up again."""
 
 import json
+import re
 import shutil
 import signal
 import time
 import tracemalloc
 
+import numpy as np
 import pytest
 import xarray as xr
 from problems import contents, interrupt
 from problems import fit_small as fit
 
 import hpcgsm
+from hpcgsm import _native
 from hpcgsm.fitting import leader, trace
 from hpcgsm.mcmc import days
 from hpcgsm.mcmc.sampler import Sampler
@@ -83,6 +86,40 @@ def test_a_moved_run_resumes_and_records_all_its_software(unbroken, tmp_path, mo
     assert {"hpcgsm", "numpy", "h5py"} < set(manifest["versions"])
 
 
+def test_a_resume_on_another_type_of_processor_says_so(tmp_path, monkeypatch, capsys):
+    fit(tmp_path, inference={"draws": 2})
+    fit(tmp_path, inference={"draws": 3})
+    assert "last digits" not in capsys.readouterr().err
+    monkeypatch.setattr(_native, "instruction_set", lambda: "another kind")
+    fit(tmp_path, inference={"draws": 4})
+    assert re.search(
+        "another type of processor: instructions was .* now another kind.*last digits", capsys.readouterr().err
+    )
+
+
+def test_a_job_restarts_once_however_often_it_is_requeued(tmp_path, monkeypatch):
+    fit(tmp_path)
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    for turn in (1, 2):  # the job was requeued before its first turn reached the fit
+        monkeypatch.setenv("SLURM_RESTART_COUNT", str(turn))
+        fit(tmp_path, restart=True)
+        assert [path.name for path in tmp_path.glob("earlier-*")] == ["earlier-1"]
+
+
+def test_a_stopped_extension_leaves_no_results_that_look_final(unbroken, tmp_path, monkeypatch, capsys):
+    fit(tmp_path, inference={"draws": 2})
+    interrupt(monkeypatch, 8, lambda: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(hpcgsm.StoppedError):
+        fit(tmp_path)
+    assert not {"posterior.nc", "summary.csv"} & {path.name for path in tmp_path.iterdir()}
+    xr.testing.assert_equal(hpcgsm.open_run(tmp_path).posterior, unbroken.posterior.isel(draw=slice(4)))
+    hpcgsm.return_levels(tmp_path, draws=2, quiet=True)
+    assert "is stopped, so the answers are from what it has saved" in capsys.readouterr().err
+    fit(tmp_path)
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "posterior.nc", group="posterior"), unbroken.posterior)
+
+
 def test_starting_over_keeps_every_earlier_run(unbroken, tmp_path, monkeypatch):
     fit(tmp_path)
     first = contents(tmp_path)
@@ -133,3 +170,9 @@ def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch
 def test_keeping_each_chains_likelihood_changes_no_draw(unbroken, monkeypatch, tmp_path):
     monkeypatch.setattr(days, "MOST_KEPT_VALUES", 0)
     assert fit(tmp_path).posterior.equals(unbroken.posterior)
+
+
+def test_failed_algebra_is_explained(tmp_path, monkeypatch):
+    interrupt(monkeypatch, 2, lambda: np.linalg.cholesky([[-1.0]]))
+    with pytest.raises(hpcgsm.HpcgsmError, match="no wild values"):
+        fit(tmp_path)

@@ -13,7 +13,7 @@ from processes import Namespace, command, needs_root
 
 import hpcgsm
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally, save_checkpoint
-from hpcgsm.store.hdf5 import DamagedError
+from hpcgsm.store.seals import DamagedError
 
 EVERY_ITERATION = {"checkpoint_seconds": 0}
 

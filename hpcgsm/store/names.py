@@ -1,0 +1,84 @@
+"""Every name under which something is stored. Users' runs hold these, so none can change without a migration.
+
+The tables go from the code's name to the stored one. To rename a field in the code, change only its key here.
+"""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+# The files that a fit writes.
+MANIFEST, STATUS, DATA, SETUP = "run.json", "status.json", "data.nc", "setup.nc"
+ESTIMATE = "estimate.json"
+EXPORTS = POSTERIOR, SUMMARY, PROFILE = "posterior.nc", "summary.csv", "profile.csv"
+"""The results for other programs to read, which exist only while the run is finished."""
+FIT_FILES = (*EXPORTS, ESTIMATE, SETUP, DATA, STATUS, MANIFEST)
+FIT_FOLDERS = CHECKPOINTS, DRAWS = "checkpoints", "draws"
+NUMBERED = "[0-9]" * 9 + ".h5"
+"""The pattern of the files in those two folders."""
+
+# Where the answers go, unless the user names a file.
+REPORT, FIGURES, EXPLORATION = "report.html", "figures", "explore"
+RETURN_LEVELS, PREDICTIONS, SIMULATED = "return_levels.csv", "predictions.csv", "simulated.nc"
+ANSWERS = (REPORT, RETURN_LEVELS, "return_levels_regions.csv", "return_levels_shares.csv", PREDICTIONS, SIMULATED)
+
+TALLY = {
+    "iterations_done": "iterations_done",
+    "warmup_cpu_seconds": "warmup_cpu_seconds",
+    "sampling_cpu_seconds": "sampling_cpu_seconds",
+    "elapsed_seconds": "elapsed_seconds",
+    "saving_seconds": "saving_seconds",
+    "nonfinite_proposals": "nonfinite_proposals",
+    "nonfinite_day_proposals": "nonfinite_day_proposals",
+}
+"""The attributes of a checkpoint, which `status.json` has too."""
+
+CHAIN = {
+    "position": "position",
+    "momentum": "momentum",
+    "log_step": "log_step",
+    "information": "information",
+    "missing": "missing",
+    "secants": "secants",
+    "stretch_moments": "stretch_moments",
+    "walk_shape": "walk_shape",
+    "reference": "reference",
+    "days.field": "days.field",
+    "days.noise": "days.noise",
+    "days.mixture": "days.mixture",
+    "days.field_momentum": "days.field_momentum",
+    "days.noise_momentum": "days.noise_momentum",
+    "days.mixture_momentum": "days.mixture_momentum",
+    "days.log_step": "days.log_step",
+    "days.curvature": "days.curvature",
+    "days.stiffness": "days.stiffness",
+    "days.response": "days.response",
+    "warmup.length": "warmup.length",
+    "warmup.path": "warmup.path",
+}
+"""What a checkpoint of MCMC holds of each chain."""
+
+SEARCH = {"points": "points", "terms": "terms", "refits": "refits"}
+"""What a checkpoint of a likelihood estimator holds."""
+
+STATISTIC = "sample_stats."
+STATISTICS = {
+    "acceptance_rate": "sample_stats.acceptance_rate",
+    "day_acceptance_rate": "sample_stats.day_acceptance_rate",
+    "step_size": "sample_stats.step_size",
+    "nonfinite_proposals": "sample_stats.nonfinite_proposals",
+    "nonfinite_day_proposals": "sample_stats.nonfinite_day_proposals",
+}
+"""What is stored with the draws beside the parameters, whose own names are public."""
+
+Value = TypeVar("Value")
+
+
+def to_stored(table: Mapping[str, str], named: Mapping[str, Value]) -> dict[str, Value]:
+    """Nothing can be stored under a name that the table lacks, and nothing that it lists can be left out."""
+    if named.keys() != table.keys():
+        raise LookupError(f"store/names.py and the code disagree on {sorted(named.keys() ^ table.keys())}")
+    return {table[name]: value for name, value in named.items()}
+
+
+def from_stored(table: Mapping[str, str], stored: Mapping[str, Value]) -> dict[str, Value]:
+    return {name: stored[own] for name, own in table.items()}
