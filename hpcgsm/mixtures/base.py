@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Indices, Scores, Values
+from hpcgsm.arrays import Array, Indices, Mask, Scores, Values
 from hpcgsm.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
 from hpcgsm.mixtures.knots import Basis, Pairs
 from hpcgsm.mixtures.quadrature import scale_rule
@@ -58,6 +58,8 @@ class Mixture(ABC):
     basis: Basis
     """Only where it has knots."""
     support: ClassVar[_native.Support] = _native.Support.symmetric
+    tail_parameter: str | None = None
+    """The parameter whose value decides whether the dependence is asymptotic. None where the law itself does."""
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
         """Of each scale effect."""
@@ -73,6 +75,14 @@ class Mixture(ABC):
     @abstractmethod
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
         """chi and chi-bar of two sites with the same S and R, whose Z have a correlation inside (-1, 1)."""
+
+    def is_dependent(self, values: Values) -> Mask | bool:
+        """Whether sites with the same S and R are asymptotically dependent: by site, where that varies."""
+        return bool(self.tail_limits(np.array(1 - 1e-6), values, True)[0])
+
+    def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array | None:
+        """The limit of chi for pairs of sites with these weights (pairs, knots). None where it has no formula."""
+        return None
 
     def forward(self, values: Values) -> Forward | None:
         """The law of X in closed form. A scale mixture without one is integrated numerically."""

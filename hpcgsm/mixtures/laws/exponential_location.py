@@ -153,7 +153,9 @@ class Lm2(_ShiftedGaussian):
 
 class Lsm1(_ShiftedLaplace):
     parameters = _declare("rate")
+    tail_parameter = "rate"
 
 
 class Lsm2(_ShiftedLaplace):
     parameters = _declare("rate_upper", "rate_lower")
+    tail_parameter = "rate_upper"

@@ -23,6 +23,7 @@ class Hot(Mixture):
         Parameter("beta", Uniform(lower=0, upper=10), includes_lower=True, default=0.0, likely=(0.1, 3)),
         Parameter("gamma", Uniform(lower=0, upper=50), likely=(0.5, 20)),
     )
+    tail_parameter = "beta"
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
         pareto = log_pareto(latents, values["gamma"])

@@ -31,6 +31,7 @@ def _last_zero(beta: float) -> float:
 
 class Hot3(Mixture):
     parameters = (Parameter("beta", Uniform(lower=-10, upper=10), lower=-math.inf, likely=(-3, 4), divide=0.0),)
+    tail_parameter = "beta"
 
     def warnings(self, supports: dict[str, tuple[float, float]]) -> list[str]:
         """The tail is heaviest at beta = 0, and a chain cannot cross that to the other side."""

@@ -15,6 +15,7 @@ from hpcgsm.special import exp_remainder
 
 class ParetoScale(Mixture):
     parameters = (Parameter("xi", Uniform(lower=-2, upper=2), lower=-math.inf, likely=(-0.8, 0.8)),)
+    tail_parameter = "xi"
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
         """R = E (exp(a) - 1) / a, where E is exponential and a = xi E. Only exp(-|a|) is ever taken."""

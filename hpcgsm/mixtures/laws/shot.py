@@ -38,6 +38,9 @@ class Shot(Hot):
         sensitivities = {name: weights * slope / gamma for name, slope in log_slopes.items()}
         return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **sensitivities}, values["beta"])
 
+    def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array:
+        return chi_of_process(first, second, rho, values["gamma"]) * (values["beta"] == 0)
+
 
 def chi_of_scale(first: Array, second: Array) -> Array:
     """SHOT's Proposition 2, for beta = 0, from two sites' basis weights on the last axis."""

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import expit, log_ndtr
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Indices, Scores, Values
+from hpcgsm.arrays import Array, Indices, Mask, Scores, Values
 from hpcgsm.mixtures import inversion
 from hpcgsm.mixtures.base import Blend, Mixture
 from hpcgsm.mixtures.inversion import NEAR, Forward, Margin
@@ -142,6 +142,7 @@ class Stable(StableAtOneSite):
         self.basis = basis
         self.scales = basis.count
         self.phi_weights = phi_weights
+        self.tail_parameter = "phi" if phi_weights is None else "phi_logit"
         self.parameters = (*(StableAtOneSite.parameters if phi_weights is None else ()), basis.radius)
         if phi_weights is not None:
             knots = phi_weights.shape[1]
@@ -151,6 +152,9 @@ class Stable(StableAtOneSite):
         if self.phi_weights is None:
             return np.full(self.basis.sites, values["phi"])
         return expit(self.phi_weights @ values["phi_logit"])
+
+    def is_dependent(self, values: Values) -> Mask:
+        return self.powers(values) > 0.5
 
     def derived(self, values: Values) -> dict[str, Array]:
         return {} if self.phi_weights is None else {"phi": self.powers(values)}
