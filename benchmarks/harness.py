@@ -10,6 +10,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import NamedTemporaryFile
+from typing import Any
 
 import pandas as pd
 
@@ -100,9 +101,13 @@ def fit(config: str | Path, directory: Path, *settings: str, ranks: int = 1, qui
     return Fit(hpcgsm.open_run(directory), seconds, peak)
 
 
-def forecast_bytes(config: str | Path, *settings: str, ranks: int = 1) -> float:
+def check(config: str | Path, *settings: str) -> dict[str, Any]:
     program = [sys.executable, "-m", "hpcgsm", *_arguments("check", config, settings), "--json"]
-    facts = json.loads(subprocess.check_output(program))
+    return json.loads(subprocess.check_output(program))
+
+
+def forecast_bytes(config: str | Path, *settings: str, ranks: int = 1) -> float:
+    facts = check(config, *settings)
     return facts["memory_bytes"] + (ranks - 1) * facts["memory_bytes_per_further_rank"]
 
 

@@ -49,6 +49,18 @@ def _facts(problem: "Problem") -> dict[str, Any]:
     return facts
 
 
+def _time(facts: dict[str, Any]) -> str:
+    step, least, most = duration(facts["seconds_per_iteration"]), facts["least_seconds"], facts["most_seconds"]
+    if least is None:
+        return f"about {step} an evaluation of the likelihood on one rank. How many the search needs cannot be known."
+    if least == most:
+        return f"about {duration(least)} on one rank, for {facts['iterations']:,} iterations of each chain"
+    return (
+        f"about {step} an iteration on one rank. How many convergence needs cannot be known before the fit: "
+        f"it can take from {duration(least)} to {duration(most)}, and status says more as it runs."
+    )
+
+
 def _as_text(facts: dict[str, Any], unit: str) -> str:
     def between(limits: tuple[float, float]) -> str:
         return f"{limits[0]:.4g} to {limits[1]:.4g}{unit}"
@@ -72,15 +84,13 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
     rows["algebra"] = facts["algebra"]
     rows["memory"] = f"about {first:,.0f} MB on one rank, and {further:,.0f} MB for each further one"
     if "iterations" in facts:
-        total = duration(facts["seconds_per_iteration"] * facts["iterations"])
-        steps = "iterations of each chain" if facts["method"] == "mcmc" else "evaluations of the likelihood"
-        rows["time"] = f"about {total} on one rank, for {facts['iterations']:,} {steps}"
+        rows["time"] = _time(facts)
         rows["ranks"] = f"at most {facts['tiles']:,} have work"
     return labelled(rows)
 
 
 def check(config: Config, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Validate a fit's data and settings, and say what it will take. Samples nothing."""
+    """Validate a fit's data and settings, and say what it will take. Writes nothing."""
     from hpcgsm.config.load import load_config
     from hpcgsm.problem import build_problem
 

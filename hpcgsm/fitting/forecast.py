@@ -1,32 +1,42 @@
-"""The time that a fit will take, without sampling."""
+"""The time that a fit will take. A step's cost is measured, but the number of steps often cannot be known."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.fitting.plan import first_guess
-from hpcgsm.fitting.warmup import first_length
-from hpcgsm.mcmc.algebra import has_field
-from hpcgsm.mcmc.block import Block
+from hpcgsm.arrays import Values
+from hpcgsm.fitting import plan, warmup
+from hpcgsm.fitting.sampling import sampler_settings
+from hpcgsm.mcmc.algebra import has_field, make_algebra
+from hpcgsm.mcmc.likelihood import Process
+from hpcgsm.mcmc.sampler import Sampler
 from hpcgsm.mcmc.start import starting_values
 from hpcgsm.mcmc.tiles import cut_tiles
-from hpcgsm.mcmc.tuning import FROZEN, Settings
+from hpcgsm.parallel.team import Team
+from hpcgsm.parallel.world import World
 from hpcgsm.problem import Problem
 
-TIMED_TILES = 4
+TIMED_VALUES, FEWEST_TIMED_DAYS = 400_000, 64  # a larger record is thinned to that many
+TIMED_WARMUP = 2  # iterations
 ENOUGH_SECONDS = 1.0  # for one timing to do
 GRADIENTS, NESTED_SEARCHES = 10, 4  # that a search typically takes
-OVERHEAD = 1.2  # the timed tiles stay in cache, and the best of three times is taken
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """Times are of all the chains, on one rank."""
+
     seconds_per_iteration: float
-    """Of all the chains, on one rank."""
+    seconds_per_warmup_iteration: float
     iterations: int
+    """As the settings fix them, or else a typical number for simulated data."""
+    least_seconds: float | None
+    most_seconds: float | None
+    """With the fewest and the most iterations that the settings allow. A search has no such limits."""
     tiles: int
 
 
@@ -56,30 +66,62 @@ def _of_an_estimator(problem: Problem) -> Forecast:
     searches = 2 + inference.bootstrap + 3 * inference.null_bootstrap + 9 * len(inference.profile)
     evaluations = GRADIENTS * (len(centre) + 1) * searches
     is_nested = inference.method == "two-step" and estimator.sample.is_copula
-    return Forecast(seconds, evaluations * (NESTED_SEARCHES if is_nested else 1), len(tiles))
+    return Forecast(seconds, 0.0, evaluations * (NESTED_SEARCHES if is_nested else 1), None, None, len(tiles))
+
+
+def _seconds_of_process(problem: Problem, values: Values) -> float:
+    """What a proposal costs however few the days are: mostly the covariance."""
+    model = problem.model
+    algebra, rng = make_algebra(model, has_field(model, problem.censored.observed)), np.random.default_rng(0)
+
+    def build() -> None:
+        Process(
+            algebra, {**values, **{own.name: values[own.name] * (1 - 1e-9 * rng.random()) for own in model.scalars}}
+        )
+
+    build()  # this one fills the tables
+    return _least_seconds(build)
+
+
+def _seconds_of_iteration(sampler: Sampler, iterations: Iterable[int], cycles: int) -> float:
+    """An iteration's number of cycles is random, so the time is scaled to their mean."""
+    began, before = time.process_time(), sampler.cycles_done
+    for iteration in iterations:
+        sampler.advance(0, iteration)
+        if time.process_time() - began > ENOUGH_SECONDS:
+            break
+    return (time.process_time() - began) * cycles / (sampler.cycles_done - before)
+
+
+def _time_iterations(problem: Problem, tiles: int) -> list[float]:
+    """In warm-up and after it, by running one chain of the real sampler on some of the days."""
+    model, observed, settings = problem.model, problem.censored.observed, sampler_settings(problem)
+    days, sites = observed.values.shape
+    # An even choice by the number of exceedances has its share of the storms, which cost the most.
+    order = np.argsort(observed.exceedances, kind="stable")
+    timed = np.array_split(order, min(days, max(FEWEST_TIMED_DAYS, TIMED_VALUES // sites)))
+    thinned, share = observed.on_days(np.array([own[len(own) // 2] for own in timed])), len(timed) / days
+    settings = replace(settings, warmup=TIMED_WARMUP + 1, tiles=math.ceil(tiles * share))
+    sampler = Sampler(Team(World()), model, thinned, settings)
+    (values,) = starting_values(model, observed, [rng := np.random.default_rng(0)])
+    sampler.start_chain(0, values, rng)
+    sampler.advance(0, 1)  # this one fills the tables
+    stages = range(2, settings.warmup + 1), range(settings.warmup + 1, settings.warmup + 20)
+    seconds = [_seconds_of_iteration(sampler, own, settings.cycles) for own in stages]
+    fixed = settings.cycles * _seconds_of_process(problem, values) if share < 1 else 0.0
+    return [settings.chains * (min(own, fixed) + max(own - fixed, 0) / share) for own in seconds]
+
+
+def _of_mcmc(problem: Problem) -> Forecast:
+    inference, observed = problem.config.inference, problem.censored.observed
+    tiles = len(cut_tiles(observed, problem.model.is_sparse, problem.config.sampler.tiles))
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        in_warmup, after = _time_iterations(problem, tiles)
+    warmups, draws = warmup.length_limits(inference), plan.draw_limits(inference)
+    least, most = (in_warmup * first + after * second for first, second in zip(warmups, draws, strict=True))
+    iterations = warmups[0] + plan.first_guess(inference.draws, inference.chains)
+    return Forecast(after, in_warmup, iterations, least, most, tiles)
 
 
 def forecast(problem: Problem) -> Forecast:
     return _of_mcmc(problem) if problem.config.inference.method == "mcmc" else _of_an_estimator(problem)
-
-
-def _of_mcmc(problem: Problem) -> Forecast:
-    """A cycle is timed on a few tiles, with the field's parameters fixed so that no table is built."""
-    model, observed = problem.model, problem.censored.observed
-    inference, sampler = problem.config.inference, problem.config.sampler
-    tiles = cut_tiles(observed, model.is_sparse, sampler.tiles)
-    stride = max(1, len(tiles) // TIMED_TILES)
-    timed = tiles[stride // 2 :: stride]
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        (values,) = starting_values(model, observed, [np.random.default_rng(0)])
-        fixed = replace(model, fixed={**model.fixed, **{p.name: values[p.name] for p in model.field.parameters}})
-        block = Block(
-            fixed, timed, Settings(0, 1, 0, 1, sampler.leapfrog_steps), has_field(model, observed), False, False
-        )
-        block.draw_latents(0)
-        block.begin(0, 1, FROZEN, values)
-        block.propose(values, None)
-        block.accept()
-        cycle = _least_seconds(block.move) + _least_seconds(lambda: block.propose(values, None))
-    seconds = OVERHEAD * inference.chains * sampler.cycles * cycle * len(tiles) / len(timed)
-    return Forecast(seconds, first_length(inference) + first_guess(inference.draws, inference.chains), len(tiles))

@@ -25,12 +25,22 @@ def first_guess(wanted: int | None, chains: int) -> int:
     return wanted or max(FEWEST_DRAWS, TYPICAL_DRAWS // chains)
 
 
+def _has_target(inference: InferenceSection) -> bool:
+    return inference.draws is None or bool(inference.target_rhat or inference.target_ess)
+
+
+def draw_limits(inference: InferenceSection) -> tuple[int, int]:
+    """The fewest and the most draws a chain that these settings allow."""
+    most = inference.draws or MOST_DRAWS
+    return min(FEWEST_DRAWS, most) if _has_target(inference) else most, most
+
+
 class Plan:
     """Its verdict depends on the draws alone, so a resumed run ends where an unbroken one does."""
 
     def __init__(self, inference: InferenceSection) -> None:
-        self._most = inference.draws or MOST_DRAWS
-        self._has_target = inference.draws is None or bool(inference.target_rhat or inference.target_ess)
+        self._most = draw_limits(inference)[1]
+        self._has_target = _has_target(inference)
         self._limits = inference.target_rhat or SCALAR_LIMITS[0], inference.target_ess or SCALAR_LIMITS[1]
         self.expected = first_guess(inference.draws, inference.chains)
         self.diagnostics: dict[str, dict[str, float | None]] = {}

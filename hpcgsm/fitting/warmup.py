@@ -20,6 +20,11 @@ def first_length(inference: InferenceSection) -> int:
     return FIRST_LENGTH if inference.warmup is None else inference.warmup
 
 
+def length_limits(inference: InferenceSection) -> tuple[int, int]:
+    """The shortest and the longest warm-up that these settings allow."""
+    return first_length(inference), LONGEST if inference.warmup is None else inference.warmup
+
+
 class Warmup:
     """Its length depends on the chains' paths alone, so a resumed run keeps the draws that an unbroken one does."""
 

@@ -50,6 +50,7 @@ class Sampler:
         has_days = len(observed.values) >= DAYS_PER_PARAMETER * math.sqrt(math.prod(self._curvature.shape))
         self._probe_spacing = CYCLES_PER_PROBE if has_days else 1
         self._states: dict[int, SharedState] = {}
+        self.cycles_done = 0
         # These follow from the states, and are kept only to save time.
         self._locations: dict[int, Location] = {}
         self._metrics: dict[int, Metric] = {}
@@ -102,23 +103,26 @@ class Sampler:
 
     def start(self) -> None:
         """Put each chain at its own starting values."""
-        terms = stretching.TERMS * self._days.stretched
         rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
         for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
-            self._states[chain] = state = SharedState(
-                position=self._target.position_of(values),
-                momentum=rngs[chain].standard_normal(self._curvature.momenta),
-                log_step=FIRST_LOG_STEP,
-                information=np.zeros(self._curvature.shape),
-                missing=FIRST_MISSING * np.eye(len(self._axes)),
-                secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
-                stretch_moments=np.zeros((terms, terms + self._model.dimension)),
-                walk_shape=self._walk.first_shape(),
-                reference=self._reference(values),
-            )
-            self._days.draw_latents(chain)
-            if not self._settings.settling:
-                self._settle(state, self._begin(chain, SETTLING_KEY, EARLY), range(SETTLING_MOVES), rngs[chain])
+            self.start_chain(chain, values, rngs[chain])
+
+    def start_chain(self, chain: int, values: Values, rng: np.random.Generator) -> None:
+        terms = stretching.TERMS * self._days.stretched
+        self._states[chain] = state = SharedState(
+            position=self._target.position_of(values),
+            momentum=rng.standard_normal(self._curvature.momenta),
+            log_step=FIRST_LOG_STEP,
+            information=np.zeros(self._curvature.shape),
+            missing=FIRST_MISSING * np.eye(len(self._axes)),
+            secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
+            stretch_moments=np.zeros((terms, terms + self._model.dimension)),
+            walk_shape=self._walk.first_shape(),
+            reference=self._reference(values),
+        )
+        self._days.draw_latents(chain)
+        if not self._settings.settling:
+            self._settle(state, self._begin(chain, SETTLING_KEY, EARLY), range(SETTLING_MOVES), rng)
 
     def _settle(self, state: SharedState, location: Location, moves: range, rng: np.random.Generator) -> None:
         """Move the latents alone, which start far from their posterior."""
@@ -173,6 +177,7 @@ class Sampler:
             if self._walk.coordinates:
                 location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
         state.position = location.point.position
+        self.cycles_done += len(chances)
         if tuning.probe_weight:
             state.reference = self._reference(location.point.values)
         if self._days.keeps_evaluations:

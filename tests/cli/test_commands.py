@@ -49,6 +49,17 @@ def test_check_counts_the_data_and_writes_nothing(call, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_check_says_when_it_cannot_know_the_time(call, tmp_path):
+    config = write_small_run(tmp_path)
+    assert "for 16 iterations" in call("check", config)[1]
+    config.write_text(config.read_text().replace("warmup = 6\ndraws = 10\n", ""))
+    assert "cannot be known" in call("check", config)[1]
+    facts = json.loads(call("check", config, "--json")[1])
+    in_warmup, after = facts["seconds_per_warmup_iteration"], facts["seconds_per_iteration"]
+    assert facts["least_seconds"] == pytest.approx(85 * in_warmup + 100 * after)
+    assert facts["most_seconds"] == pytest.approx(1000 * in_warmup + 5000 * after)
+
+
 def test_fit_logs_plain_lines_and_status_follows_it(call, tmp_path):
     status, output, errors = call("fit", write_small_run(tmp_path))
     assert status == 0
