@@ -41,10 +41,10 @@ def row_name(dates: Sequence[str], rows_a_year: float | None) -> str:
     return "time step" if " " in dates[0] else "day"
 
 
-def season(dates: Sequence[str], settings: DataSection) -> str:
+def season(dates: Sequence[str], months_of_maxima: Sequence[int]) -> str:
     """Such as "Nov-Mar". It is empty where the data do not say, as with maxima that were taken elsewhere."""
     if row_name(dates, None) == "year":  # such a date only labels the year, or is the day of its maximum
-        months = set(settings.months or range(1, 13)) if settings.maxima else set()
+        months = set(months_of_maxima)
     else:
         months = {month for _, month in map(year_and_month, dates)}
     if len(months) == 12:

@@ -39,9 +39,19 @@ def _of_units(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     return warnings_after_fit(summary, manifest.identity.get("priors", {}))
 
 
+def _of_an_unchecked_nugget(manifest: Manifest) -> list[str]:
+    """The first release never tried an estimator's likelihood with a nugget, and only a fit can."""
+    is_held = manifest.config["fixed"].get("ratio") == 1 and "ratio" not in manifest.identity["fixed"]
+    text = (
+        "This fit holds ratio at 1, and the hpcgsm that made it did not check whether the data have a nugget. "
+        "Run the same fit again, which checks that."
+    )
+    return [text] if is_held and not manifest.is_sealed else []
+
+
 def doubts(summary: pd.DataFrame, manifest: Manifest, setup: xr.Dataset) -> list[str]:
     found = [_of_mesh({**summary["estimate"], **manifest.config["fixed"]}, setup), distorted_margins_warning(setup)]
-    return [*filter(None, found), *_of_units(summary, manifest)]
+    return [*filter(None, found), *_of_units(summary, manifest), *_of_an_unchecked_nugget(manifest)]
 
 
 def doubt_of_collapse(summary: pd.DataFrame, manifest: Manifest, setup: xr.Dataset) -> str | None:

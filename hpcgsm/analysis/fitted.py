@@ -126,4 +126,5 @@ class Fitted:
 
     @cached_property
     def season(self) -> str:
-        return calendar.season(self.problem.dataset.dates, self.problem.config.data)
+        dataset = self.problem.dataset
+        return calendar.season(dataset.dates, dataset.months_of_maxima or self.problem.config.data.months)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hpcgsm.arrays import Array
 from hpcgsm.config.schema import DataSection
+from hpcgsm.data.dates import year_and_month
 from hpcgsm.data.in_memory import records_of, sites_table
 from hpcgsm.data.matching import match_sites
 from hpcgsm.data.netcdf import read_netcdf
@@ -50,6 +51,8 @@ class Dataset:
     """In order, as `dates.py` writes them. Empty if there are none."""
     units: str = ""
     warnings: list[str] = field(default_factory=list)
+    months_of_maxima: list[int] = field(default_factory=list)
+    """Those from which block maxima were taken, which their own dates no longer show."""
 
     @property
     def digest(self) -> str:
@@ -190,6 +193,7 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     records = _chosen_sites(records, source, settings)
     _require_enough(records, settings)
     blank_sentinels(records, settings.missing, notes)
+    months = sorted({month for _, month in map(year_and_month, records.dates)}) if settings.maxima else []
     if settings.maxima:
         records = block_maxima(records, settings)
     records = _without_idle_sites(records, notes) if len(records.values) else records
@@ -199,7 +203,7 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     sites = Sites(records.sites, source)
     notes += sites.doubts()
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
-    return Dataset(values, sites, records.dates, units)
+    return Dataset(values, sites, records.dates, units, months_of_maxima=months)
 
 
 def load_dataset(settings: DataSection) -> Dataset:

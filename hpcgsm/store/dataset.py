@@ -38,6 +38,7 @@ def write_dataset(directory: Path, dataset: Dataset) -> None:
         {"site": dataset.sites.ids, "column": list(map(str, table.columns))},
         {"units": dataset.units, "source": json.dumps(dataset.sites.source)},
     )
+    stored.attrs["months_of_maxima"] = json.dumps(dataset.months_of_maxima)
     if dataset.dates:
         stored["date"] = "day", np.array(dataset.dates, object)
     write_sealed(directory / DATA, stored)
@@ -49,7 +50,8 @@ def _unpacked(stored: xr.Dataset) -> Dataset:
     )
     dates = stored["date"].values.tolist() if "date" in stored else []
     sites = Sites(table, json.loads(stored.attrs["source"]))
-    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]))
+    months = json.loads(stored.attrs.get("months_of_maxima", "[]"))
+    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]), months_of_maxima=months)
 
 
 def _are_dates(texts: list[str]) -> bool:

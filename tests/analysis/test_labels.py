@@ -11,7 +11,6 @@ from scipy import stats
 import hpcgsm
 from hpcgsm.analysis.calendar import row_name, season
 from hpcgsm.analysis.intervals import NOISY, summarize_halves
-from hpcgsm.config.schema import DataSection
 
 SITES = layout(4)
 GAUSSIAN = described("gaussian", SITES)
@@ -34,26 +33,33 @@ def test_a_grid_has_its_coordinates_in_every_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("dates", "settings", "row", "name"),
+    ("dates", "months", "row", "name"),
     [
-        (["2001-11-30", "2001-12-01", "2001-12-02", "2002-01-01"], {}, "day", "Nov-Jan"),
-        (["2001-04-01", "2001-04-02", "2001-09-01", "2001-10-01"], {}, "day", "Apr and Sep-Oct"),
-        ([f"2001-{month:02d}" for month in range(1, 13)], {}, "month", "all year"),
-        (["2001-07-01 00:00", "2001-07-01 06:00"], {}, "time step", "Jul"),
-        (["2001", "2002"], {"maxima": "year", "months": [6, 7, 8]}, "year", "Jun-Aug"),
-        (["2001", "2002"], {"maxima": "year"}, "year", "all year"),
-        (["2001-01-01", "2002-01-01"], {}, "year", ""),
-        ([], {}, "day", ""),
+        (["2001-11-30", "2001-12-01", "2001-12-02", "2002-01-01"], [], "day", "Nov-Jan"),
+        (["2001-04-01", "2001-04-02", "2001-09-01", "2001-10-01"], [], "day", "Apr and Sep-Oct"),
+        ([f"2001-{month:02d}" for month in range(1, 13)], [], "month", "all year"),
+        (["2001-07-01 00:00", "2001-07-01 06:00"], [], "time step", "Jul"),
+        (["2001", "2002"], [6, 7, 8], "year", "Jun-Aug"),
+        (["2001", "2002"], range(1, 13), "year", "all year"),
+        (["2001-01-01", "2002-01-01"], [], "year", ""),
+        ([], [], "day", ""),
     ],
 )
-def test_rows_and_seasons(dates, settings, row, name):
-    assert (row_name(dates, None), season(dates, DataSection(**settings))) == (row, name)
+def test_rows_and_seasons(dates, months, row, name):
+    assert (row_name(dates, None), season(dates, months)) == (row, name)
 
 
 def test_shares_of_yearly_maxima_are_yearly(tmp_path):
     values = simulated(GAUSSIAN, 60).set_axis(pd.date_range("1950", periods=60, freq="YS"))
     found = hpcgsm.return_levels(known_run(tmp_path, GAUSSIAN, values), [10], regions="side", draws=2, quiet=True)
     assert set(found.shares["units"]) == {"probability a year"}
+
+
+def test_maxima_keep_the_season_that_they_were_taken_from(tmp_path):
+    dates = pd.date_range("1950", "1990")
+    dates, config = dates[dates.month.isin([4, 5, 6])], GAUSSIAN | {"data": GAUSSIAN["data"] | {"maxima": "year"}}
+    run = known_run(tmp_path, config, simulated(GAUSSIAN, len(dates)).set_axis(dates))
+    assert set(hpcgsm.return_levels(run, [10], draws=2, quiet=True).sites["season"]) == {"Apr-Jun"}
 
 
 def test_one_summer_stands_for_summers_and_is_named(tmp_path):

@@ -115,6 +115,11 @@ def test_margins_that_the_first_release_distorted_are_told_and_not_extended(firs
     assert "rounded" not in " ".join(hpcgsm.fit("held_shape.toml", restart=True, quiet=True).warnings)
 
 
+def test_an_estimate_of_the_first_release_asks_for_the_check_of_its_nugget(first_format):
+    assert "did not check whether the data have a nugget" in hpcgsm.open_run("profile").warnings[-1]
+    assert "did not check" not in " ".join(hpcgsm.fit("profile.toml", quiet=True).warnings)
+
+
 def test_a_new_key_with_a_default_changes_no_older_run(first_format, monkeypatch):
     sealed = fit_small(Path("sealed").absolute())
     section = create_model("SamplerSection", __base__=schema.SamplerSection, novelty=(int, 7))
