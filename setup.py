@@ -20,8 +20,9 @@ setup(
     ext_modules=[
         Pybind11Extension(
             "hpcgsm._native",
-            sorted(glob("native/*.cpp")),
-            depends=sorted(glob("native/*.hpp")),
+            sorted(glob("native/*/*.cpp")),
+            depends=sorted(glob("native/*/*.hpp")),
+            include_dirs=["native"],
             cxx_std=17,
             extra_compile_args=FLAGS,
             extra_link_args=EXACT_MATH,

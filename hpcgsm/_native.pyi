@@ -34,7 +34,7 @@ def normal_probabilities(
     shifts: NDArray[np.uint32],
     /,
 ) -> Array:
-    """(terms, replicates). native/normal_probability.hpp describes one of them."""
+    """(terms, replicates). native/laws/normal_probability.hpp describes one of them."""
 
 class Kernel(Enum):
     half_normal = ...

@@ -13,7 +13,7 @@ from hpcgsm import _native
 
 ENTRY = """
 #include <cstdio>
-#include "arithmetic.hpp"
+#include "simd/arithmetic.hpp"
 extern "C" __attribute__((visibility("default"))) void print_faults() {
     std::fputs(hpcgsm::arithmetic_faults().c_str(), stdout);
 }
@@ -40,9 +40,9 @@ def python(*arguments, **options):
 def failed_checks(directory, products=NO_PRODUCTS, **variables):
     """Builds only the self-test, with the real setup.py, and gives what fails on each instruction set."""
     shutil.copytree(ROOT / "native", directory / "native", ignore=shutil.ignore_patterns("*.cpp"))
-    for name in ("setup.py", "native/arithmetic.cpp"):
+    for name in ("setup.py", "native/simd/arithmetic.cpp"):
         shutil.copy(ROOT / name, directory / name)
-    (directory / "native" / "entry.cpp").write_text(ENTRY + products)
+    (directory / "native" / "simd" / "entry.cpp").write_text(ENTRY + products)
     built = python("setup.py", "build_ext", "--build-lib", "built", cwd=directory, env=os.environ | variables)
     assert built.returncode == 0, built.stdout + built.stderr
     (library,) = directory.glob("built/hpcgsm/_native*")

@@ -1,0 +1,124 @@
+// From a value x of X to its Gaussian score z, given a day's effects, at one value of the parameters.
+//
+// The scale effects e blend into V = weights' e, which is 1 if there are none. A location S follows them, or is 0.
+//
+//     linear:    z = (x - S) / R,   R = (1 + beta log V)^(1 / beta), which is V at beta = 0
+//     by odds:   z has log-odds x - power log V, with one power a site
+#pragma once
+
+#include <cmath>
+#include <optional>
+
+#include "days/curve.hpp"
+#include "simd/odds.hpp"
+
+namespace hpcgsm {
+
+template <class T>
+struct Scores {
+    Aligned<T> score;
+    Aligned<T> gain;       // dz/dx
+    Aligned<T> lever;      // dz/dV
+    Aligned<T> log_slope;  // the derivative in V of log R, or of power log V
+    Aligned<T> log_sum;    // log V, by odds only
+    Aligned<T> in_beta;    // the change in V that moves R as a unit change in beta does, above beta = 0 only
+
+    explicit Scores(Index length)
+        : score(length), gain(length), lever(length), log_slope(length), log_sum(length), in_beta(length) {}
+};
+
+// By site: which scale effects it blends, and their weights.
+struct Blend {
+    Index scales;
+    Index layers;  // of weights: their values, then their derivatives in one parameter each
+    std::vector<Index> starts;
+    std::vector<Index> knots;
+    Buffer weights;  // (layers, pairs of a site and a knot)
+
+    double weight(Index layer, Index pair) const { return weights[layer * knots.size() + pair]; }
+};
+
+struct Mixing {
+    const Blend blend;
+    const Index scales = blend.scales;
+    const Index sites = blend.starts.size() - 1;
+    const double beta;
+    const bool by_odds;
+    const BothPrecisions power;  // by site, padded
+    const Curve scale_curve;
+    const std::optional<Curve> location_curve;
+    const Index effects = scales + location_curve.has_value();
+    const Index effect_stride = padded_single(effects);
+
+    // `powers` is null for the linear form.
+    Mixing(Blend blend, double beta, const double* powers, Curve scale_curve, std::optional<Curve> location_curve)
+        : blend(std::move(blend)), beta(beta), by_odds(powers),
+          power(padded_rows<double>(powers, by_odds, sites, padded_single(sites))),
+          scale_curve(std::move(scale_curve)), location_curve(std::move(location_curve)) {}
+
+    bool has_location() const { return effects > scales; }
+
+    // Of the levels x, where V is `sum`.
+    template <class T>
+    HPCGSM_INLINE void score(const T* sum, const T* level, T location, const T* exponent, Index length,
+                             Scores<T>& out) const {
+        length = whole_vectors(length);
+        if (by_odds) return score_by_odds(sum, level, exponent, length, out);
+        T* score = out.score.data();
+        T* gain = out.gain.data();
+        T* lever = out.lever.data();
+        T* slope = out.log_slope.data();
+        if (beta == 0) {
+#pragma omp simd
+            for (Index i = 0; i < length; ++i) {
+                const T inverse = slope[i] = gain[i] = 1 / sum[i];
+                const T z = score[i] = (level[i] - location) * inverse;
+                lever[i] = -z * inverse;
+            }
+            return;
+        }
+        const T shape = beta;
+        const T inverse_shape = 1 / beta;
+        T* in_beta = out.in_beta.data();
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) slope[i] = shape * log_of_positive(sum[i]);
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) gain[i] = log_of_one_plus(slope[i]);
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) {
+            const T v = sum[i];
+            const T growth = slope[i];
+            const T log_power = gain[i];
+            gain[i] = vector_exp(-log_power * inverse_shape) + 0 * v;  // passes on a NaN or an overflow
+            slope[i] = 1 / (v * (1 + growth));
+            in_beta[i] = v * (growth - (1 + growth) * log_power) * inverse_shape * inverse_shape;
+            score[i] = (level[i] - location) * gain[i];
+            lever[i] = -score[i] * slope[i];
+        }
+    }
+
+  private:
+    template <class T>
+    HPCGSM_INLINE void score_by_odds(const T* sum, const T* level, const T* exponent, Index length,
+                                     Scores<T>& out) const {
+        T* score = out.score.data();
+        T* gain = out.gain.data();
+        T* lever = out.lever.data();
+        T* slope = out.log_slope.data();
+        T* log_sum = out.log_sum.data();
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) {
+            log_sum[i] = log_of_positive(sum[i]) + 0 * sum[i];  // passes on a NaN or an overflow
+            slope[i] = exponent[i] / sum[i];
+        }
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) score[i] = score_of_odds(level[i] - exponent[i] * log_sum[i]);
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) {
+            gain[i] = score_slope(level[i] - exponent[i] * log_sum[i], score[i]);
+            lever[i] = -gain[i] * slope[i];
+        }
+    }
+};
+
+}  // namespace hpcgsm

@@ -1,0 +1,40 @@
+// The dense covariance of Z at one value of the parameters: G = root root' for the smooth field, and each site's
+// nugget, which makes its variance one. The root is symmetric.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "simd/products.hpp"
+
+namespace hpcgsm {
+
+// Of the covariance of all the sites, found when a day first needs it.
+struct WholeInverse {
+    std::once_flag found;
+    Buffer precision;
+    Buffer log_determinant;  // with its derivatives, as in InvertedBlock
+};
+
+struct Covariance {
+    Index slopes;  // parameters with a derivative, besides the ratio, which only scales G
+    Index sites;
+    Index stride;
+    Buffer nugget;
+    Buffer sd;          // of the nugget
+    Buffer inverse_sd;  // 0 in the padding
+    SingleBuffer single_inverse_sd;
+    SingleBuffer nugget_slopes;  // (slopes, stride)
+    Matrix<double> smooth;
+    Panels<double> root;
+    // Only forces use these. In each list the matrix comes first, and then its derivatives.
+    std::vector<Matrix<float>> single_smooth;
+    std::vector<Panels<float>> single_roots;
+    Matrix<float> root_rows;
+    std::unique_ptr<WholeInverse> whole = std::make_unique<WholeInverse>();
+
+    // `layers` is (1 + slopes, sites, sites): the root of the correlation, then its derivatives.
+    Covariance(const double* layers, Index slopes, Index sites, double ratio);
+};
+
+}  // namespace hpcgsm

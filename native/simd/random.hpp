@@ -1,0 +1,69 @@
+// Normal noise for the days' momenta: xoshiro256++ (Blackman and Vigna 2021) in eight lanes, and the Box-Muller
+// transform in single precision. The caller seeds every call, so no state is kept.
+#pragma once
+
+#include <cmath>
+
+#include "simd/elementary.hpp"
+
+namespace hpcgsm {
+
+constexpr Index noise_seed_words = 4 * lanes;
+
+class Bits {
+  public:
+    explicit Bits(const std::uint64_t* seed) { std::memcpy(state, seed, sizeof state); }
+
+    HPCGSM_INLINE void next(std::uint64_t* words) {
+#pragma omp simd
+        for (Index i = 0; i < lanes; ++i) {
+            words[i] = turn(state[0][i] + state[3][i], 23) + state[0][i];
+            const std::uint64_t shifted = state[1][i] << 17;
+            state[2][i] ^= state[0][i];
+            state[3][i] ^= state[1][i];
+            state[1][i] ^= state[2][i];
+            state[0][i] ^= state[3][i];
+            state[2][i] ^= shifted;
+            state[3][i] = turn(state[3][i], 45);
+        }
+    }
+
+  private:
+    std::uint64_t state[4][lanes];
+
+    HPCGSM_INLINE static std::uint64_t turn(std::uint64_t word, int by) { return word << by | word >> (64 - by); }
+};
+
+// momentum = kept * momentum + sqrt(1 - kept^2) * noise
+HPCGSM_INLINE void mix_in_normals(float* momentum, Index count, float kept, const std::uint64_t* seed) {
+    constexpr float sine_series[] = {-1.f / 39916800, 1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1.f};
+    constexpr float cosine_series[] = {-1.f / 87178291200, 1.f / 479001600, -1.f / 3628800, 1.f / 40320,
+                                       -1.f / 720,         1.f / 24,        -1.f / 2,       1.f};
+    constexpr Index pairs = 16 * lanes;
+    const float fresh = std::sqrt(1 - kept * kept);
+    Bits bits(seed);
+    for (Index first = 0; first < count; first += 2 * pairs) {
+        std::uint64_t words[pairs];
+        for (Index i = 0; i < pairs; i += lanes) bits.next(words + i);
+        std::int32_t halves[2 * pairs];
+        std::memcpy(halves, words, sizeof words);
+        float normals[2 * pairs];
+#pragma omp simd
+        for (Index i = 0; i < pairs; ++i) {
+            normals[i] = std::sqrt(-2 * log_of_positive(std::fabs(halves[i] + 0.5f) * 0x1p-31f));
+        }
+#pragma omp simd
+        for (Index i = 0; i < pairs; ++i) {
+            const float half_angle = halves[pairs + i] * (3.14159265f * 0x1p-32f);
+            const float sine = half_angle * polynomial(sine_series, half_angle * half_angle);
+            const float cosine = polynomial(cosine_series, half_angle * half_angle);
+            normals[pairs + i] = normals[i] * (2 * sine * cosine);
+            normals[i] *= cosine * cosine - sine * sine;
+        }
+        const Index length = std::min(2 * pairs, count - first);
+#pragma omp simd
+        for (Index i = 0; i < length; ++i) momentum[first + i] = kept * momentum[first + i] + fresh * normals[i];
+    }
+}
+
+}  // namespace hpcgsm

@@ -1,0 +1,189 @@
+#include "sparse/preconditioner.hpp"
+
+#include <limits>
+#include <utility>
+
+#include "simd/sweep.hpp"
+
+namespace hpcgsm {
+namespace {
+
+constexpr Index most_rounds = 10;
+constexpr double pi = 3.14159265358979323846;
+
+// Ties go to the earlier point. `points` is (count, 2), and `found` holds at most `wanted` on return.
+void nearest_earlier(const double* points, Index own, Index wanted, std::vector<std::pair<double, Place>>& found) {
+    found.clear();
+    double limit = std::numeric_limits<double>::infinity();
+    for (Index other = 0; other < own; ++other) {
+        const double east = points[2 * other] - points[2 * own];
+        const double north = points[2 * other + 1] - points[2 * own + 1];
+        const std::pair<double, Place> entry{east * east + north * north, other};
+        if (entry.first >= limit) continue;
+        found.insert(std::upper_bound(found.begin(), found.end(), entry), entry);
+        if (static_cast<Index>(found.size()) > wanted) found.pop_back();
+        if (static_cast<Index>(found.size()) == wanted) limit = found.back().first;
+    }
+}
+
+bool repeats_last_day(const SparseLayout& layout, Index day) {
+    if (day == 0) return false;
+    const auto start = [&](Index own) { return layout.slots.begin() + layout.starts[own]; };
+    const auto is_same_site = [](Place earlier, Place later) { return earlier + 1 == later; };
+    return std::equal(start(day - 1), start(day), start(day), start(day + 1), is_same_site);
+}
+
+// Scales each day's part of the vector to length one, and gives the lengths that they had.
+std::vector<double> normalise(const SparseLayout& layout, SingleBuffer& vector) {
+    std::vector<double> lengths(layout.days);
+    for (Index day = 0; day < layout.days; ++day) {
+        const Index first = layout.starts[day];
+        const Index end = layout.starts[day + 1];
+        for (Index e = first; e < end; ++e) lengths[day] += double{vector[e]} * vector[e];
+        lengths[day] = std::sqrt(lengths[day]);
+        for (Index e = first; e < end; ++e) vector[e] /= lengths[day];
+    }
+    return lengths;
+}
+
+}  // namespace
+
+SparseLayout::SparseLayout(const bool* is_censored, const bool* exceeds, Index days, const double* site_coordinates,
+                           const std::vector<Place>& site_order, Index vertices, Index neighbour_count)
+    : days(days), sites(site_order.size()), neighbour_count(neighbour_count + neighbour_count % 2),
+      field_width(vertices), censored(padded_single(sites) * day_lanes),
+      coordinates(site_coordinates, site_coordinates + 2 * sites), starts(1, 0) {
+    std::vector<Place> column_of_site(sites);
+    std::vector<std::pair<double, Place>> found;
+    for (Index day = 0; day < days; ++day) {
+        Index count = 0;
+        for (Index site = 0; site < sites; ++site) {
+            censored[site * day_lanes + day] = is_censored[day * sites + site];
+            column_of_site[site] = count;
+            count += exceeds[day * sites + site];
+        }
+        noise_width = most_exceedances = std::max(most_exceedances, count);
+        std::vector<double> points;
+        for (const Place site : site_order) {
+            if (!exceeds[day * sites + site]) continue;
+            slots.push_back(site * day_lanes + day);
+            columns.push_back(column_of_site[site]);
+            points.insert(points.end(), site_coordinates + 2 * site, site_coordinates + 2 * site + 2);
+        }
+        starts.push_back(slots.size());
+        const Index width = this->neighbour_count;
+        const bool repeats = repeats_last_day(*this, day);
+        for (Index own = 0; own < count; ++own) {
+            if (!repeats) nearest_earlier(points.data(), own, width, found);
+            for (Index k = 0; k < width; ++k) {
+                neighbours.push_back(repeats ? neighbours[neighbours.size() - count * width] + count
+                                             : starts[day] + (k < std::min(own, width) ? found[k].second : own));
+            }
+        }
+    }
+    neighbours.shrink_to_fit();
+}
+
+double Correlogram::operator()(const double* first, const double* second) const {
+    const double east = first[0] - second[0];
+    const double north = first[1] - second[1];
+    const double along = stretch[0][0] * east + stretch[0][1] * north;
+    const double across = stretch[1][0] * east + stretch[1][1] * north;
+    const float place = std::sqrt(std::sqrt(static_cast<float>(along * along + across * across)));
+    if (!(place < table.size() - 1)) return table.back();
+    const Index cell = place;
+    return table[cell] + (place - cell) * (table[cell + 1] - table[cell]);
+}
+
+Guide::Guide(const SparseLayout& layout, const SparseCovariance& covariance, const Correlogram& correlogram,
+             Index fewest_rounds, double tolerance)
+    : layout(layout), log_determinants(layout.days), diagonal(layout.exceedances()),
+      weights(layout.neighbours.size()) {
+    regress(correlogram, covariance.ratio);
+    if (layout.exceedances()) plan_rounds(covariance, fewest_rounds, tolerance);
+}
+
+// Row e of U is the last row of the inverse covariance of its neighbours and itself, over the root of its last entry.
+void Guide::regress(const Correlogram& correlogram, double ratio) {
+    const Index width = layout.neighbour_count;
+    Buffer matrix(padded(width + 1) * padded(width + 1));
+    Buffer workspace(sweep_workspace(width + 1));
+    std::vector<const double*> points(width + 1);
+    for (Index day = 0; day < layout.days; ++day) {
+        const Index first = layout.starts[day];
+        const Index count = layout.starts[day + 1] - first;
+        if (repeats_last_day(layout, day)) {
+            std::copy_n(diagonal.begin() + first - count, count, diagonal.begin() + first);
+            std::copy_n(weights.begin() + (first - count) * width, count * width, weights.begin() + first * width);
+            log_determinants[day] = log_determinants[day - 1];
+            continue;
+        }
+        for (Index e = first; e < first + count; ++e) {
+            const Index used = std::min(e - first, width);
+            const Index stride = padded(used + 1);
+            std::fill(matrix.begin(), matrix.end(), 0.0);
+            for (Index i = 0; i <= used; ++i) {
+                const Place slot = layout.slots[i < used ? layout.neighbours[e * width + i] : e];
+                points[i] = layout.coordinates.data() + 2 * (slot / day_lanes);
+                for (Index j = 0; j < i; ++j) matrix[i * stride + j] = ratio * correlogram(points[i], points[j]);
+                matrix[i * stride + i] = 1;
+            }
+            const double log_determinant = vectorised<invert_by_sweeping>(matrix.data(), used + 1, workspace.data());
+            const bool is_sound = !std::isnan(log_determinant);
+            const double* row = matrix.data() + used * stride;
+            diagonal[e] = is_sound ? std::sqrt(row[used]) : 1;
+            for (Index k = 0; is_sound && k < used; ++k) weights[e * width + k] = row[k] / diagonal[e];
+            log_determinants[day] += 2 * std::log(double{diagonal[e]});
+        }
+    }
+}
+
+// Power iterations find each day's largest eigenvalues: of Sigma, which magnifies the residual, and of B Sigma.
+void Guide::plan_rounds(const SparseCovariance& covariance, Index fewest, double tolerance) {
+    constexpr float shift = 0.6f;  // below the bulk at 1, so that the top stands out
+    constexpr double margin = 1.04;
+    [[maybe_unused]] const FlushingToZero flushing;
+    const Index count = layout.exceedances();
+    SingleBuffer mesh(covariance.vertices * day_lanes);
+    SingleBuffer vector(count, 1);
+    SingleBuffer product(count);
+    SingleBuffer guided(count);
+    const auto multiply = [&] {
+        std::fill(mesh.begin(), mesh.end(), 0.0f);
+        covariance.spread(layout.slots, vector.data(), mesh.data());
+        covariance.factor.solve(mesh.data());
+        covariance.factor.solve(mesh.data());
+        for (Index e = 0; e < count; ++e) {
+            product[e] = covariance.at_slot(mesh.data(), layout.slots[e]) + (1 - covariance.ratio) * vector[e];
+        }
+    };
+    std::vector<double> variances;
+    for (int done = 0; done < 3; ++done) {
+        multiply();
+        variances = normalise(layout, vector = product);
+    }
+    std::vector<double> tops;
+    for (Index e = 0; e < count; ++e) vector[e] = std::sin(0.37 * layout.columns[e] * layout.columns[e] + 1);
+    for (int done = 0; done < 10; ++done) {
+        multiply();
+        apply(product.data(), guided.data());
+        for (Index e = 0; e < count; ++e) vector[e] = guided[e] - shift * vector[e];
+        tops = normalise(layout, vector);
+    }
+    Index needed = fewest;
+    for (Index day = 0; day < layout.days; ++day) {
+        const double top = tops[day] = margin * std::max(1.0, shift + tops[day]);
+        const double excess = std::sqrt(variances[day]) / (covariance.sd * tolerance);
+        const double rate = std::acosh((top + 1 / top) / (top - 1 / top));
+        while (needed < most_rounds && std::cosh(needed * rate) < excess) ++needed;
+    }
+    gains.assign(needed, std::vector<float>(layout.days));
+    for (Index round = 0; round < needed; ++round) {
+        const double node = std::cos(pi * (round + 0.5) / needed);
+        for (Index day = 0; day < layout.days; ++day) {
+            gains[round][day] = 2 / (tops[day] + 1 / tops[day] + node * (tops[day] - 1 / tops[day]));
+        }
+    }
+}
+
+}  // namespace hpcgsm

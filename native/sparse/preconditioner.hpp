@@ -1,0 +1,106 @@
+// A sparse stand-in B = U' U for Sigma^-1, the inverse covariance of each day's exceedances, and the rounds that
+// refine a solve with it. It guides a change of variables, so its error costs speed and never bias.
+#pragma once
+
+#include "sparse/covariance.hpp"
+
+namespace hpcgsm {
+
+// Which sites are censored and which exceed, on up to sixteen days. The exceedances of all the days form one list.
+struct SparseLayout {
+    Index days;
+    Index sites;
+    Index neighbour_count;
+    Index field_width;  // the vertices
+    Index probe_width = field_width + sites;
+    Index kept_field_width = 0;
+    Index most_exceedances = 0;
+    Index noise_width = 0;
+    Aligned<std::uint8_t> censored;  // by slot
+    std::vector<double> coordinates;
+    std::vector<Index> starts;  // of each day in the list
+    // By exceedance.
+    std::vector<Place> slots;
+    std::vector<Place> columns;     // its place among its day's, in order of site
+    std::vector<Place> neighbours;  // the nearest of its day's that are earlier in the list; itself fills the rest
+
+    // Each day lists its exceedances in the order of `site_order`.
+    SparseLayout(const bool* is_censored, const bool* exceeds, Index days, const double* coordinates,
+                 const std::vector<Place>& site_order, Index vertices, Index neighbour_count);
+
+    Index exceedances() const { return slots.size(); }
+};
+
+// A correlation as a table in the square root of the distance, which is taken after a linear map of the lag.
+struct Correlogram {
+    std::vector<double> table;  // from 0, a unit apart; the last entry holds beyond
+    double stretch[2][2];
+
+    double operator()(const double* first, const double* second) const;
+};
+
+class Guide {
+  public:
+    const SparseLayout& layout;
+    std::vector<double> log_determinants;  // of B, by day
+    std::vector<std::vector<float>> gains;  // by round and day
+
+    // U regresses each exceedance on its neighbours (Vecchia 1988). The rounds are Chebyshev's, and as many as bring
+    // the residual within `tolerance` of the nugget's standard deviation.
+    Guide(const SparseLayout& layout, const SparseCovariance& covariance, const Correlogram& correlogram,
+          Index fewest_rounds, double tolerance);
+
+    Index rounds() const { return gains.size(); }
+
+    // result = U' noise
+    template <class T>
+    HPCGSM_INLINE void colour(const T* noise, T* result) const {
+        std::fill_n(result, layout.exceedances(), T{0});
+        for (Index e = 0; e < layout.exceedances(); ++e) add_row(e, noise[e], result);
+    }
+
+    // result = B vector
+    template <class T>
+    HPCGSM_INLINE void apply(const T* vector, T* result) const {
+        const Index count = layout.neighbour_count;
+        std::fill_n(result, layout.exceedances(), T{0});
+        for (Index e = 0; e < layout.exceedances(); ++e) {
+            const Place* neighbour = layout.neighbours.data() + e * count;
+            const float* weight = weights.data() + e * count;
+            T sums[2] = {diagonal[e] * vector[e], 0};
+            for (Index k = 0; k < count; k += 2) {
+                sums[0] += weight[k] * vector[neighbour[k]];
+                sums[1] += weight[k + 1] * vector[neighbour[k + 1]];
+            }
+            add_row(e, sums[0] + sums[1], result);
+        }
+    }
+
+    // result = the round's gain times B vector
+    template <class T>
+    HPCGSM_INLINE void correct(Index round, const T* vector, T* result) const {
+        apply(vector, result);
+        for (Index day = 0; day < layout.days; ++day) {
+            const T gain = gains[round][day];
+            for (Index e = layout.starts[day]; e < layout.starts[day + 1]; ++e) result[e] *= gain;
+        }
+    }
+
+  private:
+    SingleBuffer diagonal;  // of U
+    SingleBuffer weights;   // the rest of its rows
+
+    template <class T>
+    HPCGSM_INLINE void add_row(Index e, T factor, T* result) const {
+        const Index count = layout.neighbour_count;
+        const Place* neighbour = layout.neighbours.data() + e * count;
+        const float* weight = weights.data() + e * count;
+        result[e] += diagonal[e] * factor;
+        for (Index k = 0; k < count; ++k) result[neighbour[k]] += weight[k] * factor;
+    }
+
+    void regress(const Correlogram& correlogram, double ratio);
+    void plan_rounds(const SparseCovariance& covariance, Index fewest, double tolerance);
+};
+
+}  // namespace hpcgsm
