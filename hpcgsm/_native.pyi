@@ -58,10 +58,10 @@ class QuantileTable:
     def odds(self, x: ArrayLike, shape: ArrayLike, /) -> Array: ...
     def layers(self, odds: ArrayLike, shape: ArrayLike, /) -> Array: ...
 
-class Layout:
+class DenseLayout:
     def __init__(self, censored: Mask, exceeds: Mask, has_field: bool, /) -> None: ...
 
-class Covariance:
+class DenseCovariance:
     def __init__(self, roots: Array, ratio: float, /) -> None: ...
 
 class Mixing:
@@ -84,29 +84,29 @@ class Mixing:
 class DenseMixing:
     def __init__(self, mixing: Mixing, /) -> None: ...
 
-class _Kernels:
+class DayKernels:
     def evaluate(
-        self, white: Array, noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
+        self, field_noise: Array, nugget_noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
     ) -> tuple[Array, Singles, Singles, Array, Singles, Array, Array]:
         """The value, the field, then the derivatives in the base, excesses, powers, effects and parameters."""
-    def travel(
+    def integrate(
         self,
-        white: Array,
+        field_noise: Array,
         field: Singles,
-        noise: Array,
-        latent: Array,
+        nugget_noise: Array,
+        mixing_latents: Array,
         momentum: Singles,
         steps: Indices,
         step: Array,
-        latent_step: Array,
+        mixing_step: Array,
         reach: float,
         /,
     ) -> tuple[Array, Array, Array, Singles, Array]:
-        """The new white, noise, latent and momentum, then the change in the energy of the prior and the momentum."""
+        """The new latents and momentum, then the change in the energy of the prior and the momentum."""
 
-class Tile(_Kernels):
+class DenseTile(DayKernels):
     def __init__(
-        self, layout: Layout, covariance: Covariance, mixing: DenseMixing, base: Array, excess: Array, /
+        self, layout: DenseLayout, covariance: DenseCovariance, mixing: DenseMixing, base: Array, excess: Array, /
     ) -> None: ...
 
 class SparseFactor:
@@ -118,11 +118,11 @@ class SparseCovariance:
         self,
         lower: _Compressed,
         pivots: Array,
-        latent_places: Indices,
+        noise_columns: Indices,
         corners: Indices,
         weights: Array,
         operators: list[_Compressed],
-        log_scale_slopes: Array,
+        log_scale_jacobian: Array,
         ratio: float,
         /,
     ) -> None: ...
@@ -132,20 +132,26 @@ class SparseLayout:
         self, censored: Mask, exceeds: Mask, coordinates: Array, site_order: Indices, vertices: int, neighbours: int, /
     ) -> None: ...
 
-class Guide:
-    rounds: int
+class VecchiaPreconditioner:
+    iterations: int
     def __init__(
         self,
         layout: SparseLayout,
         covariance: SparseCovariance,
         table: Array,
-        stretch: Array,
-        fewest_rounds: int,
+        anisotropy_matrix: Array,
+        fewest_iterations: int,
         tolerance: float,
         /,
     ) -> None: ...
 
-class SparseTile(_Kernels):
+class SparseTile(DayKernels):
     def __init__(
-        self, guide: Guide, covariance: SparseCovariance, mixing: Mixing, base: Array, excess: Array, /
+        self,
+        preconditioner: VecchiaPreconditioner,
+        covariance: SparseCovariance,
+        mixing: Mixing,
+        base: Array,
+        excess: Array,
+        /,
     ) -> None: ...

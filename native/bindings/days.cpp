@@ -8,7 +8,7 @@
 namespace hpcgsm {
 namespace {
 
-Layout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exceeds, bool has_field) {
+DenseLayout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exceeds, bool has_field) {
     const Index days = censored.shape(0);
     const Index sites = std::min<Index>(censored.shape(1), most_dense_sites);
     require_shape(censored, {days, sites}, "censored");
@@ -16,14 +16,14 @@ Layout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exc
     if (!has_field && std::count(censored.data(), censored.data() + censored.size(), true)) {
         throw py::value_error("censored values need a field");
     }
-    return Layout(censored.data(), exceeds.data(), days, sites, has_field);
+    return DenseLayout(censored.data(), exceeds.data(), days, sites, has_field);
 }
 
-Covariance make_covariance(const Doubles& roots, double ratio) {
+DenseCovariance make_covariance(const Doubles& roots, double ratio) {
     const Index layers = std::max<Index>(roots.shape(0), 1);
     const Index sites = roots.shape(1);
     require_shape(roots, {layers, sites, sites}, "roots");
-    return Covariance(roots.data(), layers - 1, sites, ratio);
+    return DenseCovariance(roots.data(), layers - 1, sites, ratio);
 }
 
 Doubles curve_nodes() {
@@ -49,12 +49,12 @@ Mixing make_mixing(Index scales, const Contiguous<Index>& starts, const Contiguo
                   location ? std::optional(make_curve(*location)) : std::nullopt);
 }
 
-Tile make_tile(const Layout& layout, const Covariance& covariance, const DenseMixing& mixing, const Doubles& base,
-               const Doubles& excess) {
+DenseTile make_tile(const DenseLayout& layout, const DenseCovariance& covariance, const DenseMixing& mixing,
+                    const Doubles& base, const Doubles& excess) {
     for (const Index sites : {layout.sites, covariance.sites, mixing.sites}) require_shape(base, {sites}, "base");
     require_shape(excess, {layout.days, layout.most_exceedances}, "excess");
     py::gil_scoped_release release;
-    return Tile(layout, covariance, mixing, base.data(), excess.data());
+    return DenseTile(layout, covariance, mixing, base.data(), excess.data());
 }
 
 void refresh_momentum(py::array_t<float, py::array::c_style> momentum, float kept,
@@ -68,14 +68,14 @@ void refresh_momentum(py::array_t<float, py::array::c_style> momentum, float kep
 void bind_days(py::module_& module) {
     module.def("refresh_momentum", &refresh_momentum, py::arg().noconvert(), py::arg(), py::arg());
     module.attr("NOISE_SEED_WORDS") = noise_seed_words;
-    py::class_<Layout>(module, "Layout").def(py::init(&make_layout));
-    py::class_<Covariance>(module, "Covariance").def(py::init(&make_covariance));
+    py::class_<DenseLayout>(module, "DenseLayout").def(py::init(&make_layout));
+    py::class_<DenseCovariance>(module, "DenseCovariance").def(py::init(&make_covariance));
     py::class_<Mixing>(module, "Mixing").def(py::init(&make_mixing)).def_static("nodes", &curve_nodes);
     py::class_<DenseMixing>(module, "DenseMixing").def(py::init<Mixing>());
-    py::class_<Tile>(module, "Tile")
+    py::class_<DenseTile>(module, "DenseTile")
         .def(py::init(&make_tile), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
-        .def("evaluate", &evaluate_arrays<Tile>)
-        .def("travel", &travel_arrays<Tile>);
+        .def("evaluate", &evaluate_arrays<DenseTile>)
+        .def("integrate", &integrate_arrays<DenseTile>);
 }
 
 }  // namespace hpcgsm

@@ -43,24 +43,24 @@ Doubles solve_array(const SparseFactor& factor, const Doubles& sides) {
     return solutions;
 }
 
-SparseCovariance make_covariance(const CompressedArrays& lower, const Doubles& diagonal, const Indices& latent_places,
+SparseCovariance make_covariance(const CompressedArrays& lower, const Doubles& diagonal, const Indices& noise_columns,
                                  const Indices& corners, const Doubles& weights,
-                                 const std::vector<CompressedArrays>& operators, const Doubles& log_scale_slopes,
+                                 const std::vector<CompressedArrays>& operators, const Doubles& log_scale_jacobian,
                                  double ratio) {
     const Index vertices = diagonal.size();
     const Index sites = corners.shape(0);
-    require_shape(latent_places, {vertices}, "latent_places");
+    require_shape(noise_columns, {vertices}, "noise_columns");
     require_shape(corners, {sites, 3}, "corners");
     require_shape(weights, {sites, 3}, "weights");
-    require_shape(log_scale_slopes, {static_cast<Index>(operators.size()), sites}, "log_scale_slopes");
+    require_shape(log_scale_jacobian, {static_cast<Index>(operators.size()), sites}, "log_scale_jacobian");
     std::vector<Compressed> changes;
     for (const CompressedArrays& own : operators) changes.push_back(make_square(own, vertices));
     return {make_factor(lower, diagonal),
-            places_of<Place>(latent_places, vertices),
+            places_of<Place>(noise_columns, vertices),
             places_of<Place>(corners, vertices),
             BothPrecisions(Buffer(weights.data(), weights.data() + weights.size())),
             std::move(changes),
-            Buffer(log_scale_slopes.data(), log_scale_slopes.data() + log_scale_slopes.size()),
+            Buffer(log_scale_jacobian.data(), log_scale_jacobian.data() + log_scale_jacobian.size()),
             ratio};
 }
 
@@ -87,23 +87,24 @@ void require_same_mesh(const SparseLayout& layout, const SparseCovariance& covar
     }
 }
 
-Guide make_guide(const SparseLayout& layout, const SparseCovariance& covariance, const Doubles& table,
-                 const Doubles& stretch, Index fewest_rounds, double tolerance) {
+VecchiaPreconditioner make_preconditioner(const SparseLayout& layout, const SparseCovariance& covariance,
+                                          const Doubles& table, const Doubles& anisotropy_matrix,
+                                          Index fewest_iterations, double tolerance) {
     require_same_mesh(layout, covariance);
     require_shape(table, {std::max<Index>(table.size(), 2)}, "table");
-    require_shape(stretch, {2, 2}, "stretch");
-    const double* map = stretch.data();
+    require_shape(anisotropy_matrix, {2, 2}, "anisotropy_matrix");
+    const double* map = anisotropy_matrix.data();
     const Correlogram correlogram{{table.data(), table.data() + table.size()}, {{map[0], map[1]}, {map[2], map[3]}}};
     py::gil_scoped_release release;
-    return Guide(layout, covariance, correlogram, fewest_rounds, tolerance);
+    return VecchiaPreconditioner(layout, covariance, correlogram, fewest_iterations, tolerance);
 }
 
-SparseTile make_tile(const Guide& guide, const SparseCovariance& covariance, const Mixing& mixing, const Doubles& base,
-                     const Doubles& excess) {
-    const SparseLayout& layout = guide.layout;
+SparseTile make_tile(const VecchiaPreconditioner& preconditioner, const SparseCovariance& covariance,
+                     const Mixing& mixing, const Doubles& base, const Doubles& excess) {
+    const SparseLayout& layout = preconditioner.layout;
     require_same_mesh(layout, covariance);
     for (const Index sites : {layout.sites, mixing.sites}) require_shape(base, {sites}, "base");
-    return SparseTile(guide, covariance, mixing, base.data(),
+    return SparseTile(preconditioner, covariance, mixing, base.data(),
                       rows_of(excess, layout.days, layout.most_exceedances, "excess"));
 }
 
@@ -114,13 +115,13 @@ void bind_sparse(py::module_& module) {
     py::class_<SparseFactor>(module, "SparseFactor").def(py::init(&make_factor)).def("solve", &solve_array);
     py::class_<SparseCovariance>(module, "SparseCovariance").def(py::init(&make_covariance));
     py::class_<SparseLayout>(module, "SparseLayout").def(py::init(&make_layout));
-    py::class_<Guide>(module, "Guide")
-        .def(py::init(&make_guide), py::keep_alive<1, 2>())
-        .def_property_readonly("rounds", &Guide::rounds);
+    py::class_<VecchiaPreconditioner>(module, "VecchiaPreconditioner")
+        .def(py::init(&make_preconditioner), py::keep_alive<1, 2>())
+        .def_property_readonly("iterations", &VecchiaPreconditioner::iterations);
     py::class_<SparseTile>(module, "SparseTile")
         .def(py::init(&make_tile), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
         .def("evaluate", &evaluate_arrays<SparseTile>)
-        .def("travel", &travel_arrays<SparseTile>);
+        .def("integrate", &integrate_arrays<SparseTile>);
 }
 
 }  // namespace hpcgsm

@@ -41,11 +41,11 @@ class Curve {
             float c[batch][4];
 #pragma omp simd
             for (Index k = 0; k < length; ++k) {
-                float place = (static_cast<float>(x[first + k]) + reach) * cells_per_unit;
-                place = place > 0 ? place : 0;  // NaN too
-                place = place < last ? place : last;
-                cell[k] = static_cast<int>(place);
-                offset[k] = place - cell[k];
+                float coordinate = (static_cast<float>(x[first + k]) + reach) * cells_per_unit;
+                coordinate = coordinate > 0 ? coordinate : 0;  // NaN too
+                coordinate = coordinate < last ? coordinate : last;
+                cell[k] = static_cast<int>(coordinate);
+                offset[k] = coordinate - cell[k];
             }
             for (Index k = 0; k < length; ++k) std::memcpy(c[k], pieces.data() + 4 * cell[k], sizeof c[k]);
 #pragma omp simd

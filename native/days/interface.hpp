@@ -6,12 +6,12 @@
 namespace hpcgsm {
 
 struct DensityInput {
-    Rows<const double> white;  // w
-    Rows<const double> noise;  // eta, by exceedance
+    Rows<const double> field_noise;   // w
+    Rows<const double> nugget_noise;  // eta, by exceedance
     Rows<const double> effect;
     // For a curvature probe, and otherwise null: standard normals like w, and by site.
-    Rows<const double> probe_white;
-    Rows<const double> probe_noise;
+    Rows<const double> probe_field_noise;
+    Rows<const double> probe_site_noise;
 };
 
 struct DensityOutput {
@@ -25,21 +25,21 @@ struct DensityOutput {
 };
 
 struct TrajectoryInput {
-    Rows<const double> white;
+    Rows<const double> field_noise;
     Rows<const float> field;
-    Rows<const double> noise;
-    Rows<const double> latent;   // of the mixture
+    Rows<const double> nugget_noise;
+    Rows<const double> mixing_latents;
     Rows<const float> momentum;  // of w, eta and the mixture's latents, in that order
     const Index* steps;
     const double* step;
-    Rows<const double> latent_step;
+    Rows<const double> mixing_step;
     float reach;  // censored sites whose t is above it exert no force
 };
 
 struct TrajectoryOutput {
-    Rows<double> white;
-    Rows<double> noise;
-    Rows<double> latent;
+    Rows<double> field_noise;
+    Rows<double> nugget_noise;
+    Rows<double> mixing_latents;
     Rows<float> momentum;
     double* energy_change;  // of the prior and the momentum
 };

@@ -17,14 +17,14 @@ namespace hpcgsm {
 template <class T>
 struct Scores {
     Aligned<T> score;
-    Aligned<T> gain;       // dz/dx
-    Aligned<T> lever;      // dz/dV
-    Aligned<T> log_slope;  // the derivative in V of log R, or of power log V
-    Aligned<T> log_sum;    // log V, by odds only
-    Aligned<T> in_beta;    // the change in V that moves R as a unit change in beta does, above beta = 0 only
+    Aligned<T> dz_dx;
+    Aligned<T> dz_dv;
+    Aligned<T> dlog_scale_dv;  // the derivative in V of log R, or of power log V
+    Aligned<T> log_sum;        // log V, by odds only
+    Aligned<T> in_beta;        // the change in V that moves R as a unit change in beta does, above beta = 0 only
 
     explicit Scores(Index length)
-        : score(length), gain(length), lever(length), log_slope(length), log_sum(length), in_beta(length) {}
+        : score(length), dz_dx(length), dz_dv(length), dlog_scale_dv(length), log_sum(length), in_beta(length) {}
 };
 
 // By site: which scale effects it blends, and their weights.
@@ -65,35 +65,36 @@ struct Mixing {
         length = whole_vectors(length);
         if (by_odds) return score_by_odds(sum, level, exponent, length, out);
         T* score = out.score.data();
-        T* gain = out.gain.data();
-        T* lever = out.lever.data();
-        T* slope = out.log_slope.data();
+        T* dz_dx = out.dz_dx.data();
+        T* dz_dv = out.dz_dv.data();
+        T* dlog_scale_dv = out.dlog_scale_dv.data();
         if (beta == 0) {
 #pragma omp simd
             for (Index i = 0; i < length; ++i) {
-                const T inverse = slope[i] = gain[i] = 1 / sum[i];
+                const T inverse = dlog_scale_dv[i] = dz_dx[i] = 1 / sum[i];
                 const T z = score[i] = (level[i] - location) * inverse;
-                lever[i] = -z * inverse;
+                dz_dv[i] = -z * inverse;
             }
             return;
         }
         const T shape = beta;
         const T inverse_shape = 1 / beta;
         T* in_beta = out.in_beta.data();
+        // The first two loops borrow their arrays, for beta log V and for the logarithm of one more than that.
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) slope[i] = shape * log_of_positive(sum[i]);
+        for (Index i = 0; i < length; ++i) dlog_scale_dv[i] = shape * log_of_positive(sum[i]);
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) gain[i] = log_of_one_plus(slope[i]);
+        for (Index i = 0; i < length; ++i) dz_dx[i] = log_of_one_plus(dlog_scale_dv[i]);
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
             const T v = sum[i];
-            const T growth = slope[i];
-            const T log_power = gain[i];
-            gain[i] = vector_exp(-log_power * inverse_shape) + 0 * v;  // passes on a NaN or an overflow
-            slope[i] = 1 / (v * (1 + growth));
+            const T growth = dlog_scale_dv[i];
+            const T log_power = dz_dx[i];
+            dz_dx[i] = vector_exp(-log_power * inverse_shape) + 0 * v;  // passes on a NaN or an overflow
+            dlog_scale_dv[i] = 1 / (v * (1 + growth));
             in_beta[i] = v * (growth - (1 + growth) * log_power) * inverse_shape * inverse_shape;
-            score[i] = (level[i] - location) * gain[i];
-            lever[i] = -score[i] * slope[i];
+            score[i] = (level[i] - location) * dz_dx[i];
+            dz_dv[i] = -score[i] * dlog_scale_dv[i];
         }
     }
 
@@ -102,21 +103,21 @@ struct Mixing {
     HPCGSM_INLINE void score_by_odds(const T* sum, const T* level, const T* exponent, Index length,
                                      Scores<T>& out) const {
         T* score = out.score.data();
-        T* gain = out.gain.data();
-        T* lever = out.lever.data();
-        T* slope = out.log_slope.data();
+        T* dz_dx = out.dz_dx.data();
+        T* dz_dv = out.dz_dv.data();
+        T* dlog_scale_dv = out.dlog_scale_dv.data();
         T* log_sum = out.log_sum.data();
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
             log_sum[i] = log_of_positive(sum[i]) + 0 * sum[i];  // passes on a NaN or an overflow
-            slope[i] = exponent[i] / sum[i];
+            dlog_scale_dv[i] = exponent[i] / sum[i];
         }
 #pragma omp simd
         for (Index i = 0; i < length; ++i) score[i] = score_of_odds(level[i] - exponent[i] * log_sum[i]);
 #pragma omp simd
         for (Index i = 0; i < length; ++i) {
-            gain[i] = score_slope(level[i] - exponent[i] * log_sum[i], score[i]);
-            lever[i] = -gain[i] * slope[i];
+            dz_dx[i] = dz_du_at(level[i] - exponent[i] * log_sum[i], score[i]);
+            dz_dv[i] = -dz_dx[i] * dlog_scale_dv[i];
         }
     }
 };

@@ -7,7 +7,7 @@
 namespace hpcgsm {
 namespace {
 
-HPCGSM_INLINE void invert_directly(const Covariance& covariance, const Pattern& pattern,
+HPCGSM_INLINE void invert_directly(const DenseCovariance& covariance, const Pattern& pattern,
                                    const InvertedBlock& block, double* workspace) {
     const Index order = block.order;
     const Index stride = padded(order);
@@ -20,7 +20,7 @@ HPCGSM_INLINE void invert_directly(const Covariance& covariance, const Pattern& 
     }
     block.log_determinant[0] = invert_by_sweeping(matrix, order, workspace);
     // d log det Sigma = trace(Sigma^-1 dSigma), and Sigma's diagonal never changes.
-    for (Index layer = 1; layer <= covariance.slopes; ++layer) {
+    for (Index layer = 1; layer <= covariance.parameters; ++layer) {
         double trace = 0;
         for (Index i = 0; i < order; ++i) {
             const float* row = covariance.single_smooth[layer][pattern[i]];
@@ -31,19 +31,19 @@ HPCGSM_INLINE void invert_directly(const Covariance& covariance, const Pattern& 
     }
     double in_log_ratio = order;
     for (Index i = 0; i < order; ++i) in_log_ratio -= matrix[i * stride + i];
-    block.log_determinant[1 + covariance.slopes] = in_log_ratio;
+    block.log_determinant[1 + covariance.parameters] = in_log_ratio;
 }
 
 bool elimination_pays(Index order, Index sites) { return order > 0.8 * sites && order > 2 * sweep_panel; }
 
-const WholeInverse& whole_inverse(const Covariance& covariance, double* workspace) {
+const WholeInverse& whole_inverse(const DenseCovariance& covariance, double* workspace) {
     WholeInverse& whole = *covariance.whole;
     std::call_once(whole.found, [&] {
         Pattern all(covariance.sites);
         std::iota(all.begin(), all.end(), 0);
         const Index stride = padded(covariance.sites);
         whole.precision.resize(stride * stride);
-        whole.log_determinant.resize(covariance.slopes + 2);
+        whole.log_determinant.resize(covariance.parameters + 2);
         const InvertedBlock block = {covariance.sites, stride, whole.precision.data(), whole.log_determinant.data()};
         vectorised<invert_directly>(covariance, all, block, workspace);
     });
@@ -51,7 +51,7 @@ const WholeInverse& whole_inverse(const Covariance& covariance, double* workspac
 }
 
 // Finds W, and corrects the whole covariance's determinant by it.
-HPCGSM_INLINE void eliminate_others(const Covariance& covariance, const InvertedBlock& block) {
+HPCGSM_INLINE void eliminate_others(const DenseCovariance& covariance, const InvertedBlock& block) {
     const Index stride = block.stride;
     SingleBuffer single_row(stride);
     SingleBuffer product(covariance.stride);
@@ -64,17 +64,17 @@ HPCGSM_INLINE void eliminate_others(const Covariance& covariance, const Inverted
         for (Index i = 0; i < stride; ++i) row[i] *= shrink;
         convert(row, stride, single_row.data());
         block.log_determinant[0] += std::log(pivot);
-        for (Index slope = 0; slope < covariance.slopes; ++slope) {
-            const RowList<float> all{covariance.single_smooth[1 + slope][0], covariance.stride, consecutive(),
+        for (Index parameter = 0; parameter < covariance.parameters; ++parameter) {
+            const RowList<float> all{covariance.single_smooth[1 + parameter][0], covariance.stride, consecutive(),
                                      covariance.sites};
             add_rows<float>(all, single_row.data(), nullptr, product.data(), covariance.stride);
-            const float* of_nugget = covariance.nugget_slopes.data() + slope * covariance.stride;
+            const float* of_nugget = covariance.nugget_jacobian.data() + parameter * covariance.stride;
             double change = 0;
 #pragma omp simd reduction(+ : change)
             for (Index i = 0; i < stride; ++i) change += row[i] * (product[i] + of_nugget[i] * row[i]);
-            block.log_determinant[1 + slope] -= change;
+            block.log_determinant[1 + parameter] -= change;
         }
-        block.log_determinant[1 + covariance.slopes] += dot(row, row, stride) - 1;
+        block.log_determinant[1 + covariance.parameters] += dot(row, row, stride) - 1;
     }
 }
 
@@ -96,8 +96,8 @@ Index area(Index order, Index sites) {
 
 }  // namespace
 
-Conditioning::Conditioning(const Layout& layout, const Covariance& covariance)
-    : determinants(layout.patterns.size() * (covariance.slopes + 2)) {
+Conditioning::Conditioning(const DenseLayout& layout, const DenseCovariance& covariance)
+    : determinants(layout.patterns.size() * (covariance.parameters + 2)) {
     Index size = 0;
     for (const Pattern& pattern : layout.patterns) size += area(pattern.size(), layout.sites);
     inverses.reset(AlignedAllocator<double>().allocate(size));
@@ -117,7 +117,7 @@ Conditioning::Conditioning(const Layout& layout, const Covariance& covariance)
             vectorised<invert_directly>(covariance, pattern, blocks.back(), workspace.data());
         }
         rows += area(order, layout.sites);
-        log_determinant += covariance.slopes + 2;
+        log_determinant += covariance.parameters + 2;
     }
 }
 

@@ -15,19 +15,19 @@ namespace hpcgsm {
 using Pattern = std::vector<Site>;
 
 // Which sites are censored and which exceed, on each of a tile's days. The rest are missing.
-struct Layout {
+struct DenseLayout {
     Index days;
     Index sites;
     Index most_exceedances = 0;
-    Index probe_width = sites;  // of the white noise for a probe
+    Index probe_width = sites;  // of a probe's field noise
     Index field_width;          // of the latents w and eta; with nothing censored there need be none
     Index kept_field_width;     // of what an evaluation keeps for a trajectory
-    Index noise_width;
+    Index nugget_width;
     Aligned<Flag> censored;         // (days, padded sites)
     std::vector<Pattern> patterns;  // the distinct sets E
     std::vector<Index> pattern_of_day;
 
-    Layout(const bool* is_censored, const bool* exceeds, Index days, Index sites, bool has_field)
+    DenseLayout(const bool* is_censored, const bool* exceeds, Index days, Index sites, bool has_field)
         : days(days), sites(sites), censored(padded_rows<Flag>(is_censored, days, sites, padded_single(sites))) {
         std::map<Pattern, Index> known;
         for (Index day = 0; day < days; ++day) {
@@ -41,7 +41,7 @@ struct Layout {
             most_exceedances = std::max<Index>(most_exceedances, pattern.size());
         }
         kept_field_width = field_width = has_field ? sites : 0;
-        noise_width = has_field ? most_exceedances : 0;
+        nugget_width = has_field ? most_exceedances : 0;
     }
 };
 
@@ -93,7 +93,7 @@ struct InvertedBlock {
 // One covariance applied to one layout.
 class Conditioning {
   public:
-    Conditioning(const Layout& layout, const Covariance& covariance);
+    Conditioning(const DenseLayout& layout, const DenseCovariance& covariance);
 
     std::vector<InvertedBlock> blocks;  // by pattern
 

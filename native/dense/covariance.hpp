@@ -16,15 +16,15 @@ struct WholeInverse {
     Buffer log_determinant;  // with its derivatives, as in InvertedBlock
 };
 
-struct Covariance {
-    Index slopes;  // parameters with a derivative, besides the ratio, which only scales G
+struct DenseCovariance {
+    Index parameters;  // how many have a derivative, besides the ratio, which only scales G
     Index sites;
     Index stride;
     Buffer nugget;
     Buffer sd;          // of the nugget
     Buffer inverse_sd;  // 0 in the padding
     SingleBuffer single_inverse_sd;
-    SingleBuffer nugget_slopes;  // (slopes, stride)
+    SingleBuffer nugget_jacobian;  // (parameters, stride)
     Matrix<double> smooth;
     Panels<double> root;
     // Only forces use these. In each list the matrix comes first, and then its derivatives.
@@ -33,8 +33,8 @@ struct Covariance {
     Matrix<float> root_rows;
     std::unique_ptr<WholeInverse> whole = std::make_unique<WholeInverse>();
 
-    // `layers` is (1 + slopes, sites, sites): the root of the correlation, then its derivatives.
-    Covariance(const double* layers, Index slopes, Index sites, double ratio);
+    // `layers` is (1 + parameters, sites, sites): the root of the correlation, then its derivatives.
+    DenseCovariance(const double* layers, Index parameters, Index sites, double ratio);
 };
 
 }  // namespace hpcgsm

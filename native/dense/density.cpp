@@ -16,9 +16,9 @@
 namespace hpcgsm {
 namespace {
 
-class Density {
+class Evaluator {
   public:
-    Density(const Tile& tile, const DensityInput& input, const DensityOutput& output)
+    Evaluator(const DenseTile& tile, const DensityInput& input, const DensityOutput& output)
         : tile(tile), covariance(tile.covariance), mixing(tile.mixing), input(input), output(output) {
         std::fill_n(sums[0], batch * stride, 1.0);
     }
@@ -26,25 +26,27 @@ class Density {
     HPCGSM_INLINE void evaluate_all() {
         for (Index first = 0; first < tile.layout.days; first += batch) {
             const Index count = std::min(batch, tile.layout.days - first);
-            if (has_field) multiply(input.white.from(first), count, covariance.root, free_fields.write());
-            if (is_probe) multiply(input.probe_white.from(first), count, covariance.root, probe_fields.write());
+            if (has_field) multiply(input.field_noise.from(first), count, covariance.root, free_fields.write());
+            if (is_probe) multiply(input.probe_field_noise.from(first), count, covariance.root, probe_fields.write());
             if (mixing.scales) multiply(input.effect.from(first), count, mixing.weights, sums.write());
             for (Index row = 0; row < count; ++row) evaluate(first + row, row);
             through_weights(first, count);
-            for (Index slope = 0; has_field && slope < covariance.slopes; ++slope) through_root(slope, first, count);
+            for (Index parameter = 0; has_field && parameter < covariance.parameters; ++parameter) {
+                through_root(parameter, first, count);
+            }
         }
     }
 
   private:
-    const Tile& tile;
-    const Covariance& covariance;
+    const DenseTile& tile;
+    const DenseCovariance& covariance;
     const DenseMixing& mixing;
     const DensityInput& input;
     const DensityOutput& output;
     const Index stride = covariance.stride;
     const Index batch = product_rows * std::clamp<Index>(stride / 48, 4, 16);
     const bool has_field = tile.layout.field_width;  // if not, all that derives from w and eta stays zero
-    const bool is_probe = input.probe_noise.data;
+    const bool is_probe = input.probe_site_noise.data;
 
     // By day of the batch.
     Matrix<double> free_fields{batch, stride};  // f0
@@ -58,7 +60,7 @@ class Density {
     Buffer field = Buffer(stride);  // f
     Buffer gap = Buffer(stride);    // t
     Buffer factor = Buffer(stride);
-    Buffer pull = Buffer(stride);                  // lambda = d value / d z on C, and 0 elsewhere
+    Buffer censored_gradient = Buffer(stride);     // lambda = d value / d z on C, and 0 elsewhere
     SingleBuffer d_nugget = SingleBuffer(stride);  // in sigma^2, less the determinant's part
     SingleBuffer d_base = SingleBuffer(stride);
     SingleBuffer first_sum = SingleBuffer(stride);
@@ -68,81 +70,84 @@ class Density {
     const Buffer& score = above.score;
     Buffer right_side = Buffer(stride);
     Buffer alpha = Buffer(stride);
-    Buffer precise_score = Buffer(stride);  // a = Sigma^-1 z[E]
-    Buffer restoring = Buffer(stride);      // minus the slope of the exceedances' density: a, except in a probe
-    Buffer reaction = Buffer(stride);       // b = Sigma^-1 G[E, :] lambda
+    Buffer dual_weights = Buffer(stride);  // a = Sigma^-1 z[E]
+    Buffer restoring = Buffer(stride);     // minus the gradient of the exceedances' density: a, except in a probe
+    Buffer reaction = Buffer(stride);      // b = Sigma^-1 G[E, :] lambda
     SingleBuffer single_alpha = SingleBuffer(stride);
-    SingleBuffer single_score = SingleBuffer(stride);
+    SingleBuffer single_dual_weights = SingleBuffer(stride);
 
     HPCGSM_INLINE void evaluate(Index index, Index row) {
-        const Day day = tile.day(index);
+        const DenseDay day = tile.day(index);
         const Index order = day.block.order;
         tile.score(day, input.effect[index], sums[row], at_sites, above);
         double value = 0;
         if (has_field) {
             convert(free_fields[row], covariance.sites, output.field[index]);
-            krige(day, free_fields[row], input.noise[index]);
+            krige(day, free_fields[row], input.nugget_noise[index]);
             value = censored_terms(day);
         } else {
-            day.block.solve(score, precise_score);
+            day.block.solve(score, dual_weights);
         }
         output.value[index] = value + (order ? exceedance_terms(day) : 0);
 
         // The same steps backwards.
         if (is_probe) {
-            randomise_slopes(day, probe_fields[row], input.probe_noise[index]);
+            randomise_gradient(day, probe_fields[row], input.probe_site_noise[index]);
         } else {
-            convert(precise_score.data(), padded(order), restoring.data());
+            convert(dual_weights.data(), padded(order), restoring.data());
         }
         if (has_field && order) {
             for (Index j = 0; j < order; ++j) {
-                right_side[j] = dot(covariance.smooth[day.exceeding[j]], pull.data(), whole_vectors(stride));
+                right_side[j] =
+                    dot(covariance.smooth[day.exceeding[j]], censored_gradient.data(), whole_vectors(stride));
             }
             day.block.solve(right_side, reaction);
         }
         double* d_parameters = output.d_parameters[index];
-        d_parameters[covariance.slopes] = at_censored_sites(row);
-        d_parameters[covariance.slopes] += at_exceedances(day, index, row);
+        d_parameters[covariance.parameters] = at_censored_sites(row);
+        d_parameters[covariance.parameters] += at_exceedances(day, index, row);
         through_scores(index, row);
-        for (Index slope = 0; slope < covariance.slopes; ++slope) d_parameters[slope] = through_smooth(day, slope, row);
-        for (Index i = 0; !is_probe && i <= covariance.slopes; ++i) {
+        for (Index parameter = 0; parameter < covariance.parameters; ++parameter) {
+            d_parameters[parameter] = through_smooth(day, parameter, row);
+        }
+        for (Index i = 0; !is_probe && i <= covariance.parameters; ++i) {
             d_parameters[i] -= 0.5 * day.block.log_determinant[1 + i];
         }
     }
 
-    HPCGSM_INLINE void krige(const Day& day, const double* free_field, const double* noise) {
+    HPCGSM_INLINE void krige(const DenseDay& day, const double* free_field, const double* nugget_noise) {
         const Index order = day.block.order;
         for (Index j = 0; j < order; ++j) {
             const Site site = day.exceeding[j];
-            right_side[j] = score[j] - free_field[site] - noise[j] * covariance.sd[site];
+            right_side[j] = score[j] - free_field[site] - nugget_noise[j] * covariance.sd[site];
         }
-        day.block.solve_both(score, precise_score, right_side, alpha);
+        day.block.solve_both(score, dual_weights, right_side, alpha);
         add_rows<double>({covariance.smooth[0], stride, day.exceeding.data(), order}, alpha.data(), free_field,
                          field.data(), stride);
     }
 
     // Their log-density on the scale of X.
-    HPCGSM_INLINE double exceedance_terms(const Day& day) const {
+    HPCGSM_INLINE double exceedance_terms(const DenseDay& day) const {
         const Index order = day.block.order;
         double log_jacobian = 0;
         double product = 1;
         for (Index j = 0; j < order; ++j) {
-            product *= above.gain[j];
+            product *= above.dz_dx[j];
             if (product < 1e-100 || product > 1e100) log_jacobian += std::log(std::exchange(product, 1));
         }
-        const double quadratic = dot(score.data(), precise_score.data(), order);
+        const double quadratic = dot(score.data(), dual_weights.data(), order);
         return log_jacobian + std::log(product) - 0.5 * (quadratic + day.block.log_determinant[0]) -
                order * log_root_two_pi;
     }
 
-    // Leaves t in `gap` and lambda in `pull`. Returns the sum of log Phi(t).
-    HPCGSM_INLINE double censored_terms(const Day& day) {
+    // Leaves t in `gap` and lambda in `censored_gradient`. Returns the sum of log Phi(t).
+    HPCGSM_INLINE double censored_terms(const DenseDay& day) {
         const Index length = whole_vectors(stride);
         const double* z = at_sites.score.data();
         const double* inverse_sd = covariance.inverse_sd.data();
         const double* f = field.data();
         double* t = gap.data();
-        double* lambda = pull.data();
+        double* lambda = censored_gradient.data();
         float* is_censored = first_sum.data();
         convert(day.censored, length, is_censored);
 #pragma omp simd
@@ -153,21 +158,22 @@ class Density {
         return sum;
     }
 
-    // Replaces each term's slope by a random number whose variance is that term's curvature. The backward
+    // Replaces each term's derivative by a random number whose variance is that term's curvature. The backward
     // pass then gives a vector whose expected outer product is the day's Gauss-Newton matrix.
-    HPCGSM_INLINE void randomise_slopes(const Day& day, const double* probe_field, const double* probe_noise) {
-        double* lambda = pull.data();
+    HPCGSM_INLINE void randomise_gradient(const DenseDay& day, const double* probe_field,
+                                          const double* probe_site_noise) {
+        double* lambda = censored_gradient.data();
         const double* t = gap.data();
         const double* inverse_sd = covariance.inverse_sd.data();
         const Index sites = covariance.sites;
 #pragma omp simd
         for (Index i = 0; i < sites; ++i) {
             const double curvature = lambda[i] * (lambda[i] + t[i] * inverse_sd[i]);
-            lambda[i] = std::sqrt(curvature > 0 ? curvature : 0) * probe_noise[i];
+            lambda[i] = std::sqrt(curvature > 0 ? curvature : 0) * probe_site_noise[i];
         }
         for (Index j = 0; j < day.block.order; ++j) {
             const Site site = day.exceeding[j];
-            right_side[j] = probe_field[site] + probe_noise[site] * covariance.sd[site];
+            right_side[j] = probe_field[site] + probe_site_noise[site] * covariance.sd[site];
         }
         day.block.solve(right_side, restoring);
     }
@@ -175,12 +181,12 @@ class Density {
     // This and the next set the derivatives by site, and return their part of the derivative in log ratio.
     // The ratio only scales G, so that takes no pass over a matrix.
     HPCGSM_INLINE double at_censored_sites(Index row) {
-        const double* lambda = pull.data();
+        const double* lambda = censored_gradient.data();
         const double* t = gap.data();
         const double* f = field.data();
         const double* f0 = free_fields[row];
-        const double* gain = at_sites.gain.data();
-        const double* lever = at_sites.lever.data();
+        const double* dz_dx = at_sites.dz_dx.data();
+        const double* dz_dv = at_sites.dz_dv.data();
         const double* inverse_sd = covariance.inverse_sd.data();
         const double* nugget = covariance.nugget.data();
         float* in_field = d_fields[row];
@@ -194,16 +200,16 @@ class Density {
             const double of_nugget = -0.5 * lambda[i] * t[i] * inverse_sd[i];
             in_field[i] = -lambda[i];
             in_nugget[i] = of_nugget;
-            in_base[i] = lambda[i] * gain[i];
-            in_sum[i] = lambda[i] * lever[i];
+            in_base[i] = lambda[i] * dz_dx[i];
+            in_sum[i] = lambda[i] * dz_dv[i];
             d_log_ratio += of_nugget * (nugget[i] - 1) - lambda[i] * (f[i] - 0.5 * f0[i]);
         }
         return d_log_ratio;
     }
 
-    HPCGSM_INLINE double at_exceedances(const Day& day, Index index, Index row) {
-        const double jacobian = is_probe ? 0 : 1;
-        const double* noises = input.noise[index];
+    HPCGSM_INLINE double at_exceedances(const DenseDay& day, Index index, Index row) {
+        const double jacobian_weight = is_probe ? 0 : 1;
+        const double* etas = input.nugget_noise[index];
         const double* free_field = free_fields[row];
         float* d_field = d_fields[row];
         float* d_sum = d_sums[row];
@@ -213,16 +219,17 @@ class Density {
         for (Index j = 0; j < day.block.order; ++j) {
             const Site site = day.exceeding[j];
             const double d_score = -restoring[j] - reaction[j];
-            const double half_square = 0.5 * precise_score[j] * restoring[j];
-            const double noise = has_field ? noises[j] : 0;
-            const double of_nugget = reaction[j] * (alpha[j] + 0.5 * noise * covariance.inverse_sd[site]);
-            const auto slopes = mixing.exceedance_slopes(above, j, at_sites.log_slope[site], d_score, jacobian);
+            const double half_square = 0.5 * dual_weights[j] * restoring[j];
+            const double eta = has_field ? etas[j] : 0;
+            const double of_nugget = reaction[j] * (alpha[j] + 0.5 * eta * covariance.inverse_sd[site]);
+            const auto gradient =
+                mixing.exceedance_gradient(above, j, at_sites.dlog_scale_dv[site], d_score, jacobian_weight);
             d_log_ratio += 0.5 * score[j] * restoring[j] - half_square + of_nugget * (covariance.nugget[site] - 1) +
                            reaction[j] * (field[site] - 0.5 * free_field[site]);
             d_field[site] = reaction[j];
             d_nugget[site] = of_nugget + half_square;
-            d_sum[site] = slopes.in_sum;
-            d_base[site] = d_excess[j] = slopes.in_x;
+            d_sum[site] = gradient.in_sum;
+            d_base[site] = d_excess[j] = gradient.in_x;
         }
         return d_log_ratio;
     }
@@ -235,7 +242,7 @@ class Density {
         const Index length = whole_vectors(mixing.beta > 0 ? stride : 0);
 #pragma omp simd reduction(+ : d_beta)
         for (Index i = 0; i < length; ++i) d_beta += in_sum[i] * in_beta[i];
-        output.d_parameters[index][covariance.slopes + 1] = d_beta;
+        output.d_parameters[index][covariance.parameters + 1] = d_beta;
         std::fill_n(output.d_effect[index], output.d_effect.width, 0.0);
         if (mixing.has_location()) output.d_effect[index][mixing.scales] = -total(d_base.data(), whole_vectors(stride));
         const float* in_base = d_base.data();
@@ -246,19 +253,20 @@ class Density {
         for (Index i = 0; i < powers; ++i) d_power[i] = -in_base[i] * log_sum[i];
     }
 
-    HPCGSM_INLINE double through_smooth(const Day& day, Index slope, Index row) {
+    HPCGSM_INLINE double through_smooth(const DenseDay& day, Index parameter, Index row) {
         const Index length = whole_vectors(stride);
         const Index order = day.block.order;
-        double sum = dot(d_nugget.data(), covariance.nugget_slopes.data() + slope * stride, length);
+        double sum = dot(d_nugget.data(), covariance.nugget_jacobian.data() + parameter * stride, length);
         if (order == 0) return sum;
         convert(alpha.data(), padded_single(order), single_alpha.data());
-        convert(precise_score.data(), padded_single(order), single_score.data());
-        const RowList<float> rows{covariance.single_smooth[1 + slope][0], stride, day.exceeding.data(), order};
+        convert(dual_weights.data(), padded_single(order), single_dual_weights.data());
+        const RowList<float> rows{covariance.single_smooth[1 + parameter][0], stride, day.exceeding.data(), order};
         if (has_field) {
-            sum_rows_twice(rows, single_alpha.data(), first_sum.data(), single_score.data(), second_sum.data(), stride);
+            sum_rows_twice(rows, single_alpha.data(), first_sum.data(), single_dual_weights.data(),
+                           second_sum.data(), stride);
             sum += dot(d_fields[row], first_sum.data(), length);
         } else {
-            add_rows<float>(rows, single_score.data(), nullptr, second_sum.data(), stride);
+            add_rows<float>(rows, single_dual_weights.data(), nullptr, second_sum.data(), stride);
         }
         for (Index j = 0; j < order; ++j) sum += 0.5 * restoring[j] * second_sum[day.exceeding[j]];
         return sum;
@@ -274,23 +282,23 @@ class Density {
         }
     }
 
-    HPCGSM_INLINE void through_root(Index slope, Index first, Index count) {
-        multiply(d_fields.read(), count, covariance.single_roots[1 + slope], products.write());
+    HPCGSM_INLINE void through_root(Index parameter, Index first, Index count) {
+        multiply(d_fields.read(), count, covariance.single_roots[1 + parameter], products.write());
         std::fill(second_sum.begin(), second_sum.end(), 0.0f);
         for (Index row = 0; row < count; ++row) {
-            convert(input.white[first + row], covariance.sites, second_sum.data());
-            output.d_parameters[first + row][slope] += dot(products[row], second_sum.data(), whole_vectors(stride));
+            convert(input.field_noise[first + row], covariance.sites, second_sum.data());
+            output.d_parameters[first + row][parameter] += dot(products[row], second_sum.data(), whole_vectors(stride));
         }
     }
 };
 
-HPCGSM_INLINE void evaluate_all(Density& density) { density.evaluate_all(); }
+HPCGSM_INLINE void evaluate_all(Evaluator& evaluator) { evaluator.evaluate_all(); }
 
 }  // namespace
 
-void evaluate_days(const Tile& tile, const DensityInput& input, const DensityOutput& output) {
-    Density density(tile, input, output);
-    vectorised<evaluate_all>(density);
+void evaluate_days(const DenseTile& tile, const DensityInput& input, const DensityOutput& output) {
+    Evaluator evaluator(tile, input, output);
+    vectorised<evaluate_all>(evaluator);
 }
 
 }  // namespace hpcgsm

@@ -9,10 +9,10 @@ namespace hpcgsm {
 // One day's scores of its exceedances.
 struct ExceedanceScores {
     Buffer score;
-    Buffer gain;
-    Buffer bend;  // d log gain / dx
+    Buffer dz_dx;
+    Buffer dlog_jacobian_dx;  // d log(dz/dx) / dx, which is 0 in the linear form
 
-    explicit ExceedanceScores(Index stride) : score(stride), gain(stride), bend(stride) {}
+    explicit ExceedanceScores(Index stride) : score(stride), dz_dx(stride), dlog_jacobian_dx(stride) {}
 };
 
 class DenseMixing : public Mixing {
@@ -26,7 +26,7 @@ class DenseMixing : public Mixing {
           knots_of_band((stride + band - 1) / band) {
         Matrix<double> by_knot(scales, stride);
         Matrix<float> layers(sites, blend.layers * scales);
-        const auto place = [&](Index knot, Index site, double weight) {
+        const auto set_weight = [&](Index knot, Index site, double weight) {
             single_weights[knot][site] = by_knot[knot][site] = weight;
             std::vector<Site>& knots = knots_of_band[site / band];
             if (std::find(knots.begin(), knots.end(), knot) == knots.end()) knots.push_back(knot);
@@ -34,22 +34,22 @@ class DenseMixing : public Mixing {
         for (Index site = 0; site < sites; ++site) {
             for (Index pair = blend.starts[site]; pair < blend.starts[site + 1]; ++pair) {
                 const Index knot = blend.knots[pair];
-                place(knot, site, blend.weight(0, pair));
+                set_weight(knot, site, blend.weight(0, pair));
                 by_site[site][knot] = blend.weight(0, pair);
                 for (Index layer = 0; layer < blend.layers; ++layer) {
                     layers[site][layer * scales + knot] = blend.weight(layer, pair);
                 }
             }
         }
-        for (Index site = sites; scales && site < stride; ++site) place(0, site, 1);  // keeps the padding finite
+        for (Index site = sites; scales && site < stride; ++site) set_weight(0, site, 1);  // keeps the padding finite
         weights = Panels<double>(by_knot.read(), scales, stride);
         layers_by_site = Panels<float>(layers.read(), sites, blend.layers * scales);
     }
 
     // Rough effects and their slopes, in arrays of `effect_stride`.
-    HPCGSM_INLINE void effects_of_latents(const double* latent, float* effect, float* slope) const {
-        scale_curve.evaluate(latent, scales > 4 ? effect_stride : scales, effect, slope);
-        if (location_curve) location_curve->evaluate(latent + scales, 1, effect + scales, slope + scales);
+    HPCGSM_INLINE void effects_of_latents(const double* mixing_latents, float* effect, float* slope) const {
+        scale_curve.evaluate(mixing_latents, scales > 4 ? effect_stride : scales, effect, slope);
+        if (location_curve) location_curve->evaluate(mixing_latents + scales, 1, effect + scales, slope + scales);
     }
 
     // V, which is left alone if there are no scales.
@@ -63,7 +63,7 @@ class DenseMixing : public Mixing {
     }
 
     // The weights times the derivative in V, which is given by site and is zero off the listed ones.
-    HPCGSM_INLINE void pull_back(const Site* listed, const float* d_sum, Index count, float* d_effect) const {
+    HPCGSM_INLINE void pullback(const Site* listed, const float* d_sum, Index count, float* d_effect) const {
         add_rows<float>({by_site[0], effect_stride, listed, count, listed}, d_sum, nullptr, d_effect, effect_stride);
     }
 
@@ -74,17 +74,17 @@ class DenseMixing : public Mixing {
         const Index count = exceeding.size();
         const Site* site = exceeding.data();
         double* score = out.score.data();
-        double* gain = out.gain.data();
-        double* bend = out.bend.data();
+        double* dz_dx = out.dz_dx.data();
+        double* dlog_jacobian_dx = out.dlog_jacobian_dx.data();
         if (!by_odds) {
-            const T* site_gain = at_sites.gain.data();
+            const T* site_dz_dx = at_sites.dz_dx.data();
             for (Index j = 0; j < count; ++j) {
-                const double own = gain[j] = site_gain[site[j]];
+                const double own = dz_dx[j] = site_dz_dx[site[j]];
                 score[j] = (base[site[j]] + excess[j] - location) * own;
             }
             return;
         }
-        double* odds = bend;
+        double* odds = dlog_jacobian_dx;  // borrowed until the last loop
         for (Index j = 0; j < count; ++j) {
             odds[j] = base[site[j]] + excess[j] - power.in<double>()[site[j]] * at_sites.log_sum[site[j]];
         }
@@ -94,21 +94,21 @@ class DenseMixing : public Mixing {
         for (Index j = 0; j < length; ++j) score[j] = score_of_odds(odds[j]);
 #pragma omp simd
         for (Index j = 0; j < length; ++j) {
-            gain[j] = score_slope(odds[j], score[j]);
-            bend[j] = score_bend(odds[j], score[j], gain[j]);
+            dz_dx[j] = dz_du_at(odds[j], score[j]);
+            dlog_jacobian_dx[j] = dlog_jacobian_du_at(odds[j], score[j], dz_dx[j]);
         }
     }
 
-    struct Slopes {
+    struct Gradient {
         double in_x;
         double in_sum;
     };
 
-    // Of a function of exceedance j's score, plus `jacobian` times its log gain.
-    HPCGSM_INLINE Slopes exceedance_slopes(const ExceedanceScores& scores, Index j, double log_slope, double d_score,
-                                           double jacobian) const {
-        const double in_x = d_score * scores.gain[j] + jacobian * scores.bend[j];
-        return {in_x, -log_slope * (by_odds ? in_x : d_score * scores.score[j] + jacobian)};
+    // Of a function of exceedance j's score, plus `jacobian_weight` times its log(dz/dx).
+    HPCGSM_INLINE Gradient exceedance_gradient(const ExceedanceScores& scores, Index j, double dlog_scale_dv,
+                                               double d_score, double jacobian_weight) const {
+        const double in_x = d_score * scores.dz_dx[j] + jacobian_weight * scores.dlog_jacobian_dx[j];
+        return {in_x, -dlog_scale_dv * (by_odds ? in_x : d_score * scores.score[j] + jacobian_weight)};
     }
 
   private:

@@ -7,7 +7,7 @@
 
 namespace hpcgsm {
 
-struct Day {
+struct DenseDay {
     const Pattern& exceeding;
     const InvertedBlock& block;
     const Flag* censored;  // by site
@@ -16,39 +16,39 @@ struct Day {
 
 // On the scale of X, a censored value lies below its site's base, and an exceedance is the base plus its excess.
 // The layout, covariance and mixing must outlive the tile.
-struct Tile {
-    const Layout& layout;
-    const Covariance& covariance;
+struct DenseTile {
+    const DenseLayout& layout;
+    const DenseCovariance& covariance;
     const DenseMixing& mixing;
     Conditioning conditioning;
     BothPrecisions base;
     Buffer excess;  // (days, most exceedances)
 
-    Tile(const Layout& layout, const Covariance& covariance, const DenseMixing& mixing, const double* bases,
-         const double* excesses)
+    DenseTile(const DenseLayout& layout, const DenseCovariance& covariance, const DenseMixing& mixing,
+              const double* bases, const double* excesses)
         : layout(layout), covariance(covariance), mixing(mixing), conditioning(layout, covariance),
           base(padded_rows<double>(bases, 1, layout.sites, covariance.stride)),
           excess(excesses, excesses + layout.days * layout.most_exceedances) {}
 
-    Index slopes() const { return covariance.slopes; }
+    Index parameters() const { return covariance.parameters; }
 
     // `sum` is V, by site.
     template <class T>
-    HPCGSM_INLINE void score(const Day& day, const T* effect, const T* sum, Scores<T>& at_sites,
+    HPCGSM_INLINE void score(const DenseDay& day, const T* effect, const T* sum, Scores<T>& at_sites,
                              ExceedanceScores& above) const {
         const T location = mixing.has_location() ? effect[mixing.scales] : 0;
         mixing.score(sum, base.in<T>(), location, mixing.power.in<T>(), covariance.stride, at_sites);
         mixing.score_exceedances(day.exceeding, base.in<double>(), day.excess, location, at_sites, above);
     }
 
-    HPCGSM_INLINE Day day(Index index) const {
+    HPCGSM_INLINE DenseDay day(Index index) const {
         const Index pattern = layout.pattern_of_day[index];
         return {layout.patterns[pattern], conditioning.blocks[pattern],
                 layout.censored.data() + index * covariance.stride, excess.data() + index * layout.most_exceedances};
     }
 };
 
-void evaluate_days(const Tile& tile, const DensityInput& input, const DensityOutput& output);
-void travel_days(const Tile& tile, const TrajectoryInput& input, const TrajectoryOutput& output);
+void evaluate_days(const DenseTile& tile, const DensityInput& input, const DensityOutput& output);
+void integrate_days(const DenseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output);
 
 }  // namespace hpcgsm

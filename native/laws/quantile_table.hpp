@@ -21,8 +21,8 @@ namespace hpcgsm {
 
 enum class Support { real, positive, symmetric };
 
-// A piece of an axis, and the place in it from -1 to 1.
-struct Place {
+// A piece of an axis, and the coordinate in it, from -1 to 1.
+struct AxisPoint {
     Index piece;
     double t;
 };
@@ -35,29 +35,29 @@ struct Axis {
     Index pieces() const { return edges.size() - 1; }
     double clamped(double x) const { return std::clamp(x, edges.front(), edges.back()); }
 
-    HPCGSM_INLINE Place locate(double x) const {
+    HPCGSM_INLINE AxisPoint locate(double x) const {
         Index piece = 0;
         for (Index span = pieces(); span > 1; span -= span / 2) piece += x >= edges[piece + span / 2] ? span / 2 : 0;
         return within(piece, x);
     }
 
     // Of up to a batch of points. It has no branch to mispredict.
-    HPCGSM_INLINE void locate(const double* x, Index count, Place* places) const {
+    HPCGSM_INLINE void locate(const double* x, Index count, AxisPoint* points) const {
         Index piece[batch] = {};
         for (Index inner = 1; inner < pieces(); ++inner) {
             const double edge = edges[inner];
 #pragma omp simd
             for (Index i = 0; i < count; ++i) piece[i] += x[i] >= edge;
         }
-        for (Index i = 0; i < count; ++i) places[i] = within(piece[i], x[i]);
+        for (Index i = 0; i < count; ++i) points[i] = within(piece[i], x[i]);
     }
 
-    HPCGSM_INLINE Place within(Index piece, double x) const {
+    HPCGSM_INLINE AxisPoint within(Index piece, double x) const {
         return {piece, 2 * (x - edges[piece]) / (edges[piece + 1] - edges[piece]) - 1};
     }
 
-    double at(Place place) const {
-        return edges[place.piece] + (place.t + 1) / 2 * (edges[place.piece + 1] - edges[place.piece]);
+    double at(AxisPoint point) const {
+        return edges[point.piece] + (point.t + 1) / 2 * (edges[point.piece + 1] - edges[point.piece]);
     }
 };
 
@@ -82,7 +82,7 @@ class QuantileTable {
 
     // The table of one shape, which is far quicker to read.
     QuantileTable at_shape(double shape) const {
-        const Place where = shapes.locate(shape);
+        const AxisPoint where = shapes.locate(shape);
         Buffer coefficients;
         for (Index piece = 0; piece < odds.pieces(); ++piece) {
             double sums[terms * layers];
@@ -117,13 +117,13 @@ class QuantileTable {
             const double ratio = (1 - u[i]) / u[i];
             u[i] = (ratio > 1e-300) & (ratio < 1e300) ? (folded ? 1 : sign) * log_of_positive(ratio) : NAN;
         }
-        Place places[batch];
-        Place wheres[batch];
-        odds.locate(u, count, places);
+        AxisPoint points[batch];
+        AxisPoint wheres[batch];
+        odds.locate(u, count, points);
         shapes.locate(shape, count, wheres);
         double coefficients[batch][terms];
-        for (Index i = 0; i < count; ++i) piece(0, places[i], wheres[i], coefficients[i]);
-        for (Index i = 0; i < count; ++i) x[i] = polynomial(coefficients[i], places[i].t);
+        for (Index i = 0; i < count; ++i) piece(0, points[i], wheres[i], coefficients[i]);
+        for (Index i = 0; i < count; ++i) x[i] = polynomial(coefficients[i], points[i].t);
         if (support != Support::real) {
 #pragma omp simd
             for (Index i = 0; i < count; ++i) {
@@ -131,7 +131,7 @@ class QuantileTable {
             }
         }
         for (Index i = 0; i < count; ++i) {
-            if (!(std::fabs(places[i].t) <= 1 && covers(shape[i]))) x[i] = quantile(chance[i], shape[i], upper);
+            if (!(std::fabs(points[i].t) <= 1 && covers(shape[i]))) x[i] = quantile(chance[i], shape[i], upper);
         }
     }
 
@@ -145,7 +145,7 @@ class QuantileTable {
     HPCGSM_INLINE double log_density(double x, double shape) const {
         if (std::isnan(x) || !covers(shape)) return NAN;
         if (std::isinf(x) || (support == Support::positive && x < 0)) return -INFINITY;
-        const Place where = shapes.locate(shape);
+        const AxisPoint where = shapes.locate(shape);
         double y = coordinate(x);
         // Towards 0 the density of a law on the log scale either levels off, or grows without bound.
         if (support != Support::real && std::fabs(layer(1, odds.locate(odds.edges.front()), where)) < 1e-6) {
@@ -167,16 +167,16 @@ class QuantileTable {
     HPCGSM_INLINE void evaluate(const double* u, const double* shape, Index count, double* result, Index stride) const {
         double inside[batch];
         for (Index i = 0; i < count; ++i) inside[i] = odds.clamped(u[i]);
-        Place places[batch];
-        Place wheres[batch];
-        odds.locate(inside, count, places);
+        AxisPoint points[batch];
+        AxisPoint wheres[batch];
+        odds.locate(inside, count, points);
         shapes.locate(shape, count, wheres);
         double found[batch][layers];
         for (Index i = 0; i < count; ++i) {
-            const double* row = interleaved.data() + cell(places[i], wheres[i]) * depth * terms * layers;
+            const double* row = interleaved.data() + cell(points[i], wheres[i]) * depth * terms * layers;
             double sums[terms * layers];
             if (has_shape()) row = contract(row, wheres[i].t, sums);
-            const double t = places[i].t;
+            const double t = points[i].t;
 #pragma omp simd
             for (int k = 0; k < layers; ++k) {
                 double sum = row[k];
@@ -212,7 +212,9 @@ class QuantileTable {
         return depth == 1 || (shape > shapes.edges.front() && shape < shapes.edges.back());
     }
 
-    HPCGSM_INLINE Index cell(Place place, Place where) const { return where.piece * odds.pieces() + place.piece; }
+    HPCGSM_INLINE Index cell(AxisPoint point, AxisPoint where) const {
+        return where.piece * odds.pieces() + point.piece;
+    }
 
     HPCGSM_INLINE double coordinate(double x) const {
         if (support == Support::real) return x;
@@ -233,25 +235,25 @@ class QuantileTable {
         return sums;
     }
 
-    HPCGSM_INLINE void piece(int index, Place place, Place where, double (&coefficients)[terms]) const {
-        contract(by_layer.data() + (index * cells + cell(place, where)) * depth * terms, where.t, coefficients);
+    HPCGSM_INLINE void piece(int index, AxisPoint point, AxisPoint where, double (&coefficients)[terms]) const {
+        contract(by_layer.data() + (index * cells + cell(point, where)) * depth * terms, where.t, coefficients);
     }
 
-    HPCGSM_INLINE double layer(int index, Place place, Place where) const {
+    HPCGSM_INLINE double layer(int index, AxisPoint point, AxisPoint where) const {
         double coefficients[terms];
-        piece(index, place, where, coefficients);
-        return polynomial(coefficients, place.t);
+        piece(index, point, where, coefficients);
+        return polynomial(coefficients, point.t);
     }
 
-    HPCGSM_INLINE double value(double u, Place where) const {
+    HPCGSM_INLINE double value(double u, AxisPoint where) const {
         const double inside = odds.clamped(u);
-        const Place place = odds.locate(inside);
-        const double y = layer(0, place, where);
-        return u == inside ? y : y + (u - inside) * std::exp(-layer(1, place, where));
+        const AxisPoint point = odds.locate(inside);
+        const double y = layer(0, point, where);
+        return u == inside ? y : y + (u - inside) * std::exp(-layer(1, point, where));
     }
 
     // Newton's method on one piece, which is monotone and nearly straight.
-    HPCGSM_INLINE double invert(double y, Place where) const {
+    HPCGSM_INLINE double invert(double y, AxisPoint where) const {
         Index found = 0;
         for (Index span = odds.pieces(); span > 1; span -= span / 2) {
             found += y >= layer(0, {found + span / 2, -1}, where) ? span / 2 : 0;
@@ -261,7 +263,7 @@ class QuantileTable {
         const double left = polynomial(c, -1.0);
         const double right = polynomial(c, 1.0);
         if (y <= left || y >= right) {
-            const Place end = {found, y <= left ? -1.0 : 1.0};
+            const AxisPoint end = {found, y <= left ? -1.0 : 1.0};
             return odds.at(end) + (y - (y <= left ? left : right)) * std::exp(layer(1, end, where));
         }
         double t = 2 * (y - left) / (right - left) - 1;

@@ -47,7 +47,7 @@ HPCGSM_INLINE T score_of_odds(T odds) {
 
 // dz/du = Phi(z) Phi(-z) / phi(z)
 template <class T>
-HPCGSM_INLINE T score_slope(T odds, T score) {
+HPCGSM_INLINE T dz_du_at(T odds, T score) {
     const T size = std::fabs(capped_odds(odds));
     const T sum = 1 + vector_exp(-size);
     return vector_exp(score * score / 2 - size) / (T(inverse_root_two_pi) * sum * sum);
@@ -55,9 +55,9 @@ HPCGSM_INLINE T score_slope(T odds, T score) {
 
 // d log(dz/du) / du
 template <class T>
-HPCGSM_INLINE T score_bend(T odds, T score, T slope) {
+HPCGSM_INLINE T dlog_jacobian_du_at(T odds, T score, T dz_du) {
     const T smaller = vector_exp(-std::fabs(odds));
-    return score * slope - std::copysign((1 - smaller) / (1 + smaller), odds);
+    return score * dz_du - std::copysign((1 - smaller) / (1 + smaller), odds);
 }
 
 HPCGSM_INLINE void scores_of_odds(const double* odds, Index count, double* scores) {

@@ -11,16 +11,16 @@ namespace hpcgsm {
 // Vertices are numbered as in the factor, except in the latents.
 struct SparseCovariance {
     SparseFactor factor;                // of K
-    std::vector<Place> latent_places;   // of each vertex
+    std::vector<Place> noise_columns;   // where each vertex is in a row of field noise
     std::vector<Place> corners;         // (sites, 3)
     BothPrecisions weights;             // (sites, 3): P
     std::vector<Compressed> operators;  // the derivative of K in each parameter but the ratio
-    Buffer log_scale_slopes;            // (slopes, sites): that of the logarithm of each row of P
+    Buffer log_scale_jacobian;          // (parameters, sites): that of the logarithm of each row of P
     double ratio;
 
     Index vertices = factor.order;
     Index sites = corners.size() / 3;
-    Index slopes = operators.size();
+    Index parameters = operators.size();
     double sd = std::sqrt(1 - ratio);  // of the nugget
 
     // A slot is a site's index times the number of lanes, plus a day's lane.

@@ -8,7 +8,7 @@
 namespace hpcgsm {
 namespace {
 
-constexpr Index most_rounds = 10;
+constexpr Index most_iterations = 10;
 constexpr double pi = 3.14159265358979323846;
 
 // Ties go to the earlier point. `points` is (count, 2), and `found` holds at most `wanted` on return.
@@ -62,7 +62,7 @@ SparseLayout::SparseLayout(const bool* is_censored, const bool* exceeds, Index d
             column_of_site[site] = count;
             count += exceeds[day * sites + site];
         }
-        noise_width = most_exceedances = std::max(most_exceedances, count);
+        nugget_width = most_exceedances = std::max(most_exceedances, count);
         std::vector<double> points;
         for (const Place site : site_order) {
             if (!exceeds[day * sites + site]) continue;
@@ -87,24 +87,24 @@ SparseLayout::SparseLayout(const bool* is_censored, const bool* exceeds, Index d
 double Correlogram::operator()(const double* first, const double* second) const {
     const double east = first[0] - second[0];
     const double north = first[1] - second[1];
-    const double along = stretch[0][0] * east + stretch[0][1] * north;
-    const double across = stretch[1][0] * east + stretch[1][1] * north;
-    const float place = std::sqrt(std::sqrt(static_cast<float>(along * along + across * across)));
-    if (!(place < table.size() - 1)) return table.back();
-    const Index cell = place;
-    return table[cell] + (place - cell) * (table[cell + 1] - table[cell]);
+    const double along = anisotropy_matrix[0][0] * east + anisotropy_matrix[0][1] * north;
+    const double across = anisotropy_matrix[1][0] * east + anisotropy_matrix[1][1] * north;
+    const float coordinate = std::sqrt(std::sqrt(static_cast<float>(along * along + across * across)));
+    if (!(coordinate < table.size() - 1)) return table.back();
+    const Index cell = coordinate;
+    return table[cell] + (coordinate - cell) * (table[cell + 1] - table[cell]);
 }
 
-Guide::Guide(const SparseLayout& layout, const SparseCovariance& covariance, const Correlogram& correlogram,
-             Index fewest_rounds, double tolerance)
+VecchiaPreconditioner::VecchiaPreconditioner(const SparseLayout& layout, const SparseCovariance& covariance,
+                                             const Correlogram& correlogram, Index fewest_iterations, double tolerance)
     : layout(layout), log_determinants(layout.days), diagonal(layout.exceedances()),
       weights(layout.neighbours.size()) {
     regress(correlogram, covariance.ratio);
-    if (layout.exceedances()) plan_rounds(covariance, fewest_rounds, tolerance);
+    if (layout.exceedances()) plan_iterations(covariance, fewest_iterations, tolerance);
 }
 
 // Row e of U is the last row of the inverse covariance of its neighbours and itself, over the root of its last entry.
-void Guide::regress(const Correlogram& correlogram, double ratio) {
+void VecchiaPreconditioner::regress(const Correlogram& correlogram, double ratio) {
     const Index width = layout.neighbour_count;
     Buffer matrix(padded(width + 1) * padded(width + 1));
     Buffer workspace(sweep_workspace(width + 1));
@@ -139,7 +139,7 @@ void Guide::regress(const Correlogram& correlogram, double ratio) {
 }
 
 // Power iterations find each day's largest eigenvalues: of Sigma, which magnifies the residual, and of B Sigma.
-void Guide::plan_rounds(const SparseCovariance& covariance, Index fewest, double tolerance) {
+void VecchiaPreconditioner::plan_iterations(const SparseCovariance& covariance, Index fewest, double tolerance) {
     constexpr float shift = 0.6f;  // below the bulk at 1, so that the top stands out
     constexpr double margin = 1.04;
     [[maybe_unused]] const FlushingToZero flushing;
@@ -147,7 +147,7 @@ void Guide::plan_rounds(const SparseCovariance& covariance, Index fewest, double
     SingleBuffer mesh(covariance.vertices * day_lanes);
     SingleBuffer vector(count, 1);
     SingleBuffer product(count);
-    SingleBuffer guided(count);
+    SingleBuffer preconditioned(count);
     const auto multiply = [&] {
         std::fill(mesh.begin(), mesh.end(), 0.0f);
         covariance.spread(layout.slots, vector.data(), mesh.data());
@@ -166,22 +166,22 @@ void Guide::plan_rounds(const SparseCovariance& covariance, Index fewest, double
     for (Index e = 0; e < count; ++e) vector[e] = std::sin(0.37 * layout.columns[e] * layout.columns[e] + 1);
     for (int done = 0; done < 10; ++done) {
         multiply();
-        apply(product.data(), guided.data());
-        for (Index e = 0; e < count; ++e) vector[e] = guided[e] - shift * vector[e];
+        apply(product.data(), preconditioned.data());
+        for (Index e = 0; e < count; ++e) vector[e] = preconditioned[e] - shift * vector[e];
         tops = normalise(layout, vector);
     }
     Index needed = fewest;
     for (Index day = 0; day < layout.days; ++day) {
         const double top = tops[day] = margin * std::max(1.0, shift + tops[day]);
         const double excess = std::sqrt(variances[day]) / (covariance.sd * tolerance);
-        const double rate = std::acosh((top + 1 / top) / (top - 1 / top));
-        while (needed < most_rounds && std::cosh(needed * rate) < excess) ++needed;
+        const double decay = std::acosh((top + 1 / top) / (top - 1 / top));
+        while (needed < most_iterations && std::cosh(needed * decay) < excess) ++needed;
     }
-    gains.assign(needed, std::vector<float>(layout.days));
-    for (Index round = 0; round < needed; ++round) {
-        const double node = std::cos(pi * (round + 0.5) / needed);
+    step_sizes.assign(needed, std::vector<float>(layout.days));
+    for (Index iteration = 0; iteration < needed; ++iteration) {
+        const double node = std::cos(pi * (iteration + 0.5) / needed);
         for (Index day = 0; day < layout.days; ++day) {
-            gains[round][day] = 2 / (tops[day] + 1 / tops[day] + node * (tops[day] - 1 / tops[day]));
+            step_sizes[iteration][day] = 2 / (tops[day] + 1 / tops[day] + node * (tops[day] - 1 / tops[day]));
         }
     }
 }

@@ -1,5 +1,5 @@
-// A sparse stand-in B = U' U for Sigma^-1, the inverse covariance of each day's exceedances, and the rounds that
-// refine a solve with it. It guides a change of variables, so its error costs speed and never bias.
+// A sparse stand-in B = U' U for Sigma^-1, the inverse covariance of each day's exceedances, and the iterations
+// that refine a solve with it. It only steers a change of variables, so its error costs speed and never bias.
 #pragma once
 
 #include "sparse/covariance.hpp"
@@ -15,7 +15,7 @@ struct SparseLayout {
     Index probe_width = field_width + sites;
     Index kept_field_width = 0;
     Index most_exceedances = 0;
-    Index noise_width = 0;
+    Index nugget_width = 0;
     Aligned<std::uint8_t> censored;  // by slot
     std::vector<double> coordinates;
     std::vector<Index> starts;  // of each day in the list
@@ -34,29 +34,29 @@ struct SparseLayout {
 // A correlation as a table in the square root of the distance, which is taken after a linear map of the lag.
 struct Correlogram {
     std::vector<double> table;  // from 0, a unit apart; the last entry holds beyond
-    double stretch[2][2];
+    double anisotropy_matrix[2][2];
 
     double operator()(const double* first, const double* second) const;
 };
 
-class Guide {
+class VecchiaPreconditioner {
   public:
     const SparseLayout& layout;
-    std::vector<double> log_determinants;  // of B, by day
-    std::vector<std::vector<float>> gains;  // by round and day
+    std::vector<double> log_determinants;        // of B, by day
+    std::vector<std::vector<float>> step_sizes;  // (iterations, days)
 
-    // U regresses each exceedance on its neighbours (Vecchia 1988). The rounds are Chebyshev's, and as many as bring
-    // the residual within `tolerance` of the nugget's standard deviation.
-    Guide(const SparseLayout& layout, const SparseCovariance& covariance, const Correlogram& correlogram,
-          Index fewest_rounds, double tolerance);
+    // U regresses each exceedance on its neighbours (Vecchia 1988). The iterations are Chebyshev's, and as many as
+    // bring the residual within `tolerance` of the nugget's standard deviation.
+    VecchiaPreconditioner(const SparseLayout& layout, const SparseCovariance& covariance,
+                          const Correlogram& correlogram, Index fewest_iterations, double tolerance);
 
-    Index rounds() const { return gains.size(); }
+    Index iterations() const { return step_sizes.size(); }
 
-    // result = U' noise
+    // result = U' normals
     template <class T>
-    HPCGSM_INLINE void colour(const T* noise, T* result) const {
+    HPCGSM_INLINE void colour(const T* normals, T* result) const {
         std::fill_n(result, layout.exceedances(), T{0});
-        for (Index e = 0; e < layout.exceedances(); ++e) add_row(e, noise[e], result);
+        for (Index e = 0; e < layout.exceedances(); ++e) add_row(e, normals[e], result);
     }
 
     // result = B vector
@@ -76,13 +76,13 @@ class Guide {
         }
     }
 
-    // result = the round's gain times B vector
+    // result = the iteration's step size times B vector
     template <class T>
-    HPCGSM_INLINE void correct(Index round, const T* vector, T* result) const {
+    HPCGSM_INLINE void correct(Index iteration, const T* vector, T* result) const {
         apply(vector, result);
         for (Index day = 0; day < layout.days; ++day) {
-            const T gain = gains[round][day];
-            for (Index e = layout.starts[day]; e < layout.starts[day + 1]; ++e) result[e] *= gain;
+            const T step_size = step_sizes[iteration][day];
+            for (Index e = layout.starts[day]; e < layout.starts[day + 1]; ++e) result[e] *= step_size;
         }
     }
 
@@ -100,7 +100,7 @@ class Guide {
     }
 
     void regress(const Correlogram& correlogram, double ratio);
-    void plan_rounds(const SparseCovariance& covariance, Index fewest, double tolerance);
+    void plan_iterations(const SparseCovariance& covariance, Index fewest, double tolerance);
 };
 
 }  // namespace hpcgsm

@@ -1,4 +1,5 @@
-// Up to sixteen days at one value of the parameters, for the sparse kernels. Bases and excesses are as in dense/tile.hpp.
+// Up to sixteen days at one value of the parameters, for the sparse kernels.
+// Bases and excesses are as in dense/tile.hpp.
 #pragma once
 
 #include "days/interface.hpp"
@@ -7,32 +8,32 @@
 
 namespace hpcgsm {
 
-// The guide, covariance and mixing must outlive the tile.
+// The preconditioner, covariance and mixing must outlive the tile.
 struct SparseTile {
-    const Guide& guide;
+    const VecchiaPreconditioner& preconditioner;
     const SparseLayout& layout;
     const SparseCovariance& covariance;
     const Mixing& mixing;
     Buffer base;
     Buffer levels;  // by exceedance
 
-    SparseTile(const Guide& guide, const SparseCovariance& covariance, const Mixing& mixing, const double* bases,
-               Rows<const double> excess)
-        : guide(guide), layout(guide.layout), covariance(covariance), mixing(mixing),
+    SparseTile(const VecchiaPreconditioner& preconditioner, const SparseCovariance& covariance,
+               const Mixing& mixing, const double* bases, Rows<const double> excess)
+        : preconditioner(preconditioner), layout(preconditioner.layout), covariance(covariance), mixing(mixing),
           base(bases, bases + layout.sites), levels(layout.exceedances()) {
         for (Index e = 0; e < layout.exceedances(); ++e) {
             levels[e] = base[layout.slots[e] / day_lanes] + excess[layout.slots[e] % day_lanes][layout.columns[e]];
         }
     }
 
-    Index slopes() const { return covariance.slopes; }
+    Index parameters() const { return covariance.parameters; }
 
     // From one row a day to one lane a day.
     template <class Source, class T>
     void to_mesh(Rows<const Source> rows, T* mesh) const {
         for (Index vertex = 0; vertex < covariance.vertices; ++vertex) {
-            const Place place = covariance.latent_places[vertex];
-            for (Index day = 0; day < layout.days; ++day) mesh[vertex * day_lanes + day] = rows[day][place];
+            const Place column = covariance.noise_columns[vertex];
+            for (Index day = 0; day < layout.days; ++day) mesh[vertex * day_lanes + day] = rows[day][column];
         }
     }
 
@@ -50,6 +51,6 @@ struct SparseTile {
 };
 
 void evaluate_days(const SparseTile& tile, const DensityInput& input, const DensityOutput& output);
-void travel_days(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output);
+void integrate_days(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output);
 
 }  // namespace hpcgsm

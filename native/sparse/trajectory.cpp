@@ -19,29 +19,29 @@ struct LaneSteps {
     float sine[day_lanes] = {};
 
     template <class T>
-    HPCGSM_INLINE void advance(Index lane, float force, T& place, T& rate) const {
-        const T kicked = rate + share[lane] * capped(size[lane] * force) - tangent[lane] * place;
-        place += sine[lane] * kicked;
-        rate = kicked - tangent[lane] * place;
+    HPCGSM_INLINE void advance(Index lane, float force, T& position, T& momentum) const {
+        const T kicked = momentum + share[lane] * capped(size[lane] * force) - tangent[lane] * position;
+        position += sine[lane] * kicked;
+        momentum = kicked - tangent[lane] * position;
     }
 };
 
-class Trajectory {
+class Integrator {
   public:
-    Trajectory(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output)
+    Integrator(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output)
         : tile(tile), layout(tile.layout), mixing(tile.mixing), input(input), output(output), pass(tile) {
         const auto momentum_from = [&](Index column) {
             return Rows<const float>{input.momentum.data + column, input.momentum.width};
         };
-        tile.to_mesh(input.white, pass.white.data());
-        tile.to_mesh(input.momentum, white_rate.data());
-        tile.to_list(input.noise, pass.noise.data());
-        tile.to_list(momentum_from(layout.field_width), noise_rate.data());
-        tile.to_effects(input.latent, latent.data());
-        tile.to_effects(momentum_from(layout.field_width + layout.noise_width), latent_rate.data());
+        tile.to_mesh(input.field_noise, pass.field_noise.data());
+        tile.to_mesh(input.momentum, field_momentum.data());
+        tile.to_list(input.nugget_noise, pass.nugget_noise.data());
+        tile.to_list(momentum_from(layout.field_width), nugget_momentum.data());
+        tile.to_effects(input.mixing_latents, mixing_latents.data());
+        tile.to_effects(momentum_from(layout.field_width + layout.nugget_width), mixing_momentum.data());
     }
 
-    HPCGSM_INLINE void travel() {
+    HPCGSM_INLINE void integrate() {
         const Index most = std::max<Index>(*std::max_element(input.steps, input.steps + layout.days), 1);
         for (Index done = 0; done <= most; ++done) {
             find_forces();
@@ -53,32 +53,33 @@ class Trajectory {
         for (Index day = 0; day < layout.days; ++day) {
             Rotation whole = {1, 0};
             for (Index done = 0; done < steps_of(day); ++done) whole = whole.then(Rotation::of_step(input.step[day]));
-            const float* old_rate = input.momentum[day] + layout.field_width;
-            float* rate = output.momentum[day] + layout.field_width;
-            for (Index j = 0; j < layout.noise_width; ++j) {  // those past the day's exceedances keep this
-                output.noise[day][j] = whole.cosine * input.noise[day][j] + whole.sine * old_rate[j];
-                rate[j] = whole.cosine * old_rate[j] - whole.sine * input.noise[day][j];
+            const float* old_momentum = input.momentum[day] + layout.field_width;
+            float* momentum = output.momentum[day] + layout.field_width;
+            for (Index j = 0; j < layout.nugget_width; ++j) {  // those past the day's exceedances keep this
+                output.nugget_noise[day][j] = whole.cosine * input.nugget_noise[day][j] + whole.sine * old_momentum[j];
+                momentum[j] = whole.cosine * old_momentum[j] - whole.sine * input.nugget_noise[day][j];
             }
             for (Index e = layout.starts[day]; e < layout.starts[day + 1]; ++e) {
-                output.noise[day][layout.columns[e]] = pass.noise[e];
-                rate[layout.columns[e]] = noise_rate[e];
+                output.nugget_noise[day][layout.columns[e]] = pass.nugget_noise[e];
+                momentum[layout.columns[e]] = nugget_momentum[e];
             }
             for (Index k = 0; k < mixing.effects; ++k) {
-                output.latent[day][k] = latent[k * day_lanes + day];
-                rate[layout.noise_width + k] = latent_rate[k * day_lanes + day];
+                output.mixing_latents[day][k] = mixing_latents[k * day_lanes + day];
+                momentum[layout.nugget_width + k] = mixing_momentum[k * day_lanes + day];
             }
         }
         for (Index vertex = 0; vertex < layout.field_width; ++vertex) {
-            const Place place = tile.covariance.latent_places[vertex];
+            const Place column = tile.covariance.noise_columns[vertex];
             for (Index day = 0; day < layout.days; ++day) {
-                output.white[day][place] = pass.white[vertex * day_lanes + day];
-                output.momentum[day][place] = white_rate[vertex * day_lanes + day];
+                output.field_noise[day][column] = pass.field_noise[vertex * day_lanes + day];
+                output.momentum[day][column] = field_momentum[vertex * day_lanes + day];
             }
         }
         for (Index day = 0; day < layout.days; ++day) {
-            output.energy_change[day] = gain(input.white, output.white, day) + gain(input.noise, output.noise, day) +
-                                        gain(input.latent, output.latent, day) +
-                                        gain(input.momentum, output.momentum, day);
+            output.energy_change[day] = energy_change_of(input.field_noise, output.field_noise, day) +
+                                        energy_change_of(input.nugget_noise, output.nugget_noise, day) +
+                                        energy_change_of(input.mixing_latents, output.mixing_latents, day) +
+                                        energy_change_of(input.momentum, output.momentum, day);
         }
     }
 
@@ -89,16 +90,16 @@ class Trajectory {
     const TrajectoryInput& input;
     const TrajectoryOutput& output;
     SparsePass<float> pass;
-    SingleBuffer white_rate = SingleBuffer(pass.mesh_length);
-    SingleBuffer noise_rate = SingleBuffer(pass.listed);
-    Buffer latent = Buffer(mixing.effects * day_lanes);
-    Buffer latent_rate = Buffer(latent.size());
-    SingleBuffer effect_slope = SingleBuffer(latent.size());
+    SingleBuffer field_momentum = SingleBuffer(pass.mesh_length);
+    SingleBuffer nugget_momentum = SingleBuffer(pass.listed);
+    Buffer mixing_latents = Buffer(mixing.effects * day_lanes);
+    Buffer mixing_momentum = Buffer(mixing_latents.size());
+    SingleBuffer effect_slope = SingleBuffer(mixing_latents.size());
 
     Index steps_of(Index day) const { return std::max<Index>(input.steps[day], 1); }
 
     template <class T>
-    static double gain(Rows<const T> before, Rows<T> after, Index day) {
+    static double energy_change_of(Rows<const T> before, Rows<T> after, Index day) {
         double sum = 0;
         for (Index i = 0; i < before.width; ++i) {
             sum += (double{after[day][i]} - before[day][i]) * (double{after[day][i]} + before[day][i]);
@@ -108,9 +109,9 @@ class Trajectory {
 
     HPCGSM_INLINE void find_forces() {
         const Index scales = mixing.scales * day_lanes;
-        mixing.scale_curve.evaluate(latent.data(), scales, pass.effect.data(), effect_slope.data());
+        mixing.scale_curve.evaluate(mixing_latents.data(), scales, pass.effect.data(), effect_slope.data());
         if (mixing.location_curve) {
-            mixing.location_curve->evaluate(latent.data() + scales, day_lanes, pass.effect.data() + scales,
+            mixing.location_curve->evaluate(mixing_latents.data() + scales, day_lanes, pass.effect.data() + scales,
                                             effect_slope.data() + scales);
         }
         pass.condition();
@@ -119,13 +120,13 @@ class Trajectory {
             const Index count = pass.score_band(first);
             const Index length = count * day_lanes;
             const float* t = pass.gap.data();
-            float pull[pass.band_slots];
-            convert(layout.censored.data() + first * day_lanes, length, pull);
+            float censored_gradient[pass.band_slots];
+            convert(layout.censored.data() + first * day_lanes, length, censored_gradient);
 #pragma omp simd
-            for (Index i = 0; i < length; ++i) pull[i] *= rough_log_cdf_slope(t[i]) * inverse_sd;
-            pass.pull_band(first, count, pull);
+            for (Index i = 0; i < length; ++i) censored_gradient[i] *= rough_log_cdf_slope(t[i]) * inverse_sd;
+            pass.pullback_band(first, count, censored_gradient);
         }
-        pass.go_back(pass.shift.data(), pass.misfit.data(), pass.guided.data(), 1);
+        pass.go_back(pass.shift.data(), pass.misfit.data(), pass.preconditioned.data(), 1);
     }
 
     template <class StepOf>
@@ -144,34 +145,35 @@ class Trajectory {
     HPCGSM_INLINE void advance(Index done) {
         const LaneSteps of_field = lane_steps(done, [&](Index day) { return input.step[day]; });
         for (Index first = 0; first < pass.mesh_length; first += day_lanes) {
-            const float* force = pass.d_white.data() + first;
+            const float* force = pass.d_field_noise.data() + first;
             const float* shift = pass.shift.data() + first;
-            float* place = pass.white.data() + first;
-            float* rate = white_rate.data() + first;
+            float* position = pass.field_noise.data() + first;
+            float* momentum = field_momentum.data() + first;
 #pragma omp simd
-            for (Index d = 0; d < day_lanes; ++d) of_field.advance(d, force[d] - shift[d], place[d], rate[d]);
+            for (Index d = 0; d < day_lanes; ++d) of_field.advance(d, force[d] - shift[d], position[d], momentum[d]);
         }
         for (Index e = 0; e < pass.listed; ++e) {
-            of_field.advance(layout.slots[e] % day_lanes, pass.d_noise[e], pass.noise[e], noise_rate[e]);
+            const Index lane = layout.slots[e] % day_lanes;
+            of_field.advance(lane, pass.d_nugget_noise[e], pass.nugget_noise[e], nugget_momentum[e]);
         }
         for (Index k = 0; k < mixing.effects; ++k) {
-            const LaneSteps own = lane_steps(done, [&](Index day) { return input.latent_step[day][k]; });
+            const LaneSteps own = lane_steps(done, [&](Index day) { return input.mixing_step[day][k]; });
             for (Index i = k * day_lanes; i < (k + 1) * day_lanes; ++i) {
-                own.advance(i % day_lanes, pass.d_effect[i] * effect_slope[i], latent[i], latent_rate[i]);
+                own.advance(i % day_lanes, pass.d_effect[i] * effect_slope[i], mixing_latents[i], mixing_momentum[i]);
             }
         }
     }
 };
 
-HPCGSM_INLINE void travel(Trajectory& trajectory) { trajectory.travel(); }
+HPCGSM_INLINE void integrate(Integrator& integrator) { integrator.integrate(); }
 
 }  // namespace
 
-void travel_days(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output) {
+void integrate_days(const SparseTile& tile, const TrajectoryInput& input, const TrajectoryOutput& output) {
     [[maybe_unused]] const FlushingToZero flushing;
-    Trajectory trajectory(tile, input, output);
-    vectorised<travel>(trajectory);
-    trajectory.write();
+    Integrator integrator(tile, input, output);
+    vectorised<integrate>(integrator);
+    integrator.write();
 }
 
 }  // namespace hpcgsm
