@@ -1,4 +1,5 @@
 from enum import Enum
+from typing import final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,12 @@ def use_instruction_set(name: str, /) -> None: ...
 def time_peak(repeats: int, /) -> tuple[float, float]:
     """The seconds and the flops of single-precision multiply-adds that load nothing."""
 
-def refresh_momentum(momentum: Singles, kept: float, seed: NDArray[np.uint64], /) -> None: ...
+def refreshed_momentum(momentum: Singles, kept: float, seed: NDArray[np.uint64], /) -> Singles:
+    """Returns kept * momentum + sqrt(1 - kept^2) * noise as a new array, where the noise is standard normal.
+
+    The momentum may have any shape and strides. The seed is (NOISE_SEED_WORDS,).
+    """
+
 def log_normal_cdf(t: ArrayLike, /) -> tuple[Array, Array]: ...
 def score_of_odds(odds: ArrayLike, /) -> Array: ...
 def normal_probabilities(
@@ -84,11 +90,69 @@ class Mixing:
 class DenseMixing:
     def __init__(self, mixing: Mixing, /) -> None: ...
 
+@final
+class Density:
+    """The days' log-likelihood and its gradient. The arrays can be written to, and reading one copies nothing."""
+
+    @property
+    def value(self) -> Array:
+        """The log-likelihood on the scale of X, (days,)."""
+    @property
+    def field(self) -> Singles:
+        """The unconditional field, which `integrate` takes back. It is (days, sites), or (days, 0) if not needed."""
+    @property
+    def d_base(self) -> Singles:
+        """The gradient in each site's base, (days, sites)."""
+    @property
+    def d_excess(self) -> Array:
+        """The gradient in the excesses, (days, most exceedances). It is 0 past a day's own."""
+    @property
+    def d_power(self) -> Singles:
+        """The gradient in each site's power, (days, sites). It is (days, 0) if the mixing has no powers."""
+    @property
+    def d_effects(self) -> Array:
+        """The gradient in the effects by each layer of weights, (days, layers, effects). Layer 0 is the true one."""
+    @property
+    def d_covariance(self) -> Array:
+        """The gradient in the covariance's parameters other than the ratio, (days, parameters)."""
+    @property
+    def d_log_ratio(self) -> Array:
+        """The derivative in the logarithm of the ratio, (days,)."""
+    @property
+    def d_beta(self) -> Array:
+        """The derivative in beta, (days,)."""
+
+@final
+class TrajectoryEnd:
+    """Where the days' trajectories end. Each array but the last has the shape of the argument with its name."""
+
+    @property
+    def field_noise(self) -> Array:
+        """The latents w behind the unconditional field."""
+    @property
+    def nugget_noise(self) -> Array:
+        """The latents eta behind that field's nugget at the exceedances."""
+    @property
+    def mixing_latents(self) -> Array:
+        """The latents xi behind the effects."""
+    @property
+    def momentum(self) -> Singles:
+        """The momenta of those three, side by side."""
+    @property
+    def energy_change(self) -> Array:
+        """The change in the prior's and the momentum's energy, (days,). It leaves out the likelihood."""
+
 class DayKernels:
+    """The methods that dense and sparse tiles share. It is a class only for type checkers."""
+
     def evaluate(
         self, field_noise: Array, nugget_noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
-    ) -> tuple[Array, Singles, Singles, Array, Singles, Array, Array]:
-        """The value, the field, then the derivatives in the base, excesses, powers, effects and parameters."""
+    ) -> Density:
+        """Finds each day's log-likelihood and its gradient. native/days/interface.hpp gives the shapes.
+
+        A probe is two arrays of standard normals. With one, the gradient is replaced by a random vector whose expected
+        outer product is the day's Gauss-Newton matrix.
+        """
     def integrate(
         self,
         field_noise: Array,
@@ -101,8 +165,8 @@ class DayKernels:
         mixing_step: Array,
         reach: float,
         /,
-    ) -> tuple[Array, Array, Array, Singles, Array]:
-        """The new latents and momentum, then the change in the energy of the prior and the momentum."""
+    ) -> TrajectoryEnd:
+        """Follows each day's Hamiltonian trajectory. native/days/interface.hpp gives the shapes."""
 
 class DenseTile(DayKernels):
     def __init__(
@@ -133,7 +197,6 @@ class SparseLayout:
     ) -> None: ...
 
 class VecchiaPreconditioner:
-    iterations: int
     def __init__(
         self,
         layout: SparseLayout,
@@ -144,6 +207,12 @@ class VecchiaPreconditioner:
         tolerance: float,
         /,
     ) -> None: ...
+    @property
+    def iterations(self) -> int:
+        """The number of Chebyshev iterations in a solve. It is 0 if no day has an exceedance."""
+    @property
+    def step_sizes(self) -> Singles:
+        """The factor on each iteration's preconditioned residual, (iterations, days). It cannot be written to."""
 
 class SparseTile(DayKernels):
     def __init__(

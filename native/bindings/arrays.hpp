@@ -57,13 +57,10 @@ Rows<const T> rows_of(const Contiguous<T>& array, Index days, Index width, const
     return {array.data(), width};
 }
 
-// Appends a new array to the results.
+// Each row holds all the axes but the first.
 template <class T>
-Rows<T> new_rows(py::list& results, Index days, std::vector<Index> shape) {
-    const Index width = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
-    shape.insert(shape.begin(), days);
-    Contiguous<T> array(shape);
-    results.append(array);
+Rows<T> writable_rows(Contiguous<T>& array) {
+    const Index width = std::accumulate(array.shape() + 1, array.shape() + array.ndim(), Index{1}, std::multiplies<>());
     return {array.mutable_data(), width};
 }
 

@@ -1,30 +1,12 @@
-// Python bindings of the mixing, the momenta's noise, and the dense tile with its parts. They check and copy arrays.
+// Python bindings of what dense and sparse tiles share: the mixing, the replies, and the refreshment of momenta.
 #include "bindings/days.hpp"
 
 #include "bindings/module.hpp"
-#include "dense/tile.hpp"
+#include "days/mixing.hpp"
 #include "simd/random.hpp"
 
 namespace hpcgsm {
 namespace {
-
-DenseLayout make_layout(const Contiguous<bool>& censored, const Contiguous<bool>& exceeds, bool has_field) {
-    const Index days = censored.shape(0);
-    const Index sites = std::min<Index>(censored.shape(1), most_dense_sites);
-    require_shape(censored, {days, sites}, "censored");
-    require_shape(exceeds, {days, sites}, "exceeds");
-    if (!has_field && std::count(censored.data(), censored.data() + censored.size(), true)) {
-        throw py::value_error("censored values need a field");
-    }
-    return DenseLayout(censored.data(), exceeds.data(), days, sites, has_field);
-}
-
-DenseCovariance make_covariance(const Doubles& roots, double ratio) {
-    const Index layers = std::max<Index>(roots.shape(0), 1);
-    const Index sites = roots.shape(1);
-    require_shape(roots, {layers, sites, sites}, "roots");
-    return DenseCovariance(roots.data(), layers - 1, sites, ratio);
-}
 
 Doubles curve_nodes() {
     Doubles nodes(Curve::nodes);
@@ -49,33 +31,49 @@ Mixing make_mixing(Index scales, const Contiguous<Index>& starts, const Contiguo
                   location ? std::optional(make_curve(*location)) : std::nullopt);
 }
 
-DenseTile make_tile(const DenseLayout& layout, const DenseCovariance& covariance, const DenseMixing& mixing,
-                    const Doubles& base, const Doubles& excess) {
-    for (const Index sites : {layout.sites, covariance.sites, mixing.sites}) require_shape(base, {sites}, "base");
-    require_shape(excess, {layout.days, layout.most_exceedances}, "excess");
-    py::gil_scoped_release release;
-    return DenseTile(layout, covariance, mixing, base.data(), excess.data());
-}
-
-void refresh_momentum(py::array_t<float, py::array::c_style> momentum, float kept,
-                      const Contiguous<std::uint64_t>& seed) {
+// A contiguous array counts as one long row, and some columns of a matrix are read where they lie. Any other view is
+// copied first.
+Singles refreshed_momentum(const py::array_t<float, 0>& momentum, float kept, const Contiguous<std::uint64_t>& seed) {
     require_shape(seed, {noise_seed_words}, "seed");
-    vectorised<mix_in_normals>(momentum.mutable_data(), momentum.size(), kept, seed.data());
+    constexpr Index bytes = sizeof(float);
+    const Index count = momentum.size();
+    Singles result(std::vector<Index>(momentum.shape(), momentum.shape() + momentum.ndim()));
+    const auto refresh = [&](Rows<const float> rows, Index columns) {
+        vectorised<mix_in_normals>(rows, columns, count, kept, seed.data(), result.mutable_data());
+    };
+    if (momentum.flags() & py::array::c_style) {
+        refresh({momentum.data(), count}, count);
+    } else if (momentum.ndim() == 2 && momentum.strides(1) == bytes && momentum.strides(0) % bytes == 0) {
+        refresh({momentum.data(), momentum.strides(0) / bytes}, momentum.shape(1));
+    } else {
+        const Singles copy(momentum);
+        refresh({copy.data(), count}, count);
+    }
+    return result;
 }
 
 }  // namespace
 
 void bind_days(py::module_& module) {
-    module.def("refresh_momentum", &refresh_momentum, py::arg().noconvert(), py::arg(), py::arg());
+    module.def("refreshed_momentum", &refreshed_momentum, py::arg().noconvert(), py::arg(), py::arg());
     module.attr("NOISE_SEED_WORDS") = noise_seed_words;
-    py::class_<DenseLayout>(module, "DenseLayout").def(py::init(&make_layout));
-    py::class_<DenseCovariance>(module, "DenseCovariance").def(py::init(&make_covariance));
     py::class_<Mixing>(module, "Mixing").def(py::init(&make_mixing)).def_static("nodes", &curve_nodes);
-    py::class_<DenseMixing>(module, "DenseMixing").def(py::init<Mixing>());
-    py::class_<DenseTile>(module, "DenseTile")
-        .def(py::init(&make_tile), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
-        .def("evaluate", &evaluate_arrays<DenseTile>)
-        .def("integrate", &integrate_arrays<DenseTile>);
+    py::class_<Density>(module, "Density")
+        .def_readonly("value", &Density::value)
+        .def_readonly("field", &Density::field)
+        .def_readonly("d_base", &Density::d_base)
+        .def_readonly("d_excess", &Density::d_excess)
+        .def_readonly("d_power", &Density::d_power)
+        .def_readonly("d_effects", &Density::d_effects)
+        .def_readonly("d_covariance", &Density::d_covariance)
+        .def_readonly("d_log_ratio", &Density::d_log_ratio)
+        .def_readonly("d_beta", &Density::d_beta);
+    py::class_<TrajectoryEnd>(module, "TrajectoryEnd")
+        .def_readonly("field_noise", &TrajectoryEnd::field_noise)
+        .def_readonly("nugget_noise", &TrajectoryEnd::nugget_noise)
+        .def_readonly("mixing_latents", &TrajectoryEnd::mixing_latents)
+        .def_readonly("momentum", &TrajectoryEnd::momentum)
+        .def_readonly("energy_change", &TrajectoryEnd::energy_change);
 }
 
 }  // namespace hpcgsm

@@ -46,6 +46,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("time_peak", &hpcgsm::time_peak);
     hpcgsm::bind_laws(module);
     hpcgsm::bind_days(module);
+    hpcgsm::bind_dense(module);
     hpcgsm::bind_sparse(module);
     hpcgsm::bind_estimators(module);
 }

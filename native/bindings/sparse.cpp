@@ -99,6 +99,15 @@ VecchiaPreconditioner make_preconditioner(const SparseLayout& layout, const Spar
     return VecchiaPreconditioner(layout, covariance, correlogram, fewest_iterations, tolerance);
 }
 
+// It is a copy, so writing to it is refused: that would change nothing.
+Singles step_sizes_array(const VecchiaPreconditioner& preconditioner) {
+    Singles result({preconditioner.iterations(), preconditioner.layout.days});
+    float* end = result.mutable_data();
+    for (const auto& by_day : preconditioner.step_sizes) end = std::copy(by_day.begin(), by_day.end(), end);
+    result.attr("flags").attr("writeable") = false;
+    return result;
+}
+
 SparseTile make_tile(const VecchiaPreconditioner& preconditioner, const SparseCovariance& covariance,
                      const Mixing& mixing, const Doubles& base, const Doubles& excess) {
     const SparseLayout& layout = preconditioner.layout;
@@ -117,7 +126,8 @@ void bind_sparse(py::module_& module) {
     py::class_<SparseLayout>(module, "SparseLayout").def(py::init(&make_layout));
     py::class_<VecchiaPreconditioner>(module, "VecchiaPreconditioner")
         .def(py::init(&make_preconditioner), py::keep_alive<1, 2>())
-        .def_property_readonly("iterations", &VecchiaPreconditioner::iterations);
+        .def_property_readonly("iterations", &VecchiaPreconditioner::iterations)
+        .def_property_readonly("step_sizes", &step_sizes_array);
     py::class_<SparseTile>(module, "SparseTile")
         .def(py::init(&make_tile), py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
         .def("evaluate", &evaluate_arrays<SparseTile>)

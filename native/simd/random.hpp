@@ -34,14 +34,18 @@ class Bits {
     HPCGSM_INLINE static std::uint64_t turn(std::uint64_t word, int by) { return word << by | word >> (64 - by); }
 };
 
-// momentum = kept * momentum + sqrt(1 - kept^2) * noise
-HPCGSM_INLINE void mix_in_normals(float* momentum, Index count, float kept, const std::uint64_t* seed) {
+// Sets result = kept * momentum + sqrt(1 - kept^2) * noise, which is generalised HMC's partial refreshment (Horowitz
+// 1991). The momentum has `count` entries, in rows of `columns` that may lie apart. The result is contiguous.
+HPCGSM_INLINE void mix_in_normals(Rows<const float> momentum, Index columns, Index count, float kept,
+                                  const std::uint64_t* seed, float* result) {
     constexpr float sine_series[] = {-1.f / 39916800, 1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1.f};
     constexpr float cosine_series[] = {-1.f / 87178291200, 1.f / 479001600, -1.f / 3628800, 1.f / 40320,
                                        -1.f / 720,         1.f / 24,        -1.f / 2,       1.f};
     constexpr Index pairs = 16 * lanes;
     const float fresh = std::sqrt(1 - kept * kept);
     Bits bits(seed);
+    Index row = 0;
+    Index column = 0;
     for (Index first = 0; first < count; first += 2 * pairs) {
         std::uint64_t words[pairs];
         for (Index i = 0; i < pairs; i += lanes) bits.next(words + i);
@@ -61,8 +65,20 @@ HPCGSM_INLINE void mix_in_normals(float* momentum, Index count, float kept, cons
             normals[i] *= cosine * cosine - sine * sine;
         }
         const Index length = std::min(2 * pairs, count - first);
+        for (Index done = 0; done < length;) {
+            const Index run = std::min(length - done, columns - column);
+            const float* old = momentum[row] + column;
+            const float* noise = normals + done;
+            float* mixed = result + first + done;
 #pragma omp simd
-        for (Index i = 0; i < length; ++i) momentum[first + i] = kept * momentum[first + i] + fresh * normals[i];
+            for (Index i = 0; i < run; ++i) mixed[i] = kept * old[i] + fresh * noise[i];
+            done += run;
+            column += run;
+            if (column == columns) {
+                column = 0;
+                ++row;
+            }
+        }
     }
 }
 
