@@ -3,33 +3,9 @@
 #pragma once
 
 #include "sparse/covariance.hpp"
+#include "sparse/layout.hpp"
 
 namespace hpcgsm {
-
-// Which sites are censored and which exceed, on up to sixteen days. The exceedances of all the days form one list.
-struct SparseLayout {
-    Index days;
-    Index sites;
-    Index neighbour_count;
-    Index field_width;  // the vertices
-    Index probe_width = field_width + sites;
-    Index kept_field_width = 0;
-    Index most_exceedances = 0;
-    Index nugget_width = 0;
-    Aligned<std::uint8_t> censored;  // by slot
-    std::vector<double> coordinates;
-    std::vector<Index> starts;  // of each day in the list
-    // By exceedance.
-    std::vector<Place> slots;
-    std::vector<Place> columns;     // its place among its day's, in order of site
-    std::vector<Place> neighbours;  // the nearest of its day's that are earlier in the list; itself fills the rest
-
-    // Each day lists its exceedances in the order of `site_order`.
-    SparseLayout(const bool* is_censored, const bool* exceeds, Index days, const double* coordinates,
-                 const std::vector<Place>& site_order, Index vertices, Index neighbour_count);
-
-    Index exceedances() const { return slots.size(); }
-};
 
 // A correlation as a table in the square root of the distance, which is taken after a linear map of the lag.
 struct Correlogram {
