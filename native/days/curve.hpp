@@ -1,4 +1,5 @@
-// A smooth function of a standard normal variable, as cubic pieces in single precision. For forces only.
+// A cubic Hermite spline in single precision stands in for a smooth function of a standard normal variable. It is for
+// forces only. It is built from values and slopes of shape (nodes), and is evaluated on arrays of shape (count).
 #pragma once
 
 #include <algorithm>

@@ -1,4 +1,12 @@
-// What the day kernels take and give, with one row a day. docs/sampler.md has the names.
+// What the dense and sparse kernels take and give. Every array has one row a day, and docs/sampler.md has the symbols.
+//
+// The tile's layout sets the widths:
+//
+//                      dense                            sparse
+//     field width      sites, or 0 with no field        vertices
+//     nugget width     most exceedances, or 0 as well   most exceedances
+//     kept width       the field width                  0
+//     probe width      sites                            vertices + sites
 #pragma once
 
 #include "simd/buffers.hpp"
@@ -6,42 +14,44 @@
 namespace hpcgsm {
 
 struct DensityInput {
-    Rows<const double> field_noise;   // w
-    Rows<const double> nugget_noise;  // eta, by exceedance
-    Rows<const double> effect;
-    // For a curvature probe, and otherwise null: standard normals like w, and by site.
-    Rows<const double> probe_field_noise;
-    Rows<const double> probe_site_noise;
+    Rows<const double> field_noise;   // (days, field width): w
+    Rows<const double> nugget_noise;  // (days, nugget width): eta, by exceedance
+    Rows<const double> effects;       // (days, effects): the scales, and then any location
+    // A curvature probe gives these standard normals. Otherwise they are null.
+    Rows<const double> probe_field_noise;  // (days, probe width)
+    Rows<const double> probe_site_noise;   // (days, sites)
 };
 
+// A name that begins with d_ is the gradient of the value in the rest of that name.
 struct DensityOutput {
-    double* value;
-    Rows<float> field;  // f0, by site, for a trajectory that starts here
-    Rows<float> d_base;
-    Rows<double> d_excess;
-    Rows<float> d_power;        // by site, where the mixing has powers
-    Rows<double> d_effect;      // (layers of weights, effects): each layer times the derivative in V; then that in S
-    Rows<double> d_parameters;  // the covariance's parameters, log ratio, then beta
+    double* value;              // (days)
+    Rows<float> field;          // (days, kept width): f0, for a trajectory that starts here
+    Rows<float> d_base;         // (days, sites)
+    Rows<double> d_excess;      // (days, most exceedances)
+    Rows<float> d_power;        // (days, sites), or (days, 0) if the mixing has no powers
+    Rows<double> d_effects;     // (days, layers, effects): each layer times the derivative in V; then that in S
+    Rows<double> d_parameters;  // (days, parameters + 2): the covariance's parameters, log ratio, then beta
 };
 
 struct TrajectoryInput {
-    Rows<const double> field_noise;
-    Rows<const float> field;
-    Rows<const double> nugget_noise;
-    Rows<const double> mixing_latents;
-    Rows<const float> momentum;  // of w, eta and the mixture's latents, in that order
-    const Index* steps;
-    const double* step;
-    Rows<const double> mixing_step;
-    float reach;  // censored sites whose t is above it exert no force
+    Rows<const double> field_noise;     // (days, field width): w
+    Rows<const float> field;            // (days, kept width): f0, from the density at these latents
+    Rows<const double> nugget_noise;    // (days, nugget width): eta
+    Rows<const double> mixing_latents;  // (days, effects): xi
+    Rows<const float> momentum;         // (days, field width + nugget width + effects): of w, eta and xi
+    const Index* steps;                 // (days): how many
+    const double* step;                 // (days): their size for w and eta
+    Rows<const double> mixing_step;     // (days, effects): their size for xi
+    float reach;                        // with dense algebra, censored sites whose t is above it exert no force
 };
 
+// The first four have the shapes of the input's.
 struct TrajectoryOutput {
     Rows<double> field_noise;
     Rows<double> nugget_noise;
     Rows<double> mixing_latents;
     Rows<float> momentum;
-    double* energy_change;  // of the prior and the momentum
+    double* energy_change;  // (days): of the prior and the momentum
 };
 
 // The prior's own flow, which turns by 2 atan(step / 2).

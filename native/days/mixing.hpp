@@ -1,9 +1,11 @@
-// From a value x of X to its Gaussian score z, given a day's effects, at one value of the parameters.
+// The mixing maps a value x of X to its Gaussian score z, given a day's effects, at one value of the parameters.
 //
 // The scale effects e blend into V = weights' e, which is 1 if there are none. A location S follows them, or is 0.
 //
 //     linear:    z = (x - S) / R,   R = (1 + beta log V)^(1 / beta), which is V at beta = 0
 //     by odds:   z has log-odds x - power log V, with one power a site
+//
+// The weights are a sparse matrix of (scales, sites). The levels, V and every array of `Scores` have one entry a value.
 #pragma once
 
 #include <cmath>

@@ -1,5 +1,6 @@
-// What conditioning on a day's exceedances E needs of the covariance: the inverse and determinant of
-// Sigma = G[E, E] + diag(nugget[E]). Days with the same E share them.
+// Conditioning on a day's exceedances E needs the inverse and the determinant of Sigma = G[E, E] + diag(nugget[E]),
+// which is (|E|, |E|). They come from the sweep operator, or from a Schur complement in the inverse of the whole
+// covariance. Days with the same E share them.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,6 @@
-// The dense covariance of Z at one value of the parameters: G = root root' for the smooth field, and each site's
-// nugget, which makes its variance one. The root is symmetric.
+// This is the dense covariance of Z at one value of the parameters. The smooth field has G = root root', where the root
+// is symmetric, and each site's nugget makes its variance one. Matrices are (sites, sites) and vectors are (sites),
+// with each row padded to `stride`.
 #pragma once
 
 #include <memory>

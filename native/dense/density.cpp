@@ -1,4 +1,6 @@
-// The days' log-likelihood by dense algebra, and its derivatives in all that depends on the parameters.
+// This kernel finds the days' censored Gaussian log-likelihood by dense algebra. It conditions the field on the
+// exceedances by kriging, and finds the gradient in all that depends on the parameters by reverse-mode differentiation.
+// docs/sampler.md derives it under "One day's likelihood".
 //
 // With z the Gaussian scores, f0 = root w an unconditional field, eta standard normal noise on
 // the exceedances E, sigma the nugget's standard deviation and C the censored sites:
@@ -8,6 +10,9 @@
 //
 // The value is exact, and the derivatives are in single precision. Products that every day takes with the same
 // matrix are made for a batch of days at once.
+//
+// On one day w, f0, f, z and t are (sites), eta and alpha are (|E|), G and the root are (sites, sites), and Sigma is
+// (|E|, |E|). days/interface.hpp gives the shapes of the input and the output.
 #include <utility>
 
 #include "dense/tile.hpp"
@@ -28,7 +33,7 @@ class Evaluator {
             const Index count = std::min(batch, tile.layout.days - first);
             if (has_field) multiply(input.field_noise.from(first), count, covariance.root, free_fields.write());
             if (is_probe) multiply(input.probe_field_noise.from(first), count, covariance.root, probe_fields.write());
-            if (mixing.scales) multiply(input.effect.from(first), count, mixing.weights, sums.write());
+            if (mixing.scales) multiply(input.effects.from(first), count, mixing.weights, sums.write());
             for (Index row = 0; row < count; ++row) evaluate(first + row, row);
             through_weights(first, count);
             for (Index parameter = 0; has_field && parameter < covariance.parameters; ++parameter) {
@@ -79,7 +84,7 @@ class Evaluator {
     HPCGSM_INLINE void evaluate(Index index, Index row) {
         const DenseDay day = tile.day(index);
         const Index order = day.block.order;
-        tile.score(day, input.effect[index], sums[row], at_sites, above);
+        tile.score(day, input.effects[index], sums[row], at_sites, above);
         double value = 0;
         if (has_field) {
             convert(free_fields[row], covariance.sites, output.field[index]);
@@ -243,8 +248,10 @@ class Evaluator {
 #pragma omp simd reduction(+ : d_beta)
         for (Index i = 0; i < length; ++i) d_beta += in_sum[i] * in_beta[i];
         output.d_parameters[index][covariance.parameters + 1] = d_beta;
-        std::fill_n(output.d_effect[index], output.d_effect.width, 0.0);
-        if (mixing.has_location()) output.d_effect[index][mixing.scales] = -total(d_base.data(), whole_vectors(stride));
+        std::fill_n(output.d_effects[index], output.d_effects.width, 0.0);
+        if (mixing.has_location()) {
+            output.d_effects[index][mixing.scales] = -total(d_base.data(), whole_vectors(stride));
+        }
         const float* in_base = d_base.data();
         const double* log_sum = at_sites.log_sum.data();
         float* d_power = output.d_power[index];
@@ -277,7 +284,7 @@ class Evaluator {
         for (Index row = 0; row < count; ++row) {
             for (Index layer = 0; layer < mixing.blend.layers; ++layer) {
                 convert(products[row] + layer * mixing.scales, mixing.scales,
-                        output.d_effect[first + row] + layer * mixing.effects);
+                        output.d_effects[first + row] + layer * mixing.effects);
             }
         }
     }

@@ -1,4 +1,5 @@
-// The mixing as the dense kernels use it, a day at a time.
+// This is days/mixing.hpp as the dense kernels use it, a day at a time. The weights are held as dense matrices. An
+// array by site is (stride), one by effect is (effect_stride), and one by exceedance uses its first |E| entries.
 #pragma once
 
 #include "days/mixing.hpp"

@@ -1,4 +1,5 @@
-// Lists of the sites whose flag is set, and of the blocks that hold them, without a branch for each site.
+// Stream compaction lists the sites whose flag is set, and the blocks that hold them, without a branch for each site.
+// The flags are (stride).
 #pragma once
 
 #include <cstdint>

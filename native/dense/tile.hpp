@@ -1,4 +1,5 @@
-// A tile of days at one value of the parameters: all that the dense day kernels read and no latent changes.
+// A tile is some days at one value of the parameters: all that the dense kernels read and no latent changes.
+// The bases are (sites) and the excesses (days, most exceedances).
 #pragma once
 
 #include "days/interface.hpp"

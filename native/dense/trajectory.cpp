@@ -1,9 +1,13 @@
-// The days' trajectories by dense algebra: kicks by the likelihood, and the standard normal prior's own flow,
-// a rotation. The names are those of dense/density.cpp, and docs/sampler.md has the derivation.
+// This kernel integrates the days' trajectories by dense algebra. It is the integrator of split Hamiltonian Monte Carlo
+// (Shahbaba, Lan, Johnson and Neal 2014): kicks by the likelihood alternate with the standard normal prior's own flow,
+// a rotation. The symbols are those of dense/density.cpp, and docs/sampler.md has the derivation.
 //
-// The forces are rough, which changes only the chance of acceptance. No step multiplies by the root: the
+// The forces are rough, which changes only the probability of acceptance. No step multiplies by the root: the
 // trajectory follows f = F + G[:, E] (a + c), where F and c rotate with their momenta. It notes the kicks
 // by site as it goes, and turns them into changes of w and eta once, at its end.
+//
+// On one day F and lambda are (sites), a, b and c are (|E|), and xi is (effects). days/interface.hpp gives the shapes
+// of the input and the output.
 #include "dense/tile.hpp"
 #include "simd/normal.hpp"
 

@@ -1,4 +1,5 @@
-// The law of a product R W, where R takes finitely many values: a quadrature rule for a continuous mixture.
+// This kernel finds the law of a product R W, where R takes finitely many values. It is a quadrature rule for a
+// continuous scale mixture. The rule's scales and weights are (nodes), and the arguments and results are (count).
 #pragma once
 
 #include <cmath>

@@ -1,8 +1,11 @@
-// P(lower * z <= gap / R) for standard normal z, averaged over a few values of R.
+// This kernel finds P(lower * z <= gap / R) for standard normal z, averaged over a few values of R.
 //
 // It is Genz's (1992) separation of variables on digitally shifted points of Sobol's sequence. A point's first
 // coordinate picks R, and each of the others draws one z below its bound. The points go through in vector lanes.
 // Phi and its inverse have six digits, which is more than the rule has, and are smooth to double precision.
+//
+// `lower` is (sites, sites), the gaps and shifts are (sites), R's rule is (scale_nodes), and the points are
+// (sites, at least count).
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,5 @@
-// A law's quantile function as polynomial pieces, and all that follows from it.
+// A table holds a law's quantile function as a piecewise polynomial, and Newton's method inverts it for the CDF.
+// The arguments and results of a query have one length, and the constructor gives the coefficients' shape.
 //
 // The table gives y against log-odds u, in which both tails of every law are close to straight lines:
 //

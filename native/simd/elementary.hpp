@@ -1,4 +1,5 @@
-// exp and log without branches or library calls, so that loops over them vectorise.
+// These are exp and log without branches or library calls, so that loops over them vectorise. Each reduces its argument
+// by a power of two. Then exp sums a Taylor series, and log the series of atanh.
 #pragma once
 
 #include <cstdint>

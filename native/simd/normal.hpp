@@ -1,4 +1,5 @@
-// The logarithm of the standard normal CDF, with its slope.
+// These give the logarithm of the standard normal CDF and its derivative, from a Chebyshev approximation of Mills'
+// ratio. The arrays of one call all have the same length.
 #pragma once
 
 #include <cmath>

@@ -1,4 +1,5 @@
-// The standard normal variable z whose log-odds, log Phi(z) - log Phi(-z), are u. Without branches.
+// These give the standard normal score z whose log-odds, log Phi(z) - log Phi(-z), are u. It is the normal quantile
+// function, as one Chebyshev approximation without branches. The arrays of one call have the same length.
 #pragma once
 
 #include <cmath>

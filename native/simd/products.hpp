@@ -1,4 +1,5 @@
-// Products with a matrix, which hold their sums in registers. Each row of a result depends on that row's input alone.
+// These products with a matrix do the jobs of BLAS's gemv and gemm, and hold their sums in registers. Each row of a
+// result depends on that row's input alone.
 //
 // BLAS would rearrange the matrix at every call, which at these sizes costs a third of the product.
 #pragma once
@@ -66,7 +67,8 @@ struct Panels {
     }
 };
 
-// product = left * right, for `count` rows. The product is aligned, and has room for a multiple of `product_rows`.
+// Sets product = left * right, where `left` is (count, right.rows) and the product is (count, right.columns).
+// The product is aligned, and has room for a multiple of `product_rows`.
 template <class T>
 void multiply(Rows<const T> left, Index count, const Panels<T>& right, Rows<T> product);
 

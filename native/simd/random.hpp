@@ -1,5 +1,6 @@
-// Normal noise for the days' momenta: xoshiro256++ (Blackman and Vigna 2021) in eight lanes, and the Box-Muller
-// transform in single precision. The caller seeds every call, so no state is kept.
+// This kernel makes normal noise for the days' momenta. It runs xoshiro256++ (Blackman and Vigna 2021) in eight lanes,
+// and the Box-Muller transform in single precision. The caller seeds every call, so no state is kept. The seed is
+// (4, lanes), with one generator a column.
 #pragma once
 
 #include <cmath>

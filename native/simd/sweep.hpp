@@ -1,4 +1,5 @@
-// Inverse and determinant of a small correlation matrix by the sweep operator.
+// The sweep operator (Goodnight 1979) gives the inverse and the determinant of a small correlation matrix.
+// The matrix is (order, order), with both axes padded.
 //
 // Every day needs one, mostly of order 1 to 50, where LAPACK's potrf and potri spend their time on
 // overhead. Sweeping pivot p, with row r and d = r[p], is the rank-one update A -= u u' / d with

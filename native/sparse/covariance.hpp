@@ -1,5 +1,6 @@
-// The covariance of Z at one value of the parameters, as a field on a mesh. The smooth part is P K^-1 w, where w is
-// white noise on the vertices, K is symmetric and P has three entries a site. The nugget is the same at every site.
+// This is the covariance of Z at one value of the parameters, as the SPDE field on a mesh (Hazra, Huser and Bolin 2023,
+// section 2.2.2). The smooth part is P K^-1 w, where w is white noise on the vertices. K is (vertices, vertices) and
+// symmetric, and P is (sites, vertices) with three entries a site. The nugget is the same at every site.
 #pragma once
 
 #include <cmath>

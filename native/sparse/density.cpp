@@ -1,4 +1,6 @@
-// The days' log-likelihood by sparse algebra, and its derivatives in all that depends on the parameters.
+// This kernel finds the days' censored Gaussian log-likelihood by sparse algebra, and its gradient in all that depends
+// on the parameters by reverse-mode differentiation. It runs sparse/pass.hpp in double precision. That file has the
+// formula, its sources and the shapes of the working arrays. days/interface.hpp has those of the input and the output.
 #include "sparse/pass.hpp"
 
 namespace hpcgsm {
@@ -10,7 +12,7 @@ class Evaluator {
         : tile(tile), layout(tile.layout), input(input), output(output), pass(tile) {
         tile.to_mesh(input.field_noise, pass.field_noise.data());
         tile.to_list(input.nugget_noise, pass.nugget_noise.data());
-        tile.to_effects(input.effect, pass.effect.data());
+        tile.to_effects(input.effects, pass.effect.data());
     }
 
     HPCGSM_INLINE void evaluate() {
@@ -134,8 +136,8 @@ class Evaluator {
         }
         for (Index day = 0; day < layout.days; ++day) {
             output.value[day] = value[day];
-            double* d_effect = output.d_effect[day];
-            for (Index k = 0; k < output.d_effect.width; ++k) d_effect[k] = pass.d_effect[k * day_lanes + day];
+            double* d_effect = output.d_effects[day];
+            for (Index k = 0; k < output.d_effects.width; ++k) d_effect[k] = pass.d_effect[k * day_lanes + day];
             double* d_parameters = output.d_parameters[day];
             for (Index parameter = 0; parameter < parameters; ++parameter) {
                 d_parameters[parameter] = pass.d_covariance[parameter][day];

@@ -1,4 +1,5 @@
-// Solves with a sparse factor L D L', for sixteen days at once. The days lie side by side, one in each lane.
+// This kernel solves with a sparse Cholesky factor L D L', by forward and back substitution over small supernodes. It
+// takes sixteen days at once. They lie side by side, one in each lane, so the right sides are (order, day_lanes).
 #pragma once
 
 #include <cstdint>

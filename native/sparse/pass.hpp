@@ -1,4 +1,6 @@
-// One pass through the days' log-likelihood by sparse algebra, and one back. docs/sampler.md has the derivation.
+// This makes one pass through the days' log-likelihood by sparse algebra, and one back for its gradient. Kriging is
+// done roughly, by Chebyshev iteration with the preconditioner B of Vecchia (1988), and is treated as a change of
+// variables. docs/sampler.md derives it under "Many sites".
 //
 // With R = P K^-1, and the other names as in dense/density.cpp:
 //
@@ -9,6 +11,9 @@
 //
 // Its mean over w and eta is the censored likelihood, however poor alpha and B are. In single precision the pass
 // gives the forces on the latents. In double it keeps its solutions, from which the parameters' derivatives follow.
+//
+// An array on the mesh, such as w, is (vertices, day_lanes). One on E, such as eta, s or alpha, lists all the days'
+// exceedances in the layout's order. One on a band of sites, such as t, is (band, day_lanes).
 #pragma once
 
 #include "simd/normal.hpp"

@@ -1,5 +1,9 @@
-// A sparse stand-in B = U' U for Sigma^-1, the inverse covariance of each day's exceedances, and the iterations
-// that refine a solve with it. It only steers a change of variables, so its error costs speed and never bias.
+// Vecchia's (1988) approximation B = U' U stands in for Sigma^-1, the inverse covariance of each day's exceedances. It
+// preconditions a Chebyshev iteration that solves with Sigma. That solve only steers a change of variables, so its
+// error costs speed and never bias.
+//
+// Every vector lists all the days' exceedances in the layout's order. U is held as its diagonal, which is
+// (exceedances), and as weights on each one's neighbours, which are (exceedances, neighbour_count).
 #pragma once
 
 #include "sparse/covariance.hpp"

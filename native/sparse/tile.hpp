@@ -1,5 +1,5 @@
-// Up to sixteen days at one value of the parameters, for the sparse kernels.
-// Bases and excesses are as in dense/tile.hpp.
+// A tile is up to sixteen days at one value of the parameters: all that the sparse kernels read and no latent changes.
+// The bases are (sites) and the excesses (days, most exceedances). They mean what they do in dense/tile.hpp.
 #pragma once
 
 #include "days/interface.hpp"

@@ -1,5 +1,9 @@
-// The days' trajectories by sparse algebra: kicks by the likelihood, and the prior's rotation. The days go in step,
-// and one that has taken its number stands still.
+// This kernel integrates the days' trajectories by sparse algebra. It is the integrator of split Hamiltonian Monte
+// Carlo (Shahbaba, Lan, Johnson and Neal 2014): kicks by the likelihood alternate with the prior's rotation. The days
+// go in step, and one that has taken its number stands still.
+//
+// sparse/pass.hpp finds the forces. Here w is (vertices, day_lanes), xi is (effects, day_lanes), and eta is one list of
+// all the days' exceedances. days/interface.hpp gives the shapes of the input and the output.
 #include "sparse/pass.hpp"
 
 namespace hpcgsm {
