@@ -73,7 +73,7 @@ def test_forced_fast_math_fails_on_every_instruction_set(tmp_path):
 
 def test_a_product_that_loses_rows_fails(tmp_path):
     """Intel's compiler once kept only the last row of each block."""
-    products, check = ((ROOT / "native" / name).read_text() for name in ("products.cpp", "products_check.cpp"))
+    products, check = ((ROOT / "native" / "simd" / name).read_text() for name in ("products.cpp", "products_check.cpp"))
     faulty = products.replace("pack_at(product[i] +", "pack_at(product[product_rows - 1] +")
     failed = failed_checks(tmp_path, faulty + check, **compiler_that_forces("-O0", tmp_path))
     assert failed == {name: {"products"} for name in _native.instruction_sets()}

@@ -21,7 +21,7 @@ class Covariance:
     ratio: float
     names: tuple[str, ...]
     """The parameters in which `native` has derivatives, besides `ratio`."""
-    native: _native.Covariance
+    native: _native.DenseCovariance
 
     @property
     def root(self) -> Array:
@@ -56,4 +56,4 @@ class CovarianceFamily:
 
     def __call__(self, values: Values) -> Covariance:
         roots, ratio = np.asarray(self._correlation_root(values)), values["ratio"]
-        return Covariance(roots[0], ratio, tuple(self._differentiated), _native.Covariance(roots, ratio))
+        return Covariance(roots[0], ratio, tuple(self._differentiated), _native.DenseCovariance(roots, ratio))

@@ -17,7 +17,7 @@ FEWEST_ROUNDS = 2  # with one, the guide's parameters would hold the chain's nea
 RESIDUAL_TOLERANCE = 2.5  # in the nugget's standard deviations, in the worst direction
 CORRELOGRAM_NODES, CORRELOGRAM_RANGES = 2048, 25
 
-Kernels = _native.Tile | _native.SparseTile
+Kernels = _native.DenseTile | _native.SparseTile
 
 
 class Layout(NamedTuple):
@@ -59,7 +59,8 @@ class DenseAlgebra(Algebra):
         self._family = CovarianceFamily(model.field, model.fixed)
 
     def layout(self, observed: Observations) -> Layout:
-        native, sites = _native.Layout(observed.censored, observed.exceeds, self.has_field), self.model.field.sites
+        native = _native.DenseLayout(observed.censored, observed.exceeds, self.has_field)
+        sites = self.model.field.sites
         return Layout(native, sites * self.has_field, observed.excess.shape[1] * self.has_field, sites)
 
     def covariance(self, values: Values) -> Any:
@@ -69,7 +70,7 @@ class DenseAlgebra(Algebra):
         return _native.DenseMixing(mixing)
 
     def tile(self, layout: Layout, covariance: Any, mixing: Any, base: Array, excess: Array) -> Kernels:
-        return _native.Tile(layout.native, covariance.native, mixing, base, excess)
+        return _native.DenseTile(layout.native, covariance.native, mixing, base, excess)
 
 
 class SparseAlgebra(Algebra):
@@ -94,7 +95,7 @@ class SparseAlgebra(Algebra):
         table = self._field.profile(np.square(np.linspace(0, 1, CORRELOGRAM_NODES)) * CORRELOGRAM_RANGES, reference)
         stretch = self._field.stretch(reference) * ((CORRELOGRAM_NODES - 1) ** 2 / CORRELOGRAM_RANGES)
         shared = self._family(reference).native, table, stretch, FEWEST_ROUNDS, RESIDUAL_TOLERANCE
-        return [layout._replace(native=_native.Guide(layout.native, *shared)) for layout in layouts]
+        return [layout._replace(native=_native.VecchiaPreconditioner(layout.native, *shared)) for layout in layouts]
 
     def covariance(self, values: Values) -> Any:
         return self._family(values)

@@ -92,10 +92,10 @@ class DayKernel:
 
     def _refresh(self) -> None:
         momentum, (field, noise, mixture) = self.state.momentum, self.state.latents
-        refresh(momentum, PERSISTENCE * self._remembers, self._rng)
+        self.state.momentum = momentum = refresh(momentum, PERSISTENCE * self._remembers, self._rng)
         if field.size and mixture.shape[1] > 1:
             of_mixture = momentum[:, field.shape[1] + noise.shape[1] :]
-            of_mixture[:] = refresh(of_mixture.copy(), MIXTURE_PERSISTENCE, self._rng)
+            of_mixture[:] = refresh(of_mixture, MIXTURE_PERSISTENCE, self._rng)
         if not self._remembers or self._tuning.is_early:
             self._slack = self._rng.standard_exponential(len(self._jitter))
         self._remembers = self._leapfrog_steps != 1

@@ -110,10 +110,10 @@ class TileLikelihood:
 
         The momentum's columns are those of the latents, side by side.
         """
-        white, noise, mixture, momentum, change = self._native.travel(
+        end = self._native.integrate(
             latents.field, field, latents.noise, latents.mixture, momentum, *steps, FORCE_REACH
         )
-        return Latents(white, noise, mixture), momentum, change
+        return Latents(end.field_noise, end.nugget_noise, end.mixing_latents), end.momentum, end.energy_change
 
     def probe(self, latents: Latents, rng: np.random.Generator) -> tuple[Array, Array]:
         """Random derivatives, in the parameters and in the mixture's latents, with one row a day.
@@ -128,10 +128,10 @@ class TileLikelihood:
     def _evaluate(self, latents: Latents, probe: tuple[Singles, Singles] | None) -> Evaluation:
         process = self._process
         effects = process.effects(latents.mixture)
-        value, field, d_base, d_excess, d_power, by_layer, d_parameters = self._native.evaluate(
-            latents.field, latents.noise, effects.value, probe
-        )
-        scores = dict(zip((*process.covariance.names, "ratio", "beta"), d_parameters.T, strict=True))
+        found = self._native.evaluate(latents.field, latents.noise, effects.value, probe)
+        value, by_layer = found.value, found.d_effects
+        scores = dict(zip(process.covariance.names, found.d_covariance.T, strict=True))
+        scores |= {"ratio": found.d_log_ratio, "beta": found.d_beta}
         scores["ratio"] /= process.values["ratio"]
         d_effects = by_layer[:, 0]
         for name, sensitivity in effects.sensitivities.items():
@@ -139,4 +139,5 @@ class TileLikelihood:
         for layer, name in enumerate(process.blend.sensitivities, start=1):
             scores[name] = scores.get(name, 0) + np.vecdot(by_layer[:, layer], effects.value)
         value += self._levels.log_jacobian
-        return Evaluation(value, field, d_base, d_excess, d_power, d_effects * effects.slope, scores)
+        d_mixture = d_effects * effects.slope
+        return Evaluation(value, found.field, found.d_base, found.d_excess, found.d_power, d_mixture, scores)

@@ -7,9 +7,8 @@ from hpcgsm.arrays import Singles
 
 
 def refresh(momentum: Singles, kept: float, rng: np.random.Generator) -> Singles:
-    """In place, momentum = kept * momentum + sqrt(1 - kept^2) * noise. The array is contiguous."""
-    _native.refresh_momentum(momentum, kept, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
-    return momentum
+    """A new array, kept * momentum + sqrt(1 - kept^2) * noise."""
+    return _native.refreshed_momentum(momentum, kept, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
 
 
 def normals(rows: int, columns: int, rng: np.random.Generator) -> Singles:

@@ -1,4 +1,4 @@
-"""Tables of quantile functions, with a checked error. native/quantile_table.hpp defines y and u, and reads them."""
+"""Tables of quantile functions, with a checked error. native/laws/quantile_table.hpp defines y and u."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
