@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist, pdist
 
-from hpcgsm.fields.mesh import build_mesh
-from hpcgsm.mixtures.knots import maximin_knots, radius_limits
+from hpcgsm.model.fields.mesh import build_mesh
+from hpcgsm.model.mixtures.knots import maximin_knots, radius_limits
 
 CELLS = """
 ..#

@@ -16,7 +16,7 @@ from replicates import generator, posterior_draws, run_study, under_an_exceedanc
 from scipy import special, stats
 
 from hpcgsm.config.load import load_config
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 
 SITES, DAYS, GAPS, EXCEEDANCES = 12, 80, 8, 14  # the last two at each site
 RANKS, THINNING, BINS = 40, 5, 8

@@ -15,7 +15,7 @@ from scipy import stats
 import hpcgsm
 from hpcgsm.analysis.simulate import simulate_days
 from hpcgsm.config.load import load_config
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 
 SITES, DAYS, KNOTS = 100, 1000, 9
 FIELD = {"range": 0.15, "ratio": 0.9}

@@ -16,7 +16,7 @@ from harness import LAWS, processor
 from threadpoolctl import threadpool_limits
 
 import hpcgsm
-from hpcgsm.mixtures.catalogue import look_up
+from hpcgsm.model.mixtures.catalogue import look_up
 
 FIELD = {"range": 50 / np.sqrt(2), "smoothness": 0.5}  # LSM's, on a square of side 200
 

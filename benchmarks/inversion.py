@@ -13,8 +13,8 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 import hpcgsm
-from hpcgsm.mixtures.base import _table
-from hpcgsm.mixtures.laws.stable import _rule, table_of_every_phi
+from hpcgsm.model.mixtures.base import _table
+from hpcgsm.model.mixtures.laws.stable import _rule, table_of_every_phi
 
 COUNT = 1_000_000
 SITES = 1000

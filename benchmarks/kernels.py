@@ -12,10 +12,10 @@ from harness import HERE, processor, require_shared_files
 
 from hpcgsm import _native
 from hpcgsm.config.load import load_config
-from hpcgsm.mcmc.algebra import make_algebra
-from hpcgsm.mcmc.likelihood import Latents, Process, Steps, TileLikelihood
-from hpcgsm.mcmc.start import starting_values
-from hpcgsm.problem import build_problem
+from hpcgsm.likelihood.algebra import make_algebra
+from hpcgsm.likelihood.tile import Latents, Process, Steps, TileLikelihood
+from hpcgsm.mcmc.initial_values import starting_values
+from hpcgsm.problem.build import build_problem
 
 DAYS, STEPS = 300, 4
 

@@ -20,11 +20,11 @@ from numpy.polynomial import chebyshev
 from scipy.special import ndtr, ndtri
 
 from hpcgsm.config.load import load_config
-from hpcgsm.fields.covariance import CovarianceFamily
-from hpcgsm.mixtures.knots import wendland_basis
-from hpcgsm.problem import Problem, build_problem
-from hpcgsm.run import Run
+from hpcgsm.model.fields.covariance import CovarianceFamily
+from hpcgsm.model.mixtures.knots import wendland_basis
+from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
+from hpcgsm.store.run import Run
 
 LEAST_RATIO, LARGEST_Z = 300, 3.5
 RANGE_NODES, RANGE_REACH = 8, 1.6  # the peer's table spans this factor either side of the estimate

@@ -23,14 +23,14 @@ from harness import HERE, fit, processor, require_shared_files
 from threadpoolctl import threadpool_limits
 
 from hpcgsm.config.load import load_config
-from hpcgsm.fields.covariance import CovarianceFamily
-from hpcgsm.fields.range_table import PANEL_WIDTH, RangeTable
-from hpcgsm.fitting.warmup import STORED
-from hpcgsm.mcmc import block
-from hpcgsm.mcmc.likelihood import Process
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.mcmc.tuning import Settings
-from hpcgsm.problem import Problem, build_problem
+from hpcgsm.likelihood.tile import Process
+from hpcgsm.mcmc import shard as block
+from hpcgsm.mcmc.adaptation.length import STORED
+from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.stages import Settings
+from hpcgsm.model.fields.covariance import CovarianceFamily
+from hpcgsm.model.fields.range_table import PANEL_WIDTH, RangeTable
+from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 
 LEAST_SPEED_UP, MOST_SERIAL = 1.85, 0.02

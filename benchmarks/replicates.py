@@ -22,10 +22,10 @@ from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
 from hpcgsm.fitting.sampling import sampler_settings
-from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc.chain import Sampler
 from hpcgsm.parallel.team import Team, lead
 from hpcgsm.parallel.world import World
-from hpcgsm.problem import Problem, build_problem
+from hpcgsm.problem.build import Problem, build_problem
 
 Replicate = Callable[[str, int], dict[str, Any]]
 

@@ -16,7 +16,7 @@ from replicates import posterior_draws, run_study
 from scipy import stats
 
 from hpcgsm.config.load import load_config
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 
 DAYS, STRETCHES, SWEEPS, DRAWS = 244, 2, 25_000, 400  # the last two in a stretch
 ADAPTED, DISCARDED = 10_000, 35_000  # sweeps; gamma is still drifting when the adaptation ends

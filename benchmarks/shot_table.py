@@ -17,8 +17,8 @@ from replicates import generator, posterior_draws, run_study, under_an_exceedanc
 from scipy import stats
 
 from hpcgsm.config.load import load_config
-from hpcgsm.mixtures.laws.shot import chi_of_process
-from hpcgsm.problem import Problem, build_problem
+from hpcgsm.model.mixtures.laws.shot import chi_of_process
+from hpcgsm.problem.build import Problem, build_problem
 
 TRUTH = {"mu": 0.0, "tau": 10.0, "range": 0.946, "ratio": 0.9, "gamma": 5.0}  # mu is the error where it is least
 PRINTED = {

@@ -7,7 +7,7 @@ command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hpcgsm.errors import HpcgsmError, InputError, StoppedError
+from hpcgsm.base.errors import HpcgsmError, InputError, StoppedError
 
 if TYPE_CHECKING:
     from hpcgsm.analysis.compare import compare
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from hpcgsm.analysis.return_levels import return_levels
     from hpcgsm.analysis.simulate import simulate
     from hpcgsm.fitting.fit import fit
-    from hpcgsm.mixtures.catalogue import mixture
+    from hpcgsm.model.mixtures.catalogue import mixture
     from hpcgsm.reporting.explore import explore
     from hpcgsm.reporting.report import figures, report
-    from hpcgsm.run import Run, open_run
+    from hpcgsm.store.run import Run, open_run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,9 +44,9 @@ _HOMES = {
     "figures": "reporting.report",
     "report": "reporting.report",
     "fit": "fitting.fit",
-    "mixture": "mixtures.catalogue",
-    "open_run": "run",
-    "Run": "run",
+    "mixture": "model.mixtures.catalogue",
+    "open_run": "store.run",
+    "Run": "store.run",
 }
 
 

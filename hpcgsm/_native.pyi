@@ -4,7 +4,7 @@ from typing import final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpcgsm.arrays import Array, Indices, Mask, Singles
+from hpcgsm.base.arrays import Array, Indices, Mask, Singles
 
 NOISE_SEED_WORDS: int
 DAY_LANES: int

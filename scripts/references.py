@@ -11,7 +11,7 @@ import typer
 import hpcgsm
 from hpcgsm.analysis.return_levels import ReturnLevels
 from hpcgsm.cli import app
-from hpcgsm.mixtures.marginal import MarginalLaw, ShotLaw
+from hpcgsm.model.mixtures.distribution import MarginalLaw, ShotLaw
 from hpcgsm.reporting.explore import Exploration
 
 ORIGIN = "`python scripts/references.py` writes this page from the code."

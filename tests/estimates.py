@@ -8,8 +8,8 @@ import hpcgsm
 from hpcgsm.config.load import load_config
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
-from hpcgsm.mixtures.catalogue import look_up
-from hpcgsm.problem import build_problem
+from hpcgsm.model.mixtures.catalogue import look_up
+from hpcgsm.problem.build import build_problem
 
 FIELD = {"range": 0.5, "smoothness": 1.0, "ratio": 1.0}
 SINGLE = [name for name in LAWS if name != "stable"]

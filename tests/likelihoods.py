@@ -3,9 +3,9 @@
 import numpy as np
 from problems import gumbel, small_problem
 
-from hpcgsm.margins.copula import CopulaMargins
-from hpcgsm.mcmc.algebra import has_field, make_algebra
-from hpcgsm.mcmc.likelihood import Latents, Process, TileLikelihood
+from hpcgsm.likelihood.algebra import has_field, make_algebra
+from hpcgsm.likelihood.tile import Latents, Process, TileLikelihood
+from hpcgsm.model.margins.copula import CopulaMargins
 
 COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable")
 CASES = {

@@ -9,8 +9,8 @@ import xarray as xr
 
 import hpcgsm
 from hpcgsm.config.load import load_config
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.problem import build_problem
+from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.problem.build import build_problem
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"

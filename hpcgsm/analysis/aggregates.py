@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.analysis.importance import inflated_latents, raised_field, upper_quantiles
 from hpcgsm.analysis.places import Places
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.mixtures.importance import inflated_latents, raised_field, upper_quantiles
 
 DAYS, BATCH = 10_000, 2000  # of each half
 

@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.analysis.summary import diagnostics
-from hpcgsm.arrays import Array, Mask, Values, evenly_chosen
-from hpcgsm.parameters import Parameter
+from hpcgsm.base.arrays import Array, Mask, Values, evenly_chosen
+from hpcgsm.mcmc.diagnostics import diagnostics
+from hpcgsm.model.parameters import Parameter
 
 DRAWS, PRIOR_POINTS = 1000, 2000
 FEWEST_EFFECTIVE_DRAWS = FEWEST_REPLICATES = 30

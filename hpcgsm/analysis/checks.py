@@ -9,7 +9,7 @@ from hpcgsm.analysis.empirical import Pairs, some_sites, tail_dependence, usable
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.places import Places
 from hpcgsm.analysis.quantiles import site_quantiles
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.parallel.pool import Pool
 
 TAIL_DRAWS, DEPENDENCE_DRAWS = 200, 40

@@ -9,12 +9,12 @@ import pandas as pd
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.scores import FOLDS, Scorer
-from hpcgsm.arrays import Array, Indices, evenly_chosen
+from hpcgsm.base.arrays import Array, Indices, evenly_chosen
+from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
-from hpcgsm.errors import InputError, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.run import Run
 from hpcgsm.store.names import MANIFEST
+from hpcgsm.store.run import Run
 from hpcgsm.store.tables import write_table
 
 TILE_DAYS = 400

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
-from hpcgsm.arrays import Array, Indices, evenly_chosen
+from hpcgsm.base.arrays import Array, Indices, evenly_chosen
 
 MOST_SITES = 300  # an even choice of this many stands for them all
 BLOCKS, REPLICATES = 40, 200

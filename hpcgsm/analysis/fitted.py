@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from hpcgsm.analysis import calendar
-from hpcgsm.analysis.doubts import doubts
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.errors import InputError, warn
 from hpcgsm.config.schema import Config
+from hpcgsm.data import calendar
 from hpcgsm.data.wild_values import wild_value_warnings
-from hpcgsm.errors import InputError, warn
-from hpcgsm.margins.build import regressors_of
-from hpcgsm.margins.copula import RankMargins
-from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
-from hpcgsm.margins.tailed import TailedRanks
-from hpcgsm.model import Model
-from hpcgsm.problem import Problem, build_problem
-from hpcgsm.run import Run
+from hpcgsm.model.margins.copula import RankMargins
+from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
+from hpcgsm.model.margins.tailed import TailedRanks
+from hpcgsm.model.model import Model
+from hpcgsm.problem.build import Problem, build_problem
+from hpcgsm.problem.margins import regressors_of
 from hpcgsm.store.dataset import read_dataset
 from hpcgsm.store.destinations import Destinations, files_among, inputs_of_run
+from hpcgsm.store.doubts import doubts
 from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.results import read_setup
+from hpcgsm.store.run import Run
 
 RunSource = Run | str | os.PathLike[str]
 

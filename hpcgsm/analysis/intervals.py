@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 
 BATCHES = 25
 NOISY = "interval set by simulation noise"

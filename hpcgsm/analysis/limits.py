@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 from hpcgsm.parallel.machine import machine
 
 MOST_SAMPLES = MOST_DRAWS = 1_000_000

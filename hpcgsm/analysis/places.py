@@ -11,19 +11,19 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.arrays import Array, Indices, Mask, Values
+from hpcgsm.base.arrays import Array, Indices, Mask, Values
+from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
-from hpcgsm.data.records import MOST_SITES
-from hpcgsm.errors import InputError, listing, suggestion
-from hpcgsm.fields.base import Field
-from hpcgsm.margins.copula import CopulaMargins
-from hpcgsm.margins.families import Gpd
-from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.margins.parametric import ParametricMargins
-from hpcgsm.margins.tailed import TailedRanks
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.inversion import NEAR
-from hpcgsm.problem import field_at, mixture_at
+from hpcgsm.data.readers.records import MOST_SITES
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.margins.copula import CopulaMargins
+from hpcgsm.model.margins.families import Gpd
+from hpcgsm.model.margins.linear import LinearMargins
+from hpcgsm.model.margins.parametric import ParametricMargins
+from hpcgsm.model.margins.tailed import TailedRanks
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.inversion import NEAR
+from hpcgsm.problem.build import field_at, mixture_at
 
 NEIGHBOURS = 4
 

@@ -13,19 +13,19 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import solve_triangular
 
-from hpcgsm.analysis.calendar import require_days_a_year
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.places import Places, site_numbers
 from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
-from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.base.arrays import Array, Indices, Values
+from hpcgsm.base.errors import InputError, require_count
+from hpcgsm.data.calendar import require_days_a_year
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
-from hpcgsm.errors import InputError, require_count
-from hpcgsm.fields.base import Field
 from hpcgsm.mcmc.conditional import DayChains
+from hpcgsm.model.fields.base import Field
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.problem import field_at
+from hpcgsm.problem.build import field_at
 from hpcgsm.store.names import PREDICTIONS
 from hpcgsm.store.tables import write_netcdf, write_table
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
-from hpcgsm.analysis.importance import inflated_latents
 from hpcgsm.analysis.places import Places
-from hpcgsm.arrays import Array, Values
-from hpcgsm.margins.copula import CopulaMargins
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.inversion import NEAR
-from hpcgsm.special import box_cox_log
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.special import box_cox_log
+from hpcgsm.model.margins.copula import CopulaMargins
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.importance import inflated_latents
+from hpcgsm.model.mixtures.inversion import NEAR
 
 DAYS = 4000
 STEP, MOST_BINS = 0.025, 1600  # of log R and of log x

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path as Outline
 
-from hpcgsm.arrays import Array, Indices, Mask
+from hpcgsm.base.arrays import Array, Indices, Mask
+from hpcgsm.base.errors import InputError, listing, suggestion, warn
+from hpcgsm.base.file_names import on_disk
+from hpcgsm.base.text import open_text, tidy
 from hpcgsm.data.sites import Sites
-from hpcgsm.errors import InputError, listing, suggestion, warn
-from hpcgsm.file_names import on_disk
-from hpcgsm.text import open_text, tidy
 
 Polygon = list[Array]
 """The outer ring, and then the holes."""

@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates
-from hpcgsm.analysis.calendar import row_name
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
-from hpcgsm.analysis.importance import LARGEST_WEIGHT
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.places import Places
 from hpcgsm.analysis.quantiles import is_simulated, site_quantiles
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError, listing, require_count, warn
+from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
-from hpcgsm.errors import InputError, listing, require_count, warn
+from hpcgsm.model.mixtures.importance import LARGEST_WEIGHT
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.run import Run
 from hpcgsm.store.destinations import Output
 from hpcgsm.store.names import RETURN_LEVELS
 from hpcgsm.store.ownership import is_levels, is_shares
+from hpcgsm.store.run import Run
 from hpcgsm.store.tables import write_table
 
 PERIODS = (1, 5, 10, 50, 100)

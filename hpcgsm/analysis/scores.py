@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.arrays import Array, Indices, Mask, Values
+from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.conditional import DayChains
 

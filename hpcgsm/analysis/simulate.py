@@ -12,17 +12,17 @@ import xarray as xr
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
 from hpcgsm.analysis.places import Places
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.errors import InputError, listing, require_count
 from hpcgsm.config.load import ConfigSource, load_config
 from hpcgsm.data.dataset import Dataset, load_sites
 from hpcgsm.data.sites import Sites
-from hpcgsm.errors import InputError, listing, require_count
-from hpcgsm.model import Model
+from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.problem import build_problem
-from hpcgsm.run import Run
+from hpcgsm.problem.build import build_problem
 from hpcgsm.store.destinations import Destinations, Output, files_among, inputs_of
 from hpcgsm.store.ownership import is_grid_of_simulation
+from hpcgsm.store.run import Run
 from hpcgsm.store.tables import write_days, write_table
 
 CHUNKS = 100  # at least, where there are that many days. Each has its own draw of the parameters.

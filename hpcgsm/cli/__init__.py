@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hpcgsm import __version__
+from hpcgsm.base.errors import HpcgsmError, StoppedError, describe
 from hpcgsm.cli import (
     check,
     compare,
@@ -22,7 +23,6 @@ from hpcgsm.cli import (
     status,
     submit,
 )
-from hpcgsm.errors import HpcgsmError, StoppedError, describe
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -2,12 +2,12 @@ import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from hpcgsm.base.errors import warn
+from hpcgsm.base.formatting import duration, labelled
 from hpcgsm.cli.options import Config, Json, Overrides
-from hpcgsm.errors import warn
-from hpcgsm.formatting import duration, labelled
 
 if TYPE_CHECKING:
-    from hpcgsm.problem import Problem
+    from hpcgsm.problem.build import Problem
 
 
 def _facts(problem: "Problem") -> dict[str, Any]:
@@ -92,7 +92,7 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
 def check(config: Config, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a fit's data and settings, and say what it will take. Writes nothing."""
     from hpcgsm.config.load import load_config
-    from hpcgsm.problem import build_problem
+    from hpcgsm.problem.build import build_problem
 
     problem = build_problem(load_config(config, overrides or ()))
     facts = _facts(problem)

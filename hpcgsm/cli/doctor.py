@@ -1,8 +1,8 @@
 import platform
 
 from hpcgsm import __version__
-from hpcgsm.errors import HpcgsmError, InputError, describe
-from hpcgsm.formatting import labelled
+from hpcgsm.base.errors import HpcgsmError, InputError, describe
+from hpcgsm.base.formatting import labelled
 
 
 def _tested_rows() -> tuple[dict[str, str], str | None]:
@@ -12,7 +12,7 @@ def _tested_rows() -> tuple[dict[str, str], str | None]:
     except ImportError as error:
         return {"arithmetic": "FAILED", "Cholesky": "not tried, since it needs the C++ module"}, str(error)
 
-    from hpcgsm.fields.cholesky import describe_backend, try_backend
+    from hpcgsm.model.fields.cholesky import describe_backend, try_backend
 
     rows = {
         "vector instructions": _native.instruction_set(),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 
 Config = Annotated[Path, typer.Argument(help="The TOML configuration.", show_default=False)]
 Overrides = Annotated[

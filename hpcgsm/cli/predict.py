@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.cli.options import DaysPerYear, Grid, NewSites, Output, RunDirectory, Seed, numbers, tell, words
-from hpcgsm.errors import InputError
 
 
 def predict(

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
+from hpcgsm.base.formatting import count
 from hpcgsm.cli.options import DaysPerYear, Output, RunDirectory, Seed, numbers, tell
-from hpcgsm.formatting import count
 
 Numbers = list[str] | None
 
@@ -21,7 +21,7 @@ def return_levels(
 ) -> None:
     """Write return_levels.csv in the run directory, and for regions two more tables beside it."""
     from hpcgsm.analysis import return_levels as levels
-    from hpcgsm.analysis.calendar import ALL_YEAR
+    from hpcgsm.data.calendar import ALL_YEAR
 
     found = levels.return_levels(
         run,

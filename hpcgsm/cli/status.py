@@ -1,7 +1,7 @@
 import json
 
+from hpcgsm.base.formatting import count, duration, labelled, progress_line
 from hpcgsm.cli.options import Json, RunDirectory
-from hpcgsm.formatting import count, duration, labelled, progress_line
 
 
 def status(run: RunDirectory, as_json: Json = False) -> None:

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
+from hpcgsm.base.formatting import count
 from hpcgsm.cli.options import Config, Overrides, Restart
-from hpcgsm.formatting import count
 
 
 def submit(
@@ -27,8 +27,8 @@ def submit(
 
     The flags override the section [slurm].
     """
+    from hpcgsm.fitting.submit import submit_script, write_script
     from hpcgsm.slurm.grid import grid_override, toml_value
-    from hpcgsm.slurm.submit import submit_script, write_script
 
     flags = {"nodes": nodes, "tasks": tasks, "partition": partition, "account": account, "time": time, "mpi": mpi}
     given = {key: value for key, value in (flags | {"modules": module}).items() if value is not None}

@@ -8,9 +8,9 @@ import json
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.defaults import with_defaults_of_method
 from hpcgsm.config.schema import Config, Section
-from hpcgsm.errors import InputError
 
 MOST_REMEDIES = 3  # in one message
 

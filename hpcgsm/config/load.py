@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from hpcgsm.config.combinations import conflicts
+from hpcgsm.base.errors import InputError, suggestion
+from hpcgsm.base.file_names import on_disk
+from hpcgsm.base.text import open_text, tidy
 from hpcgsm.config.defaults import with_defaults_of_method
 from hpcgsm.config.schema import Config
-from hpcgsm.errors import InputError, suggestion
-from hpcgsm.file_names import on_disk
-from hpcgsm.text import open_text, tidy
+from hpcgsm.problem.combinations import conflicts
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 

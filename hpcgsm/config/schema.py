@@ -14,7 +14,7 @@ from pydantic import (
     PositiveInt,
 )
 
-from hpcgsm.priors import Prior
+from hpcgsm.config.priors import Prior
 
 DEFAULT_THRESHOLD = 0.95
 PARAMETRIC_MARGINS = ("gpd", "gev", "egpd")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Mask
+from hpcgsm.base.arrays import Array, Mask
+from hpcgsm.base.errors import InputError, listing
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.observations import Observations
-from hpcgsm.errors import InputError, listing
 
 FEW_EXCEEDANCES = 10
 

@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError, listing, suggestion, warn
+from hpcgsm.base.file_names import matching_paths, on_disk
+from hpcgsm.base.text import open_bytes
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dates import year_and_month
-from hpcgsm.data.in_memory import records_of, sites_table
-from hpcgsm.data.matching import match_sites
-from hpcgsm.data.netcdf import read_netcdf
-from hpcgsm.data.records import Records, join, refuse_repeats, require_size
-from hpcgsm.data.selection import block_maxima, chosen_days, in_box
-from hpcgsm.data.sentinels import blank_sentinels
-from hpcgsm.data.site_tables import read_rows
+from hpcgsm.data.readers.in_memory import records_of, sites_table
+from hpcgsm.data.readers.matching import match_sites
+from hpcgsm.data.readers.netcdf import read_netcdf
+from hpcgsm.data.readers.records import Records, join, refuse_repeats, require_size
+from hpcgsm.data.readers.selection import block_maxima, chosen_days, in_box
+from hpcgsm.data.readers.sentinels import blank_sentinels
+from hpcgsm.data.readers.site_tables import read_rows
+from hpcgsm.data.readers.tables import read_values
+from hpcgsm.data.readers.totals import possible_sites, without_total_columns, without_total_rows
+from hpcgsm.data.readers.workbooks import LostCells
 from hpcgsm.data.sites import Sites
-from hpcgsm.data.tables import read_values
-from hpcgsm.data.totals import possible_sites, without_total_columns, without_total_rows
 from hpcgsm.data.wild_values import wild_value_warnings
-from hpcgsm.data.workbooks import LostCells
-from hpcgsm.errors import InputError, listing, suggestion, warn
-from hpcgsm.file_names import matching_paths, on_disk
-from hpcgsm.text import open_bytes
 
 MOST_SQUARED_SITES = 5000  # for what holds a matrix of sites by sites
 DIGESTED_DAYS = 1000  # at once

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 
 MONTHS = {
     name: number

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri, owens_t
 
-from hpcgsm.arrays import Array, Indices
+from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.data.observations import Observations
 
 MOST_ORIGINS = 1000  # sites that are compared with their neighbours

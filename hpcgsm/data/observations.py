@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Indices, Mask
+from hpcgsm.base.arrays import Array, Indices, Mask
 
 
 class Entries(NamedTuple):

@@ -11,11 +11,11 @@ import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.distance import pdist
 
-from hpcgsm.arrays import Array
-from hpcgsm.data import headers
-from hpcgsm.data.numbers import MISSING
-from hpcgsm.data.sentinels import is_plainly_a_code
-from hpcgsm.errors import InputError, listing, suggestion
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError, listing, suggestion
+from hpcgsm.data.readers import headers
+from hpcgsm.data.readers.numbers import MISSING
+from hpcgsm.data.readers.sentinels import is_plainly_a_code
 
 AXES = ("lon", "lat", "x", "y")
 WIDE_KM, WIDEST_KM = 5000, 15_000

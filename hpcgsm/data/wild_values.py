@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Indices
-from hpcgsm.errors import InputError, listing
+from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.base.errors import InputError, listing
 
 if TYPE_CHECKING:
     from hpcgsm.data.dataset import Dataset

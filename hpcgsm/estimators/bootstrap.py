@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import logit
 
-from hpcgsm.arrays import Array, Indices, Mask, Values
+from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.estimators.sample import Sample
-from hpcgsm.margins.copula import CopulaMargins, RankMargins
-from hpcgsm.mixtures.inversion import NEAR
-from hpcgsm.model import Model
+from hpcgsm.model.margins.copula import CopulaMargins, RankMargins
+from hpcgsm.model.mixtures.inversion import NEAR
+from hpcgsm.model.model import Model
 
 FEWEST_BLOCKS = 5  # of one pattern of gaps, for them to be resampled among themselves
 

@@ -13,12 +13,12 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.distance import cdist
 
 from hpcgsm import _native
-from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.estimators.quadratic import Correlation
 from hpcgsm.estimators.radial import log_kernel, log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.uncensored import LOG_TWO_PI
-from hpcgsm.model import Model
+from hpcgsm.model.model import Model
 
 TILE_TERMS = 100
 REPLICATES = 4  # of the rule, each with its own fixed shift. Their spread gives the error.

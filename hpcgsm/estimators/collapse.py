@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from hpcgsm.arrays import Array, Values
-from hpcgsm.fields.dense import MaternField, PoweredExponentialField
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.fields.dense import MaternField, PoweredExponentialField
 
 # A field has collapsed if this share of the places have less than this correlation with every other place.
 ISOLATED_SHARE, FAINT_CORRELATION = 0.75, 0.05

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.config.schema import InferenceSection
 from hpcgsm.data.observations import Observations
 from hpcgsm.estimators.bootstrap import block_sample, simulated_sample
@@ -17,8 +17,8 @@ from hpcgsm.estimators.search import Optimum, covariance, maximise
 from hpcgsm.estimators.space import Space, is_free_angle
 from hpcgsm.estimators.start import first_guess, middle, sides
 from hpcgsm.estimators.two_step import TwoStep
-from hpcgsm.margins.copula import RankMargins
-from hpcgsm.model import Model
+from hpcgsm.model.margins.copula import RankMargins
+from hpcgsm.model.model import Model
 
 REPLICATE = "replicate"
 NULL_FREE, NULL_HELD = "null, with beta free", "null, with beta held"

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from hpcgsm.analysis.summary import COLUMNS
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.estimators import boundary
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit
 from hpcgsm.estimators.nugget import Doubt
 from hpcgsm.estimators.requirements import can_test_beta
 from hpcgsm.estimators.search import ALLOWED_GAIN, Optimum
+from hpcgsm.mcmc.diagnostics import COLUMNS
 
 NORMAL_DRAWS = 400
 PROFILE_STEPS = np.linspace(-3, 3, 9)  # in standard errors

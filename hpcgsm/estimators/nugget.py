@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Values
+from hpcgsm.base.arrays import Values
 from hpcgsm.config.schema import Config
 from hpcgsm.estimators.collapse import FREE_RATIO, NO_CURE, find_collapse
 from hpcgsm.estimators.objective import Objective
@@ -12,7 +12,7 @@ from hpcgsm.estimators.requirements import field_parameters
 from hpcgsm.estimators.search import Optimum, Surface, maximise
 from hpcgsm.estimators.space import Space
 from hpcgsm.estimators.start import first_guess, middle
-from hpcgsm.model import Model
+from hpcgsm.model.model import Model
 
 # Chance gives a gain above 4.8 once in a thousand fits. The rest is room for ranks, and for days that are dependent.
 CLEAR_GAIN = 10.0

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.estimators.censored import CensoredLikelihood
 from hpcgsm.estimators.quadratic import Correlation
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.uncensored import FullLikelihood, RestrictedLikelihood
-from hpcgsm.model import Model
+from hpcgsm.model.model import Model
 
 GROUPS = 128  # of days. The spread of their scores estimates the curvature.
 

@@ -9,8 +9,8 @@ from scipy.linalg import cholesky
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 
-from hpcgsm.arrays import Array, Indices, Mask, Values
-from hpcgsm.fields.base import Field
+from hpcgsm.base.arrays import Array, Indices, Mask, Values
+from hpcgsm.model.fields.base import Field
 
 MOST_NUMBERS = 4_000_000  # in one batch of small matrices
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.quadrature import Window, scale_rule
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.quadrature import Window, scale_rule
 
 REACH = 100.0  # the law of R is followed to a tail probability of exp(-REACH)
 PANEL = 5.0  # in standard deviations of log R given the day, which are 1 / sqrt(2 count)

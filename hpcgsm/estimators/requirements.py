@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.config.advice import Refusal, adding, dropping, removing, setting
-from hpcgsm.config.combinations import BY_CENSORING, BY_MCMC, WITH_RANKS
+from hpcgsm.config.priors import Uniform
 from hpcgsm.config.schema import Config
 from hpcgsm.data.dataset import Dataset
-from hpcgsm.errors import InputError, listing, suggestion
-from hpcgsm.fields.base import Field
-from hpcgsm.mixtures.catalogue import look_up
-from hpcgsm.model import Model
-from hpcgsm.parameters import Parameter
-from hpcgsm.priors import Uniform
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.mixtures.catalogue import look_up
+from hpcgsm.model.model import Model
+from hpcgsm.model.parameters import Parameter
+from hpcgsm.problem.combinations import BY_CENSORING, BY_MCMC, WITH_RANKS
 
 MOST_CENSORED_SITES = 32
 LONGEST_RANGE = 100  # in diameters

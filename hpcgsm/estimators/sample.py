@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Indices, Mask, Values
+from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
-from hpcgsm.margins.base import Margins
-from hpcgsm.margins.copula import CopulaMargins
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.copula import match
+from hpcgsm.model.margins.base import Margins
+from hpcgsm.model.margins.copula import CopulaMargins
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.copula import match
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.estimators.objective import Objective
 from hpcgsm.estimators.space import Space
 

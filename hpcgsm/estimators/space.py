@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Mask, Values
-from hpcgsm.parameters import Parameter
+from hpcgsm.base.arrays import Array, Mask, Values
+from hpcgsm.model.parameters import Parameter
 
 OPEN_END = 1e-3  # of the least likely value, or the reciprocal times the largest, where a limit is 0 or infinite
 ON_LIMIT = 1e-6

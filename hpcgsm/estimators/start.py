@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcgsm.arrays import Values
+from hpcgsm.base.arrays import Values
 from hpcgsm.estimators.space import Space
-from hpcgsm.parameters import Parameter
+from hpcgsm.model.parameters import Parameter
 
 CANDIDATES = 5
 SEARCHED_FIRST = ("range", "angle")

@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.estimators.objective import Objective
 from hpcgsm.estimators.quadratic import Correlation
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.search import Optimum, maximise
 from hpcgsm.estimators.space import Space
 from hpcgsm.estimators.start import first_guess
-from hpcgsm.model import Model
+from hpcgsm.model.model import Model
 
 NUDGE = 1e-3  # long enough to see past the error that the field's own search leaves
 MOST_EVALUATIONS = 100

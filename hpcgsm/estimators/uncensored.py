@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Indices, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.estimators.quadratic import Correlation, Reduced
 from hpcgsm.estimators.radial import NEGLIGIBLE, log_radial, log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.model import Model
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.model import Model
 
 TILE_DAYS = 250
 LOG_TWO_PI = np.log(2 * np.pi)

@@ -7,9 +7,9 @@ import xarray as xr
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
-from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.margins.parametric import COEFFICIENTS, ParametricMargins
-from hpcgsm.problem import Problem
+from hpcgsm.model.margins.linear import LinearMargins
+from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
+from hpcgsm.problem.build import Problem
 from hpcgsm.store.dataset import digests_of
 
 

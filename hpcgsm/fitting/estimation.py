@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcgsm.arrays import Array, Values
-from hpcgsm.errors import InputError
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.errors import InputError
+from hpcgsm.base.formatting import count
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit, Worker
 from hpcgsm.estimators.findings import Findings
 from hpcgsm.estimators.nugget import doubt_of_field
@@ -22,15 +23,14 @@ from hpcgsm.estimators.search import Optimum
 from hpcgsm.fitting.interruption import watch
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.supervisor import Supervisor
-from hpcgsm.formatting import count
 from hpcgsm.parallel.team import Team
-from hpcgsm.problem import Problem
-from hpcgsm.run import Run
+from hpcgsm.problem.build import Problem
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain, read_tally
 from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.estimates import Estimates, export_estimates, write_estimates
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import SEARCH, from_stored, to_stored
+from hpcgsm.store.run import Run
 from hpcgsm.store.seals import DamagedError
 
 

@@ -17,7 +17,7 @@ from hpcgsm.parallel.team import Team, lead
 from hpcgsm.slurm.grid import cells, toml_value
 
 if TYPE_CHECKING:
-    from hpcgsm.run import Run
+    from hpcgsm.store.run import Run
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,6 @@ def fit(config: ConfigSource, *, quiet: bool = False, restart: bool = False) -> 
     but not the warnings. `restart` sets aside what the run directory holds, and starts over.
     Raises `InputError` for bad data or settings, and `StoppedError` when a signal or the walltime ends the fit early.
     """
-    from hpcgsm.run import Run
+    from hpcgsm.store.run import Run
 
     return Run(carry_out(Request(config, (), quiet, restart, time.monotonic())))

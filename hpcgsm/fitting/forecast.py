@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.arrays import Values
-from hpcgsm.fitting import plan, warmup
+from hpcgsm.base.arrays import Values
+from hpcgsm.fitting import plan
 from hpcgsm.fitting.sampling import sampler_settings
-from hpcgsm.mcmc.algebra import has_field, make_algebra
-from hpcgsm.mcmc.likelihood import Process
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.mcmc.start import starting_values
-from hpcgsm.mcmc.tiles import cut_tiles
+from hpcgsm.likelihood.algebra import has_field, make_algebra
+from hpcgsm.likelihood.tile import Process
+from hpcgsm.likelihood.tiles import cut_tiles
+from hpcgsm.mcmc.adaptation import length as warmup
+from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.initial_values import starting_values
 from hpcgsm.parallel.team import Team
 from hpcgsm.parallel.world import World
-from hpcgsm.problem import Problem
+from hpcgsm.problem.build import Problem
 
 TIMED_VALUES, FEWEST_TIMED_DAYS = 400_000, 64  # a larger record is thinned to that many
 TIMED_WARMUP = 2  # iterations

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.load import load_config
-from hpcgsm.errors import InputError
 from hpcgsm.fitting.description import describe_config, identity
 from hpcgsm.fitting.fit import Request
 from hpcgsm.fitting.memory import memory_need, shortage
@@ -15,7 +15,7 @@ from hpcgsm.fitting.software import describe_processor, describe_software, round
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 from hpcgsm.slurm.job import is_requeued
 from hpcgsm.store.dataset import write_dataset
 from hpcgsm.store.destinations import inputs_of

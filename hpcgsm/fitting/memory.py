@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcgsm import _native
-from hpcgsm.fields.range_table import FEWEST_PANELS, NODES
-from hpcgsm.fields.spde import SpdeField
-from hpcgsm.mcmc.algebra import NEIGHBOURS, has_field
-from hpcgsm.mcmc.centring import is_centred
-from hpcgsm.mcmc.days import keeps_evaluations
-from hpcgsm.problem import Problem
+from hpcgsm.likelihood.algebra import NEIGHBOURS, has_field
+from hpcgsm.mcmc.distributed import keeps_evaluations
+from hpcgsm.mcmc.latent_maps.shear import is_centred
+from hpcgsm.model.fields.range_table import FEWEST_PANELS, NODES
+from hpcgsm.model.fields.spde import SpdeField
+from hpcgsm.problem.build import Problem
 
 # In bytes. benchmarks/growth.py compares their sum with a fit's peak.
 PROGRAM, LEADER_PROGRAM, NUMBA = 110e6, 110e6, 120e6

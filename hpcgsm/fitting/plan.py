@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from hpcgsm.analysis.summary import SCALAR_LIMITS, diagnostics, unconverged
 from hpcgsm.config.schema import InferenceSection
+from hpcgsm.mcmc.diagnostics import SCALAR_LIMITS, diagnostics, unconverged
 from hpcgsm.store.draws import Draws
 
 TYPICAL_DRAWS = 1600  # over all chains; the guess until the chains can tell

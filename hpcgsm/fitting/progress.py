@@ -7,12 +7,12 @@ from typing import Any, Self
 import rich.console
 import rich.progress
 
-from hpcgsm.errors import warn
-from hpcgsm.fields.cholesky import describe_backend
-from hpcgsm.formatting import count, criteria_lines, duration, progress_line, summary_table
+from hpcgsm.base.errors import warn
+from hpcgsm.base.formatting import count, criteria_lines, duration, progress_line, summary_table
+from hpcgsm.model.fields.cholesky import describe_backend
 from hpcgsm.parallel.launcher import writes_to_terminal
-from hpcgsm.problem import Problem
-from hpcgsm.run import Run
+from hpcgsm.problem.build import Problem
+from hpcgsm.store.run import Run
 
 LOG_SECONDS = (5.0, 600.0)  # the least and the most between two lines
 LOG_SHARE = 0.2  # of the time so far, between two lines

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hpcgsm.errors import HpcgsmError
+from hpcgsm.base.errors import HpcgsmError
 from hpcgsm.fitting.trace import Trace
-from hpcgsm.fitting.warmup import LENGTH, STORED, Warmup
-from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc.adaptation.length import LENGTH, STORED, Warmup
+from hpcgsm.mcmc.chain import Sampler
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
 from hpcgsm.store.names import CHAIN, POSTERIOR, from_stored

@@ -6,22 +6,22 @@ from typing import Any
 
 import pandas as pd
 
-from hpcgsm.arrays import Array
-from hpcgsm.errors import InputError, listing
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError, listing
 from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.resume import resume
 from hpcgsm.fitting.supervisor import Supervisor
-from hpcgsm.fitting.warmup import Warmup, first_length
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.mcmc.tuning import Settings
+from hpcgsm.mcmc.adaptation.length import Warmup, first_length
+from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.stages import Settings
 from hpcgsm.parallel.team import Team
-from hpcgsm.problem import Problem
-from hpcgsm.run import Run
+from hpcgsm.problem.build import Problem
 from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import CHAIN, to_stored
 from hpcgsm.store.results import write_summary
+from hpcgsm.store.run import Run
 
 
 def sampler_settings(problem: Problem) -> Settings:

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_info
 
 from hpcgsm import __version__, _native
-from hpcgsm.errors import listing
-from hpcgsm.fields.cholesky import describe_backend
+from hpcgsm.base.errors import listing
+from hpcgsm.model.fields.cholesky import describe_backend
 
 LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "scikit-fem", "pyproj")
 OF_PROCESSOR = ("instructions", "processor")

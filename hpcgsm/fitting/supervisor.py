@@ -12,14 +12,14 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
-from hpcgsm.arrays import Array
-from hpcgsm.errors import HpcgsmError, StoppedError, describe
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import HpcgsmError, StoppedError, describe
 from hpcgsm.fitting.deadline import Deadline
 from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.signals import vital_signs
 from hpcgsm.parallel.team import Team
-from hpcgsm.problem import Problem
+from hpcgsm.problem.build import Problem
 from hpcgsm.store.checkpoints import Tally, save_checkpoint
 from hpcgsm.store.destinations import inputs_of
 from hpcgsm.store.directory import require_room

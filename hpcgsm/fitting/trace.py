@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.analysis.summary import components, summarize
-from hpcgsm.arrays import Array
-from hpcgsm.mcmc.sampler import Draw
+from hpcgsm.base.arrays import Array
+from hpcgsm.mcmc.chain import Draw
+from hpcgsm.mcmc.diagnostics import components, summarize
 from hpcgsm.store.draws import Draws, count_draws, discard_draws, join_draws, read_entries, read_stretches, save_draws
 from hpcgsm.store.names import STATISTIC, STATISTICS, to_stored
 from hpcgsm.store.results import label_draws, write_posterior

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.errors import InputError
 from hpcgsm.data.observations import Observations
-from hpcgsm.errors import InputError
-from hpcgsm.fields.covariance import Covariance
-from hpcgsm.mcmc.algebra import DenseAlgebra
-from hpcgsm.mcmc.block import first_state
-from hpcgsm.mcmc.day_kernel import DayKernel
-from hpcgsm.mcmc.likelihood import Latents, Process, TileLikelihood
-from hpcgsm.mcmc.tuning import EARLY, FROZEN, LATE, Tuning
-from hpcgsm.model import Model
+from hpcgsm.likelihood.algebra import DenseAlgebra
+from hpcgsm.likelihood.tile import Latents, Process, TileLikelihood
+from hpcgsm.mcmc.kernels.latent_ghmc import DayKernel
+from hpcgsm.mcmc.shard import first_state
+from hpcgsm.mcmc.stages import EARLY, FROZEN, LATE, Tuning
+from hpcgsm.model.fields.covariance import Covariance
+from hpcgsm.model.model import Model
 
 WARMUP, WARMUP_MOVES = 40, 3
 CATCHING_UP = 4  # moves after the parameters change

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcgsm.arrays import Array
-from hpcgsm.model import Model
+from hpcgsm.base.arrays import Array
+from hpcgsm.model.model import Model
 
 # The step is held down by the number of sites, not by any one direction, so the few slow ones can go further.
 BOOST = 2.0

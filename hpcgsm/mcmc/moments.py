@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from hpcgsm.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.data.extremes import CORRELATIONS, Extremes, gaussian_agreement
-from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.model import Model
-from hpcgsm.parameters import Parameter
+from hpcgsm.model.margins.linear import LinearMargins
+from hpcgsm.model.model import Model
+from hpcgsm.model.parameters import Parameter
 
 SHARED_DAYS = (1000, 16_000)  # simulated where all sites share one law: two for each exceedance, within these
 SIMULATED_VALUES, FEWEST_DAYS = 100_000, 50  # where they do not

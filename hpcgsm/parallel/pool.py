@@ -11,7 +11,7 @@ import rich.progress
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit on threads reaches it)
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.allocator import keep_freed_memory
+from hpcgsm.base.allocator import keep_freed_memory
 from hpcgsm.parallel.launcher import writes_to_terminal
 from hpcgsm.parallel.team import Team, lead
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from hpcgsm.errors import HpcgsmError, describe
+from hpcgsm.base.errors import HpcgsmError, describe
 from hpcgsm.parallel.world import World, world
 
 Result = TypeVar("Result")

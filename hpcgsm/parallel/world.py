@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
-from hpcgsm.errors import HpcgsmError, describe
+from hpcgsm.base.errors import HpcgsmError, describe
 from hpcgsm.parallel import intel
 from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.config.advice import Refusal, adding, dropping, removing
 from hpcgsm.config.schema import Config
-from hpcgsm.errors import InputError, suggestion
 from hpcgsm.estimators.requirements import field_parameters
-from hpcgsm.fields.base import Field
-from hpcgsm.fields.spde import MOST_DENSE_SITES
-from hpcgsm.margins.base import Margins
-from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.margins.parametric import COEFFICIENTS, PREFIX, ParametricMargins
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.model import Model
-from hpcgsm.parameters import Parameter
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.spde import MOST_DENSE_SITES
+from hpcgsm.model.margins.base import Margins
+from hpcgsm.model.margins.linear import LinearMargins
+from hpcgsm.model.margins.parametric import COEFFICIENTS, PREFIX, ParametricMargins
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.model import Model
+from hpcgsm.model.parameters import Parameter
 
 
 def is_sparse(config: Config, sites: int) -> bool:

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.advice import Refusal, removing
 from hpcgsm.config.limits import MOST
 from hpcgsm.config.schema import Config, DataSection, FieldSection, ModelSection
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
-from hpcgsm.data.site_tables import read_places
+from hpcgsm.data.readers.site_tables import read_places
 from hpcgsm.data.sites import Sites
-from hpcgsm.errors import InputError
-from hpcgsm.fields.base import Field
-from hpcgsm.fields.dense import MaternField, PoweredExponentialField
-from hpcgsm.fields.mesh import DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh, default_edge
-from hpcgsm.fields.spde import SpdeField
-from hpcgsm.mixtures.base import Mixture
-from hpcgsm.mixtures.catalogue import look_up
-from hpcgsm.mixtures.knots import Basis, default_radius, maximin_knots, radius_limits, wendland_basis
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.dense import MaternField, PoweredExponentialField
+from hpcgsm.model.fields.mesh import DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh, default_edge
+from hpcgsm.model.fields.spde import SpdeField
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.catalogue import look_up
+from hpcgsm.model.mixtures.knots import Basis, default_radius, maximin_knots, radius_limits, wendland_basis
 
 DEFAULT_KNOTS = 25
 PHI_REACH = 2.5  # the radius that interpolates phi, over the spacing of its knots

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hpcgsm.arrays import evenly_chosen
+from hpcgsm.base.arrays import evenly_chosen
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.sites import Sites
 from hpcgsm.reporting import style

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import empirical
+from hpcgsm.base.errors import warn
 from hpcgsm.config.load import ConfigSource, load_config
 from hpcgsm.data.dataset import Dataset, load_dataset
-from hpcgsm.errors import warn
 from hpcgsm.parallel.pool import on_every_rank
 from hpcgsm.reporting import data_figures
 from hpcgsm.reporting.page import Page, write_pdfs

@@ -6,10 +6,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
-from hpcgsm.analysis.calendar import ALL_YEAR
-from hpcgsm.arrays import evenly_chosen
+from hpcgsm.base.arrays import evenly_chosen
+from hpcgsm.data.calendar import ALL_YEAR
 from hpcgsm.data.sites import Sites
-from hpcgsm.problem import Problem
+from hpcgsm.problem.build import Problem
 from hpcgsm.reporting import style
 from hpcgsm.reporting.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, panels, styled, with_units
 

@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from hpcgsm.errors import warn
+from hpcgsm.base.errors import warn
 
 CODES_A_LINE = 3  # so that a stand-in fits above a small panel
 MOST_SPELLED = 9  # characters of one word

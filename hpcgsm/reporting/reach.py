@@ -5,8 +5,8 @@ from scipy.spatial.distance import pdist
 
 from hpcgsm.analysis.empirical import some_sites
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.arrays import Array, Values
-from hpcgsm.mixtures.knots import wendland_basis
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.mixtures.knots import wendland_basis
 from hpcgsm.reporting.style import distance_units
 
 NEGLIGIBLE_CHI = 0.05

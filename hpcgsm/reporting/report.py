@@ -8,20 +8,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import checks
-from hpcgsm.analysis.calendar import ALL_YEAR, row_name
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of, stored_problem
 from hpcgsm.analysis.places import Places
 from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, record_warning, site_levels
-from hpcgsm.errors import InputError
-from hpcgsm.formatting import count
+from hpcgsm.base.errors import InputError
+from hpcgsm.base.formatting import count
+from hpcgsm.data.calendar import ALL_YEAR, row_name
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.problem import Problem
+from hpcgsm.problem.build import Problem
 from hpcgsm.reporting import fit_figures, verdict
 from hpcgsm.reporting.page import Page, write_pdfs
-from hpcgsm.run import Run
 from hpcgsm.store.estimates import read_estimates
 from hpcgsm.store.names import FIGURES, REPORT
 from hpcgsm.store.ownership import is_figure
+from hpcgsm.store.run import Run
 
 MOST_LISTED_SITES = 1000
 CAPTIONS = {

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.data.sites import Sites
 from hpcgsm.reporting.fonts import make_legible
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from hpcgsm.analysis.asymptotics import weigh
 from hpcgsm.analysis.fitted import STATES, Fitted
-from hpcgsm.analysis.summary import unconverged
-from hpcgsm.errors import listing
+from hpcgsm.base.errors import listing
+from hpcgsm.mcmc.diagnostics import unconverged
 from hpcgsm.reporting.reach import reach
-from hpcgsm.run import Run
+from hpcgsm.store.run import Run
 
 OPENINGS = {
     "yes": "Yes: however rare an event, it can strike several sites at once.",

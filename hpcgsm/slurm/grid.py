@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import Config
-from hpcgsm.errors import InputError
 
 LONGEST_NAME = 120
 

@@ -4,8 +4,8 @@ import math
 import re
 from pathlib import Path
 
+from hpcgsm.base.errors import InputError, warn
 from hpcgsm.config.schema import SlurmSection
-from hpcgsm.errors import InputError, warn
 
 Options = dict[str, str | int | bool]
 """By long name. True is an option without a value, and False is one that the user has turned off."""

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import SlurmSection
-from hpcgsm.errors import InputError
 from hpcgsm.slurm.grid import Cell, toml_value
 from hpcgsm.slurm.options import Options, has_one_rank
 

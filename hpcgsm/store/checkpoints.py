@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.store.formats import migrated
 from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing
 from hpcgsm.store.names import CHECKPOINTS, NUMBERED, TALLY, from_stored, to_stored

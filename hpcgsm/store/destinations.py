@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from hpcgsm.base.errors import InputError
+from hpcgsm.base.file_names import matching_paths
 from hpcgsm.config.schema import Config
-from hpcgsm.errors import InputError
-from hpcgsm.file_names import matching_paths
 from hpcgsm.store import names
 from hpcgsm.store.manifest import PATH_KEYS
 from hpcgsm.store.ownership import Recogniser, holds_a_run, is_ours

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 from hpcgsm.store import names
 from hpcgsm.store.destinations import is_among
 from hpcgsm.store.files import cannot_write, remove_scratch_files

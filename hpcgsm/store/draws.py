@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.store import names
 from hpcgsm.store.formats import migrated
 from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.analysis.summary import summarize
+from hpcgsm.mcmc.diagnostics import summarize
 from hpcgsm.store import names
 from hpcgsm.store.draws import Draws
 from hpcgsm.store.files import replacing, write_json

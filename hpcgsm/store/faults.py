@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 from hpcgsm.store.names import SETUP
 from hpcgsm.store.netcdf import read_netcdf
 from hpcgsm.store.seals import DamagedError

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from hpcgsm.errors import HpcgsmError
+from hpcgsm.base.errors import HpcgsmError
 
 
 def cannot_write(path: Path, error: OSError) -> HpcgsmError:

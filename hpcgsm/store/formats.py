@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from hpcgsm import __version__
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 
 FORMAT_VERSION = 2
 """Raise it, and add a step, whenever the same files would mean something else. A new setting needs neither."""

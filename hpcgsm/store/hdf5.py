@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 from hpcgsm.store.files import replacing
 from hpcgsm.store.formats import FORMAT_VERSION
 from hpcgsm.store.seals import DamagedError

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import psutil
 
-from hpcgsm.errors import HpcgsmError, InputError
+from hpcgsm.base.errors import HpcgsmError, InputError
 from hpcgsm.store.files import cannot_write
 
 BEAT_SECONDS = 1.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DEFAULT_THRESHOLD
-from hpcgsm.errors import InputError
 from hpcgsm.store import seals
 from hpcgsm.store.files import write_json
 from hpcgsm.store.formats import FORMAT_VERSION, migrated

@@ -11,7 +11,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hpcgsm.errors import HpcgsmError
+from hpcgsm.base.errors import HpcgsmError
 
 MARK = b"\nhpcgsm sha256 "
 LENGTH = len(MARK) + 64

@@ -9,7 +9,7 @@ import h5netcdf
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.arrays import Array
+from hpcgsm.base.arrays import Array
 from hpcgsm.store.files import replacing
 from hpcgsm.store.hdf5 import replacing_hdf5
 

@@ -9,8 +9,8 @@ from problems import fit_small, small_data
 from scipy import stats
 
 import hpcgsm
-from hpcgsm.analysis.calendar import row_name, season
 from hpcgsm.analysis.intervals import NOISY, summarize_halves
+from hpcgsm.data.calendar import row_name, season
 
 SITES = layout(4)
 GAUSSIAN = described("gaussian", SITES)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from hpcgsm.analysis.regions import read_regions
+from hpcgsm.base.errors import InputError
 from hpcgsm.data.sites import Sites
-from hpcgsm.errors import InputError
 
 SITES = Sites(pd.DataFrame({"x": [0, 1, 2], "y": 0, "basin": ["north", "NORTH", "#N/A"]}, ["a", "b", "c"]), "sites")
 POINT = {"type": "Point", "coordinates": [0, 0]}

@@ -14,8 +14,8 @@ import hpcgsm
 from hpcgsm.analysis.asymptotics import relative_likelihood
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.simulate import from_given_parameters
-from hpcgsm.mixtures.laws.hot import Hot
-from hpcgsm.priors import Gamma
+from hpcgsm.config.priors import Gamma
+from hpcgsm.model.mixtures.laws.hot import Hot
 from hpcgsm.reporting import verdict
 
 SITES = layout(6)

@@ -12,8 +12,8 @@ from processes import LIBRARIES, command, wait_until
 
 import hpcgsm
 from hpcgsm.config.load import load_config
+from hpcgsm.fitting.submit import write_script
 from hpcgsm.slurm.grid import grid_override, toml_value
-from hpcgsm.slurm.submit import write_script
 
 AWKWARD = "a b'c\"d $(touch made) `touch made`; & | > * ~ ! % # é"
 

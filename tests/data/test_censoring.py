@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from reading import load
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.data.censoring import censor
-from hpcgsm.errors import InputError
 
 RAIN = [0, 0, 0, 1, 2, 2, 2, 5, 9, np.nan]
 

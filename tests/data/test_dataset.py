@@ -9,8 +9,8 @@ from pyproj import Geod
 from reading import load
 from scipy.spatial.distance import pdist
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.data.dates import rows_per_year
-from hpcgsm.errors import InputError
 
 NUMBERS = np.array([[1.5, np.nan, 0], [np.nan, 2, 0.25], [-3, 40, 7]])
 PLACES = np.array([[0, 0], [1, 0], [0, 2.0]])

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.load import load_config
 from hpcgsm.data.dataset import load_dataset
-from hpcgsm.errors import InputError
 
 FORMS = ["NFC", "NFD"]
 SITES = "site,x,y\na,0,0\nb,1,2\n"

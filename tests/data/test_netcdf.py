@@ -9,7 +9,7 @@ import pytest
 from problems import SHARED_DATA, needs_shared_data
 from reading import load
 
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
 
 LON, LAT = np.array([0.0, 1, 2, 358, 359]), np.array([52.0, 51, 50])
 FIELD = np.random.default_rng(0).integers(0, 400, (730, 3, 5)) / 4

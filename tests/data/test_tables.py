@@ -13,8 +13,8 @@ from openpyxl import Workbook
 from problems import SHARED_DATA, needs_shared_data
 from reading import load, read_texts
 
-from hpcgsm.data import records
-from hpcgsm.errors import InputError
+from hpcgsm.base.errors import InputError
+from hpcgsm.data.readers import records
 
 VALUES = "date,007,Sóller,c\n2000-01-13,1.5,,0\n2000-01-14,NA,2,0.25\n2000-01-15,-3,4e1,7\n"
 SITES = "site,x,y,elev\nc,0,2.5,30\nunused,9,9,\n007,0,0,10\nSóller,1,0,20\n"

@@ -10,10 +10,10 @@ import pytest
 from problems import SHARED_DATA, needs_shared_data
 from reading import load
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.sites import Sites
 from hpcgsm.data.wild_values import wild_value_warnings
-from hpcgsm.errors import InputError
 from hpcgsm.store.dataset import read_dataset, write_dataset
 
 DAYS, IDS = pd.date_range("2001-01-01", periods=400), [f"S{site}" for site in range(12)]

@@ -10,10 +10,10 @@ from estimates import FIELD, estimate, estimator_of, fit, simulated
 
 import hpcgsm
 from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.base.formatting import criteria_lines
 from hpcgsm.estimators import bootstrap, boundary
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, Estimator, Refit
 from hpcgsm.estimators.search import Optimum
-from hpcgsm.formatting import criteria_lines
 from hpcgsm.reporting.verdict import asymptotics
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

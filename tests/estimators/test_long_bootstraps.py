@@ -14,7 +14,7 @@ from hpcgsm.config.load import load_config
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting import deadline, interruption
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 
 DATA = simulated("sm3", 4, 150)
 

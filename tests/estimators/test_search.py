@@ -6,12 +6,12 @@ from estimates import FIELD, SCALED, SINGLE, estimate, estimator_of, fit, object
 from problems import LAWS
 from scipy import optimize, stats
 
+from hpcgsm.config.priors import Uniform
 from hpcgsm.estimators import search
 from hpcgsm.estimators.bootstrap import resampled_days, simulated_sample
 from hpcgsm.estimators.space import Space
 from hpcgsm.estimators.two_step import TwoStep
-from hpcgsm.parameters import Parameter
-from hpcgsm.priors import Uniform
+from hpcgsm.model.parameters import Parameter
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 DRAWS = np.random.default_rng(0).normal(3, 2, 500)

@@ -15,8 +15,8 @@ from hpcgsm.estimators.quadratic import Correlation, Reduced
 from hpcgsm.estimators.radial import log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.uncensored import log_density
-from hpcgsm.fields.dense import MaternField
-from hpcgsm.mixtures.catalogue import look_up
+from hpcgsm.model.fields.dense import MaternField
+from hpcgsm.model.mixtures.catalogue import look_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

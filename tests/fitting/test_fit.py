@@ -10,11 +10,11 @@ import xarray as xr
 from problems import fit_small as fit
 
 import hpcgsm
-from hpcgsm.analysis.summary import components, summarize
 from hpcgsm.fitting import plan
-from hpcgsm.mcmc.block import Block
-from hpcgsm.mcmc.likelihood import TileLikelihood
-from hpcgsm.mcmc.sampler import SETTLING_MOVES
+from hpcgsm.likelihood.tile import TileLikelihood
+from hpcgsm.mcmc.chain import SETTLING_MOVES
+from hpcgsm.mcmc.diagnostics import components, summarize
+from hpcgsm.mcmc.shard import Block
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 
 SCALARS = ["gamma", "range", "ratio", "tau", "tau_mu"]

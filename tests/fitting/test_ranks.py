@@ -12,7 +12,7 @@ pytestmark = needs_mpi
 FAIL_ON_ONE_RANK = """
 import sys
 from hpcgsm.cli import main
-from hpcgsm.mcmc.block import Block
+from hpcgsm.mcmc.shard import Block
 from hpcgsm.parallel.world import world
 
 def fail(*_):
@@ -26,7 +26,7 @@ main()
 SIGNAL_ONE_RANK = """
 import signal, sys
 from hpcgsm.cli import main
-from hpcgsm.mcmc.block import Block
+from hpcgsm.mcmc.shard import Block
 from hpcgsm.parallel.world import world
 
 kind, right = signal.Signals[sys.argv.pop()], Block.begin

@@ -16,8 +16,8 @@ from problems import fit_small as fit
 import hpcgsm
 from hpcgsm import _native
 from hpcgsm.fitting import leader, trace
-from hpcgsm.mcmc import days
-from hpcgsm.mcmc.sampler import Sampler
+from hpcgsm.mcmc import distributed as days
+from hpcgsm.mcmc.chain import Sampler
 from hpcgsm.store import draws
 
 

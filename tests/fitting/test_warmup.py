@@ -9,8 +9,8 @@ from problems import fit_small, interrupt
 
 import hpcgsm
 from hpcgsm.config.schema import InferenceSection
-from hpcgsm.fitting import warmup
-from hpcgsm.mcmc.sampler import Draw
+from hpcgsm.mcmc.adaptation import length as warmup
+from hpcgsm.mcmc.chain import Draw
 
 
 def length_for(path, rng, **settings):

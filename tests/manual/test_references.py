@@ -9,7 +9,7 @@ from manual_pages import PAGES, prose
 from problems import ROOT
 
 from hpcgsm.config.schema import Config
-from hpcgsm.mixtures.catalogue import CATALOGUE
+from hpcgsm.model.mixtures.catalogue import CATALOGUE
 
 
 def test_the_generated_pages_are_current():

@@ -13,14 +13,17 @@ from problems import gumbel, small_problem, uniform
 from scipy import stats
 
 from hpcgsm.data.observations import Observations
-from hpcgsm.fields.covariance import CovarianceFamily
-from hpcgsm.margins.linear import LinearMargins
-from hpcgsm.mcmc import algebra, block, centring, stretching, tiles
-from hpcgsm.mcmc.likelihood import TileLikelihood
+from hpcgsm.likelihood import algebra, tiles
+from hpcgsm.likelihood.tile import TileLikelihood
+from hpcgsm.mcmc import shard as block
+from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.latent_maps import shear as centring
+from hpcgsm.mcmc.latent_maps import stretch as stretching
 from hpcgsm.mcmc.metric import slow_axes
-from hpcgsm.mcmc.sampler import Sampler
-from hpcgsm.mcmc.target import Target
-from hpcgsm.mcmc.tuning import Settings
+from hpcgsm.mcmc.stages import Settings
+from hpcgsm.model.fields.covariance import CovarianceFamily
+from hpcgsm.model.margins.linear import LinearMargins
+from hpcgsm.model.prior import Target
 from hpcgsm.parallel.team import Team
 from hpcgsm.parallel.world import World
 

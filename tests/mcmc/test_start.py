@@ -8,7 +8,7 @@ from hpcgsm.analysis.simulate import simulate_days
 from hpcgsm.config.load import load_config
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.mcmc.moments import fit_dependence
-from hpcgsm.problem import build_problem
+from hpcgsm.problem.build import build_problem
 
 SITES, DAYS = 60, 3000
 FIELD = {"range": 0.15, "ratio": 0.9}

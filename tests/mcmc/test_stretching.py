@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcgsm.mcmc.stretching import TERMS, slopes, stretch
+from hpcgsm.mcmc.latent_maps.stretch import TERMS, slopes, stretch
 
 rng = np.random.default_rng(0)
 LATENTS, FIRMNESS = rng.normal(0.5, 1.5, (7, 5)), rng.random((7, 5))

@@ -1,0 +1,46 @@
+"""Finds each site of the values in the table of sites."""
+
+import re
+from collections import Counter
+
+import pandas as pd
+
+from hpcgsm.base.errors import InputError, listing
+from hpcgsm.data.readers.records import Records, refuse_repeats
+
+
+def loosely(site: str) -> str:
+    """What is left of an id once a spreadsheet has dropped its zeros, or R has made a name of it."""
+    text = re.sub(r"^x(?=\d)|(?<=\d)\.0$", "", site.casefold())
+    return text.lstrip("0") if text.isdigit() else re.sub(r"[\W_]", ".", text)
+
+
+def match_sites(records: Records, table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
+    """Its rows in the order of the values' columns: by id, and by position only for objects that have no ids."""
+    count, has_ids = records.values.shape[1], not isinstance(table.index, pd.RangeIndex)
+    if has_ids:
+        table = table[table.index != ""]
+        refuse_repeats(list(table.index), "site", source)
+    if not (records.ids and has_ids):
+        if len(table) != count:
+            raise InputError(f"{records.source} has {count} sites (columns), but {source} has {len(table)}.")
+        return (
+            table
+            if has_ids
+            else table.set_axis(records.ids or [str(i).zfill(len(str(count - 1))) for i in range(count)])
+        )
+    if not (unknown := [site for site in records.ids if site not in table.index]):
+        return table.loc[records.ids]
+    spare = table.index.difference(records.ids)
+    counts = Counter(map(loosely, spare)), Counter(map(loosely, unknown))
+    near = {key: site for site in spare if counts[0][key := loosely(site)] == counts[1][key] == 1}
+    if lost := [repr(site) for site in unknown if loosely(site) not in near]:
+        raise InputError(
+            f"{records.source} has columns that are not sites of {source}: {listing(lost)}. "
+            "Add them there, or to data.exclude. If one holds the dates, name it in data.date_column."
+        )
+    notes.append(
+        f"{len(unknown)} ids differ between the files, and are matched as {unknown[0]!r} is to "
+        f"{near[loosely(unknown[0])]!r}."
+    )
+    return table.loc[[site if site in table.index else near[loosely(site)] for site in records.ids]]

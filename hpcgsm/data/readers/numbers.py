@@ -1,0 +1,134 @@
+"""Numbers from text. One decimal mark holds for a whole file, and is learned from the cells that show it."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import TypeVar
+
+from hpcgsm.base.errors import InputError
+from hpcgsm.base.text import tidy
+from hpcgsm.config.schema import DataSection
+
+Result = TypeVar("Result")
+
+MISSING = frozenset(
+    {
+        "",
+        "na",
+        "nan",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "<na>",
+        "null",
+        "none",
+        "nil",
+        "missing",
+        "m",
+        "nd",
+        "nodata",
+        "no data",
+    }
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "?", "*", "**", "***", "\\n"}
+)
+TRACE = frozenset({"t", "tr", "trace"})
+MOST_REMEMBERED = 100_000
+_OTHER = {".": ",", ",": "."}
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?([1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+|\d*)(\{mark}\d*)?(e[-+]?\d+)?", re.ASCII
+    ).fullmatch
+    for mark, other in _OTHER.items()
+}
+
+
+class NotANumber(ValueError):
+    pass
+
+
+class _OtherMark(Exception):
+    pass
+
+
+def _read(text: str, mark: str) -> float | None:
+    try:
+        return float(re.sub(rf"[{_OTHER[mark]} '\u2019]", "", text).replace(",", ".")) if _FORMS[mark](text) else None
+    except ValueError:
+        return None
+
+
+class Numbers(dict[str, float]):
+    """Maps a cell to its number, or NaN if it is missing. Values repeat, so it remembers them."""
+
+    def __init__(self, settings: DataSection, mark: str, is_settled: bool) -> None:
+        self._missing = MISSING | {code.lower() for code in settings.missing or () if isinstance(code, str)}
+        self._trace = settings.trace
+        self._mark = mark
+        self.is_settled = is_settled
+        self.has_traces = False
+        self.doubtful: str | None = None
+        """A cell that each mark reads differently."""
+
+    def _parse(self, cell: str) -> float:
+        text = tidy(cell).lower().removeprefix("=").strip("\"'")
+        if text in self._missing:
+            return math.nan
+        if text in TRACE:
+            self.has_traces = True
+            return self._trace
+        text = text.replace("\u2212", "-")
+        if text.lstrip("+-") in ("inf", "infinity"):
+            return float(text)
+        own, other = _read(text, self._mark), _read(text, _OTHER[self._mark])
+        if own is None:
+            if other is not None and not self.is_settled:
+                raise _OtherMark
+            advice = (
+                f"This file's decimal mark is {self._mark!r}."
+                if other is not None
+                else "If it means no value, add it to data.missing."
+            )
+            raise NotANumber(f"{tidy(cell)[:40]!r} is not a number. {advice}")
+        self.is_settled |= other is None
+        if other not in (None, own):
+            self.doubtful = self.doubtful or text
+        return own
+
+    def __missing__(self, cell: str) -> float:
+        if len(self) > MOST_REMEMBERED:
+            self.clear()
+        number = None
+        if (
+            self.is_settled
+            and _OTHER[self._mark] not in cell
+            and "_" not in cell
+            and len(self._missing) == len(MISSING)
+        ):
+            try:
+                number = float(cell.replace(",", "."))
+            except ValueError:
+                number = None
+        self[cell] = number = self._parse(cell) if number is None else number
+        return number
+
+
+def reading_numbers(
+    source: object, settings: DataSection, read: Callable[[Numbers], tuple[Result, str]]
+) -> tuple[Result, Numbers]:
+    """`read` goes through a file, and also gives its delimiter. It starts again if the other mark turns up."""
+    first = settings.decimal or "."
+    try:
+        result, delimiter = read(numbers := Numbers(settings, first, False))
+    except _OtherMark:
+        result, delimiter = read(numbers := Numbers(settings, _OTHER[first], True))
+    if (
+        not (numbers.is_settled or settings.decimal)
+        and numbers.doubtful
+        and ("," in numbers.doubtful or delimiter == ";")
+    ):
+        raise InputError(
+            f"{source}: {numbers.doubtful!r} could have a decimal mark or a thousands mark. "
+            'Set data.decimal to "." or ",".'
+        )
+    return result, numbers

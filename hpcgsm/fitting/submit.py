@@ -1,0 +1,65 @@
+"""Checks a job's fits, writes its script, and hands that to sbatch."""
+
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hpcgsm.base.errors import HpcgsmError, InputError
+from hpcgsm.config.load import load_config
+from hpcgsm.fitting.description import identity
+from hpcgsm.problem.build import build_problem
+from hpcgsm.slurm.environment import sbatch_environment
+from hpcgsm.slurm.grid import Cell, cells
+from hpcgsm.slurm.options import Options, sbatch_options
+from hpcgsm.slurm.script import batch_script
+from hpcgsm.store.destinations import Destinations, inputs_of
+from hpcgsm.store.directory import require_room, require_same_run
+from hpcgsm.store.files import replacing
+from hpcgsm.store.ownership import is_batch_script
+
+NAME = "job.sbatch"
+
+
+class Job(NamedTuple):
+    script: Path
+    fits: int
+    options: Options
+
+
+def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) -> None:
+    """What the fit would refuse is better refused before it has waited in the queue."""
+    try:
+        problem = build_problem(load_config(source, [*overrides, *cell.overrides]))
+        require_room(cell.directory, inputs_of(problem.config))
+        if not restart:
+            require_same_run(cell.directory, identity(problem))
+    except InputError as error:
+        raise InputError(f"With {', '.join(cell.overrides)}: {error}" if cell.overrides else str(error)) from None
+
+
+def write_script(source: Path, overrides: Sequence[str], restart: bool) -> Job:
+    config = load_config(source, overrides)
+    slurm, directory, fits = config.slurm, Path(config.run.directory), cells(config)
+    Destinations([source]).implied(directory / NAME, is_batch_script)
+    options = sbatch_options(slurm, directory, len(fits))
+    of_the_fit = [override for override in overrides if not override.lstrip().startswith("slurm.")]
+    text = batch_script(slurm, options, fits, source.absolute(), of_the_fit, restart)
+    for cell in fits:
+        _check(source, of_the_fit, cell, restart)
+    with replacing(directory / NAME) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="surrogateescape")
+    return Job(directory / NAME, len(fits), options)
+
+
+def submit_script(job: Job) -> str:
+    """The job's id. The options are given again as arguments, as SBATCH_ variables beat those in a script."""
+    script, environment = job.script, sbatch_environment(job.options)
+    flags = [f"--{name}" if own is True else f"--{name}={own}" for name, own in job.options.items() if own is not False]
+    try:
+        done = subprocess.run(["sbatch", "--parsable", *flags, script], capture_output=True, text=True, env=environment)
+    except FileNotFoundError:
+        raise HpcgsmError(f"There is no sbatch on this machine's path. The script is in {script}") from None
+    if done.returncode:
+        raise HpcgsmError(f"sbatch refused {script}:\n{done.stderr.strip()}")
+    return done.stdout.strip().rpartition("\n")[2].partition(";")[0]

@@ -1,0 +1,1 @@
+"""What warm-up learns from the kernels' records. Each rule takes a tuning and gives a new one."""

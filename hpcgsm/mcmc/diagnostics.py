@@ -1,0 +1,75 @@
+"""Estimates and convergence diagnostics (Vehtari et al. 2021, as ArviZ computes them)."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import listing
+
+COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat")
+FEWEST_DRAWS = 8
+
+SCALAR_LIMITS = (1.01, 400)  # R-hat must be below, and bulk ESS above, these
+# Among hundreds of sites some would miss those by chance. A vector's entries get this many times the
+# excess of R-hat over 1, and this share of the ESS.
+VECTOR_ALLOWANCE = (5, 0.25)
+
+
+def diagnostics(draws: Array) -> tuple[float, float, float]:
+    """Bulk ESS, tail ESS and R-hat of an array (chain, draw). One chain's R-hat compares its parts."""
+    from arviz_stats.base import array_stats
+
+    if draws.shape[1] < FEWEST_DRAWS or np.ptp(draws) == 0:
+        return np.nan, np.nan, np.nan
+    chains = draws if len(draws) > 1 else draws[0, draws.shape[1] % 2 :].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+        return float(array_stats.ess(draws, method="bulk")), float(tail), float(array_stats.rhat(chains))
+
+
+def summarize(named: Iterable[tuple[str, Array]]) -> pd.DataFrame:
+    """Mean, standard deviation, central 95% interval and diagnostics of each array (chain, draw)."""
+    rows = {
+        name: (
+            draws.mean(),
+            draws.std(ddof=1) if draws.size > 1 else np.nan,
+            *np.quantile(draws, [0.025, 0.975]),
+            *diagnostics(draws),
+        )
+        for name, draws in named
+    }
+    return pd.DataFrame.from_dict(rows, orient="index", columns=list(COLUMNS)).rename_axis("parameter")
+
+
+def _held_entries(draws: xr.DataArray) -> Iterable[Array]:
+    return [draws.values] if draws.ndim == 2 else np.moveaxis(draws.values, 2, 0)
+
+
+def components(
+    posterior: xr.Dataset, entries: Callable[[xr.DataArray], Iterable[Array]] = _held_entries
+) -> Iterable[tuple[str, Array]]:
+    """The scalars, then each entry of the other parameters, named as in `mu[site]`."""
+    for name, draws in sorted(posterior.data_vars.items(), key=lambda item: (item[1].ndim, item[1].size)):
+        names = [str(name)] if draws.ndim == 2 else [f"{name}[{label}]" for label in draws[draws.dims[2]].values]
+        yield from zip(names, entries(draws), strict=True)
+
+
+def unconverged(summary: pd.DataFrame, limits: tuple[float, float] = SCALAR_LIMITS) -> list[str]:
+    """The parameters that miss their limits. A diagnostic that could not be computed misses."""
+    is_entry = summary.index.astype(str).str.endswith("]")
+    of_entries = 1 + (limits[0] - 1) * VECTOR_ALLOWANCE[0], limits[1] * VECTOR_ALLOWANCE[1]
+    rhat_limit, ess_limit = np.where(is_entry[:, None], of_entries, limits).T
+    return list(summary.index[~((summary["rhat"] < rhat_limit) & (summary["ess_bulk"] > ess_limit))])
+
+
+def convergence_warning(summary: pd.DataFrame) -> str | None:
+    if not (failing := unconverged(summary)):
+        return None
+    return (
+        f"The chains have not converged, so do not rely on these estimates. R-hat is too high or bulk ESS too low "
+        f"for {listing(failing, 6)} (the limits are {SCALAR_LIMITS[0]} and {SCALAR_LIMITS[1]}). "
+        "Raise inference.draws and run fit again to continue the chains."
+    )

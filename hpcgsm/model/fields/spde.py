@@ -1,0 +1,111 @@
+"""The Matern field of smoothness 1 as a Markov field on a mesh (SHOT section 2.2.2).
+
+With lumped masses D and stiffness G1, SHOT's precision (eq. 7) is proportional to K D^-1 K, where
+K = D / range^2 + G1. Only K is factorised: it is sparser and far better conditioned than the
+precision. The constant is not needed, since the field is rescaled to unit variance at each site.
+Anisotropy puts HOT's matrix Omega between the gradients in G1.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.special import k1
+from skfem import Basis, BilinearForm, ElementTriP1
+from skfem.models.poisson import mass, unit_load
+
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.cholesky import SparseCholesky
+from hpcgsm.model.fields.mesh import Mesh
+
+SIMULATED_DAYS = 64  # at once
+MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
+
+
+def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
+    """The xx, xy and yy entries of HOT's Omega, and their derivatives."""
+    cosine, sine = np.cos(2 * angle), np.sin(2 * angle)
+    across = np.array([1 - cosine, -sine, 1 + cosine]) / 2
+    return {
+        "value": np.array([1, 0, 1]) + (aspect**-2 - 1) * across,
+        "aspect": -2 * aspect**-3 * across,
+        "angle": (aspect**-2 - 1) * np.array([sine, -cosine, -sine]),
+    }
+
+
+def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
+    """Every pair of vertices that share a triangle, and on that pattern the xx, xy and yy parts of the stiffness."""
+    pattern = sparse.csc_matrix(mass.assemble(basis))
+    places = pattern.tocoo()
+    parts = [
+        sparse.csr_matrix(BilinearForm(lambda u, v, _, i=i, j=j: u.grad[i] * v.grad[j]).assemble(basis))
+        for i, j in ((0, 0), (0, 1), (1, 1))
+    ]
+    parts[1] = parts[1] + parts[1].T
+    return pattern, np.array([np.asarray(part[places.row, places.col]).ravel() for part in parts])
+
+
+class SpdeField(Field):
+    def __init__(self, sites: Array, diameter: float, mesh: Mesh, likely_angle: float | None = None) -> None:
+        super().__init__(sites, diameter, likely_angle)
+        basis = Basis(mesh.triangulation, ElementTriP1())
+        self.mass = unit_load.assemble(basis)
+        self._pattern, self._parts = _directional_stiffness(basis)
+        places = self._pattern.tocoo()
+        self._diagonal = np.where(places.row == places.col, self.mass[places.row], 0)
+        self._scaling = (self.mass[places.row] * self.mass[places.col]) ** -0.5
+        self.corners, self.corner_weights = mesh.locate(sites)
+        parts = self.corner_weights.ravel(), self.corners.ravel(), np.arange(0, self.corners.size + 1, 3)
+        self.projection = sparse.csr_array(parts, (len(sites), len(self.mass)))
+        self._cholesky = SparseCholesky()
+
+    def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
+        """K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""
+        length = values["range"]
+        entries = {"value": length**-2, "range": -2 * length**-3}.get(name, 0.0) * self._diagonal
+        if name != "range":
+            shape = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
+            entries += _diffusion(*shape)[name] @ self._parts
+        return sparse.csc_matrix((entries, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
+
+    def scaled_operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
+        """D^-1/2 K D^-1/2, or its derivative. No entry of the first is quite 0, which SuperLU would drop."""
+        operator = self._operator(values, name)
+        operator.data = operator.data * self._scaling
+        if name == "value":
+            operator.data[operator.data == 0] = -1e-20 * values["range"] ** -2
+        return operator
+
+    def profile(self, scaled: Array, values: Values) -> Array:
+        return np.maximum(scaled, 1e-20) * k1(np.maximum(scaled, 1e-20))
+
+    def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
+        if self.sites <= MOST_DENSE_SITES:
+            return super().simulate(values, days, rng)
+        from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily  # it imports this module
+
+        scale = np.sqrt(values["ratio"] * np.exp(-SparseCovarianceFamily(self, values).log_variances(values)))
+        solve, z = self._cholesky.solver(self._operator(values)), rng.standard_normal((days, self.sites))
+        z *= np.sqrt(1 - values["ratio"])
+        for some in np.array_split(z, -(-days // SIMULATED_DAYS)):
+            white = np.sqrt(self.mass) * rng.standard_normal((len(some), len(self.mass)))
+            some += scale * (self.projection @ solve(white.T)).T
+        return z
+
+    def _response(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
+        """A solver for K, and K^-1 times the projection, scaled to unit variance at each site."""
+        solve = self._cholesky.solver(self._operator(values))
+        response = solve(self.projection.T.toarray())
+        return solve, response / np.sqrt(self.mass @ response**2)
+
+    def correlation(self, values: Values) -> Array:
+        response = self._response(values)[1] * np.sqrt(self.mass)[:, None]
+        return response.T @ response
+
+    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+        solve, response = self._response(values)
+        weighted = self.mass[:, None] * response
+        correlation, again = weighted.T @ response, solve(weighted)
+        halves = [-(again.T @ (self._operator(values, name) @ response)) for name in names]
+        return [half + half.T - correlation * np.add.outer(np.diag(half), np.diag(half)) for half in halves]

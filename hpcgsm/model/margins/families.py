@@ -1,0 +1,176 @@
+"""The parametric laws of a margin. Each is a function of t = log(1 + shape (y - origin) / scale) / shape.
+
+A surface is a parameter at each site, on the scale on which it is modelled.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, exprel, log_expit, logit
+
+from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.base.special import box_cox_log
+from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.copula import Probabilities
+
+Surfaces = dict[str, Array]
+
+EULER = 0.5772
+LINKS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
+    "identity": (np.positive, np.positive),
+    "log": (np.log, np.exp),
+    "logit": (logit, expit),
+}
+
+
+class Surface(NamedTuple):
+    """Its link, and the normal priors of its level and of a covariate's slope."""
+
+    link: str
+    mean: float
+    sd: float
+    slope_sd: float
+    """0 for a parameter that is the same at every site."""
+
+
+class Reduced(NamedTuple):
+    """The law of t: the logarithms of its CDF, survival function and density, and the last one's slope."""
+
+    log_cdf: Array
+    log_survival: Array
+    log_density: Array
+    density_slope: Array | float
+    sensitivities: dict[str, tuple[Array, Array]]
+    """Of the log-odds and the log-density, in the law's further surfaces."""
+
+
+SHAPE = Surface("identity", 0.0, 0.5, 0.25)
+
+
+class Family(ABC):
+    surfaces: dict[str, Surface]
+
+    @abstractmethod
+    def _origin(self, surfaces: Surfaces) -> Array: ...
+
+    @abstractmethod
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced: ...
+
+    @abstractmethod
+    def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array: ...
+
+    def probabilities(self, y: Array, sites: Indices, surfaces: Surfaces) -> Probabilities:
+        """NaN outside the support."""
+        shape, inverse_scale = surfaces["shape"][sites], np.exp(-surfaces["scale"])[sites]
+        z = (y - self._origin(surfaces)[sites]) * inverse_scale
+        t, t_in_shape = box_cox_log(z, shape)
+        law = self._reduced(t, sites, surfaces)
+        odds_slope = np.exp(law.log_density - law.log_cdf - law.log_survival)
+        in_t = np.array([odds_slope, law.density_slope - shape])
+        in_z = in_t / (1 + shape * z)
+        sensitivities = {"scale": -z * in_z, "shape": t_in_shape * in_t}
+        sensitivities["scale"][1] -= 1
+        sensitivities["shape"][1] -= t
+        if "location" in self.surfaces:
+            sensitivities["location"] = -inverse_scale * in_z
+        sensitivities |= {name: np.array(pair) for name, pair in law.sensitivities.items()}
+        value = np.array([law.log_cdf - law.log_survival, law.log_density - surfaces["scale"][sites] - shape * t])
+        return Probabilities(value, sensitivities)
+
+    def quantiles(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
+        t = self._reduced_quantile(below, above, surfaces)
+        return self._origin(surfaces) + np.exp(surfaces["scale"]) * t * exprel(surfaces["shape"] * t)
+
+
+class Gev(Family):
+    def __init__(self, observed: Observations) -> None:
+        centre, spread = np.nanmean(observed.values), np.nanstd(observed.values)
+        scale = np.sqrt(6) / np.pi * spread
+        self.surfaces = {
+            "location": Surface("identity", centre - EULER * scale, 10 * spread, 10 * spread),
+            "scale": Surface("log", np.log(scale), 3, 1),
+            "shape": SHAPE,
+        }
+
+    def _origin(self, surfaces: Surfaces) -> Array:
+        return surfaces["location"]
+
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+        rate = np.exp(-t)
+        return Reduced(-rate, np.log(-np.expm1(-rate)), -t - rate, rate - 1, {})
+
+    def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
+        return -np.log(np.log1p(above / below))
+
+
+class Gpd(Family):
+    """Above each site's threshold, whose chance of being exceeded is held at its share in the data."""
+
+    def __init__(self, observed: Observations) -> None:
+        self.threshold = observed.threshold
+        exceedances = observed.exceeds.sum(axis=0)
+        self.log_chance = np.log(exceedances / (exceedances + observed.censored.sum(axis=0)))
+        mean_excess = observed.excess.sum() / exceedances.sum()
+        self.surfaces = {"scale": Surface("log", np.log(mean_excess), 3, 1), "shape": SHAPE}
+
+    def _origin(self, surfaces: Surfaces) -> Array:
+        return self.threshold
+
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+        log_survival = self.log_chance[sites] - t
+        return Reduced(np.log(-np.expm1(log_survival)), log_survival, log_survival, -1.0, {})
+
+    def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
+        """The threshold stands for every value below it."""
+        return np.maximum(self.log_chance - np.log(above), 0)
+
+
+class Egpd(Family):
+    """The CDF is weight H^kappa + (1 - weight) H^(kappa + kappa_gap), where H is the GPD's (LSM section 7.2)."""
+
+    def __init__(self, observed: Observations) -> None:
+        self.surfaces = {
+            "scale": Surface("log", np.log(observed.values[observed.exceeds].mean()), 3, 1),
+            "shape": SHAPE,
+            "weight": Surface("logit", 0.0, 1.5, 1),
+            "kappa": Surface("log", 0.0, 1.5, 0),
+            "kappa_gap": Surface("log", 1.0, 1, 0),
+        }
+
+    def _origin(self, surfaces: Surfaces) -> Array:
+        return np.zeros(len(surfaces["scale"]))
+
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+        kappa, gap = np.exp(surfaces["kappa"])[sites], np.exp(surfaces["kappa_gap"])[sites]
+        powers = np.array([kappa, kappa + gap])
+        weights = np.exp(log_expit(np.array([surfaces["weight"], -surfaces["weight"]])))[:, sites]
+        log_h = -np.log1p(1 / np.expm1(t))
+        cdfs, survivals = weights * np.exp(powers * log_h), weights * -np.expm1(powers * log_h)
+        cdf, survival, rise = cdfs.sum(axis=0), survivals.sum(axis=0), (powers * cdfs).sum(axis=0)
+        shares, log_h_slope = powers * cdfs / rise, 1 / np.expm1(t)
+        in_powers = np.array([cdfs * log_h / (cdf * survival), shares * (log_h + 1 / powers)])
+        in_weight = (survivals[1] * weights[0] - survivals[0] * weights[1]) / (cdf * survival)
+        sensitivities = {
+            "weight": (in_weight, shares[0] - weights[0]),
+            "kappa": tuple(in_powers.sum(axis=1) * kappa),
+            "kappa_gap": tuple(in_powers[:, 1] * gap),
+        }
+        slope = ((shares * powers).sum(axis=0) - 1) * log_h_slope - 1
+        return Reduced(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, sensitivities)
+
+    def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
+        """Newton's method on log F, which is convex in log H, from above."""
+        kappa, gap, weight = np.exp(surfaces["kappa"]), np.exp(surfaces["kappa_gap"]), expit(surfaces["weight"])
+        target, log_h = -np.log1p(above / below), np.zeros(below.shape)
+        for _ in range(50):
+            fall = (1 - weight) * np.expm1(gap * log_h)
+            step = (kappa * log_h + np.log1p(fall) - target) / (kappa + gap * (1 - weight + fall) / (1 + fall))
+            log_h = log_h - step
+            if not (np.abs(step) > -1e-13 * log_h).any():
+                break
+        return np.log1p(1 / np.expm1(-log_h))
+
+
+FAMILIES: dict[str, Callable[[Observations], Family]] = {"gev": Gev, "gpd": Gpd, "egpd": Egpd}

@@ -1,0 +1,97 @@
+"""Margins of a parametric family, whose surfaces are regressions on covariates, a penalised spline and site effects."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array, Indices, Scores, Values
+from hpcgsm.model.margins.copula import CopulaMargins, Probabilities
+from hpcgsm.model.margins.families import LINKS, Family, Surfaces
+from hpcgsm.model.parameters import Vector
+
+COEFFICIENTS = "margin_coefficients"
+PREFIX = "margin_"
+
+
+@dataclass(frozen=True)
+class Regressors:
+    names: list[str]
+    design: Array
+    """(sites, names): a column of ones, then the standardised covariates."""
+    spline: Array
+    """(sites, knots)"""
+    ids: Sequence[str]
+
+    def parts(self, is_constant: bool, has_site_effects: bool) -> list[tuple[list[str], Array]]:
+        """A surface's terms and their columns. Each part after the first has a penalty of its own."""
+        if is_constant:
+            return [(self.names[:1], self.design[:, :1])]
+        parts = [(self.names, self.design), ([f"spline {k + 1}" for k in range(self.spline.shape[1])], self.spline)]
+        if has_site_effects:
+            parts.append(([f"site {own}" for own in self.ids], np.eye(len(self.ids))))
+        return [part for part in parts if part[0]]
+
+
+class ParametricMargins(CopulaMargins):
+    """One vector holds the coefficients of all the surfaces. `fit_margins` sets its start and its penalties."""
+
+    def __init__(
+        self,
+        family: Family,
+        regressors: Regressors,
+        constant: Collection[str],
+        site_effects: Collection[str],
+        fixed: Mapping[str, float],
+    ) -> None:
+        """`fixed` holds surfaces at one value, on the scale of their link."""
+        self.family = family
+        self.sites = len(regressors.ids)
+        self.fixed = {name: np.full(self.sites, value, dtype=float) for name, value in fixed.items()}
+        self.blocks: dict[str, tuple[slice, Array]] = {}
+        self.penalised: list[slice] = []
+        self.terms: list[str] = []
+        means, sds = [], []
+        for name, surface in family.surfaces.items():
+            if name in fixed:
+                continue
+            first, parts = (
+                len(self.terms),
+                regressors.parts(name in constant or not surface.slope_sd, name in site_effects),
+            )
+            for index, (labels, _) in enumerate(parts):
+                if index:
+                    self.penalised.append(slice(len(self.terms), len(self.terms) + len(labels)))
+                self.terms += [f"{name}: {label}" for label in labels]
+            self.blocks[name] = slice(first, len(self.terms)), np.hstack([columns for _, columns in parts])
+            means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
+            sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
+        intercepts = np.eye(len(means))[[place.start for place, _ in self.blocks.values()]]
+        # The fit writes its penalties into a copy of the deviations, where integers would cut them to 0.
+        prior = Vector(COEFFICIENTS, np.array(means, dtype=float), np.array(sds, dtype=float), intercepts)
+        self.vectors = (prior,)
+        self.estimate = prior.mean.copy()
+        self.estimate_root = np.diag(prior.sd)
+        """A root of the estimate's covariance, were all the values independent."""
+
+    def surfaces(self, values: Values) -> Surfaces:
+        return self.fixed | {
+            name: design @ values[COEFFICIENTS][place] for name, (place, design) in self.blocks.items()
+        }
+
+    def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
+        return self.family.probabilities(y, sites, self.surfaces(values))
+
+    def quantiles(self, below: Array, above: Array, values: Values) -> Array:
+        return self.family.quantiles(below, above, self.surfaces(values))
+
+    def from_sites(self, scores: Scores) -> Scores:
+        parts = [scores[name] @ design for name, (_, design) in self.blocks.items()]
+        return {COEFFICIENTS: np.concatenate(parts, axis=-1)} if parts else {}
+
+    def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
+        """Each surface on its own scale: by site, or as one number where it is constant."""
+        surfaces = self.surfaces(values)
+        natural = {name: LINKS[self.family.surfaces[name].link][1](surfaces[name]) for name in self.blocks}
+        return {PREFIX + name: own if self.blocks[name][1].shape[1] > 1 else own[0] for name, own in natural.items()}

@@ -1,0 +1,32 @@
+"""A thin-plate spline whose penalty is the sum of its coefficients' squares."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
+
+from hpcgsm.base.arrays import Array
+from hpcgsm.model.mixtures.knots import maximin_knots
+
+FEWEST_KNOTS = 4
+
+
+def spline_basis(sites: Array, count: int) -> Array:
+    """(sites, count), centred, of mean square 1 over the sites. The plane, which is not penalised, is not in it.
+
+    The penalty's symmetric root is unique, so a coefficient means the same on every machine.
+    """
+    places = (sites - sites.mean(axis=0)) / sites.std(axis=0).max()
+    knots = maximin_knots(places, count)
+
+    def kernel(points: Array) -> Array:
+        squares = cdist(points, knots, "sqeuclidean")
+        return xlogy(squares, squares)
+
+    def off_the_plane(points: Array, matrix: Array) -> Array:
+        plane = np.column_stack([np.ones(len(points)), points])
+        return matrix - plane @ np.linalg.lstsq(plane, matrix, rcond=1e-9)[0]
+
+    penalties, vectors = np.linalg.eigh(off_the_plane(knots, off_the_plane(knots, kernel(knots)).T))
+    kept = penalties > 1e-10 * penalties.max()
+    basis = off_the_plane(places, kernel(places) @ (vectors[:, kept] / np.sqrt(penalties[kept])) @ vectors[:, kept].T)
+    return basis / np.sqrt(np.square(basis).sum(axis=1).mean())

@@ -1,0 +1,211 @@
+"""What every mixing law provides. A new one gives its parameters, its scale or location, and its tail's limits."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache, partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hpcgsm import _native
+from hpcgsm.base.arrays import Array, Indices, Mask, Scores, Values
+from hpcgsm.base.special import box_cox_log
+from hpcgsm.model.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.model.mixtures.knots import Basis, Pairs
+from hpcgsm.model.mixtures.quadrature import scale_rule
+from hpcgsm.model.mixtures.variables import Variable
+from hpcgsm.model.parameters import Parameter, Vector
+
+TYPICAL_LATENT = 0.6  # with every latent here, the scale grows with the parameters as X's 95% quantile does
+TYPICAL_LOCATION_LATENT = 1.3
+
+
+class Blend(NamedTuple):
+    """V = scale effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0."""
+
+    pairs: Pairs
+    """Of one site alone, when all share their scale."""
+    weights: Array
+    """By pair."""
+    sensitivities: dict[str, Array]
+    """The weights' derivatives in the parameters."""
+    beta: float = 0.0
+    powers: Array | None = None
+    """By site. With them, the sampler's X is powers log V + the log-odds of Phi(Z)."""
+
+    def of_days(self, effects: Array) -> Array:
+        """V, as (days, sites)."""
+        shape = effects.shape[1], len(self.pairs.starts) - 1
+        return effects @ sparse.csc_array((self.weights, self.pairs.knots, self.pairs.starts), shape)
+
+    def layers(self, sites: int) -> tuple[Indices, Indices, Array]:
+        """For that many sites: the pairs' starts, their knots, and the weights above their derivatives."""
+        layers = np.array([self.weights, *self.sensitivities.values()])
+        if len(self.pairs.starts) > 2:
+            return self.pairs.starts, self.pairs.knots, layers
+        return np.arange(sites + 1) * len(self.weights), np.tile(self.pairs.knots, sites), np.tile(layers, sites)
+
+
+class Mixture(ABC):
+    """X = S + R Z. A day has one standard normal latent for each scale effect, and then one for S."""
+
+    parameters: tuple[Parameter, ...] = ()
+    vectors: tuple[Vector, ...] = ()
+    scales = 1
+    """How many effects R is blended from. With none, R is 1."""
+    has_location: ClassVar[bool] = False
+    has_knots: ClassVar[bool] = False
+    basis: Basis
+    """Only where it has knots."""
+    support: ClassVar[_native.Support] = _native.Support.symmetric
+    tail_parameter: str | None = None
+    """The parameter whose value decides whether the dependence is asymptotic. None where the law itself does."""
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        """Of each scale effect."""
+        return Variable(np.zeros_like(latents), np.zeros_like(latents), {})
+
+    def location(self, latents: Array, values: Values) -> Variable:
+        raise NotImplementedError
+
+    def location_survival(self, s: Array, values: Values, upper: bool) -> Array:
+        """P(S > s), or for the lower tail P(-S > s)."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
+        """chi and chi-bar of two sites with the same S and R, whose Z have a correlation inside (-1, 1)."""
+
+    def is_dependent(self, values: Values) -> Mask | bool:
+        """Whether sites with the same S and R are asymptotically dependent: by site, where that varies."""
+        return bool(self.tail_limits(np.array(1 - 1e-6), values, True)[0])
+
+    def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array | None:
+        """The limit of chi for pairs of sites with these weights (pairs, knots). None where it has no formula."""
+        return None
+
+    def forward(self, values: Values) -> Forward | None:
+        """The law of X in closed form. A scale mixture without one is integrated numerically."""
+        return None
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array | None:
+        """log E[R^-count exp(-square / (2 R^2))] in closed form. Quadrature stands in where it is not finite."""
+        return None if self.scales else -square / 2
+
+    def log_blurred_location(self, x: Array, sd: Array, values: Values) -> Array:
+        """The log-density of S plus a normal variable."""
+        raise NotImplementedError
+
+    def cdf_given_sd(self, x: Array, sd: Array, values: Values) -> Array:
+        """Of S + R Z, where Z has this standard deviation."""
+        return self.table(values, NEAR).cdf(x / sd, 0.0)
+
+    @property
+    def latents(self) -> int:
+        return self.scales + self.has_location
+
+    def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
+        """The parameters, with any bounds that depend on which others are fixed, and where."""
+        return self.parameters
+
+    def warnings(self, supports: dict[str, tuple[float, float]]) -> list[str]:
+        """About a fit whose priors allow the estimated parameters these values."""
+        return []
+
+    def blend(self, values: Values) -> Blend:
+        pairs = Pairs(np.zeros(self.scales, int), np.arange(self.scales), np.array([0, self.scales]))
+        return Blend(pairs, np.ones(self.scales), {})
+
+    def derived(self, values: Values) -> dict[str, Array]:
+        """What is reported beside the parameters."""
+        return {}
+
+    def scale_effects(self, latents: Array, values: Values) -> Variable:
+        logarithm = self.log_scale(latents, values)
+        scale = np.exp(logarithm.value)
+        return logarithm.through(scale, scale)
+
+    def effects(self, latents: Array, values: Values) -> Variable:
+        """Of latents (days, `self.latents`)."""
+        if not self.has_location:
+            return self.scale_effects(latents, values)
+        parts = self.scale_effects(latents[:, :-1], values), self.location(latents[:, -1:], values)
+        names = {name: None for part in parts for name in part.sensitivities}
+        return Variable(
+            np.hstack([part.value for part in parts]),
+            np.hstack([part.slope for part in parts]),
+            {name: np.hstack([part.sensitivities.get(name, 0 * part.value) for part in parts]) for name in names},
+        )
+
+    def mix(self, latents: Array, z: Array, values: Values) -> Array:
+        """X, from latents (days, `self.latents`) and Z (days, sites)."""
+        location, scale = self._location_and_scale(latents, values)
+        return scale * z + location
+
+    def simulate(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        """X, with a new S and R for each row of Z."""
+        return self.mix(rng.standard_normal((len(z), self.latents)), z, values)
+
+    def unmix(self, latents: Array, x: Array, values: Values) -> Array:
+        """The Z that `mix` takes to X."""
+        location, scale = self._location_and_scale(latents, values)
+        return (x - location) / scale
+
+    def _location_and_scale(self, latents: Array, values: Values) -> tuple[Array | float, Array]:
+        effects = self.effects(latents, values).value
+        blend = self.blend(values)
+        total = blend.of_days(effects[:, : self.scales]) if self.scales else np.ones((1, 1))
+        scale = np.exp(box_cox_log(np.log(total), blend.beta)[0]) if blend.beta else total
+        return effects[:, -1:] if self.has_location else 0.0, scale
+
+    def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
+        """The logarithm of a scale typical of threshold exceedances, and its derivatives."""
+        if not self.scales:
+            return 0.0, {}
+        effects = self.scale_effects(np.full(self.scales, TYPICAL_LATENT), values)
+        pairs, weights, weight_sensitivities, beta, _ = self.blend(values)
+        total = pairs.by_site(effects.value[pairs.knots] * weights)
+        changes = {name: pairs.by_site(own[pairs.knots] * weights) for name, own in effects.sensitivities.items()}
+        for name, change in weight_sensitivities.items():
+            changes[name] = changes.get(name, 0) + pairs.by_site(effects.value[pairs.knots] * change)
+        log_scale = np.log(total)
+        slopes = {name: float(np.mean(change / (total * (1 + beta * log_scale)))) for name, change in changes.items()}
+        if beta:
+            log_scale, in_beta = box_cox_log(log_scale, beta)
+            slopes["beta"] = float(in_beta.mean())
+        return float(log_scale.mean()), slopes
+
+    def typical_location(self, values: Values) -> tuple[float, dict[str, float]]:
+        """An S that is typical of threshold exceedances, and its derivatives."""
+        value, _, sensitivities = self.location(np.array([TYPICAL_LOCATION_LATENT]), values)
+        return float(value[0]), {name: float(own[0]) for name, own in sensitivities.items()}
+
+    def margin(self, values: Values, reach: float) -> Margin:
+        """The law of X at a site with one scale effect."""
+        names = [parameter.name for parameter in type(self).parameters]
+        if forward := self.forward(values):
+            shifted = {name: self.forward({**values, name: values[name] + PARAMETER_STEP}) for name in names}
+            return Margin(self.support, forward, {name: own for name, own in shifted.items() if own})
+        (log_scale, _, sensitivities), log_weight, _ = scale_rule(partial(self.log_scale, values=values), reach)
+        moved = [log_scale, *(log_scale + PARAMETER_STEP * sensitivities[name] for name in names)]
+        first, *rest = (partial(_native.mixture_odds, _native.Kernel.half_normal, own, log_weight) for own in moved)
+        return Margin(self.support, first, dict(zip(names, rest, strict=True)))
+
+    def table(self, values: Values, reach: float) -> _native.QuantileTable:
+        """Of `margin`, with derivatives in the class's parameters."""
+        return _table(type(self), tuple(float(values[p.name]) for p in type(self).parameters), reach)
+
+    def table_shape(self, values: Values, sites: Indices) -> Array | float:
+        """For a table that also spans a parameter which varies by site."""
+        return 0.0
+
+    def from_sites(self, scores: Scores, values: Values) -> Scores:
+        """Derivatives in the parameters, from those in the class's parameters at each site, on the last axis."""
+        return {name: score.sum(axis=-1) for name, score in scores.items()}
+
+
+@lru_cache(8)
+def _table(kind: type[Mixture], parameters: tuple[float, ...], reach: float) -> _native.QuantileTable:
+    values = {declared.name: value for declared, value in zip(kind.parameters, parameters, strict=True)}
+    with np.errstate(all="ignore"):
+        return tabulate(kind().margin(values, reach), reach)

@@ -1,0 +1,31 @@
+"""LSM's SM1: a Rayleigh scale, which gives X the standard Laplace law."""
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.inversion import Forward
+from hpcgsm.model.mixtures.laws.variance_gamma import gamma_radial
+from hpcgsm.model.mixtures.tails import weibull_limits
+from hpcgsm.model.mixtures.variables import Variable, log_rayleigh
+
+
+def odds_of_hazard(hazard: Array, log_slope: Array) -> tuple[Array, Array]:
+    """What a `Forward` gives, from -log P(|X| > x) and the logarithm of its slope in log x."""
+    log_below = np.log(-np.expm1(-hazard))
+    return hazard + log_below, log_slope - log_below
+
+
+class Laplace(Mixture):
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        return log_rayleigh(latents)
+
+    def forward(self, values: Values) -> Forward:
+        return lambda y: odds_of_hazard(np.exp(y), y)
+
+    def log_radial(self, square: Array, count: Array, values: Values) -> Array:
+        """R^2 / 2 is Gamma(1, 1)."""
+        return gamma_radial(square / 2, count, 1.0) - count * np.log(2) / 2
+
+    def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[float, Array]:
+        return weibull_limits(rho, 2)

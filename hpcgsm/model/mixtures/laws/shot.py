@@ -1,0 +1,60 @@
+"""A scale that varies over space (SHOT eq. 9): HOT, with V(s) = sum over knots of B_k(s)^(1/gamma) V_k."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtr
+
+from hpcgsm.base.arrays import Array, Values
+from hpcgsm.model.mixtures.base import Blend
+from hpcgsm.model.mixtures.knots import Basis
+from hpcgsm.model.mixtures.laws.hot import Hot, log_pareto
+from hpcgsm.model.mixtures.variables import Variable
+from hpcgsm.model.parameters import Parameter
+
+
+class Shot(Hot):
+    has_knots = True
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self.scales = basis.count
+        self.parameters = (*Hot.parameters, basis.radius)
+
+    def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
+        if fixed.get("beta") == 0:
+            return self.parameters
+        beta, gamma, radius = self.parameters
+        reason = "With beta above 0, a smaller gamma can leave SHOT's scale undefined."
+        return beta, replace(gamma, lower=1.0, includes_lower=True, reason=reason), radius
+
+    def log_scale(self, latents: Array, values: Values) -> Variable:
+        return log_pareto(latents, values["gamma"])
+
+    def blend(self, values: Values) -> Blend:
+        gamma = values["gamma"]
+        pairs, log_basis, log_slopes = self.basis.at(values["radius"])
+        weights = np.exp(log_basis / gamma)
+        sensitivities = {name: weights * slope / gamma for name, slope in log_slopes.items()}
+        return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **sensitivities}, values["beta"])
+
+    def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array:
+        return chi_of_process(first, second, rho, values["gamma"]) * (values["beta"] == 0)
+
+
+def chi_of_scale(first: Array, second: Array) -> Array:
+    """SHOT's Proposition 2, for beta = 0, from two sites' basis weights on the last axis."""
+    return np.minimum(first, second).sum(axis=-1)
+
+
+def chi_of_process(first: Array, second: Array, rho: Array, gamma: float) -> Array:
+    """SHOT's Proposition 3, for beta = 0."""
+    rho = np.asarray(rho)[..., None]
+
+    def term(own: Array, other: Array) -> Array:
+        with np.errstate(all="ignore"):
+            gap = (own / other) ** (1 / gamma) - rho
+            t = np.where(gap == 0, 0, np.sqrt((gamma + 1) / (1 - rho**2)) * gap)
+        return np.where((own > 0) & (other > 0), own * stdtr(gamma + 1, -t), 0 * rho)
+
+    return (term(first, second) + term(second, first)).sum(axis=-1)

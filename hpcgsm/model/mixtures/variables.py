@@ -1,0 +1,60 @@
+"""Random variables as smooth functions of one standard normal latent, from which the laws are built."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hpcgsm import _native
+from hpcgsm.base.arrays import Array
+
+SHAPE_STEP = 1e-5  # relative; SciPy has no derivative of the incomplete gamma function in its shape
+
+
+class Variable(NamedTuple):
+    """Each array has the shape of the latents."""
+
+    value: Array
+    slope: Array
+    """The derivative in the latent."""
+    sensitivities: dict[str, Array]
+    """The derivatives in the parameters."""
+
+    def through(self, value: Array, slope: Array | float, **direct: Array) -> "Variable":
+        """A function of this variable, from its value and its derivatives in the variable and in parameters."""
+        sensitivities = {name: slope * own for name, own in self.sensitivities.items()}
+        for name, own in direct.items():
+            sensitivities[name] = sensitivities[name] + own if name in sensitivities else own
+        return Variable(value, slope * self.slope, sensitivities)
+
+
+def exponential(latents: Array) -> Variable:
+    """Of rate 1."""
+    log_survival, hazard = _native.log_normal_cdf(-latents)
+    return Variable(-log_survival, hazard, {})
+
+
+def log_rayleigh(latents: Array) -> Variable:
+    e = exponential(latents)
+    return e.through(np.log(2 * e.value) / 2, 0.5 / e.value)
+
+
+def log_gamma(latents: Array, shape: float, name: str) -> Variable:
+    """Of rate 1. The derivative in the shape goes under `name`."""
+    upper = latents > 0
+    log_tail = special.log_ndtr(-np.abs(latents))
+    # Towards 0 the CDF is g^shape / Gamma(shape + 1), which holds where g itself underflows.
+    value = (special.log_ndtr(latents) + special.gammaln(shape + 1)) / shape
+    sensitivity = (special.digamma(shape + 1) - value) / shape
+    exact = value > -40
+    for side, invert, tail in (
+        (exact & upper, special.gammainccinv, special.gammaincc),
+        (exact & ~upper, special.gammaincinv, special.gammainc),
+    ):
+        g = invert(shape, np.exp(log_tail[side]))
+        value[side] = np.log(g)
+        up, down = (np.log(tail(shape * (1 + step), g)) for step in (SHAPE_STEP, -SHAPE_STEP))
+        sensitivity[side] = np.abs(up - down) / (2 * shape * SHAPE_STEP)
+    log_density = shape * value - np.exp(value) - special.gammaln(shape)
+    sensitivity[exact] *= np.exp(log_tail - log_density)[exact]
+    return Variable(value, np.exp(-(latents**2) / 2 - log_density) / np.sqrt(2 * np.pi), {name: sensitivity})

@@ -1,0 +1,107 @@
+"""From a configuration to the data and the model that it describes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array
+from hpcgsm.base.errors import InputError
+from hpcgsm.config.advice import Refusal, explain, removing
+from hpcgsm.config.schema import Config
+from hpcgsm.data.censoring import Censored, censor
+from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.estimators.requirements import check_estimable
+from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.dense import MaternField
+from hpcgsm.model.fields.mesh import Mesh, build_mesh
+from hpcgsm.model.fields.spde import SpdeField
+from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.catalogue import look_up
+from hpcgsm.model.model import Model
+from hpcgsm.problem import combinations
+from hpcgsm.problem.assembly import assemble
+from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
+from hpcgsm.problem.margins import build_margins
+from hpcgsm.problem.suitability import data_refusals
+
+
+@dataclass(frozen=True)
+class Problem:
+    config: Config
+    dataset: Dataset
+    censored: Censored
+    model: Model
+    knots: Knots | None
+    mesh: Mesh | None
+    warnings: list[str]
+
+    @property
+    def algebra(self) -> str:
+        return "sparse" if self.model.is_sparse else "dense"
+
+
+def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
+    return make_mixture(problem.config, problem.dataset.sites, problem.knots, coordinates)
+
+
+def field_at(problem: Problem, coordinates: Array, without_mesh: bool = False) -> Field:
+    """A mesh is made afresh, to be as fine at these places as it was at the sites."""
+    field = problem.model.field
+    shape = coordinates, field.diameter, 0.0 if field.is_anisotropic else None
+    if problem.mesh and not without_mesh:
+        return SpdeField(*shape[:2], build_mesh(coordinates, problem.mesh.edge, problem.mesh.extension), shape[2])
+    return MaternField(*shape) if problem.mesh else type(field)(*shape)
+
+
+def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
+    """The level at or below which egpd margins censor, and a warning if the user did not choose it."""
+    values = dataset.values
+    if config.margins_kind != "egpd":
+        return -np.inf, []
+    if config.margins.zero_limit or not ((values == 0).any() and (values > 0).any()):
+        return config.margins.zero_limit or -np.inf, []
+    limit = values[values > 0].min() / 2
+    return limit, [
+        f"Zeros are censored at {limit:g}, half the smallest positive value. margins.zero_limit sets another."
+    ]
+
+
+def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
+    has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
+    least, warnings = _zero_limit(config, dataset)
+    censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
+    warnings += dataset.warnings + censored.warnings
+
+    knots = place_knots(config.model, data, sites, known_knots, warnings) if has_knots else None
+    mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
+    mixture = make_mixture(config, sites, knots, sites.coordinates)
+    field = make_field(config.field, sites, censored.observed, mesh)
+    margins, of_margins = build_margins(config, sites, censored.observed)
+    model = assemble(config, mixture, field, margins)
+    if model.dimension == 0 and to_fit:
+        raise Refusal("Every parameter is held fixed, so there is nothing to fit.", removing("fixed.range"))
+    warnings += of_margins
+    if config.inference.method == "mcmc":
+        warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
+    else:
+        warnings += check_estimable(config, model, len(dataset.values))
+    return Problem(config, dataset, censored, model, knots, mesh, warnings)
+
+
+def build_problem(
+    config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
+) -> Problem:
+    """A stored run gives its own data and knots."""
+    loaded = dataset or load_dataset(config.data)
+
+    def rules(changed: Config) -> Iterator[Refusal]:
+        yield from combinations.refusals(changed)
+        yield from data_refusals(changed, loaded)
+
+    if not (refusals := list(data_refusals(config, loaded))):
+        try:
+            return _build(config, loaded, known_knots, to_fit)
+        except Refusal as refusal:
+            refusals = [refusal]
+    raise InputError("\n  ".join(explain(config, refusals, rules)))

@@ -1,0 +1,82 @@
+"""Sparse algebra against dense. tests/likelihood/test_likelihood.py has its gradients and its censored likelihood."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from likelihoods import SPARSE, Case
+from problems import fit_small, small_problem
+from scipy import stats
+
+from hpcgsm.likelihood import algebra
+from hpcgsm.likelihood.tile import Latents
+from hpcgsm.mcmc.adaptation import curvature
+from hpcgsm.model.fields import spde
+from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily
+from hpcgsm.problem import assembly
+
+
+@pytest.mark.parametrize("values", [{"range": 0.02}, {"range": 2.0}, {"range": 0.3, "angle": 0.7, "aspect": 2.5}])
+def test_variances_match_whole_solves(backend, values):
+    options = {"kind": "spde", "mesh_edge": 0.03, "anisotropic": "angle" in values}
+    field = small_problem(sites=40, field=options).model.field
+    response = np.linalg.solve(field._operator(values).toarray(), field.projection.T.toarray())
+    found = np.exp(SparseCovarianceFamily(field, {}).log_variances(values))
+    np.testing.assert_allclose(found, field.mass @ response**2, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("neighbours", "rounds"), [(2, 1), (20, 2)])
+def test_integral_over_the_latents_is_the_normal_density(backend, monkeypatch, rng, neighbours, rounds):
+    """With nothing censored the value is a quadratic, so it has a closed integral. A poor guide must not change it."""
+    monkeypatch.setattr(algebra, "NEIGHBOURS", neighbours)
+    monkeypatch.setattr(algebra, "FEWEST_ROUNDS", rounds)
+    options = {"model": {"name": "gaussian"}, "data": {"threshold": "none"}, "field": SPARSE | {"mesh_edge": 0.4}}
+    case = Case(options | {"sites": 12, "days": 5}, rng)
+    likelihood, vertices = case.likelihood(case.values), case.layout.field_width
+
+    def value(latents):
+        rows = np.tile(latents, (5, 1))
+        return likelihood(Latents(rows[:, :vertices], rows[:, vertices:], case.latents.mixture)).value
+
+    units = np.eye(vertices + case.layout.noise_width)
+    centre, ups, downs = value(0 * units[0]), np.array([*map(value, units)]), np.array([*map(value, -units)])
+    hessians = np.array([[value(row + column) for column in units] for row in units]) - ups - ups[:, None] + centre
+    full = case.values["ratio"] * case.model.field.correlation(case.values)
+    np.fill_diagonal(full, 1)
+    for day, (values, seen) in enumerate(zip(case.observed.values, case.observed.exceeds, strict=True)):
+        precision, slope = units - hessians[..., day], (ups - downs)[:, day] / 2
+        found = centre[day] + (slope @ np.linalg.solve(precision, slope) - np.linalg.slogdet(precision)[1]) / 2
+        law = stats.multivariate_normal(case.values["mu"][seen], full[np.ix_(seen, seen)] / case.values["tau"])
+        assert found == pytest.approx(law.logpdf(values[seen]), rel=1e-6)
+
+
+def test_a_wide_field_is_simulated_with_its_correlation(monkeypatch, rng):
+    monkeypatch.setattr(spde, "MOST_DENSE_SITES", 3)
+    field, values, days = small_problem(field=SPARSE).model.field, {"range": 0.3, "ratio": 0.8}, 20_000
+    z = field.simulate(values, days, rng)
+    expected = 0.8 * field.correlation(values) + 0.2 * np.eye(field.sites)
+    assert np.abs((z.T @ z / days - expected) / np.sqrt((1 + expected**2) / days)).max() < 4
+
+
+def test_many_sites_take_sparse_algebra_by_themselves(monkeypatch):
+    monkeypatch.setattr(assembly, "MOST_DENSE_SITES", 7)
+    mesh = {"kind": "spde", "mesh_edge": 0.2}
+    chosen = [small_problem(sites=n, field=field).model.is_sparse for n, field in ((7, mesh), (8, mesh), (8, {}))]
+    assert chosen == [False, True, False]
+
+
+def test_both_algebras_give_the_same_posterior(monkeypatch, tmp_path):
+    """The sparse fit also takes the mass matrix that is meant for many sites."""
+
+    def draws(kind):
+        sections = {"inference": {"warmup": 60, "draws": 400}, "sampler": {"cycles": 4}, "data": {"threshold": 0.6}}
+        run = fit_small(tmp_path / kind, sites=12, days=48, field=SPARSE | {"algebra": kind}, **sections)
+        scalars = [np.log(run.posterior[name].values) for name in ("tau", "range", "ratio", "gamma", "tau_mu")]
+        return [*scalars, *np.moveaxis(run.posterior["mu"].values[..., ::4], 2, 0)]
+
+    dense = draws("dense")
+    monkeypatch.setattr(curvature, "MOST_WHOLE_SITES", 0)
+    for first, second in zip(dense, draws("sparse"), strict=True):
+        assert min(array_stats.ess(first), array_stats.ess(second)) > 60
+        for method, statistic in (("mean", np.mean), ("sd", np.std)):
+            error = np.hypot(array_stats.mcse(first, method=method), array_stats.mcse(second, method=method))
+            assert abs(statistic(first) - statistic(second)) < 4 * error
