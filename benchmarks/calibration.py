@@ -15,7 +15,7 @@ import plain
 from replicates import generator, posterior_draws, run_study, under_an_exceedance
 from scipy import special, stats
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 SITES, DAYS, GAPS, EXCEEDANCES = 12, 80, 8, 14  # the last two at each site

@@ -14,7 +14,7 @@ from scipy import stats
 
 import hpcgsm
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 SITES, DAYS, KNOTS = 100, 1000, 9

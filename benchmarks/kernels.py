@@ -11,7 +11,7 @@ import numpy as np
 from harness import HERE, processor, require_shared_files
 
 from hpcgsm import _native
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.likelihood.algebra import make_algebra
 from hpcgsm.likelihood.tile import Latents, Process, Steps, TileLikelihood
 from hpcgsm.mcmc.initial_values import starting_values

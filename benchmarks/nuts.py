@@ -19,7 +19,7 @@ from harness import HEADLINE, HERE, first_days, fit, processor, require_shared_f
 from numpy.polynomial import chebyshev
 from scipy.special import ndtr, ndtri
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.model.fields.covariance import CovarianceFamily
 from hpcgsm.model.mixtures.knots import wendland_basis
 from hpcgsm.problem.build import Problem, build_problem

@@ -22,7 +22,7 @@ import numpy as np
 from harness import HERE, fit, processor, require_shared_files
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.likelihood.tile import Process
 from hpcgsm.mcmc import shard as block
 from hpcgsm.mcmc.adaptation.length import STORED

@@ -17,7 +17,7 @@ import pandas as pd
 from harness import HERE
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator

@@ -15,7 +15,7 @@ from harness import HEADLINE, HERE, first_days, require_shared_files, run_baseli
 from replicates import posterior_draws, run_study
 from scipy import stats
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 DAYS, STRETCHES, SWEEPS, DRAWS = 244, 2, 25_000, 400  # the last two in a stretch

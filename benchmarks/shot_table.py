@@ -16,7 +16,7 @@ import plain
 from replicates import generator, posterior_draws, run_study, under_an_exceedance
 from scipy import stats
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.model.mixtures.laws.shot import chi_of_process
 from hpcgsm.problem.build import Problem, build_problem
 

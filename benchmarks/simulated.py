@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 SPACING, RADIUS, SITES_PER_KNOT = 0.25, 1.21, 7.8

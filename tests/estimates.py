@@ -5,7 +5,7 @@ from problems import LAWS
 from scipy.spatial.distance import cdist
 
 import hpcgsm
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
 from hpcgsm.model.mixtures.catalogue import look_up

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import hpcgsm
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.mcmc.chain import Sampler
 from hpcgsm.problem.build import build_problem
 

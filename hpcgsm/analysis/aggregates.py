@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.analysis.places import Places
+from hpcgsm.analysis.places import PredictionSites
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.mixtures.importance import inflated_latents, raised_field, upper_quantiles
 
@@ -22,13 +22,10 @@ class Aggregates(NamedTuple):
     """By level and by share."""
 
 
-def _days(places: Places, values: Values, lower: Array, levels: Array, rng: np.random.Generator) -> Array:
+def _days(places: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator) -> Array:
     """Rows: the weight, the mean, the share below the thresholds, and the share above each level."""
     mixture = places.mixture
-    shares = np.ones(mixture.latents)
-    if mixture.has_knots:
-        pairs, log_weights, _ = mixture.basis.at(values["radius"])
-        shares = np.bincount(pairs.knots, np.exp(log_weights), mixture.latents).astype(float)
+    shares = mixture.influence(values).sum(axis=0) if mixture.has_knots else np.ones(mixture.latents)
     (latents, of_latents), (z, of_field) = inflated_latents(shares, BATCH, rng), raised_field(lower, BATCH, rng)
     y = places.to_data(mixture.mix(latents, z, values), values)
     above = [(y > level).mean(axis=1) for level in levels]
@@ -36,7 +33,7 @@ def _days(places: Places, values: Values, lower: Array, levels: Array, rng: np.r
 
 
 def aggregates(
-    places: Places, values: Values, chances: Array, levels: Array, shares: Array, rng: np.random.Generator
+    places: PredictionSites, values: Values, chances: Array, levels: Array, shares: Array, rng: np.random.Generator
 ) -> Aggregates:
     """`levels` is (levels, sites)."""
     lower, values = places.field.root(values), places.draw_margins(values, rng)

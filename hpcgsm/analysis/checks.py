@@ -7,8 +7,7 @@ import pandas as pd
 
 from hpcgsm.analysis.empirical import Pairs, some_sites, tail_dependence, usable_levels
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.analysis.places import Places
-from hpcgsm.analysis.quantiles import site_quantiles
+from hpcgsm.analysis.places import PredictionSites
 from hpcgsm.base.arrays import Array
 from hpcgsm.parallel.pool import Pool
 
@@ -17,18 +16,18 @@ MOST_POINTS = 60  # of one site's tail
 MOST_SIMULATED_DAYS = 20_000
 
 
-def _replicated_tails(places: Places, orders: Array, counts: Array, number: int) -> Array:
+def _replicated_tails(places: PredictionSites, orders: Array, counts: Array, number: int) -> Array:
     """The values at those places from the top, in a new record of the same length."""
     rng = np.random.default_rng(number)
     values = places.draw_margins(places.fitted.spread_draw(number, TAIL_DRAWS), rng)
-    return site_quantiles(places, values, rng.beta(orders, counts + 1 - orders), rng)
+    return places.upper_quantile(rng.beta(orders, counts + 1 - orders), values, rng)
 
 
 def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """Each site's largest values, with the fitted ones and a 95% band."""
     sites = some_sites(fitted.problem.model.field.sites)
     values, exceeds = fitted.problem.dataset.values[:, sites], fitted.problem.censored.observed.exceeds[:, sites]
-    counts, places = (~np.isnan(values)).sum(axis=0), Places.of_fit(fitted, sites)
+    counts, places = (~np.isnan(values)).sum(axis=0), PredictionSites.of_fit(fitted, sites)
     orders = (
         np.geomspace(1, np.minimum(exceeds.sum(axis=0), np.maximum(counts // 2, 1)), MOST_POINTS).round().astype(int)
     )
@@ -42,7 +41,7 @@ def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     return table.drop_duplicates(["site", "order"], ignore_index=True)
 
 
-def _replicated_chi(places: Places, pairs: Pairs, levels: list[float], number: int) -> Array:
+def _replicated_chi(places: PredictionSites, pairs: Pairs, levels: list[float], number: int) -> Array:
     rng, values = np.random.default_rng(number), places.fitted.spread_draw(number, DEPENDENCE_DRAWS)
     gaps = np.isnan(places.fitted.problem.dataset.values[:MOST_SIMULATED_DAYS, places.own])
     x = places.mixture.simulate(places.field.simulate(values, len(gaps), rng), values, rng)
@@ -53,7 +52,7 @@ def _replicated_chi(places: Places, pairs: Pairs, levels: list[float], number: i
 
 def dependence(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """chi(u) by distance, with the same estimate from simulated records: its mean, and a 95% band."""
-    places = Places.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
+    places = PredictionSites.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
     values, pairs = fitted.problem.dataset.values[:, places.own], Pairs(places.coordinates)
     levels = usable_levels(len(values), fitted.problem.config.threshold or 0)
     levels = sorted({levels[0], levels[len(levels) // 2], levels[-1]})

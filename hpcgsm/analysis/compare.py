@@ -76,7 +76,7 @@ def compare(
         values = fits[0].problem.dataset.values
         if values.shape[1] > MOST_SQUARED_SITES:
             raise InputError(f"compare takes at most {MOST_SQUARED_SITES:,} sites.")
-        if len({fitted.problem.config.margins_kind == "ranks" for fitted in fits}) > 1:
+        if len({fitted.problem.model.margins.has_density for fitted in fits}) > 1:
             warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
         chosen = evenly_chosen(len(values), days)
         tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()

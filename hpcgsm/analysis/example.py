@@ -7,8 +7,8 @@ import pandas as pd
 
 from hpcgsm.analysis.simulate import simulate_days
 from hpcgsm.base.errors import InputError
-from hpcgsm.config.load import load_config
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 SITES = 30
 DAYS = 600

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,19 +11,13 @@ import numpy as np
 
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError, warn
-from hpcgsm.config.schema import Config
 from hpcgsm.data import calendar
-from hpcgsm.data.wild_values import wild_value_warnings
-from hpcgsm.model.margins.copula import RankMargins
-from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
-from hpcgsm.model.margins.tailed import TailedRanks
 from hpcgsm.model.model import Model
-from hpcgsm.problem.build import Problem, build_problem
-from hpcgsm.problem.margins import regressors_of
-from hpcgsm.store.dataset import read_dataset
+from hpcgsm.problem.build import Problem
 from hpcgsm.store.destinations import Destinations, files_among, inputs_of_run
 from hpcgsm.store.doubts import doubts
 from hpcgsm.store.manifest import read_manifest
+from hpcgsm.store.problem import stored_problem
 from hpcgsm.store.results import read_setup
 from hpcgsm.store.run import Run
 
@@ -55,19 +49,6 @@ def _cautions(run: Run) -> Iterator[str]:
     yield from doubts(run.summary, manifest, read_setup(run.directory, manifest))
 
 
-def stored_problem(run: Run) -> Problem:
-    """From the run directory alone."""
-    settings: dict[str, Any] = {name: dict(section) for name, section in run.config.items()}
-    settings["fixed"].pop("radius", None)
-    manifest = read_manifest(run.directory)
-    setup = read_setup(run.directory, manifest)
-    knots = np.column_stack([setup["knot_x"], setup["knot_y"]]) if "knot_x" in setup else None
-    dataset = read_dataset(run.directory, manifest)
-    return build_problem(
-        Config.model_validate(settings), replace(dataset, warnings=wild_value_warnings(dataset)), knots
-    )
-
-
 @dataclass(frozen=True)
 class Fitted:
     problem: Problem
@@ -79,8 +60,8 @@ class Fitted:
     def of(cls, run: Run, problem: Problem | None = None) -> "Fitted":
         if not run.posterior.sizes.get("draw"):
             raise InputError(f"{run.directory} has no estimates yet. Run fit until it has.")
-        problem = problem or stored_problem(run)
-        names = [name for name in (*problem.model.places, "coefficients") if name in run.posterior]
+        problem = problem or stored_problem(run.directory)
+        names = [name for name in (*problem.model.slices, *problem.model.margins.auxiliary) if name in run.posterior]
         return cls(problem, {name: np.concatenate(run.posterior[name].values) for name in names}, run.directory)
 
     @classmethod
@@ -92,14 +73,9 @@ class Fitted:
             warn(text)
         return fitted
 
-    @cached_property
+    @property
     def model(self) -> Model:
-        """The problem's, but that rank margins have a tail."""
-        problem, margins = self.problem, self.problem.model.margins
-        if not isinstance(margins, RankMargins):
-            return problem.model
-        tailed = TailedRanks(margins, problem.censored.observed, regressors_of(problem.config, problem.dataset.sites))
-        return replace(problem.model, margins=tailed)
+        return self.problem.model_for_answers
 
     @property
     def size(self) -> int:
@@ -111,15 +87,6 @@ class Fitted:
     def spread_draw(self, number: int, count: int) -> Values:
         """One of that many, which are spread evenly over the chains. They repeat if there are too few."""
         return self.draw(int((number + 0.5) * self.size / count))
-
-    def with_margins_error(self, values: Values, rng: np.random.Generator | None) -> Values:
-        """Margins that were fitted apart get a draw from that fit's normal law, or without a generator its centre."""
-        margins = self.model.margins
-        margins = margins.tail if isinstance(margins, TailedRanks) else margins
-        if not isinstance(margins, ParametricMargins) or COEFFICIENTS in self.parameters or not margins.blocks:
-            return values
-        error = margins.estimate_root @ rng.standard_normal(len(margins.estimate)) if rng else 0
-        return {**values, COEFFICIENTS: values.get(COEFFICIENTS, margins.estimate) + error}
 
     def days_per_year(self, given: float | None = None) -> float:
         return calendar.rows_a_year(self.problem.dataset.dates, self.problem.config.data, given)

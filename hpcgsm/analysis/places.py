@@ -1,14 +1,12 @@
 """A fitted model at some of its sites, or at new ones."""
 
 from collections.abc import Sequence
-from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import expit
 
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
@@ -16,16 +14,10 @@ from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
 from hpcgsm.data.readers.records import MOST_SITES
 from hpcgsm.model.fields.base import Field
-from hpcgsm.model.margins.copula import CopulaMargins
-from hpcgsm.model.margins.families import Gpd
-from hpcgsm.model.margins.linear import LinearMargins
-from hpcgsm.model.margins.parametric import ParametricMargins
-from hpcgsm.model.margins.tailed import TailedRanks
+from hpcgsm.model.margins.base import Margins
+from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
-from hpcgsm.model.mixtures.inversion import NEAR
-from hpcgsm.problem.build import field_at, mixture_at
-
-NEIGHBOURS = 4
+from hpcgsm.problem.build import mixture_at
 
 
 def site_numbers(fitted: Fitted, ids: Sequence[str]) -> Indices:
@@ -39,12 +31,12 @@ def site_numbers(fitted: Fitted, ids: Sequence[str]) -> Indices:
 def _beyond_reach(fitted: Fitted, coordinates: Array) -> Any:
     if not (knots := fitted.problem.knots):
         return np.zeros(len(coordinates), dtype=bool)
-    radius = np.min({**fitted.problem.model.fixed, **fitted.parameters}["radius"])
+    radius = np.min(fitted.problem.model.mixture.basis.radius_in({**fitted.problem.model.fixed, **fitted.parameters}))
     return KDTree(knots.coordinates).query(coordinates)[0] >= radius
 
 
-class Places:
-    """A new site's margin is a regression on the covariates, plus the nearest sites' residuals by inverse distance."""
+class PredictionSites:
+    """The sites at which an answer is wanted, with the model's three parts there."""
 
     def __init__(self, fitted: Fitted, table: pd.DataFrame, own: Indices | None, source: str) -> None:
         """`own` has the numbers of fitted sites, and is None for new ones."""
@@ -52,19 +44,17 @@ class Places:
         self.ids: list[str] = list(table.index)
         sites, covariates = fitted.problem.dataset.sites, fitted.problem.config.margins.covariates
         if own is not None:
-            self.coordinates, self._near, self._weights = sites.coordinates[own], own[:, None], np.ones((len(own), 1))
+            self.coordinates, self._interpolation = sites.coordinates[own], Interpolation.to_fitted(own)
             return
         self.coordinates = sites.locate(table, source)
         if (far := _beyond_reach(fitted, self.coordinates)).any():
             raise InputError(
                 f"No knot reaches {listing(table.index[far])} of {source}, so the model says nothing there."
             )
-        distance, self._near = KDTree(sites.coordinates).query(
-            self.coordinates, [*range(1, min(NEIGHBOURS, len(sites.ids)) + 1)]
+        designs = sites.design(covariates, table, source), sites.design(covariates)
+        self._interpolation = Interpolation.to_new(
+            self.coordinates, designs[0], sites.coordinates, designs[1], sites.diameter
         )
-        self._weights = (distance + 1e-9 * sites.diameter) ** -2.0
-        self._weights /= self._weights.sum(axis=1, keepdims=True)
-        self._design, self._fitted_design = sites.design(covariates, table, source), sites.design(covariates)
 
     @classmethod
     def of_fit(cls, fitted: Fitted, own: Indices | None = None) -> Self:
@@ -103,28 +93,26 @@ class Places:
         problem = self.fitted.problem
         if np.array_equal(self.coordinates, problem.model.field.coordinates):
             return problem.model.field
-        if len(self.ids) > MOST_SQUARED_SITES and not problem.mesh:
+        if len(self.ids) > MOST_SQUARED_SITES and problem.model.field.is_dense:
             raise InputError(f"A dense field takes at most {MOST_SQUARED_SITES:,} sites, not {len(self.ids):,}.")
-        return field_at(problem, self.coordinates)
+        return problem.model.field.at(self.coordinates)
 
-    def _blend(self, by_site: Array) -> Array:
-        return np.vecdot(self._weights, by_site[self._near])
-
-    def carry(self, by_site: Array) -> Array:
-        if self.own is not None or not np.isfinite(by_site).all():
-            return self._blend(by_site)
-        slopes = np.linalg.lstsq(self._fitted_design, by_site)[0]
-        return self._design @ slopes + self._blend(by_site - self._fitted_design @ slopes)
+    @cached_property
+    def _margins(self) -> Margins:
+        return self.fitted.model.margins.at(self._interpolation)
 
     def _in_units(self, standardised: Array) -> Array:
         censored = self.fitted.problem.censored
-        return self.carry(censored.centre) + np.exp(self.carry(np.log(censored.spread))) * standardised
+        return (
+            self._interpolation.interpolate(censored.centre)
+            + np.exp(self._interpolation.interpolate(np.log(censored.spread))) * standardised
+        )
 
     @cached_property
     def threshold(self) -> Array:
         """In the data's units."""
         threshold = self.fitted.problem.censored.observed.threshold
-        return self._in_units(self.carry(threshold))
+        return self._in_units(self._interpolation.interpolate(threshold))
 
     @cached_property
     def _rounding(self) -> float:
@@ -142,37 +130,14 @@ class Places:
         return dict(zip(sites.axes, sites.as_given(self.table, sites.source).T, strict=True))
 
     def draw_margins(self, values: Values, rng: np.random.Generator) -> Values:
-        """The values that `to_data` takes. A new site's mu is drawn from the model's own regression."""
-        values = self.fitted.with_margins_error(values, rng)
-        if not isinstance(self.fitted.model.margins, LinearMargins):
-            return values
-        if self.own is not None or "mu" not in self.fitted.parameters:
-            return {**values, "mu": self.carry(values["mu"])}
-        return {**values, "mu": rng.normal(self._design @ values["coefficients"], values["tau_mu"] ** -0.5)}
-
-    def _parametric(self, margins: ParametricMargins, below: Array, above: Array, values: Values) -> Array:
-        family = copy(margins.family)
-        if isinstance(family, Gpd):
-            family.threshold, family.log_chance = self.carry(family.threshold), self._blend(family.log_chance)
-        return family.quantiles(below, above, {key: self.carry(own) for key, own in margins.surfaces(values).items()})
-
-    def quantiles(self, below: Array, above: Array, values: Values) -> Array:
-        """Of copula margins, in the data's units. The arrays are (days, sites)."""
-        margins = self.fitted.model.margins
-        if isinstance(margins, ParametricMargins):
-            return self._in_units(self._parametric(margins, below, above, values))
-        if not isinstance(margins, TailedRanks):
-            return below
-        by_neighbour = [margins.ranks.quantiles_at(below, sites) for sites in self._near.T]
-        body = np.minimum(np.einsum("kds,sk->ds", by_neighbour, self._weights), self.carry(margins.family.threshold))
-        is_tail = np.log(above) < self._blend(margins.family.log_chance)
-        return self._in_units(np.where(is_tail, self._parametric(margins.tail, below, above, values), body))
+        """Gives the values that the next two methods take, with a draw of what the fit leaves open of the margins."""
+        return self.fitted.model.margins.draw_at(self._interpolation, values, self.fitted.parameters, rng)
 
     def to_data(self, x: Array, values: Values) -> Array:
-        margins = self.fitted.model.margins
-        if not isinstance(margins, CopulaMargins):
-            return self._in_units(margins.to_data(x, self.mixture, values))
-        table = self.mixture.table(values, NEAR)
-        shape = self.mixture.table_shape(values, np.arange(x.shape[1]))
-        above = table.sf(x, shape)
-        return self.quantiles(np.maximum(1 - above, expit(-NEAR)), above, values)
+        """Takes X, as (days, sites), to the data's units."""
+        return self._in_units(self._margins.to_data(x, self.mixture, values))
+
+    def upper_quantile(self, above: Array, values: Values, rng: np.random.Generator) -> Array:
+        """Gives the levels (chances, sites) that are passed with these chances, which can be the same at every site."""
+        above = np.broadcast_to(above, (len(above), len(self.ids)))
+        return self._in_units(self._margins.upper_quantile(above, self.mixture, values, rng))

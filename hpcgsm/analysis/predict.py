@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
-from hpcgsm.analysis.places import Places, site_numbers
+from hpcgsm.analysis.places import PredictionSites, site_numbers
 from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count
@@ -25,7 +25,6 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.conditional import DayChains
 from hpcgsm.model.fields.base import Field
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.problem.build import field_at
 from hpcgsm.store.names import PREDICTIONS
 from hpcgsm.store.tables import write_netcdf, write_table
 
@@ -39,7 +38,7 @@ SAMPLE_COPIES, CHAIN_NUMBERS, ROW_NUMBERS = 4, 40, 50  # in memory: of a sample,
 
 @dataclass(frozen=True)
 class Conditional:
-    places: Places
+    places: PredictionSites
     given: Array
     """(days, fitted sites), on the scale that the model is fitted on."""
     is_scenario: bool
@@ -50,12 +49,12 @@ class Conditional:
     def _joint_field(self) -> Field:
         problem = self.places.fitted.problem
         coordinates = np.vstack([problem.model.field.coordinates, self.places.coordinates])
-        return field_at(problem, coordinates, without_mesh=len(self.places.ids) > MOST_MESHED)
+        return problem.model.field.at(coordinates, is_rough=len(self.places.ids) > MOST_MESHED)
 
     def _at_places(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
         if self.places.own is not None:
             return z[:, self.places.own]
-        lower, known = self._joint_field.root({"smoothness": 1.0, **values}), z.shape[1]
+        lower, known = self._joint_field.root(values), z.shape[1]
         white = solve_triangular(lower[:known, :known], z.T, lower=True).T
         return np.hstack([white, rng.standard_normal((len(z), len(self.places.ids)))]) @ lower[known:].T
 
@@ -66,7 +65,7 @@ class Conditional:
         observed = Observations(np.tile(self.given[days], (self.chains, 1)), censored.observed.threshold)
         # A scenario can lie beyond the record, where ranks have nothing to say.
         model = fitted.model if self.is_scenario else fitted.problem.model
-        draws = [fitted.with_margins_error(fitted.spread_draw(number, DRAWS), None) for number in range(DRAWS)]
+        draws = [fitted.model.margins.with_estimates(fitted.spread_draw(number, DRAWS)) for number in range(DRAWS)]
         chains, found = DayChains(model, observed, draws[0], rng), []
         for values in draws:
             (latents,), (z,) = chains.sample(values, 1, MOVES)
@@ -104,7 +103,7 @@ def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: flo
             raise InputError(f'A scenario gives a site a value such as 80, or a period such as "100y", not {wanted!r}.')
         day[site] = float(match[1])
         if match[2]:
-            year, alone = fitted.days_per_year(year), Places.of_fit(fitted, np.array([site]))
+            year, alone = fitted.days_per_year(year), PredictionSites.of_fit(fitted, np.array([site]))
             day[site] = site_levels(pool, alone, usable_periods([day[site]], year), year, SCENARIO_DRAWS, seed)[
                 "estimate"
             ][0]
@@ -112,7 +111,7 @@ def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: flo
 
 
 def _summarize(
-    samples: Array, places: Places, days: list[str], interval: float, levels: Sequence[float]
+    samples: Array, places: PredictionSites, days: list[str], interval: float, levels: Sequence[float]
 ) -> pd.DataFrame:
     table = pd.MultiIndex.from_product([days, places.ids], names=["day", "site"]).to_frame(index=False)
     quantiles = np.quantile(samples, [0.5, (1 - interval) / 2, (1 + interval) / 2], axis=0).reshape(3, -1)
@@ -127,7 +126,7 @@ def _summarize(
     return table.assign(flag=np.where(above < 0.5, BELOW, ""), units=places.fitted.problem.dataset.units, **coordinates)
 
 
-def _require_room(samples: int, days: int, places: Places, keeps_samples: bool) -> None:
+def _require_room(samples: int, days: int, places: PredictionSites, keeps_samples: bool) -> None:
     """One day's samples and chains are held whole, and so are the table and any samples that are kept."""
     sites = places.fitted.problem.model.field.sites
     of_one_day = samples * (SAMPLE_COPIES * len(places.ids) + CHAIN_NUMBERS * sites / DRAWS)
@@ -178,7 +177,7 @@ def predict(
         fitted = Fitted.open(opened)
         censored, hidden = fitted.problem.censored, site_numbers(fitted, hold_out)
         is_held_out = len(hidden) and sites is None and grid is None
-        places = Places.of_fit(fitted, hidden) if is_held_out else Places.chosen(fitted, sites, grid)
+        places = PredictionSites.of_fit(fitted, hidden) if is_held_out else PredictionSites.chosen(fitted, sites, grid)
         if len(censored.centre) + len(places.ids) * (places.own is None) > MOST_SQUARED_SITES:
             raise InputError(f"Prediction takes at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
         if scenario:

@@ -13,8 +13,7 @@ from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
-from hpcgsm.analysis.places import Places
-from hpcgsm.analysis.quantiles import is_simulated, site_quantiles
+from hpcgsm.analysis.places import PredictionSites
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, require_count, warn
 from hpcgsm.data.calendar import row_name
@@ -45,10 +44,11 @@ class ReturnLevels(NamedTuple):
     shares: pd.DataFrame | None
 
 
-def _of_sites(places: Places, chances: Array, count: int, seed: int, number: int) -> Array:
+def _of_sites(places: PredictionSites, chances: Array, count: int, seed: int, number: int) -> Array:
     rng = np.random.default_rng([seed, number])
     values = places.draw_margins(places.fitted.spread_draw(number, count), rng)
-    return np.array([site_quantiles(places, values, chances[:, None], rng).T for _ in range(1 + is_simulated(places))])
+    halves = 2 if places.mixture.marginal(values).is_simulated else 1
+    return np.array([places.upper_quantile(chances[:, None], values, rng).T for _ in range(halves)])
 
 
 def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
@@ -67,7 +67,7 @@ def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
 
 
 def site_levels(
-    pool: Pool, places: Places, periods: Array, days_per_year: float, draws: int, seed: int
+    pool: Pool, places: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
 ) -> pd.DataFrame:
     work = partial(_of_sites, places, 1 / (periods * days_per_year), draws, seed)
     halves = np.array(list(pool.map(work, range(draws), "return levels")))
@@ -96,14 +96,20 @@ def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) ->
 
 
 def _of_region(
-    places: Places, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
+    places: PredictionSites, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
 ) -> Aggregates:
     rng = np.random.default_rng([seed, number, 1])
     return aggregates(places, places.fitted.spread_draw(number, count), chances, levels, shares, rng)
 
 
 def _region_tables(
-    found: list[Aggregates], places: Places, name: str, periods: Array, levels: pd.DataFrame, shares: Array, row: str
+    found: list[Aggregates],
+    places: PredictionSites,
+    name: str,
+    periods: Array,
+    levels: pd.DataFrame,
+    shares: Array,
+    row: str,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`levels` has the sites as columns, and the level or the period as its index. `row` is such as "day"."""
     means, below, chances = map(np.array, zip(*found, strict=True))
@@ -169,7 +175,7 @@ def return_levels(
         require_memory(
             COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
         )
-        of_sites = site_levels(pool, Places.of_fit(fitted), usable, year, draws, seed)
+        of_sites = site_levels(pool, PredictionSites.of_fit(fitted), usable, year, draws, seed)
         write_table(paths[0], of_sites)
         for text in record_warning(fitted, of_sites, year):
             warn(text)
@@ -184,7 +190,7 @@ def return_levels(
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
         row = row_name(fitted.problem.dataset.dates, year)
         for name, sites in members.items():
-            places, own = Places.of_fit(fitted, sites), limits[sites]
+            places, own = PredictionSites.of_fit(fitted, sites), limits[sites]
             work = partial(_of_region, places, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed)
             found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
             tables.append(_region_tables(found, places, name, own_periods, own, np.array(shares), row))

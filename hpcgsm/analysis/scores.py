@@ -91,7 +91,7 @@ class Scorer:
         sums, mean, of_margins = np.zeros((2, *observed.values.shape)), np.zeros(len(days)), np.zeros(len(days))
         for values in self._draws:
             (latents,), (z,) = chains.sample(values, 1, MOVES)
-            sd = np.sqrt(1 - values["ratio"])
+            sd = np.sqrt(1 - model.field.smooth_share(values))
             variances, vectors = np.linalg.eigh(model.field.whole_correlation(values))
             kept = np.clip(1 - sd**2 / variances, 0, 1)
             smooth = (z @ vectors * kept + sd * np.sqrt(kept) * rng.standard_normal(z.shape)) @ vectors.T
@@ -100,8 +100,8 @@ class Scorer:
             here, there = (model.mixture.unmix(latents, own, values) for own in (x, x + nudge))
             parts = np.array([(here - smooth) / sd, np.log((there - here) / nudge / sd)])
             sums, mean = sums + parts / DRAWS, mean + deviance(*parts) / DRAWS
-            of_margins += model.margins.from_data(observed, model.mixture, values).log_jacobian / DRAWS
-        if problem.config.margins_kind != "ranks":
+            of_margins += model.margins.to_levels(observed, model.mixture, values).log_jacobian / DRAWS
+        if model.margins.has_density:
             of_margins -= observed.exceeds @ np.log(problem.censored.spread)
         # The means are of few draws, and their noise takes a known share off the difference.
         return mean - 2 * of_margins, mean - (mean - deviance(*sums)) * DRAWS / (DRAWS - 1) - 2 * of_margins

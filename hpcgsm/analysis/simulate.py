@@ -11,15 +11,14 @@ import xarray as xr
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
-from hpcgsm.analysis.places import Places
+from hpcgsm.analysis.places import PredictionSites
 from hpcgsm.base.arrays import Array, Values
-from hpcgsm.base.errors import InputError, listing, require_count
-from hpcgsm.config.load import ConfigSource, load_config
-from hpcgsm.data.dataset import Dataset, load_sites
-from hpcgsm.data.sites import Sites
+from hpcgsm.base.errors import InputError, require_count
+from hpcgsm.config.load import ConfigSource
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
+from hpcgsm.problem.given import given_problem
 from hpcgsm.store.destinations import Destinations, Output, files_among, inputs_of
 from hpcgsm.store.ownership import is_grid_of_simulation
 from hpcgsm.store.run import Run
@@ -37,27 +36,18 @@ def simulate_days(model: Model, values: Values, days: int, rng: np.random.Genera
 
 
 def from_given_parameters(source: ConfigSource, overrides: Sequence[str] = ()) -> Fitted:
-    config, dataset = load_config(source, overrides), None
-    if config.data.values is None:
-        if config.margins_kind not in ("linear", "identity", "uniform") or config.data.standardize != "none":
-            raise InputError('These margins come from data. Give data.values, or set margins.kind = "uniform".')
-        sites = Sites(*load_sites(config.data.sites, config.data))
-        dataset = Dataset(np.random.default_rng(0).random((400, len(sites.ids))), sites)  # the model needs only sites
-        config = config.model_copy(update={"data": config.data.model_copy(update={"threshold": "none"})})
-    problem = build_problem(config, dataset, to_fit=False)
-    if free := [name for name in problem.model.places if name != "tau_mu"]:
-        raise InputError(f"To simulate from a configuration, give {listing(free)} in [fixed]. Or name a run directory.")
-    return Fitted(problem, {}, Path(config.run.directory))
+    problem = given_problem(load_config(source, overrides))
+    return Fitted(problem, {}, Path(problem.config.run.directory))
 
 
-def _chunk(places: Places, days: int, length: int, seed: int, first: int) -> Array:
+def _chunk(places: PredictionSites, days: int, length: int, seed: int, first: int) -> Array:
     fitted, rng, count = places.fitted, np.random.default_rng([seed, first]), min(length, days - first)
     values = fitted.draw(int(rng.integers(fitted.size)))
     x = places.mixture.simulate(places.field.simulate(values, count, rng), values, rng)
     return places.to_data(x, places.draw_margins(values, rng))
 
 
-def _outline(places: Places) -> xr.Dataset:
+def _outline(places: PredictionSites) -> xr.Dataset:
     by_site = places.map_coordinates | {"threshold": places.threshold}
     units = {"units": units} if (units := places.fitted.problem.dataset.units) else {}
     return xr.Dataset(coords={"site": places.ids} | {name: ("site", own) for name, own in by_site.items()}, attrs=units)
@@ -107,7 +97,7 @@ def simulate_with(
     require_count("seed", seed, 0)
     fitted, destinations = _open(source, overrides, sites)
     path = destinations.named_or(output, default) if default else destinations.named(output) if output else None
-    places = Places.chosen(fitted, sites, grid)
+    places = PredictionSites.chosen(fitted, sites, grid)
     if path is None:
         require_memory(2 * days * len(places.ids), "Ask for fewer days, or give an output file.")
     else:

@@ -14,8 +14,8 @@ Indices = NDArray[np.intp]
 Values = Mapping[str, Any]
 """Parameter values by name: a float, or an array for a parameter with one value a site."""
 
-Scores = dict[str, Array]
-"""Derivatives by parameter name, with one row a day."""
+Gradients = dict[str, Array]
+"""Derivatives by the name of the parameter that they are in. Any first axis is of the days."""
 
 
 def evenly_chosen(count: int, most: int) -> Indices:

@@ -16,10 +16,11 @@ def _facts(problem: "Problem") -> dict[str, Any]:
     from hpcgsm.fitting.forecast import forecast
     from hpcgsm.fitting.memory import memory_need, shortage
     from hpcgsm.parallel.machine import machine
+    from hpcgsm.problem.sampler import sampler_options
 
     observed, knots, mesh = problem.censored.observed, problem.knots, problem.mesh
     days, sites = observed.values.shape
-    need = memory_need(problem)
+    need = memory_need(problem, sampler_options(problem.config))
     lacking = shortage(need, [machine()])
     expected = None if lacking else forecast(problem)
     facts = {
@@ -32,7 +33,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "extremes": [float(end(problem.dataset.values)) for end in (np.nanmin, np.nanmax)],
         "units": problem.dataset.units,
         "diameter": problem.dataset.sites.diameter,
-        "estimated": list(problem.model.places),
+        "estimated": list(problem.model.slices),
         "memory_bytes": round(need.on_node(1, 1)),
         "memory_bytes_per_further_rank": round(need.of_each_rank),
         "method": problem.config.inference.method,
@@ -91,8 +92,8 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
 
 def check(config: Config, overrides: Overrides = None, as_json: Json = False) -> None:
     """Validate a fit's data and settings, and say what it will take. Writes nothing."""
-    from hpcgsm.config.load import load_config
     from hpcgsm.problem.build import build_problem
+    from hpcgsm.problem.configuration import load_config
 
     problem = build_problem(load_config(config, overrides or ()))
     facts = _facts(problem)

@@ -19,7 +19,8 @@ def fit(
     """
     started = time.monotonic()
     with noting_signals():  # the imports take seconds
-        from hpcgsm.fitting.fit import Request, carry_out, cells_of_grid
+        from hpcgsm.fitting.fit import carry_out, cells_of_grid
+        from hpcgsm.fitting.request import Request
 
         for cell in cells_of_grid(config, overrides or ()) if grid else [[]]:
             carry_out(Request(config, [*(overrides or ()), *cell], quiet=False, restart=restart, started=started))

@@ -42,6 +42,10 @@ def dropping(name: str, key: str) -> Remedy:
     return (Change("drop", key, name),)
 
 
+BY_MCMC, BY_CENSORING = setting("inference.method", "mcmc"), setting("inference.method", "censored")
+WITH_RANKS, WITH_GPD = setting("margins.kind", "ranks"), setting("margins.kind", "gpd")
+
+
 class Refusal(InputError):
     """Why some settings cannot be used, and the alternative remedies, with the best one first."""
 

@@ -14,14 +14,13 @@ from hpcgsm.base.file_names import on_disk
 from hpcgsm.base.text import open_text, tidy
 from hpcgsm.config.defaults import with_defaults_of_method
 from hpcgsm.config.schema import Config
-from hpcgsm.problem.combinations import conflicts
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 PATH_KEYS = (("data", "values"), ("data", "sites"), ("model", "knots"), ("run", "directory"))
 
 
-def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
+def read_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
     """Paths come back absolute. They are relative to the file, or for a mapping to the working directory."""
     if isinstance(source, Mapping):
         origin, base, settings = "the configuration", Path.cwd(), _plain(source)
@@ -40,12 +39,9 @@ def load_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         elif isinstance(given, list | tuple) and key == "values" and all(isinstance(own, str | Path) for own in given):
             settings[section][key] = [_located(str(own), base) for own in given]
     try:
-        config = with_defaults_of_method(Config.model_validate(settings))
+        return with_defaults_of_method(Config.model_validate(settings))
     except ValidationError as error:
         raise InputError(f"In {origin}:\n" + _explain(error)) from None
-    if found := conflicts(config):
-        raise InputError("\n  ".join([f"In {origin}:", *found]))
-    return config
 
 
 def _located(text: str, base: Path) -> str:

@@ -110,7 +110,7 @@ class FieldSection(Section):
 
 
 class MarginsSection(Section):
-    kind: Literal["linear", "identity", "uniform", "ranks", "gpd", "gev", "egpd"] | None = None
+    kind: str | None = None
     covariates: list[str] = []
     splines: NonNegativeInt | None = None
     constant: list[str] = []

@@ -6,7 +6,8 @@ from scipy.special import logit
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.estimators.sample import Sample
-from hpcgsm.model.margins.copula import CopulaMargins, RankMargins
+from hpcgsm.model.margins.copula import CopulaMargins
+from hpcgsm.model.margins.ranks import RankMargins
 from hpcgsm.model.mixtures.inversion import NEAR
 from hpcgsm.model.model import Model
 

@@ -42,7 +42,7 @@ def find_collapse(estimates: Values, fixed: Values, coordinates: Array, field_ki
     values, places = {"smoothness": 1.0, **fixed, **estimates}, np.unique(coordinates, axis=0)
     kind = PoweredExponentialField if field_kind == "powered-exponential" else MaternField
     field = kind(places[:2], 1.0, values.get("angle"))  # only its formulas are used, which need no sites
-    distances = _to_nearest(places @ field.stretch(values).T)
+    distances = _to_nearest(places @ field.anisotropy_matrix(values).T)
     correlations = estimates.get("ratio", 1.0) * field.profile(distances, values)
     if np.mean((correlations < FAINT_CORRELATION) | (distances > FAR_RANGES)) < ISOLATED_SHARE:
         return None

@@ -17,7 +17,7 @@ from hpcgsm.estimators.search import Optimum, covariance, maximise
 from hpcgsm.estimators.space import Space, is_free_angle
 from hpcgsm.estimators.start import first_guess, middle, sides
 from hpcgsm.estimators.two_step import TwoStep
-from hpcgsm.model.margins.copula import RankMargins
+from hpcgsm.model.margins.ranks import RankMargins
 from hpcgsm.model.model import Model
 
 REPLICATE = "replicate"
@@ -138,17 +138,30 @@ class Estimator:
         return self._profile(*refit, values)
 
 
+class RefitTask(NamedTuple):
+    refit: Refit | None
+    values: Values
+    watch: Callable[[], Callable[[], bool]]
+    """Starts the test of whether to give up."""
+
+
 class Worker:
     """What one rank does."""
 
     def __init__(self, estimator: Estimator, rank: int, ranks: int) -> None:
         self._must_stop: Callable[[], bool] = lambda: False
         self._estimator = replace(estimator, must_stop=lambda: self._must_stop())
-        tiles = Tiles(estimator.settings.method, estimator.model, self._estimator.sample, rank, ranks)
-        self.by_tile, self.error_variances = tiles.by_tile, tiles.error_variances
+        self._tiles = Tiles(estimator.settings.method, estimator.model, self._estimator.sample, rank, ranks)
 
-    def refit(self, refit: Refit | None, values: Values, watch: Callable[[], Callable[[], bool]]) -> Optimum | None:
-        """None if there is no refit to make, or if it is given up. `watch` starts the test of whether to give up."""
+    def by_tile(self, values: Values) -> dict[int, Array]:
+        return self._tiles.by_tile(values)
+
+    def error_variances(self, values: Values) -> dict[int, Array]:
+        return self._tiles.error_variances(values)
+
+    def refit(self, task: RefitTask) -> Optimum | None:
+        """Gives None if there is no refit to make, or if it is given up."""
+        refit, values, watch = task
         self._must_stop = watch()
         try:
             return self._estimator.refit(refit, values) if refit else None

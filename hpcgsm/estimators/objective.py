@@ -12,7 +12,7 @@ from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.uncensored import FullLikelihood, RestrictedLikelihood
 from hpcgsm.model.model import Model
 
-GROUPS = 128  # of days. The spread of their scores estimates the curvature.
+GROUPS = 128  # of days. The spread of their gradients estimates the curvature.
 
 LIKELIHOODS: dict[str, type[FullLikelihood | CensoredLikelihood]] = {
     "two-step": RestrictedLikelihood,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hpcgsm.base.errors import InputError, listing, suggestion
-from hpcgsm.config.advice import Refusal, adding, dropping, removing, setting
+from hpcgsm.config.advice import BY_CENSORING, BY_MCMC, WITH_RANKS, Refusal, adding, dropping, removing, setting
 from hpcgsm.config.priors import Uniform
 from hpcgsm.config.schema import Config
 from hpcgsm.data.dataset import Dataset
@@ -12,7 +12,6 @@ from hpcgsm.model.fields.base import Field
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
-from hpcgsm.problem.combinations import BY_CENSORING, BY_MCMC, WITH_RANKS
 
 MOST_CENSORED_SITES = 32
 LONGEST_RANGE = 100  # in diameters

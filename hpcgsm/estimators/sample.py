@@ -11,7 +11,6 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.base import Margins
 from hpcgsm.model.margins.copula import CopulaMargins
 from hpcgsm.model.mixtures.base import Mixture
-from hpcgsm.model.mixtures.copula import match
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,9 @@ class Sample:
         if not self.is_copula:
             return np.where(self.present, self.levels, 0), np.zeros(len(x))
         odds, places = self._distinct
-        x[self.present], log_density[self.present] = match(mixture, values, odds, places[:0]).value[:, places]
+        x[self.present], log_density[self.present] = (
+            mixture.marginal(values).quantile(odds, places[:0]).value[:, places]
+        )
         return x, -np.where(self.censored, 0, log_density).sum(axis=1)
 
     def on_scale_of_x(self, mixture: Mixture, values: Values) -> tuple[Array, Array]:

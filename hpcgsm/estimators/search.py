@@ -41,12 +41,12 @@ class Surface:
         return float(total) if np.isfinite(total) else -np.inf
 
     def slope(self, position: Array) -> tuple[Array, Array]:
-        """The gradient, and the outer product of the scores, which stands in for the curvature."""
+        """The gradient, and the outer product of the gradients, which stands in for the curvature."""
         nudges = np.where(position + NUDGE > self.space.upper, -NUDGE, NUDGE)
         moved = np.array([self._terms(*(position + nudge)) for nudge in np.diag(nudges)])
-        scores = np.nan_to_num((moved - self._terms(*position)) / nudges[:, None], posinf=0, neginf=0)
-        centred = scores - scores.mean(axis=1, keepdims=True)
-        return scores.sum(axis=1), centred @ centred.T + 1e-2 * np.eye(len(position))
+        gradients = np.nan_to_num((moved - self._terms(*position)) / nudges[:, None], posinf=0, neginf=0)
+        centred = gradients - gradients.mean(axis=1, keepdims=True)
+        return gradients.sum(axis=1), centred @ centred.T + 1e-2 * np.eye(len(position))
 
     def gain(self, position: Array) -> float:
         """Of a Newton step in the parameters that no limit holds back."""

@@ -7,8 +7,6 @@ import xarray as xr
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
-from hpcgsm.model.margins.linear import LinearMargins
-from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.problem.build import Problem
 from hpcgsm.store.dataset import digests_of
 
@@ -30,8 +28,7 @@ def describe_config(problem: Problem) -> dict[str, Any]:
         settings["field"].update(mesh_edge=problem.mesh.edge, mesh_extension=problem.mesh.extension)
     settings["fixed"] |= {name: np.asarray(value).tolist() for name, value in problem.model.fixed.items()}
     settings["priors"] = {parameter.name: parameter.prior.model_dump() for parameter in problem.model.scalars}
-    if isinstance(problem.model.margins, LinearMargins):
-        settings["priors"]["coefficients"] = problem.model.margins.coefficient_prior.model_dump()
+    settings["priors"] |= {name: prior.model_dump() for name, prior in problem.model.margins.auxiliary_priors().items()}
     return settings
 
 
@@ -50,19 +47,6 @@ def identity(problem: Problem) -> dict[str, Any]:
     return settings | {"digest": digests}
 
 
-def _add_margins(setup: xr.Dataset, problem: Problem) -> None:
-    margins, fixed = problem.model.margins, problem.model.fixed
-    if isinstance(margins, LinearMargins):
-        setup.coords["covariate"] = ["(intercept)", *problem.config.margins.covariates]
-        setup["design"] = ("site", "covariate"), margins.design
-    if isinstance(margins, ParametricMargins) and margins.blocks:
-        setup.coords["term"] = margins.terms
-        setup["margin_prior_sd"] = "term", margins.vectors[0].sd
-        if COEFFICIENTS in fixed:
-            for name, value in margins.derived(fixed, np.random.default_rng()).items():
-                setup[name] = ("site",) * np.ndim(value), value
-
-
 def describe_setup(problem: Problem) -> xr.Dataset:
     """What is needed to read the draws on the data's own scale and map."""
     sites, censored = problem.dataset.sites, problem.censored
@@ -76,7 +60,7 @@ def describe_setup(problem: Problem) -> xr.Dataset:
         },
         coords={"site": sites.ids},
     )
-    _add_margins(setup, problem)
+    setup.update(problem.model.margins.constants(problem.model.fixed))
     for vector in problem.model.mixture.vectors:
         setup.coords["phi_knot"] = np.arange(len(vector.mean))
     if problem.dataset.units:

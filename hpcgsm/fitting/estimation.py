@@ -15,13 +15,14 @@ import numpy as np
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
-from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit, Worker
+from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit, RefitTask, Worker
 from hpcgsm.estimators.findings import Findings
 from hpcgsm.estimators.nugget import doubt_of_field
 from hpcgsm.estimators.objective import GROUPS, Objective, add_tiles
 from hpcgsm.estimators.search import Optimum
 from hpcgsm.fitting.interruption import watch
 from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
@@ -39,15 +40,15 @@ def make_estimator(problem: Problem) -> Estimator:
 
 
 class Estimation(Supervisor):
-    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
-        super().__init__(team, problem, lock, reporter, started)
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, request: Request) -> None:
+        super().__init__(team, problem, lock, reporter, request)
         self._estimator = make_estimator(problem)
         self._names = self._estimator.space.names
         self._kinds = [REPLICATE, *self._names, NULL_FREE, NULL_HELD]  # a checkpoint holds their places
         self._terms: dict[tuple[float, ...], Array] = {}
         self._refits: dict[Refit, Optimum] = {}
         self._refits_made = self._refits_wanted = 0
-        team.hire(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
+        self._workers = team.create_workers(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
         for path in list_checkpoints(self._directory):
             try:
                 tally, arrays = read_tally(path), from_stored(SEARCH, read_chain(path, 0))
@@ -99,7 +100,7 @@ class Estimation(Supervisor):
         if point not in self._terms:
             self._stop_if_asked()
             began = time.monotonic()
-            self._terms[point] = add_tiles(self._team.call("by_tile", values))
+            self._terms[point] = add_tiles(self._workers.call(Worker.by_tile, values))
             self._note_step(1, began)
         return self._terms[point]
 
@@ -112,7 +113,7 @@ class Estimation(Supervisor):
             )
         error = None
         if self._estimator.settings.method == "censored":
-            error = float(np.sqrt(add_tiles(self._team.call("error_variances", optimum.values))))
+            error = float(np.sqrt(add_tiles(self._workers.call(Worker.error_variances, optimum.values))))
         covariance = self._estimator.covariance(self._objective, optimum.values)
         doubt = doubt_of_field(self._at_any_ratio(), self._problem.model, self._problem.config, optimum)
         return Findings(self._estimator, optimum, covariance, error, self._refits, doubt)
@@ -124,7 +125,7 @@ class Estimation(Supervisor):
         def evaluate(*values: tuple[str, float]) -> Array:
             self._stop_if_asked()
             began = time.monotonic()
-            terms = add_tiles(self._team.call("by_tile", {**self._problem.model.fixed, **dict(values)}))
+            terms = add_tiles(self._workers.call(Worker.by_tile, {**self._problem.model.fixed, **dict(values)}))
             self._note_step(0, began)
             return terms
 
@@ -140,7 +141,8 @@ class Estimation(Supervisor):
             self._stop_if_asked()
             began = time.monotonic()
             watching = partial(watch, self._deadline, began, self._checkpoint_seconds)
-            found = self._team.call_each("refit", [(own, values, watching) for own in [*some, *[None] * size][:size]])
+            tasks = [RefitTask(own, values, watching) for own in [*some, *[None] * size][:size]]
+            found = self._workers.call_each(Worker.refit, tasks)
             made = {refit: own for refit, own in zip(some, found, strict=False) if own}
             self._refits.update(made)
             self._refits_made += len(made)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,23 +10,14 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit on threads reaches it)
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.config.load import ConfigSource, load_config
+from hpcgsm.config.load import ConfigSource
+from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.signals import noting_signals
 from hpcgsm.parallel.team import Team, lead
 from hpcgsm.slurm.grid import cells, toml_value
 
 if TYPE_CHECKING:
     from hpcgsm.store.run import Run
-
-
-@dataclass(frozen=True)
-class Request:
-    source: ConfigSource
-    overrides: Sequence[str]
-    quiet: bool
-    restart: bool
-    started: float
-    """The moment, by `time.monotonic`, from which the walltime counts."""
 
 
 def _lead(request: Request, team: Team) -> Path:
@@ -47,6 +37,8 @@ def cells_of_grid(source: ConfigSource, overrides: Sequence[str]) -> list[list[s
     """The further overrides of each fit."""
 
     def find(_: Team) -> list[list[str]]:
+        from hpcgsm.problem.configuration import load_config
+
         found = cells(load_config(source, overrides))
         return [[*cell.overrides, f"run.directory={toml_value(str(cell.directory))}"] for cell in found]
 

@@ -10,19 +10,19 @@ from threadpoolctl import threadpool_limits
 
 from hpcgsm.base.arrays import Values
 from hpcgsm.fitting import plan
-from hpcgsm.fitting.sampling import sampler_settings
-from hpcgsm.likelihood.algebra import has_field, make_algebra
-from hpcgsm.likelihood.tile import Process
+from hpcgsm.likelihood.algebra import has_field
+from hpcgsm.likelihood.process import Process, make_algebra
 from hpcgsm.likelihood.tiles import cut_tiles
-from hpcgsm.mcmc.adaptation import length as warmup
-from hpcgsm.mcmc.chain import Sampler
-from hpcgsm.mcmc.initial_values import starting_values
+from hpcgsm.mcmc.chain import Chain, create_chains
+from hpcgsm.mcmc.initial_values import initial_values
+from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.parallel.team import Team
 from hpcgsm.parallel.world import World
 from hpcgsm.problem.build import Problem
+from hpcgsm.problem.sampler import sampler_options
 
 TIMED_VALUES, FEWEST_TIMED_DAYS = 400_000, 64  # a larger record is thinned to that many
-TIMED_WARMUP = 2  # iterations
+TIMED_WARMUP = 3  # iterations, with the first that is not timed
 ENOUGH_SECONDS = 1.0  # for one timing to do
 GRADIENTS, NESTED_SEARCHES = 10, 4  # that a search typically takes
 
@@ -70,10 +70,11 @@ def _of_an_estimator(problem: Problem) -> Forecast:
     return Forecast(seconds, 0.0, evaluations * (NESTED_SEARCHES if is_nested else 1), None, None, len(tiles))
 
 
-def _seconds_of_process(problem: Problem, values: Values) -> float:
+def _seconds_of_process(problem: Problem, options: SamplerOptions, values: Values) -> float:
     """What a proposal costs however few the days are: mostly the covariance."""
     model = problem.model
-    algebra, rng = make_algebra(model, has_field(model, problem.censored.observed)), np.random.default_rng(0)
+    algebra = make_algebra(model, has_field(model, problem.censored.observed), options.vecchia)
+    rng = np.random.default_rng(0)
 
     def build() -> None:
         Process(
@@ -84,41 +85,42 @@ def _seconds_of_process(problem: Problem, values: Values) -> float:
     return _least_seconds(build)
 
 
-def _seconds_of_iteration(sampler: Sampler, iterations: Iterable[int], cycles: int) -> float:
+def _seconds_of_iteration(chain: Chain, iterations: Iterable[int], cycles: int) -> float:
     """An iteration's number of cycles is random, so the time is scaled to their mean."""
-    began, before = time.process_time(), sampler.cycles_done
+    began, done = time.process_time(), 0
     for iteration in iterations:
-        sampler.advance(0, iteration)
+        done += chain.advance(iteration, TIMED_WARMUP).cycles
         if time.process_time() - began > ENOUGH_SECONDS:
             break
-    return (time.process_time() - began) * cycles / (sampler.cycles_done - before)
+    return (time.process_time() - began) * cycles / done
 
 
-def _time_iterations(problem: Problem, tiles: int) -> list[float]:
+def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> list[float]:
     """In warm-up and after it, by running one chain of the real sampler on some of the days."""
-    model, observed, settings = problem.model, problem.censored.observed, sampler_settings(problem)
+    model, observed = problem.model, problem.censored.observed
     days, sites = observed.values.shape
     # An even choice by the number of exceedances has its share of the storms, which cost the most.
     order = np.argsort(observed.exceedances, kind="stable")
     timed = np.array_split(order, min(days, max(FEWEST_TIMED_DAYS, TIMED_VALUES // sites)))
     thinned, share = observed.on_days(np.array([own[len(own) // 2] for own in timed])), len(timed) / days
-    settings = replace(settings, warmup=TIMED_WARMUP + 1, tiles=math.ceil(tiles * share))
-    sampler = Sampler(Team(World()), model, thinned, settings)
-    (values,) = starting_values(model, observed, [rng := np.random.default_rng(0)])
-    sampler.start_chain(0, values, rng)
-    sampler.advance(0, 1)  # this one fills the tables
-    stages = range(2, settings.warmup + 1), range(settings.warmup + 1, settings.warmup + 20)
-    seconds = [_seconds_of_iteration(sampler, own, settings.cycles) for own in stages]
-    fixed = settings.cycles * _seconds_of_process(problem, values) if share < 1 else 0.0
-    return [settings.chains * (min(own, fixed) + max(own - fixed, 0) / share) for own in seconds]
+    short, some = replace(options.warmup, length=TIMED_WARMUP), replace(options.tiles, count=math.ceil(tiles * share))
+    chain = create_chains(Team(World()), model, thinned, replace(options, warmup=short, tiles=some))[0]
+    (values,) = initial_values(model, observed, options.scatter, [rng := np.random.default_rng(0)])
+    chain.start(values, rng)
+    chain.advance(1, TIMED_WARMUP)  # this one fills the tables
+    stages = range(2, TIMED_WARMUP + 1), range(TIMED_WARMUP + 1, TIMED_WARMUP + 20)
+    seconds = [_seconds_of_iteration(chain, own, options.cycles) for own in stages]
+    fixed = options.cycles * _seconds_of_process(problem, options, values) if share < 1 else 0.0
+    return [options.chains * (min(own, fixed) + max(own - fixed, 0) / share) for own in seconds]
 
 
 def _of_mcmc(problem: Problem) -> Forecast:
     inference, observed = problem.config.inference, problem.censored.observed
-    tiles = len(cut_tiles(observed, problem.model.is_sparse, problem.config.sampler.tiles))
+    options = sampler_options(problem.config)
+    tiles = len(cut_tiles(observed, problem.model.is_sparse, options.tiles))
     with threadpool_limits(1), np.errstate(all="ignore"):
-        in_warmup, after = _time_iterations(problem, tiles)
-    warmups, draws = warmup.length_limits(inference), plan.draw_limits(inference)
+        in_warmup, after = _time_iterations(problem, options, tiles)
+    warmups, draws = options.warmup.limits, plan.draw_limits(inference)
     least, most = (in_warmup * first + after * second for first, second in zip(warmups, draws, strict=True))
     iterations = warmups[0] + plan.first_guess(inference.draws, inference.chains)
     return Forecast(after, in_warmup, iterations, least, most, tiles)

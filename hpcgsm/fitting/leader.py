@@ -5,17 +5,18 @@ from contextlib import suppress
 from pathlib import Path
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.config.load import load_config
 from hpcgsm.fitting.description import describe_config, identity
-from hpcgsm.fitting.fit import Request
 from hpcgsm.fitting.memory import memory_need, shortage
 from hpcgsm.fitting.progress import make_reporter
+from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.sampling import Sampling
 from hpcgsm.fitting.software import describe_processor, describe_software, rounding_warnings
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.machine import machine
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
+from hpcgsm.problem.sampler import sampler_options
 from hpcgsm.slurm.job import is_requeued
 from hpcgsm.store.dataset import write_dataset
 from hpcgsm.store.destinations import inputs_of
@@ -44,7 +45,9 @@ def _has_restarted(directory: Path, job: str | None) -> bool:
 
 def fit_as_leader(request: Request, team: Team) -> Path:
     problem = build_problem(load_config(request.source, request.overrides))
-    if lacking := shortage(memory_need(problem), team.call(machine)):
+    if lacking := shortage(
+        memory_need(problem, sampler_options(problem.config, request.constants)), team.call(machine)
+    ):
         raise InputError(lacking)
     directory, wanted, inputs = Path(problem.config.run.directory), identity(problem), inputs_of(problem.config)
     job, software = os.environ.get("SLURM_JOB_ID"), describe_software()
@@ -58,7 +61,7 @@ def fit_as_leader(request: Request, team: Team) -> Path:
             reporter.warn(f"The earlier run is kept in {place}")
         require_same_run(directory, wanted)
         require_sound_margins(directory)
-        supervisor = _supervisor_of(problem.config.inference.method)(team, problem, lock, reporter, request.started)
+        supervisor = _supervisor_of(problem.config.inference.method)(team, problem, lock, reporter, request)
         before = read_manifest(directory).versions if holds_a_run(directory) else {}
         for warning in rounding_warnings(before, software, team.call(describe_processor)):
             reporter.warn(warning)
@@ -66,6 +69,6 @@ def fit_as_leader(request: Request, team: Team) -> Path:
         write_setup(directory, supervisor.setup)
         write_dataset(directory, problem.dataset)
         with supervisor.keeping_status():
-            write_manifest(directory, describe_config(problem), wanted, software, job)
+            write_manifest(directory, describe_config(problem), wanted, software, job, supervisor.recorded_options)
             supervisor.run()
     return directory

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcgsm import _native
-from hpcgsm.likelihood.algebra import NEIGHBOURS, has_field
+from hpcgsm.likelihood.algebra import has_field
+from hpcgsm.mcmc.adaptation.latent_maps import choose_map
 from hpcgsm.mcmc.distributed import keeps_evaluations
-from hpcgsm.mcmc.latent_maps.shear import is_centred
+from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.model.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.model.fields.spde import SpdeField
 from hpcgsm.problem.build import Problem
@@ -21,7 +22,7 @@ LATENT, EXPORTED_COPIES = 12, 3  # with its momentum; rank 0 saves one chain at 
 DENSE_PAIR, DENSE_PAIR_WORKSPACE = 52, 50  # of sites: for each covariance that is held, and to build one
 ESTIMATOR_PAIR, ESTIMATOR_VALUE = 100, 110
 VERTEX = 6000  # for the factors, and a tile's solutions
-LISTED, LISTED_WORKSPACE = 8 * NEIGHBOURS + 50, 250  # for each exceedance, and each of one tile's
+LISTED, LISTED_WORKSPACE = 50, 250  # for each exceedance beside its neighbours' 8 each, and for each of one tile's
 
 
 @dataclass(frozen=True)
@@ -50,22 +51,24 @@ def _dense_bytes(problem: Problem, held: int) -> tuple[float, float]:
     return each, held * 8 * inverses.sum()
 
 
-def memory_need(problem: Problem) -> MemoryNeed:
+def memory_need(problem: Problem, options: SamplerOptions) -> MemoryNeed:
     if problem.config.inference.method != "mcmc":
         days, sites = problem.dataset.values.shape
         return MemoryNeed(LEADER_PROGRAM, PROGRAM + ESTIMATOR_PAIR * sites**2 + ESTIMATOR_VALUE * days * sites, 0)
     model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
     (days, sites), counts = observed.values.shape, observed.exceedances
-    held = 1 + (chains if keeps_evaluations(model, observed, chains) else 1)
+    held = 1 + (chains if keeps_evaluations(model, observed, options) else 1)
     if isinstance(model.field, SpdeField) and model.is_sparse:
         width = len(model.field.mass)
         each = NUMBA + VERTEX * width + LISTED_WORKSPACE * np.sort(counts)[-_native.DAY_LANES :].sum()
-        divided = LISTED * counts.sum()
+        divided = (LISTED + 8 * options.vecchia.neighbours) * counts.sum()
     else:
         width, (each, divided) = sites, _dense_bytes(problem, held)
     latents = model.mixture.latents
     state = days * (LATENT * has_field(model, observed) * (width + counts.mean()) + (LATENT + 8) * latents)
-    state += 4 * days * latents * (latents + model.dimension) * is_centred(model, observed)
+    state += (
+        4 * days * latents * (latents + model.dimension) * (choose_map(model, observed, options.latent_maps) == "shear")
+    )
     evaluation = days * (4 * sites * (1 if model.is_sparse else 2) + 16 * (counts.mean() + latents))
     return MemoryNeed(
         LEADER_PROGRAM + LEADER_VALUE * days * sites + EXPORTED_COPIES * state,

@@ -9,6 +9,7 @@ import rich.progress
 
 from hpcgsm.base.errors import warn
 from hpcgsm.base.formatting import count, criteria_lines, duration, progress_line, summary_table
+from hpcgsm.data.calendar import row_name
 from hpcgsm.model.fields.cholesky import describe_backend
 from hpcgsm.parallel.launcher import writes_to_terminal
 from hpcgsm.problem.build import Problem
@@ -46,9 +47,10 @@ class LogReporter(Reporter):
     def begin(self, problem: Problem, status: dict[str, Any]) -> None:
         days, sites = problem.dataset.values.shape
         config = problem.config
+        rows = count(days, row_name(problem.dataset.dates, config.data.days_per_year))
         work = count(status["chains"], "chain") if "chains" in status else f"method {config.inference.method}"
         print(
-            f"Fitting {config.model.name} with the {config.field.kind} field to {sites:,} sites and {days:,} days: "
+            f"Fitting {config.model.name} with the {config.field.kind} field to {sites:,} sites and {rows}: "
             f"{work} on {count(status['ranks'], 'rank')}."
         )
         if problem.mesh:

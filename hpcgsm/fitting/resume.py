@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from hpcgsm.base.errors import HpcgsmError
 from hpcgsm.fitting.trace import Trace
-from hpcgsm.mcmc.adaptation.length import LENGTH, STORED, Warmup
-from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.adaptation.length import LENGTH, PATH, WarmupLength
+from hpcgsm.mcmc.chain import Chain
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
 from hpcgsm.store.names import CHAIN, POSTERIOR, from_stored
@@ -21,16 +21,16 @@ class Progress(NamedTuple):
     trace: Trace
 
 
-def resume(directory: Path, sampler: Sampler, warmup: Warmup, chains: int, warn: Callable[[str], None]) -> Progress:
+def resume(directory: Path, chains: list[Chain], warmup: WarmupLength, warn: Callable[[str], None]) -> Progress:
     """A checkpoint counts only if all the draws before it can be read too."""
     passed: list[str] = []
     for path in list_checkpoints(directory):
         try:
             tally, of_warmup = read_tally(path), []
-            for chain in range(chains):
-                arrays = from_stored(CHAIN, read_chain(path, chain))
-                of_warmup.append({name: arrays.pop(name) for name in STORED})
-                sampler.restore(chain, arrays)
+            for number, chain in enumerate(chains):
+                arrays = from_stored(CHAIN, read_chain(path, number))
+                of_warmup.append({name: arrays[name] for name in (LENGTH, PATH)})
+                chain.restore(arrays)
             trace = Trace(directory, max(0, tally.iterations_done - int(of_warmup[0][LENGTH])))
         except DamagedError as error:
             passed.append(str(error))

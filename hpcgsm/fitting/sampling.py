@@ -10,13 +10,15 @@ from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.resume import resume
 from hpcgsm.fitting.supervisor import Supervisor
-from hpcgsm.mcmc.adaptation.length import Warmup, first_length
-from hpcgsm.mcmc.chain import Sampler
-from hpcgsm.mcmc.stages import Settings
+from hpcgsm.mcmc.adaptation.length import WarmupLength
+from hpcgsm.mcmc.chain import create_chains, start_chains
+from hpcgsm.mcmc.options import as_record
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
+from hpcgsm.problem.sampler import sampler_options
 from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import CHAIN, to_stored
@@ -24,22 +26,14 @@ from hpcgsm.store.results import write_summary
 from hpcgsm.store.run import Run
 
 
-def sampler_settings(problem: Problem) -> Settings:
-    inference, sampler = problem.config.inference, problem.config.sampler
-    return Settings(
-        inference.seed, inference.chains, first_length(inference), sampler.cycles, sampler.leapfrog_steps, sampler.tiles
-    )
-
-
 class Sampling(Supervisor):
-    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
-        super().__init__(team, problem, lock, reporter, started)
-        self._settings = settings = sampler_settings(problem)
-        self._sampler = Sampler(team, problem.model, problem.censored.observed, settings)
-        self._warmup = Warmup(problem.config.inference, [parameter.name for parameter in problem.model.scalars])
-        checkpoint, tally, self._trace = resume(
-            self._directory, self._sampler, self._warmup, settings.chains, reporter.warn
-        )
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, request: Request) -> None:
+        super().__init__(team, problem, lock, reporter, request)
+        self._options = options = sampler_options(problem.config, request.constants)
+        self.recorded_options = as_record(options)
+        self._chains = create_chains(team, problem.model, problem.censored.observed, options)
+        self._warmup = WarmupLength(options.warmup, options.chains, [own.name for own in problem.model.scalars])
+        checkpoint, tally, self._trace = resume(self._directory, self._chains, self._warmup, reporter.warn)
         self._take_up(checkpoint, tally)
         self._summarized: tuple[int, pd.DataFrame] | None = None
         wanted, draws = problem.config.inference.draws, len(self._trace)
@@ -54,7 +48,7 @@ class Sampling(Supervisor):
         return {
             "iterations_planned": planned,
             "warmup": self._warmup.length,
-            "chains": self._settings.chains,
+            "chains": len(self._chains),
             "seconds_per_iteration": pace,
             "seconds_left": pace * (planned - done) if pace and state == "running" else None,
             "diagnostics": self._plan.diagnostics,
@@ -63,17 +57,16 @@ class Sampling(Supervisor):
     def _iterate(self) -> None:
         began = time.monotonic()
         iteration = self._tally.iterations_done + 1
-        self._sampler.warm_up_until(self._warmup.length)
-        draws = [self._sampler.advance(chain, iteration) for chain in range(self._settings.chains)]
+        draws = [chain.advance(iteration, self._warmup.length) for chain in self._chains]
         self._tally.iterations_done = iteration
         for draw in draws:
-            self._tally.nonfinite_proposals += int(draw.statistics["nonfinite_proposals"])
-            self._tally.nonfinite_day_proposals += int(draw.statistics["nonfinite_day_proposals"])
+            self._tally.nonfinite_proposals += int(draw.statistics.nonfinite_proposals)
+            self._tally.nonfinite_day_proposals += int(draw.statistics.nonfinite_day_proposals)
         if iteration > self._warmup.length:
             self._trace.append(draws)
             if is_review(len(self._trace)):
                 self._plan.review(len(self._trace), self._trace.scalars())
-        elif unsettled := self._warmup.note(iteration, draws):
+        elif unsettled := self._warmup.note(iteration, [draw.parameters for draw in draws]):
             self._reporter.warn(
                 f"After {iteration:,} iterations of warm-up the chains still drift or disagree in "
                 f"{listing(unsettled)}. Sampling begins all the same. inference.warmup sets a longer one."
@@ -88,8 +81,7 @@ class Sampling(Supervisor):
     def _export(self) -> Iterable[dict[str, Array]]:
         """The draws go first, so that no checkpoint is ever ahead of them."""
         self._save_draws()
-        chains = range(self._settings.chains)
-        return (to_stored(CHAIN, self._sampler.export(chain) | self._warmup.export(chain)) for chain in chains)
+        return (to_stored(CHAIN, own.export() | self._warmup.export(i)) for i, own in enumerate(self._chains))
 
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
@@ -107,7 +99,7 @@ class Sampling(Supervisor):
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
-        if self._team.size > (tiles := self._sampler.tile_count):
+        if self._team.size > (tiles := self._chains[0].tiles):
             self._reporter.warn(
                 f"Only {tiles} of the {self._team.size} ranks have days. sampler.tiles cuts them finer."
             )
@@ -115,7 +107,7 @@ class Sampling(Supervisor):
         if not self._plan.is_complete(len(self._trace), self._summary):
             withdraw_exports(self._directory)
         if self._checkpoint is None:
-            self._sampler.start()
+            start_chains(self._chains, self._problem.model, self._problem.censored.observed, self._options)
         self._poll_ranks(is_warmup=self._tally.iterations_done <= self._warmup.length)
         self._save()  # so that every later checkpoint has one before it, and a full disk shows at once
         self._sample()

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hpcgsm.base.errors import HpcgsmError, InputError
-from hpcgsm.config.load import load_config
 from hpcgsm.fitting.description import identity
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.slurm.environment import sbatch_environment
 from hpcgsm.slurm.grid import Cell, cells
 from hpcgsm.slurm.options import Options, sbatch_options

@@ -17,6 +17,7 @@ from hpcgsm.base.errors import HpcgsmError, StoppedError, describe
 from hpcgsm.fitting.deadline import Deadline
 from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.progress import Reporter
+from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.signals import vital_signs
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
@@ -43,7 +44,10 @@ def _explaining_failed_algebra() -> Iterator[None]:
 
 
 class Supervisor(ABC):
-    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, started: float) -> None:
+    recorded_options: dict[str, Any] | None = None
+    """The method's own constants, as the run records them."""
+
+    def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, request: Request) -> None:
         """A subclass reads what the run directory holds, and changes nothing in it."""
         self._team = team
         self._problem = problem
@@ -51,8 +55,8 @@ class Supervisor(ABC):
         self._lock = lock
         self._reporter = reporter
         self._directory = Path(problem.config.run.directory)
-        self._deadline = Deadline(problem.config.run.walltime, started)
-        self._cpu_seconds, self._clock = sum(team.call(time.process_time)), started
+        self._deadline = Deadline(problem.config.run.walltime, request.started)
+        self._cpu_seconds, self._clock = sum(team.call(time.process_time)), request.started
         self._checkpoint_seconds = 0.0
         self._last_checkpoint = self._last_status = time.monotonic()
         self._durations: deque[float] = deque(maxlen=TIMED_STEPS + 1)

@@ -42,7 +42,7 @@ class Trace:
         self._saved += count_draws(stretch)
 
     def append(self, by_chain: list[Draw]) -> None:
-        named = [draw.parameters | to_stored(STATISTICS, draw.statistics) for draw in by_chain]
+        named = [draw.parameters | to_stored(STATISTICS, draw.statistics._asdict()) for draw in by_chain]
         self._pending.append({name: np.array([[own[name]] for own in named]) for name in named[0]})
 
     def scalars(self) -> Draws:

@@ -6,10 +6,10 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Singles
 
 
-def refresh(momentum: Singles, kept: float, rng: np.random.Generator) -> Singles:
-    """A new array, kept * momentum + sqrt(1 - kept^2) * noise."""
-    return _native.refreshed_momentum(momentum, kept, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
+def refreshed(momentum: Singles, persistence: float, rng: np.random.Generator) -> Singles:
+    """Gives persistence * momentum + sqrt(1 - persistence^2) * noise, which is standard normal if the momentum is."""
+    return _native.refreshed_momentum(momentum, persistence, rng.bit_generator.random_raw(_native.NOISE_SEED_WORDS))
 
 
 def normals(rows: int, columns: int, rng: np.random.Generator) -> Singles:
-    return refresh(np.zeros((rows, columns), np.float32), 0, rng)
+    return refreshed(np.zeros((rows, columns), np.float32), 0, rng)

@@ -1,1 +1,1 @@
-"""The sampler. Nothing here reads or writes a file."""
+"""The sampler, which touches no file. docs/sampler.md describes it."""

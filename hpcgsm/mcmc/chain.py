@@ -1,201 +1,244 @@
-"""The chains, one iteration at a time. docs/sampler.md describes the scheme."""
+"""One Markov chain: Metropolis within Gibbs over the days' latents and the shared parameters.
 
-import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+An iteration is a random number of cycles. A cycle moves the latents, and then takes each update of the parameters.
+In warm-up every step is followed by its adaptation. docs/sampler.md describes the scheme.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import HpcgsmError
 from hpcgsm.data.observations import Observations
-from hpcgsm.mcmc.adaptation.curvature import make_curvature
-from hpcgsm.mcmc.distributed import Days
-from hpcgsm.mcmc.initial_values import starting_values
-from hpcgsm.mcmc.kernels.parameter_ghmc import FIRST_LOG_STEP, Location, SharedKernel, SharedState, locate
-from hpcgsm.mcmc.kernels.random_walk import RandomWalk
-from hpcgsm.mcmc.latent_maps import stretch as stretching
-from hpcgsm.mcmc.metric import Metric, slow_axes
-from hpcgsm.mcmc.stages import EARLY, SETTLING_MOVES, Settings, Tuning
-from hpcgsm.mcmc.streams import SHARED, START, stream
+from hpcgsm.mcmc.adaptation.metric import MetricAdaptation, running_mean
+from hpcgsm.mcmc.chain_state import ChainState, within
+from hpcgsm.mcmc.distributed import DistributedData, DistributedLikelihood
+from hpcgsm.mcmc.initial_values import initial_values
+from hpcgsm.mcmc.latent_maps.stretch import TERMS
+from hpcgsm.mcmc.metric import Metric
+from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.stages import WarmupStage
+from hpcgsm.mcmc.state import ChainPoint, State
+from hpcgsm.mcmc.streams import SETTLING, SHARED, START, stream
+from hpcgsm.mcmc.target import ConditionalPosterior
 from hpcgsm.model.model import Model
-from hpcgsm.model.prior import Target
+from hpcgsm.model.prior import UnconstrainedPrior
 from hpcgsm.parallel.team import Team
 
-SETTLING_KEY = 2**31  # stands for an iteration in the random streams
-CYCLES_PER_PROBE = 4
-DAYS_PER_PARAMETER = 5  # with fewer, a probe says so little that every cycle takes one
-ITERATIONS_PER_RESPONSE = 2
-FIRST_MISSING = 0.5
-MISSING_WEIGHT = 0.015
 DAYS = "days."
 
 
-@dataclass(frozen=True)
-class Draw:
+class Statistics(NamedTuple):
+    """Of one iteration. The first and the third are those of the first update of the parameters."""
+
+    acceptance_rate: float
+    day_acceptance_rate: float
+    step_size: float
+    nonfinite_proposals: float
+    nonfinite_day_proposals: float
+
+
+class Draw(NamedTuple):
     parameters: dict[str, Any]
-    statistics: dict[str, float]
+    """It is empty while the latents settle."""
+    statistics: Statistics
+    cycles: int
 
 
-class Sampler:
-    def __init__(self, team: Team, model: Model, observed: Observations, settings: Settings) -> None:
-        self._model = model
-        self._observed = observed
-        self._settings = settings
-        self._target = Target(model)
-        self._days = Days(team, model, observed, settings)
-        self._walk = RandomWalk(self._target, self._days)
-        self._curvature = make_curvature(model)
-        self._axes = slow_axes(model)
-        has_days = len(observed.values) >= DAYS_PER_PARAMETER * math.sqrt(math.prod(self._curvature.shape))
-        self._probe_spacing = CYCLES_PER_PROBE if has_days else 1
-        self._states: dict[int, SharedState] = {}
-        self.cycles_done = 0
-        # These follow from the states, and are kept only to save time.
-        self._locations: dict[int, Location] = {}
-        self._metrics: dict[int, Metric] = {}
+class _Walker(NamedTuple):
+    """A chain's state within an iteration, with the two things that follow from it and take time to compute."""
+
+    state: ChainState
+    point: ChainPoint
+    metric: Metric
+
+
+class Chain:
+    """It owns its state and its shards, and shares only the data with other chains. Call `start` or `restore` first."""
+
+    def __init__(self, number: int, data: DistributedData, metric_adaptation: MetricAdaptation) -> None:
+        self._number, self._data, self._metric_adaptation = number, data, metric_adaptation
+        self._model, self._options = data.model, data.options
+        self._prior = UnconstrainedPrior(data.model)
+        self._likelihood = DistributedLikelihood(data, number)
+        self._target = ConditionalPosterior(self._prior, self._likelihood)
+        self._state: ChainState
+        # These follow from the state, and are kept only to save time.
+        self._point: ChainPoint | None = None
+        self._metric: Metric | None = None
 
     @property
-    def tile_count(self) -> int:
-        return self._days.tile_count
+    def tiles(self) -> int:
+        return len(self._data.tiles)
 
-    def warm_up_until(self, iteration: int) -> None:
-        self._settings = replace(self._settings, extension=iteration - self._settings.warmup)
-
-    def _begin(self, chain: int, iteration: int, tuning: Tuning) -> Location:
-        names = (parameter.name for parameter in self._model.field.parameters)
-        self._days.begin(chain, iteration, tuning, dict(zip(names, self._states[chain].reference, strict=True)))
-        if self._days.stretched:
-            self._days.set_stretch(self._states[chain].stretch_moments)
-        if chain in self._locations:
-            return self._locations[chain]
-        location = locate(self._target, self._days, self._states[chain].position, None)
-        if location is None:
-            place = "starts" if iteration == SETTLING_KEY else f"stands at iteration {iteration}"
-            raise HpcgsmError(
-                f"The posterior cannot be computed where chain {chain} {place}. "
-                "Check that the data have no wild values, and that [fixed] and [priors] suit their units."
-            )
-        self._days.accept()
-        return location
+    def _rng(self, iteration: int, owner: int) -> np.random.Generator:
+        return stream(self._options.seed, self._number, iteration, owner)
 
     def _reference(self, values: Values) -> Array:
         return np.array([values[parameter.name] for parameter in self._model.field.parameters], dtype=float)
 
-    def _metric(self, state: SharedState) -> Metric:
-        return Metric(self._curvature.whitening(state.information), self._axes, state.missing, state.secants)
+    def start(self, values: Values, rng: np.random.Generator) -> None:
+        """Puts the chain at these values of the parameters, with new latents."""
+        model, adaptation, schedule = self._model, self._metric_adaptation, self._options.warmup
+        pairs = [kernel.initial(model, adaptation.momenta, rng) for kernel, _ in self._options.updates]
+        memories, tunings = zip(*pairs, strict=True)
+        terms = TERMS if self._data.map_kind == "stretch" else 0
+        position, moments = self._prior.position_of(values), np.zeros((terms, terms + model.dimension))
+        self._state = ChainState(position, memories, tunings, adaptation.initial(), moments, self._reference(values))
+        self._point = self._metric = None
+        self._likelihood.draw_latents()
+        if not schedule.settling_iterations:
+            self._settle(SETTLING, range(schedule.settling_moves), rng)
 
-    def _learn_curvature(self, state: SharedState, location: Location, weight: float, rng: np.random.Generator) -> None:
-        estimate = self._curvature.estimate(location.point, self._days.probe(location.point.position, weight), rng)
-        state.information += weight * (estimate - state.information)
+    def export(self) -> dict[str, Array]:
+        """Gives all that the next iteration depends on. Nothing in it depends on the ranks."""
+        of_days = {DAYS + name: own for name, own in self._likelihood.export().items()}
+        return self._state.arrays(self._options.updates) | of_days
 
-    def _learn_responses(self, location: Location, weight: float) -> Location:
-        if not (weight and self._days.centred):
-            return location
-        return Location(location.point, self._days.learn_responses(location.point.position, weight))
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self._state = ChainState.of(arrays, self._model, self._options.updates)
+        self._point = self._metric = None
+        self._likelihood.restore(within(DAYS, arrays))
+        if self._data.map_kind == "stretch":
+            self._likelihood.set_stretch(self._state.stretch_moments)
 
-    def _learn_stretch(self, state: SharedState, location: Location, weight: float) -> Location:
-        if not (weight and self._days.stretched):
-            return location
-        state.stretch_moments += weight * (self._days.stretch_moments(location.point.position) - state.stretch_moments)
-        self._days.set_stretch(state.stretch_moments)
-        return Location(location.point, self._days.totals())
+    def advance(self, iteration: int, warmup: int) -> Draw:
+        """Takes one iteration, counted from 1, in a run whose warm-up has that length.
 
-    def start(self) -> None:
-        """Put each chain at its own starting values."""
-        rngs = [stream(self._settings.seed, chain, 0, START) for chain in range(self._settings.chains)]
-        for chain, values in enumerate(starting_values(self._model, self._observed, rngs)):
-            self.start_chain(chain, values, rngs[chain])
+        The result depends only on the chain's state, the options and these two numbers.
+        """
+        schedule, rng = self._options.warmup, self._rng(iteration, SHARED)
+        self._target.nonfinite_proposals = 0
+        if iteration > schedule.settling_iterations:
+            return self._sample(iteration, schedule.stage(iteration, warmup), rng)
+        nonfinite = self._settle(iteration, range(iteration - 1, iteration), rng)
+        return Draw({}, Statistics(np.nan, np.nan, np.nan, 0, nonfinite), 0)
 
-    def start_chain(self, chain: int, values: Values, rng: np.random.Generator) -> None:
-        terms = stretching.TERMS * self._days.stretched
-        self._states[chain] = state = SharedState(
-            position=self._target.position_of(values),
-            momentum=rng.standard_normal(self._curvature.momenta),
-            log_step=FIRST_LOG_STEP,
-            information=np.zeros(self._curvature.shape),
-            missing=FIRST_MISSING * np.eye(len(self._axes)),
-            secants=np.zeros((2, len(self._axes) + 1, len(self._axes) + 1)),
-            stretch_moments=np.zeros((terms, terms + self._model.dimension)),
-            walk_shape=self._walk.first_shape(),
-            reference=self._reference(values),
-        )
-        self._days.draw_latents(chain)
-        if not self._settings.settling:
-            self._settle(state, self._begin(chain, SETTLING_KEY, EARLY), range(SETTLING_MOVES), rng)
+    def _begin(self, iteration: int, stage: WarmupStage) -> ChainPoint:
+        names = (parameter.name for parameter in self._model.field.parameters)
+        self._likelihood.begin(iteration, stage, dict(zip(names, self._state.reference, strict=True)))
+        if self._point:
+            return self._point
+        if (point := self._target.propose(self._state.position, None)) is None:
+            where = "starts" if iteration in (1, SETTLING) else f"stands at iteration {iteration}"
+            raise HpcgsmError(
+                f"The posterior cannot be computed where chain {self._number} {where}. "
+                "Check that the data have no wild values, and that [fixed] and [priors] suit their units."
+            )
+        self._likelihood.commit(point.proposal)
+        return point
 
-    def _settle(self, state: SharedState, location: Location, moves: range, rng: np.random.Generator) -> None:
-        """Move the latents alone, which start far from their posterior."""
+    def _with_curvature(
+        self, state: ChainState, point: ChainPoint, weight: float, rng: np.random.Generator
+    ) -> ChainState:
+        samples = self._likelihood.learn_curvature(point.position, weight)
+        estimates = self._metric_adaptation.with_curvature(state.estimates, point.prior, samples, weight, rng)
+        return state._replace(estimates=estimates)
+
+    def _settle(self, iteration: int, moves: range, rng: np.random.Generator) -> int:
+        """Moves the latents alone, which start far from their posterior. Gives the proposals that were not finite."""
+        schedule, state, nonfinite = self._options.warmup, self._state, 0
+        point = self._begin(iteration, schedule.early)
         for done in moves:
-            self._learn_curvature(state, location, 2 / (done + 2), rng)  # the first probes must fade fast
-            self._days.move()
-            self._days.forget()
-        if self._days.centred and moves.stop == SETTLING_MOVES:
-            self._learn_responses(location, 1.0)
-            for done in range(SETTLING_MOVES):
-                self._learn_curvature(state, location, 1 / (done + 1), rng)
+            state = self._with_curvature(state, point, 2 / (done + 2), rng)  # the first samples must fade fast
+            nonfinite += self._likelihood.move_latents(schedule.early, forgets=True).nonfinite_proposals
+        if self._data.map_kind == "shear" and moves.stop == schedule.settling_moves:
+            self._likelihood.learn_shears(point.position, 1.0)
+            for done in range(schedule.settling_moves):
+                state = self._with_curvature(state, point, 1 / (done + 1), rng)
+        self._state = state
+        self._likelihood.end(keeps_evaluations=False)
+        return nonfinite
 
-    def advance(self, chain: int, iteration: int) -> Draw:
-        """Iterations count from 1. The result depends only on the chain's state, the seed and these two numbers."""
-        if iteration > self._settings.settling:
-            return self._sample(chain, iteration)
-        moves = range(iteration - 1, iteration)
-        rng = stream(self._settings.seed, chain, iteration, SHARED)
-        self._settle(self._states[chain], self._begin(chain, iteration, EARLY), moves, rng)
-        return Draw({}, self._failures())
+    def _adapt_latent_map(self, walker: _Walker, iteration: int, stage: WarmupStage) -> _Walker:
+        """A new map changes the gradient, so the point gets new sums."""
+        (state, point, _), kind = walker, self._data.map_kind
+        if kind == "shear" and stage.shear_weight and iteration % self._options.latent_maps.iterations_per_shear == 0:
+            sums = self._likelihood.learn_shears(point.position, stage.shear_weight)
+            return walker._replace(point=replace(point, sums=sums))
+        if kind == "stretch" and not stage.is_early:
+            latest = self._likelihood.stretch_moments(point.position)
+            state = state._replace(stretch_moments=running_mean(state.stretch_moments, latest, stage.curvature_weight))
+            self._likelihood.set_stretch(state.stretch_moments)
+            return walker._replace(state=state, point=replace(point, sums=self._likelihood.sums()))
+        return walker
 
-    def _failures(self) -> dict[str, float]:
-        names = "nonfinite_proposals", "nonfinite_day_proposals"
-        return {name: getattr(self._days, name) for name in names}
+    def _adapt_geometry(
+        self, walker: _Walker, before: ChainPoint, place: tuple[int, int], stage: WarmupStage, rng: np.random.Generator
+    ) -> _Walker:
+        """Learns the metric and the latents' map, after a move of the latents in that iteration and cycle."""
+        (state, point, metric), (iteration, cycle), adaptation = walker, place, self._metric_adaptation
+        estimates = adaptation.with_latent_move(state.estimates, metric, point.gradient - before.gradient)
+        walker = walker._replace(state=state._replace(estimates=estimates))
+        if cycle == 0:
+            walker = self._adapt_latent_map(walker, iteration, stage)
+        if weight := adaptation.sample_weight(cycle, stage.curvature_weight):
+            state = self._with_curvature(walker.state, walker.point, weight, rng)
+            walker = _Walker(state, walker.point, adaptation.metric(state.estimates))
+        return walker
 
-    def _sample(self, chain: int, iteration: int) -> Draw:
-        model, state = self._model, self._states[chain]
-        tuning = self._settings.tuning(iteration)
-        rng = stream(self._settings.seed, chain, iteration, SHARED)
-        location = self._begin(chain, iteration, tuning)
-        kernel = SharedKernel(self._target, self._days, state, rng, tuning)
-        # A fixed length could bring some direction back to where it began.
-        spread = self._settings.cycles // 2
-        chances = np.zeros((self._settings.cycles + rng.integers(-spread, spread + 1), 2))
-        metric = self._metrics.pop(chain, None) or self._metric(state)
+    def _update_parameters(
+        self, walker: _Walker, stage: WarmupStage, rng: np.random.Generator
+    ) -> tuple[_Walker, float]:
+        """Takes each update in turn. Also gives the first one's chance of acceptance."""
+        (state, point, metric), results = walker, []
+        estimates = state.estimates
+        for (kernel, adapt), memory, tuning in zip(self._options.updates, state.memories, state.tunings, strict=True):
+            (moved, memory), info = kernel.step(State(point, memory), self._target, metric, tuning, rng)
+            if moved is not point:
+                self._likelihood.commit(moved.proposal)
+            if adapt and stage.step_rate:
+                tuning = adapt(tuning, info, stage)
+            if info.drift and stage.curvature_weight:
+                estimates = self._metric_adaptation.with_drift(estimates, metric, info.drift)
+            point = moved
+            results.append((memory, tuning, info.acceptance_probability))
+        memories, tunings, chances = zip(*results, strict=True)
+        state = state._replace(position=point.position, memories=memories, tunings=tunings, estimates=estimates)
+        return _Walker(state, point, metric), chances[0]
+
+    def _sample(self, iteration: int, stage: WarmupStage, rng: np.random.Generator) -> Draw:
+        options, state, point = self._options, self._state, self._begin(iteration, stage)
+        pairs = zip(options.updates, state.memories, strict=True)
+        state = state._replace(memories=tuple(kernel.begin(memory, stage, rng) for (kernel, _), memory in pairs))
+        walker = _Walker(state, point, self._metric or self._metric_adaptation.metric(state.estimates))
+        # A fixed number of cycles could bring some direction back to where it began.
+        spread = options.cycles // 2
+        chances, nonfinite = np.zeros((options.cycles + rng.integers(-spread, spread + 1), 2)), 0
         for cycle in range(len(chances)):
-            totals, chances[cycle, 0] = self._days.move()
-            before, location = location, Location(location.point, totals)
-            if tuning.probe_weight:
-                change = location.gradient - before.gradient
-                state.missing += MISSING_WEIGHT * (metric.missing(change) - state.missing)
-            if cycle == 0 and iteration % ITERATIONS_PER_RESPONSE == 0:
-                location = self._learn_responses(location, tuning.response_weight)
-            if cycle == 0 and not tuning.is_early:
-                location = self._learn_stretch(state, location, tuning.probe_weight)
-            if tuning.probe_weight and cycle % self._probe_spacing == 0:
-                self._learn_curvature(
-                    state, location, tuning.probe_weight * self._probe_spacing / CYCLES_PER_PROBE, rng
-                )
-                metric = self._metric(state)
-            location, chances[cycle, 1] = kernel.move(location, metric)
-            if self._walk.coordinates:
-                location, state.walk_shape = self._walk.move(location, state.walk_shape, rng, tuning)
-        state.position = location.point.position
-        self.cycles_done += len(chances)
-        if tuning.probe_weight:
-            state.reference = self._reference(location.point.values)
-        if self._days.keeps_evaluations:
-            self._locations[chain] = location
-        if not tuning.probe_weight:
-            self._metrics[chain] = metric
+            before, sweep = walker.point, self._likelihood.move_latents(stage)
+            walker = walker._replace(point=replace(before, sums=sweep.sums))
+            if stage.curvature_weight:
+                walker = self._adapt_geometry(walker, before, (iteration, cycle), stage, rng)
+            walker, chance = self._update_parameters(walker, stage, rng)
+            chances[cycle], nonfinite = (chance, sweep.acceptance_rate), nonfinite + sweep.nonfinite_proposals
+        self._end(walker, stage)
 
-        of_days, of_shared = chances.mean(axis=0)
-        statistics = {"acceptance_rate": of_shared, "day_acceptance_rate": of_days, "step_size": np.exp(state.log_step)}
-        return Draw(model.report(location.point.values, rng), statistics | self._failures())
+        step_size = options.updates[0].kernel.step_size(walker.state.tunings[0])
+        of_parameters, of_days = chances.mean(axis=0)
+        statistics = Statistics(of_parameters, of_days, step_size, self._target.nonfinite_proposals, nonfinite)
+        return Draw(self._model.report(walker.point.prior.values, rng), statistics, len(chances))
 
-    def export(self, chain: int) -> dict[str, Array]:
-        shared = {name: np.asarray(value) for name, value in asdict(self._states[chain]).items()}
-        return shared | {DAYS + name: array for name, array in self._days.export(chain).items()}
+    def _end(self, walker: _Walker, stage: WarmupStage) -> None:
+        self._state, self._metric = walker.state, walker.metric
+        if stage.curvature_weight:
+            self._state, self._metric = self._state._replace(reference=self._reference(walker.point.prior.values)), None
+        self._point = walker.point if self._data.keeps_evaluations else None
+        self._likelihood.end(self._data.keeps_evaluations)
 
-    def restore(self, chain: int, arrays: dict[str, Array]) -> None:
-        shared: dict[str, Any] = {name: array[()].copy() for name, array in arrays.items() if not name.startswith(DAYS)}
-        self._states[chain] = SharedState(**shared)
-        self._locations.pop(chain, None)
-        self._metrics.pop(chain, None)
-        self._days.restore(chain, {name.removeprefix(DAYS): arrays[name] for name in arrays.keys() - shared.keys()})
+
+def create_chains(team: Team, model: Model, observed: Observations, options: SamplerOptions) -> list[Chain]:
+    """They take turns on the whole team."""
+    data = DistributedData(team, model, observed, options)
+    adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric)
+    return [Chain(number, data, adaptation) for number in range(options.chains)]
+
+
+def start_chains(chains: list[Chain], model: Model, observed: Observations, options: SamplerOptions) -> None:
+    """Puts each at its own starting values."""
+    rngs = [stream(options.seed, number, 0, START) for number in range(len(chains))]
+    for chain, values, rng in zip(chains, initial_values(model, observed, options.scatter, rngs), rngs, strict=True):
+        chain.start(values, rng)

@@ -1,127 +1,130 @@
-"""All the days, as rank 0 sees them, whichever ranks hold them."""
+"""One chain's days as its leader sees them, whichever ranks hold them."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.likelihood.algebra import has_field
-from hpcgsm.likelihood.tiles import Tile, cut_tiles, deal_tiles
-from hpcgsm.mcmc.kernels.latent_ghmc import BY_EXCEEDANCE
-from hpcgsm.mcmc.latent_maps import stretch as stretching
-from hpcgsm.mcmc.latent_maps.shear import is_centred
-from hpcgsm.mcmc.shard import Block
-from hpcgsm.mcmc.stages import Settings, Tuning
+from hpcgsm.likelihood.tiles import Tile, cut_tiles, tiles_by_rank
+from hpcgsm.mcmc.adaptation.latent_maps import choose_map, stretch_coefficients
+from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.shard import RankData, Shard
+from hpcgsm.mcmc.stages import WarmupStage
+from hpcgsm.mcmc.state import LikelihoodSums
+from hpcgsm.mcmc.tile_state import BY_EXCEEDANCE
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.team import Team
 
-MOST_KEPT_VALUES = 4e6  # of days by sites, over all the chains
+Reply = TypeVar("Reply")
 
 
-def keeps_evaluations(model: Model, observed: Observations, chains: int) -> bool:
-    """Whether a chain's likelihood outlasts the other chains' turns, which saves time and changes no result."""
-    return not model.is_sparse and chains * observed.values.size <= MOST_KEPT_VALUES
+def keeps_evaluations(model: Model, observed: Observations, options: SamplerOptions) -> bool:
+    """Whether a chain's evaluations outlast the other chains' turns, which saves time and changes no result."""
+    return not model.is_sparse and options.chains * observed.values.size <= options.most_kept_values
 
 
-class Totals(NamedTuple):
-    """Sums over the days."""
+class DistributedData:
+    """The data, cut into tiles and dealt out over a team. All the chains of that team share it."""
 
-    log_likelihood: float
-    """With the prior of any latents that follow the parameters."""
-    scores: Array
-    """In the parameters' values."""
-    latent_scores: Array
-    """In their position, through the latents that follow it."""
-    log_jacobian: float
-    """Of the move that a proposal made to those latents."""
-
-    @classmethod
-    def of(cls, by_tile: list[Array]) -> "Totals":
-        total = np.sum(by_tile, axis=0)
-        scores, latent_scores = total[:-2].reshape(2, -1)
-        return cls(total[-1], scores, latent_scores, total[-2])
+    def __init__(self, team: Team, model: Model, observed: Observations, options: SamplerOptions) -> None:
+        self.model, self.observed, self.options = model, observed, options
+        self.tiles = cut_tiles(observed, model.is_sparse, options.tiles)
+        self.tiles_by_rank = tiles_by_rank(self.tiles, team.size)
+        self.has_field = has_field(model, observed)
+        self.map_kind = choose_map(model, observed, options.latent_maps)
+        self.keeps_evaluations = keeps_evaluations(model, observed, options)
+        by_rank = [(model, own, self.has_field, self.map_kind, options) for own in self.tiles_by_rank]
+        self.workers = team.create_workers(RankData, by_rank)
 
 
-class Days:
-    """Has `Block`'s methods. Tiles are added in the order of their index, so sums do not depend on the ranks."""
+class LatentSweep(NamedTuple):
+    """What a move of every day's latents came to."""
 
-    def __init__(self, team: Team, model: Model, observed: Observations, settings: Settings) -> None:
-        self._team = team
-        self._count = len(observed.values)
-        self._tiles = cut_tiles(observed, model.is_sparse, settings.tiles)
-        self.tile_count = len(self._tiles)
-        self._hands = deal_tiles(self._tiles, team.size)
-        self.nonfinite_proposals = self.nonfinite_day_proposals = 0
-        """Since `begin`."""
-        self._has_field = has_field(model, observed)
-        self.centred = is_centred(model, observed)
-        self.stretched = model.mixture.latents > 0 and not self.centred
-        self.keeps_evaluations = keeps_evaluations(model, observed, settings.chains)
-        modes = self._has_field, self.centred, self.keeps_evaluations
-        team.hire(Block, [(model, hand, settings, *modes) for hand in self._hands])
+    sums: LikelihoodSums
+    acceptance_rate: float
+    nonfinite_proposals: int
 
-    def _by_tile(self, method: str, *arguments: Any) -> list[Any]:
-        results = {index: part for reply in self._team.call(method, *arguments) for index, part in reply.items()}
-        return [results[tile.index] for tile in self._tiles]
 
-    def draw_latents(self, chain: int) -> None:
-        self._team.post("draw_latents", chain)
+def _in_order(by_rank: Iterable[Mapping[int, Reply]]) -> list[Reply]:
+    """Tiles are always taken in the order of their index, so that no sum depends on the ranks."""
+    by_tile = {index: own for reply in by_rank for index, own in reply.items()}
+    return [by_tile[index] for index in sorted(by_tile)]
 
-    def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
-        self.nonfinite_proposals = self.nonfinite_day_proposals = 0
-        self._team.post("begin", chain, iteration, tuning, reference)
 
-    def _noise_width(self, tile: Tile) -> int:
-        return int(tile.observed.exceedances.max()) * self._has_field
+def _total(by_rank: Iterable[Mapping[int, LikelihoodSums]]) -> LikelihoodSums:
+    return reduce(LikelihoodSums.plus, _in_order(by_rank))
 
-    def propose(self, values: Values, step: Array | None) -> Totals | None:
-        """None, and counted, if any of the totals is not finite."""
-        totals = Totals.of(self._by_tile("propose", values, step))
-        if np.isfinite(np.hstack(totals)).all():
-            return totals
-        self.nonfinite_proposals += 1
-        return None
 
-    def accept(self) -> None:
-        self._team.post("accept")
+class DistributedLikelihood:
+    """Each method calls that of `Shard` on every rank, and gathers the replies. One with no reply costs no message."""
 
-    def forget(self) -> None:
-        self._team.post("forget")
+    def __init__(self, data: DistributedData, chain: int) -> None:
+        self._data = data
+        self._shards = data.workers.derive(Shard, chain)
 
-    def move(self) -> tuple[Totals, float]:
-        """The new totals, and the days' mean chance of acceptance."""
-        by_tile = self._by_tile("move")
-        self.nonfinite_day_proposals += int(sum(own[-1] for own in by_tile))
-        return Totals.of([own[:-2] for own in by_tile]), sum(own[-2] for own in by_tile) / self._count
+    def draw_latents(self) -> None:
+        self._shards.post(Shard.draw_latents)
 
-    def probe(self, position: Array, weight: float) -> list[Singles]:
-        return self._by_tile("probe", position, weight)
+    def begin(self, iteration: int, stage: WarmupStage, reference: Values) -> None:
+        self._shards.post(Shard.begin, iteration, stage, reference)
 
-    def learn_responses(self, position: Array, weight: float) -> Totals:
-        return Totals.of(self._by_tile("learn_responses", position, weight))
+    def end(self, keeps_evaluations: bool) -> None:
+        self._shards.post(Shard.end, keeps_evaluations)
+
+    def sums(self) -> LikelihoodSums:
+        return _total(self._shards.call(Shard.sums))
+
+    def propose(self, number: int, values: Values, step: Array | None) -> LikelihoodSums | None:
+        """Gives None unless every sum is finite."""
+        replies = self._shards.call(Shard.propose, number, values, step)
+        sound = [reply for reply in replies if reply is not None]
+        return sums if len(sound) == len(replies) and (sums := _total(sound)).is_finite else None
+
+    def commit(self, number: int) -> None:
+        self._shards.post(Shard.commit, number)
+
+    def move_latents(self, stage: WarmupStage, forgets: bool = False) -> LatentSweep:
+        moves = _in_order(self._shards.call(Shard.move_latents, stage, forgets))
+        # NumPy's sum of a list is pairwise and Python's is compensated, in ways that differ by version.
+        acceptance_sum = reduce(float.__add__, (own.acceptance_sum for own in moves))
+        sums = reduce(LikelihoodSums.plus, (own.sums for own in moves))
+        nonfinite = sum(own.nonfinite_proposals for own in moves)
+        return LatentSweep(sums, acceptance_sum / len(self._data.observed.values), nonfinite)
+
+    def learn_curvature(self, position: Array, weight: float) -> list[Singles]:
+        return _in_order(self._shards.call(Shard.learn_curvature, position, weight))
+
+    def learn_shears(self, position: Array, weight: float) -> LikelihoodSums:
+        return _total(self._shards.call(Shard.learn_shears, position, weight))
 
     def stretch_moments(self, position: Array) -> Array:
-        return np.sum(self._by_tile("stretch_moments", position), axis=0)
+        return np.sum(_in_order(self._shards.call(Shard.stretch_moments, position)), axis=0)
 
     def set_stretch(self, moments: Array) -> None:
-        self._team.post("set_stretch", stretching.coefficients(moments, self._count))
+        days, options = len(self._data.observed.values), self._data.options.latent_maps
+        self._shards.post(Shard.set_stretch, stretch_coefficients(moments, days, options))
 
-    def totals(self) -> Totals:
-        return Totals.of(self._by_tile("totals"))
+    def _nugget_width(self, tile: Tile) -> int:
+        return int(tile.observed.exceedances.max()) if self._data.has_field else 0
 
-    def export(self, chain: int) -> dict[str, Array]:
-        """A chain's state with one row a day, in the data's order. What is by exceedance is padded with zeros."""
-        parts = self._by_tile("export", chain)
-        widest = max(map(self._noise_width, self._tiles))
+    def export(self) -> dict[str, Array]:
+        """Gives the tiles' states with one row a day, in the data's order. What is by exceedance is padded with 0."""
+        tiles, parts = self._data.tiles, _in_order(self._shards.call(Shard.export))
+        widest = max(map(self._nugget_width, tiles))
         for part in parts:
             part |= {name: np.pad(part[name], [(0, 0), (0, widest - part[name].shape[1])]) for name in BY_EXCEEDANCE}
-        order = np.argsort(np.concatenate([tile.days for tile in self._tiles]))
+        order = np.argsort(np.concatenate([tile.days for tile in tiles]))
         return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
-    def restore(self, chain: int, arrays: dict[str, Array]) -> None:
+    def restore(self, arrays: Mapping[str, Array]) -> None:
         def cut(tile: Tile) -> dict[str, Array]:
             part = {name: array[tile.days] for name, array in arrays.items()}
-            return part | {name: part[name][:, : self._noise_width(tile)].copy() for name in BY_EXCEEDANCE}
+            return part | {name: part[name][:, : self._nugget_width(tile)].copy() for name in BY_EXCEEDANCE}
 
-        self._team.call_each("restore", [(chain, {tile.index: cut(tile) for tile in hand}) for hand in self._hands])
+        self._shards.call_each(
+            Shard.restore, [{tile.index: cut(tile) for tile in own} for own in self._data.tiles_by_rank]
+        )

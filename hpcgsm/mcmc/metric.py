@@ -1,29 +1,55 @@
-"""The mass matrix of the shared parameters, and the steps that it sets."""
+"""The mass matrix of the shared parameters, and the integrator's steps that it sets."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.model.model import Model
 
-# The step is held down by the number of sites, not by any one direction, so the few slow ones can go further.
-BOOST = 2.0
-BOOST_DIMENSION = 200  # beyond it the boost grows as the step shrinks, with the sixth root
-BOOSTED_SHARE = 0.2  # of the information missing, from which a direction gets all of that
-WIDEST_ANGLE = 1.2
 
-# The latents' own noise damps a direction in proportion to its missing information. The rest is made up by friction.
-FRICTION = 0.5  # for each radian
-DAMPED_SHARE = 0.4
-LEAST_FRICTION = 0.02  # for each step
+@dataclass(frozen=True)
+class MetricOptions:
+    boost: float = 2.0
+    """The step is held down by the number of sites, not by any one direction, so slow ones can go this much further."""
+    boost_dimension: int = 200
+    """Beyond this dimension the boost grows as the step shrinks, with the sixth root."""
+    boosted_share: float = 0.2
+    """A direction that misses this share of its information gets the whole boost."""
+    widest_angle: float = 1.2
+    friction: float = 0.5
+    """For each radian. The latents' own noise damps a direction by its missing information, and this adds the rest."""
+    damped_share: float = 0.4
+    """A direction that misses this share of its information needs no friction."""
+    least_friction: float = 0.02
+    """For each step."""
+    secant_ridge: float = 0.002
+    stiffness_limits: tuple[float, float] = (0.3, 4.0)
+    """The least and the most that the true curvature is taken to be, over the Gauss-Newton one."""
 
-SECANT_RIDGE = 0.002
-STIFFNESS_LIMITS = (0.3, 4.0)  # of the true curvature over the probes'
+
+class MetricEstimates(NamedTuple):
+    """The running means from which a metric is built."""
+
+    gauss_newton: Array
+    """The Gauss-Newton curvature in the position, in the shape that its `Curvature` has."""
+    missing_information: Array
+    """(slow axes, slow axes), as `Metric.missing_information` gives it."""
+    secants: Array
+    """(2, slow axes + 1, slow axes + 1), as `Metric.secants` gives them."""
+
+
+class Drift(NamedTuple):
+    """One move of the position by a metric, with the change that it made to the gradient."""
+
+    momentum: Array
+    angles: Array
+    gradient_change: Array
 
 
 def slow_axes(model: Model) -> Array:
-    """Rows: the scalars and each vector's mean, which the latents can make slow."""
+    """(axes, dimension): the scalars and each vector's mean, which the latents can make slow."""
     axes = [{p.name: 1.0} for p in model.scalars if p.has_gradient]
     axes += [{vector.name: row} for vector in model.vectors for row in vector.slow]
     return np.reshape([model.flatten(axis) for axis in axes], (len(axes), model.dimension))
@@ -37,58 +63,67 @@ def _power(matrix: Array, power: float, least: float = 1e-12, most: float = np.i
 class Metric:
     """A kick by tan(angle / 2), a drift by sin(angle) and that kick again turn a standard normal through the angle.
 
-    So the energy changes only as far as the mass matrix misses the curvature, and steps can be of a radian.
+    So the energy changes only as far as the mass matrix misses the curvature, and steps can be of a radian. A momentum
+    is a standard normal vector of length `momenta`. There is one angle for each slow direction, and one for the rest.
     """
 
-    def __init__(self, directions: Any, axes: Array, missing: Array, secants: Array) -> None:
-        """`directions` whitens the probes' curvature. The last two are running means of the methods of their names."""
-        self._directions = directions
-        self._boost = BOOST * max(1, axes.shape[1] / BOOST_DIMENSION) ** (1 / 6)
+    def __init__(self, directions: Any, axes: Array, estimates: MetricEstimates, options: MetricOptions) -> None:
+        """`directions` is a dense or sparse matrix (dimension, momenta) that whitens the Gauss-Newton curvature."""
+        self._directions, self._options = directions, options
+        self.momenta: int = directions.shape[1]
+        self._boost = options.boost * max(1, axes.shape[1] / options.boost_dimension) ** (1 / 6)
         along = axes @ directions
         along /= np.linalg.norm(along, axis=1, keepdims=True)
-        # An orthonormal frame of the slow directions that turns smoothly with the mass matrix.
+        # This is an orthonormal frame of the slow directions that turns smoothly with the mass matrix.
         self._frame = _power(along @ along.T, -0.5) @ along
-        ridge = SECANT_RIDGE * np.eye(len(axes) + 1)
-        stiffness = np.linalg.solve(secants[0] + ridge, secants[1] + ridge)
-        correction = _power((stiffness + stiffness.T) / 2, -0.5, *STIFFNESS_LIMITS)
+        ridge = options.secant_ridge * np.eye(len(axes) + 1)
+        stiffness = np.linalg.solve(estimates.secants[0] + ridge, estimates.secants[1] + ridge)
+        correction = _power((stiffness + stiffness.T) / 2, -0.5, *options.stiffness_limits)
         self._of_rest = correction[-1, -1]
         self._correction = correction[:-1, :-1] - self._of_rest * np.eye(len(axes))
-        shares, vectors = np.linalg.eigh(correction[:-1, :-1] @ missing @ correction[:-1, :-1])
+        shares, vectors = np.linalg.eigh(correction[:-1, :-1] @ estimates.missing_information @ correction[:-1, :-1])
         self._slow = np.linalg.qr(self._frame.T @ vectors[:, ::-1])[0]
-        self._missing = np.append(shares[::-1][: self._slow.shape[1]], 0.0)
+        self._missing_shares = np.append(shares[::-1][: self._slow.shape[1]], 0.0)
 
     def _corrected(self, whitened: Array) -> Array:
         return self._of_rest * whitened + whitened @ self._frame.T @ self._correction @ self._frame
 
     def _scaled(self, momentum: Array, factors: Array) -> Array:
-        """By one factor for each slow direction, and by the last in all others."""
+        """Scales it by one factor in each slow direction, and by the last factor in all the others."""
         return factors[-1] * momentum + self._slow @ ((factors[:-1] - factors[-1]) * (momentum @ self._slow))
 
-    def angles(self, step: float) -> Array:
-        return np.minimum(step * (1 + (self._boost - 1) * np.minimum(self._missing / BOOSTED_SHARE, 1)), WIDEST_ANGLE)
+    def angles(self, step_size: float) -> Array:
+        boosts = 1 + (self._boost - 1) * np.minimum(self._missing_shares / self._options.boosted_share, 1)
+        return np.minimum(step_size * boosts, self._options.widest_angle)
 
     def half_kick(self, gradient: Array, angles: Array) -> Array:
+        """Gives the change in the momentum."""
         return self._scaled(self._corrected(gradient @ self._directions), np.tan(angles / 2))
 
     def _whitened_drift(self, momentum: Array, angles: Array) -> Array:
         return self._corrected(self._scaled(momentum, np.sin(angles)))
 
     def drift(self, momentum: Array, angles: Array) -> Array:
+        """Gives the change in the position."""
         return self._directions @ self._whitened_drift(momentum, angles)
 
     def refreshed(self, momentum: Array, noise: Array, angles: Array) -> Array:
-        kept = np.exp(-np.maximum(FRICTION * angles * (1 - self._missing / DAMPED_SHARE), LEAST_FRICTION))
+        """The partial refreshment of the momentum (Horowitz 1991), with each direction's own friction."""
+        options = self._options
+        friction = options.friction * angles * (1 - self._missing_shares / options.damped_share)
+        kept = np.exp(-np.maximum(friction, options.least_friction))
         return self._scaled(momentum, kept) + self._scaled(noise, np.sqrt(1 - kept**2))
 
-    def secants(self, momentum: Array, angles: Array, change: Array) -> Array:
-        """From a drift and the change that it made to the gradient: two matrices whose means' ratio is a curvature.
+    def secants(self, drift: Drift) -> Array:
+        """Gives two matrices whose means' ratio is the true curvature over the Gauss-Newton one.
 
-        The probes see only part of the curvature in a scale or a variance. This corrects each slow direction,
-        and in its last entry all the others by one factor.
+        Gauss-Newton sees only part of the curvature in a scale or a variance. This corrects each slow direction, and
+        in its last entry all the others by one factor.
         """
-        step = self._whitened_drift(momentum, angles)
-        surprise = -change @ self._directions - step
-        surprise *= min(1, STIFFNESS_LIMITS[1] * np.linalg.norm(step) / (np.linalg.norm(surprise) + 1e-300))
+        step = self._whitened_drift(drift.momentum, drift.angles)
+        surprise = -drift.gradient_change @ self._directions - step
+        longest = self._options.stiffness_limits[1] * np.linalg.norm(step)
+        surprise *= min(1, longest / (np.linalg.norm(surprise) + 1e-300))
         both = np.array([step, step + surprise])
         slow = both @ self._frame.T
         rest = both - slow @ self._frame
@@ -97,10 +132,10 @@ class Metric:
         secants[:, -1, -1] = rest @ rest[0] / (1 + rest[0] @ rest[0])
         return secants
 
-    def missing(self, change: Array) -> Array:
-        """In the slow directions, the share of the information given the latents that the data alone lack (Louis 1982).
+    def missing_information(self, gradient_change: Array) -> Array:
+        """The share of the information given the latents that the data alone lack (Louis 1982), in the slow directions.
 
         It is one noisy estimate, from the change that a move of the latents made to the gradient.
         """
-        along = np.clip(self._frame @ (change @ self._directions), -5, 5)
+        along = np.clip(self._frame @ (gradient_change @ self._directions), -5, 5)
         return np.outer(along, along) / 2

@@ -7,31 +7,15 @@ from scipy.special import ndtri
 
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.data.extremes import CORRELATIONS, Extremes, gaussian_agreement
-from hpcgsm.model.margins.linear import LinearMargins
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
 
 SHARED_DAYS = (1000, 16_000)  # simulated where all sites share one law: two for each exceedance, within these
 SIMULATED_VALUES, FEWEST_DAYS = 100_000, 50  # where they do not
-ASPECTS = (1.2, 2, 4)
 EXCESS_LEVELS = np.array([0.2, 0.5, 0.75, 0.9, 0.97, 0.99])
 # The errors to expect in the logarithms of those quantiles, and of one less an agreement.
 EXCESS_ERRORS = np.array([0.02, 0.02, 0.02, 0.025, 0.04, 0.06])
 AGREEMENT_ERROR = 0.02
-
-
-def inside(value: float, parameter: Parameter) -> float:
-    lower, upper = parameter.support
-    if lower < value < upper:
-        return value
-    margin = 0.05 * min(upper - lower, abs(lower if value <= lower else upper) or 1.0)
-    return lower + margin if value <= lower else upper - margin
-
-
-def _candidates(parameter: Parameter, count: int) -> list[float]:
-    """A grid over its likely values, moved inside the prior's support."""
-    low, high = parameter.likely
-    return [inside(value, parameter) for value in (np.geomspace if low > 0 else np.linspace)(low, high, count)]
 
 
 def _even_normals(shape: tuple[int, int], rng: np.random.Generator) -> Array:
@@ -53,17 +37,11 @@ class _Misfit:
         self._latents = _even_normals((len(self._z), model.mixture.latents), rng)
         self._log_excesses = np.log(np.quantile(extremes.excess, EXCESS_LEVELS))
 
-        lengths = _candidates(free["range"], 20) if "range" in free else [values["range"]]
-        ratios = 1 - np.geomspace(0.01, 0.8, 20) if "ratio" in free else [values["ratio"]]
-        shapes = [{"aspect": inside(own, free["aspect"])} for own in ASPECTS] if "aspect" in free else [{}]
-        trials = [{"range": length, **shape} for length in lengths for shape in shapes]
-        self._fields = [trial | {"ratio": ratio} for trial in trials for ratio in ratios]
-        by_trial = [extremes.pooled(self._pair_correlations({**values, **trial})) for trial in trials]
-        self._correlations = np.array([ratio * own for own in by_trial for ratio in ratios])
-
-    def _pair_correlations(self, values: Values) -> Array:
-        field = self._model.field
-        return field.profile(np.linalg.norm(self._extremes.lags @ field.stretch(values).T, axis=1), values)
+        field, (profiles, nuggets) = model.field, model.field.starting_grid(free)
+        self._fields = [profile | nugget for profile in profiles for nugget in nuggets]
+        by_profile = [extremes.pooled(field.profile_at(extremes.lags, {**values, **own})) for own in profiles]
+        shares = [field.smooth_share({**values, **own}) for own in nuggets]
+        self._correlations = np.array([share * own for own in by_profile for share in shares])
 
     def _of_excesses(self, x: Array) -> float:
         threshold, *quantiles = np.quantile(x, 1 - self._share * np.append(1, 1 - EXCESS_LEVELS))
@@ -84,7 +62,7 @@ class _Misfit:
         misfits = np.mean(
             np.square((np.log1p(-fitted) - np.log1p(-self._extremes.agreements)) / AGREEMENT_ERROR), axis=1
         )
-        total = misfits.min() + (self._of_excesses(x) if isinstance(self._model.margins, LinearMargins) else 0)
+        total = misfits.min() + (self._of_excesses(x) if self._model.margins.keeps_shape else 0)
         return (total if np.isfinite(total) else np.inf), self._fields[misfits.argmin()]
 
 
@@ -92,10 +70,10 @@ def fit_dependence(model: Model, extremes: Extremes) -> dict[str, Any]:
     """The parameters of the mixture and of the field, with all that are fixed."""
     free = {p.name: p for p in model.scalars if p.name not in {own.name for own in model.margins.parameters}}
     values: dict[str, Any] = {vector.name: vector.mean for vector in model.mixture.vectors}
-    values |= {name: _candidates(parameter, 3)[1] for name, parameter in free.items()} | dict(model.fixed)
+    values |= {name: parameter.candidates(3)[1] for name, parameter in free.items()} | dict(model.fixed)
     misfit = _Misfit(model, extremes, values, free)
     for name in [p.name for p in type(model.mixture).parameters if p.name in free]:
-        candidates = _candidates(free[name], 13)
+        candidates = free[name].candidates(13)
         # Where the data cannot tell the candidates apart, this picks the middle one.
         totals = [misfit(values | {name: own})[0] for own in candidates] + np.linspace(-1, 1, len(candidates)) ** 2
         values[name] = candidates[np.argmin(totals)]

@@ -1,209 +1,220 @@
-"""What one rank does with its tiles of days. Results are keyed by tile, so that rank 0 can add them in order."""
+"""One chain's tiles on one rank. Replies are keyed by tile, so that the leader can add them in a fixed order."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.allocator import keep_freed_memory, return_freed_memory
 from hpcgsm.base.arrays import Array, Singles, Values
-from hpcgsm.likelihood.algebra import Layout, make_algebra
-from hpcgsm.likelihood.noise import normals
-from hpcgsm.likelihood.tile import Evaluation, Latents, Process, TileLikelihood
+from hpcgsm.likelihood.process import Process, make_algebra
+from hpcgsm.likelihood.records import Evaluation, Latents
+from hpcgsm.likelihood.tile import TileLikelihood
 from hpcgsm.likelihood.tiles import Tile
-from hpcgsm.mcmc.kernels.latent_ghmc import DayKernel, DayState
-from hpcgsm.mcmc.latent_maps import stretch as stretching
-from hpcgsm.mcmc.latent_maps.shear import Centring
-from hpcgsm.mcmc.stages import Settings, Tuning
+from hpcgsm.mcmc.adaptation.latent_maps import MapKind, initial_map, learn_shear
+from hpcgsm.mcmc.adaptation.metric import running_mean
+from hpcgsm.mcmc.kernels.latent_ghmc import LatentPoint
+from hpcgsm.mcmc.latent_maps.shear import ShearMap
+from hpcgsm.mcmc.latent_maps.stretch import StretchMap
+from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.stages import WarmupStage
+from hpcgsm.mcmc.state import LikelihoodSums, State
 from hpcgsm.mcmc.streams import stream
+from hpcgsm.mcmc.tile_state import TileState
 from hpcgsm.model.model import Model
-from hpcgsm.model.prior import Point, Target
+from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
 
 ITERATIONS_PER_TRIM = 8
-FIRST_SPREAD = 0.3  # of the mixture's latents; a storm that starts with a tiny R drags the parameters far away
 
 
-@dataclass
-class _Evaluated:
-    likelihood: TileLikelihood
-    evaluation: Evaluation
-    mixture: Array
-    """The mixture's latents, which a proposal of the parameters may have moved."""
-    log_jacobian: float = 0.0
-    """Of that move."""
-
-
-def first_state(model: Model, layout: Layout, days: int, centred: bool, rng: np.random.Generator) -> DayState:
-    widths = layout.field_width, layout.noise_width, model.mixture.latents
-    centring = Centring.none_yet(days, model.mixture.latents * centred, model.dimension)
-    latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
-    latents.mixture[:] *= FIRST_SPREAD
-    return DayState.at(latents, normals(days, sum(widths), rng), centring)
-
-
-class Block:
-    """Keeps every chain's latents, and works on one chain at a time: the one named to `begin`."""
+class RankData:
+    """What the shards of all the chains on one rank share. No draw changes it."""
 
     def __init__(
-        self, model: Model, tiles: list[Tile], settings: Settings, has_field: bool, centred: bool, keeps: bool
+        self, model: Model, tiles: list[Tile], has_field: bool, map_kind: MapKind, options: SamplerOptions
     ) -> None:
         keep_freed_memory()
-        self._model = model
-        self._settings = settings
-        self._centred = centred
-        self._keeps = keeps
-        self._chain = 0
-        self._stretch = np.zeros((0, model.dimension))
-        self._kept: dict[int, dict[int, _Evaluated]] = {}
-        self._tiles = {tile.index: tile for tile in tiles}
-        self._target = Target(model)
-        self._algebra = make_algebra(model, has_field)
-        self._layouts = {tile.index: self._algebra.layout(tile.observed) for tile in tiles}
-        self._guided: dict[int, Layout] = {}
-        self._states: dict[int, dict[int, DayState]] = {}
-        self._rngs: dict[int, np.random.Generator] = {}
-        self._kernels: dict[int, DayKernel] = {}
-        self._current: dict[int, _Evaluated] = {}
-        self._proposed: dict[int, _Evaluated] = {}
-
-    def _totals(self, index: int, evaluated: _Evaluated) -> Array:
-        """`days.Totals`, flat."""
-        evaluation, centring = evaluated.evaluation, self._kernels[index].state.centring
-        log_density, of_latents = evaluation.value.sum(), np.zeros(self._model.dimension)
-        if centring or self._stretch.size:
-            log_density -= np.vdot(evaluated.mixture, evaluated.mixture) / 2
-        if centring:
-            of_latents = centring.scores(evaluation.d_mixture - evaluated.mixture, by_day=False)
-        elif self._stretch.any():
-            of_latents = self._stretch_slopes(index, evaluated).sum(axis=0) @ self._stretch
-        scores = evaluated.likelihood.scores(evaluation, by_day=False)
-        return np.concatenate([scores, of_latents, [evaluated.log_jacobian, log_density]])
-
-    @cached_property
-    def _firmness(self) -> dict[int, Array]:
-        return {index: stretching.firmness_of(self._model, tile.observed) for index, tile in self._tiles.items()}
-
-    def _stretch_slopes(self, index: int, evaluated: _Evaluated) -> Array:
-        gradient = evaluated.evaluation.d_mixture - evaluated.mixture
-        return stretching.slopes(evaluated.mixture, self._firmness[index], gradient)
-
-    def set_stretch(self, coefficients: Array) -> None:
-        self._stretch = coefficients
-
-    def totals(self) -> dict[int, Array]:
-        return {index: self._totals(index, current) for index, current in self._current.items()}
-
-    def _followed(self, index: int, step: Array | None) -> tuple[Array, float]:
-        """The mixture's latents after that step of the position, and the logarithm of the Jacobian."""
-        state = self._kernels[index].state
-        if step is not None and state.centring:
-            return state.latents.mixture + state.centring.shift(step), 0.0
-        if step is not None and self._stretch.any():
-            return stretching.stretch(state.latents.mixture, self._firmness[index], self._stretch @ step)
-        return state.latents.mixture, 0.0
-
-    def draw_latents(self, chain: int) -> None:
-        self._states[chain] = {}
-        for index, tile in self._tiles.items():
-            rng = stream(self._settings.seed, chain, 0, index)
-            self._states[chain][index] = first_state(
-                self._model, self._layouts[index], len(tile.days), self._centred, rng
-            )
-
-    def begin(self, chain: int, iteration: int, tuning: Tuning, reference: Values) -> None:
-        """Unless the chain's likelihood was kept, `propose` must follow."""
-        if chain == 0 and iteration % ITERATIONS_PER_TRIM == 0:
-            return_freed_memory()
-        self._rngs = {index: stream(self._settings.seed, chain, iteration, index) for index in self._tiles}
-        self._kernels = {
-            index: DayKernel(state, self._rngs[index], self._settings.leapfrog_steps, tuning)
-            for index, state in self._states[chain].items()
+        self.model, self.options, self.prior = model, options, UnconstrainedPrior(model)
+        self.tiles = {tile.index: tile for tile in tiles}
+        self.algebra = make_algebra(model, has_field, options.vecchia)
+        self.layouts = {tile.index: self.algebra.layout(tile.observed) for tile in tiles}
+        self.initial_maps = {
+            own.index: initial_map(map_kind, model, own.observed, options.latent_maps) for own in tiles
         }
-        if self._keeps:
-            self._kept[self._chain] = self._current
-        self._chain, self._current, self._proposed = chain, self._kept.get(chain, {}), {}
-        self._guided.clear()
-        self._guided.update(zip(self._layouts, self._algebra.guided([*self._layouts.values()], reference), strict=True))
 
-    def propose(self, values: Values, step: Array | None) -> dict[int, Array]:
-        """The totals at these parameters, whose position is `step` from the current one."""
-        self._proposed = {}
+
+class LatentMove(NamedTuple):
+    """What a move of one tile's latents came to."""
+
+    sums: LikelihoodSums
+    acceptance_sum: float
+    """The sum of the days' chances of acceptance."""
+    nonfinite_proposals: int
+
+
+@dataclass(frozen=True)
+class _Evaluated:
+    likelihood: TileLikelihood
+    latents: Latents
+    evaluation: Evaluation
+    log_jacobian: float = 0.0
+    """That of the move which a proposal of the parameters made to the latents."""
+
+    @property
+    def mixing_gradient(self) -> Array:
+        """That of the log-posterior in the mixing latents."""
+        return self.evaluation.d_mixing_latents - self.latents.mixing_latents
+
+
+class Shard:
+    """An iteration starts with `begin`. Unless the evaluations have been kept, `propose` and `commit` come next."""
+
+    def __init__(self, data: RankData, chain: int) -> None:
+        self._data, self._chain, self._options = data, chain, data.options
+        self._states: dict[int, TileState] = {}
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._plans: dict[int, Any] = {}
+        self._current: dict[int, _Evaluated] = {}
+        self._latest: tuple[int, dict[int, _Evaluated]] | None = None
+
+    def draw_latents(self) -> None:
+        data, kernel = self._data, self._options.latent_kernel
+        for index, tile in data.tiles.items():
+            rng = stream(self._options.seed, self._chain, 0, index)
+            first = kernel.initial(len(tile.days), data.layouts[index].widths, data.model.mixture.latents, rng)
+            self._states[index] = TileState(*first, data.initial_maps[index])
+
+    def begin(self, iteration: int, stage: WarmupStage, reference: Values) -> None:
+        """`reference` has values of the field's parameters that are near the chain's."""
+        if self._chain == 0 and iteration % ITERATIONS_PER_TRIM == 0:
+            return_freed_memory()
+        for index, state in self._states.items():
+            self._rngs[index] = rng = stream(self._options.seed, self._chain, iteration, index)
+            self._states[index] = state._replace(memory=self._options.latent_kernel.begin(state.memory, stage, rng))
+            self._plans[index] = self._data.layouts[index].plan(reference)
+
+    def end(self, keeps_evaluations: bool) -> None:
+        """Frees what the other chains' turns need the memory for."""
+        self._plans, self._latest = {}, None
+        if not keeps_evaluations:
+            self._current = {}
+
+    def _sums(self, index: int, evaluated: _Evaluated) -> LikelihoodSums:
+        latent_map, latents = self._states[index].latent_map, evaluated.latents.mixing_latents
+        log_likelihood = evaluated.evaluation.value.sum()
+        if latent_map.moves_latents:
+            log_likelihood -= np.vdot(latents, latents) / 2
+        gradient = evaluated.likelihood.gradient(evaluated.evaluation, by_day=False)
+        through_latents = latent_map.pullback(latents, evaluated.mixing_gradient)
+        return LikelihoodSums(float(log_likelihood), gradient, through_latents, evaluated.log_jacobian)
+
+    def sums(self) -> dict[int, LikelihoodSums]:
+        return {index: self._sums(index, current) for index, current in self._current.items()}
+
+    def propose(self, number: int, values: Values, step: Array | None) -> dict[int, LikelihoodSums] | None:
+        """Gives the sums at these parameters, whose position is `step` from the chain's, or None if they fail.
+
+        It changes nothing that the chain depends on.
+        """
+        data, proposed, self._latest = self._data, {}, None
         try:
-            process = Process(self._algebra, values)
-            for index, tile in self._tiles.items():
-                state = self._kernels[index].state
-                mixture, log_jacobian = self._followed(index, step)
-                likelihood = TileLikelihood(process, tile.observed, self._guided[index])
-                evaluation = likelihood(state.latents._replace(mixture=mixture))
-                self._proposed[index] = _Evaluated(likelihood, evaluation, mixture, log_jacobian)
+            process = Process(data.algebra, values)
+            for index, state in self._states.items():
+                latents, log_jacobian = state.latents, 0.0
+                if step is not None:
+                    moved, log_jacobian = state.latent_map.apply(latents.mixing_latents, step)
+                    latents = latents._replace(mixing_latents=moved)
+                observed, widths = data.tiles[index].observed, data.layouts[index].widths
+                likelihood = TileLikelihood(process, observed, widths, self._plans[index])
+                proposed[index] = _Evaluated(likelihood, latents, likelihood(latents), log_jacobian)
         except (np.linalg.LinAlgError, ArithmeticError):
-            return {index: np.full(2 * self._model.dimension + 2, np.nan) for index in self._tiles}
-        return {index: self._totals(index, proposed) for index, proposed in self._proposed.items()}
+            return None
+        self._latest = number, proposed
+        return {index: self._sums(index, own) for index, own in proposed.items()}
 
-    def accept(self) -> None:
-        self._current = self._proposed
+    def commit(self, number: int) -> None:
+        """Moves to a proposal, which must be the latest, with no move of the latents since."""
+        if self._latest is None or self._latest[0] != number:
+            raise RuntimeError(f"Proposal {number} cannot be committed, since it is not the latest.")
+        self._current, self._latest = self._latest[1], None
         for index, current in self._current.items():
-            state = self._kernels[index].state
-            state.latents = state.latents._replace(mixture=current.mixture)
+            self._states[index] = self._states[index]._replace(latents=current.latents)
 
-    def forget(self) -> None:
-        for kernel in self._kernels.values():
-            kernel.forget()
-
-    def move(self) -> dict[int, Array]:
-        """Update the latents. Gives what `propose` does, then the days' summed chances, and the failures."""
-        totals = {}
+    def move_latents(self, stage: WarmupStage, forgets: bool) -> dict[int, LatentMove]:
+        """Takes one step of the latents' kernel, and adapts it. With `forgets`, the next has a new momentum."""
+        options, moves, self._latest = self._options, {}, None
         for index, current in self._current.items():
-            current.evaluation, chance, failed = self._kernels[index].move(current.likelihood, current.evaluation)
-            current.mixture = self._kernels[index].state.latents.mixture
-            totals[index] = np.append(self._totals(index, current), [chance.sum(), failed])
-        return totals
+            state = self._states[index]
+            start = State(LatentPoint(current.latents, current.evaluation), state.memory)
+            (point, memory), info = options.latent_kernel.step(
+                start, current.likelihood, state.tuning, self._rngs[index]
+            )
+            tuning = options.latent_adaptation(state.tuning, info, stage) if stage.step_rate else state.tuning
+            memory = memory._replace(persists=False) if forgets else memory
+            self._states[index] = TileState(point.latents, memory, tuning, state.latent_map)
+            self._current[index] = current = replace(current, latents=point.latents, evaluation=point.evaluation)
+            acceptance_sum = float(info.acceptance_probability.sum())
+            moves[index] = LatentMove(self._sums(index, current), acceptance_sum, info.nonfinite_proposals)
+        return moves
 
-    def _point(self, position: Array) -> Point:
-        point = self._target.at(position)
+    def _prior_at(self, position: Array) -> PriorPoint:
+        point = self._data.prior.at(position)
         assert point is not None, "the chain stands there"
         return point
 
-    def probe(self, position: Array, weight: float) -> dict[int, Singles]:
-        """Learn the days' curvature. Gives one row a day, whose outer products estimate that in the position."""
-        rows, point = {}, self._point(position)
+    def learn_curvature(self, position: Array, weight: float) -> dict[int, Singles]:
+        """Samples the curvature. That in the latents tunes their steps, and that in the position is the reply."""
+        samples, point = {}, self._prior_at(position)
         for index, current in self._current.items():
-            kernel, rng = self._kernels[index], self._rngs[index]
-            scores, of_latents = current.likelihood.probe(kernel.state.latents, rng)
-            kernel.learn_curvature(of_latents, weight)
-            own, centring = point.pull_back(scores), kernel.state.centring
-            if centring:
-                own += centring.scores(of_latents + rng.standard_normal(of_latents.shape), by_day=True)
-            rows[index] = own.astype(np.float32)
-        return rows
+            state, rng = self._states[index], self._rngs[index]
+            of_values, of_latents = current.likelihood.curvature_sample(current.latents, rng)
+            curvature = running_mean(state.tuning.curvature, np.square(of_latents), weight)
+            self._states[index] = state._replace(tuning=state.tuning._replace(curvature=curvature))
+            of_position = state.latent_map.curvature_sample(point.pullback(of_values), of_latents, rng)
+            samples[index] = of_position.astype(np.float32)
+        return samples
 
-    def _learn_response(self, index: int, point: Point, weight: float) -> None:
-        state, likelihood = self._kernels[index].state, self._current[index].likelihood
+    def _learned_shear(self, index: int, point: PriorPoint, weight: float) -> ShearMap:
+        state, likelihood = self._states[index], self._current[index].likelihood
+        assert isinstance(state.latent_map, ShearMap)
 
-        def gradients(nudge: Array) -> tuple[Array, Array]:
-            evaluation = likelihood(state.latents._replace(mixture=state.latents.mixture + nudge))
-            return evaluation.d_mixture, point.pull_back(likelihood.scores(evaluation, by_day=True))
+        def gradients(nudge: Array) -> Array:
+            evaluation = likelihood(state.latents._replace(mixing_latents=state.latents.mixing_latents + nudge))
+            return np.hstack(
+                [evaluation.d_mixing_latents, point.pullback(likelihood.gradient(evaluation, by_day=True))]
+            )
 
-        state.centring.learn(gradients, state.curvature, weight)
+        return learn_shear(state.latent_map, gradients, state.tuning.curvature, weight, self._options.latent_maps)
 
-    def learn_responses(self, position: Array, weight: float) -> dict[int, Array]:
-        """Gives the totals, which this changes."""
-        point = self._point(position)
-        for index in self._current:
-            self._learn_response(index, point, weight)
-        return self.totals()
+    def learn_shears(self, position: Array, weight: float) -> dict[int, LikelihoodSums]:
+        """Gives the sums, which a new shear changes."""
+        point = self._prior_at(position)
+        for index, state in self._states.items():
+            self._states[index] = state._replace(latent_map=self._learned_shear(index, point, weight))
+        return self.sums()
+
+    def _stretch(self, index: int) -> StretchMap:
+        latent_map = self._states[index].latent_map
+        assert isinstance(latent_map, StretchMap)
+        return latent_map
 
     def stretch_moments(self, position: Array) -> dict[int, Array]:
-        """As `stretching.coefficients` takes them."""
-        moments, point = {}, self._point(position)
+        """Gives each tile's part of what `stretch_coefficients` takes."""
+        moments, point = {}, self._prior_at(position)
         for index, current in self._current.items():
-            slopes = self._stretch_slopes(index, current)
-            scores = point.pull_back(slopes.T @ current.likelihood.scores(current.evaluation, by_day=True))
-            moments[index] = np.hstack([slopes.T @ slopes, scores])
+            own = self._stretch(index).gradient_in_amounts(current.latents.mixing_latents, current.mixing_gradient)
+            cross = point.pullback(own.T @ current.likelihood.gradient(current.evaluation, by_day=True))
+            moments[index] = np.hstack([own.T @ own, cross])
         return moments
 
-    def export(self, chain: int) -> dict[int, dict[str, Array]]:
-        return {index: state.arrays() for index, state in self._states[chain].items()}
+    def set_stretch(self, coefficients: Array) -> None:
+        for index, state in self._states.items():
+            old = self._stretch(index)
+            self._states[index] = state._replace(latent_map=StretchMap(old.firmness, coefficients, old.pivot))
 
-    def restore(self, chain: int, arrays: dict[int, dict[str, Array]]) -> None:
-        self._states[chain] = {index: DayState.from_arrays(arrays[index]) for index in self._tiles}
+    def export(self) -> dict[int, dict[str, Array]]:
+        return {index: state.arrays(self._data.model.dimension) for index, state in self._states.items()}
+
+    def restore(self, arrays: dict[int, dict[str, Array]]) -> None:
+        self._states = {index: TileState.of(arrays[index], own) for index, own in self._data.initial_maps.items()}
+        self.end(keeps_evaluations=False)

@@ -1,45 +1,53 @@
-"""The sampler's settings, and how hard it adapts at each iteration."""
+"""The stages of warm-up, and which one each iteration is in."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
+class WarmupStage:
+    """How fast each thing is learned. With every rate at 0 the chain is a Markov chain, and its draws are kept."""
+
     step_rate: float = 0.0
     """The gain of the Robbins-Monro updates of the step sizes."""
-    probe_weight: float = 0.0
-    """The least share of a new probe in the running averages of curvature."""
-    response_weight: float = 0.0
-    """The same for the latents' response to the parameters."""
+    curvature_weight: float = 0.0
+    """The share of a new sample in the running means of the curvature."""
+    shear_weight: float = 0.0
+    """The same for the sensitivity of the latents' mode to the parameters."""
     is_early: bool = False
-    """Far from the posterior the energy falls steeply, and a slack or momentum that stored the fall would run wild."""
+    """Far from the posterior the energy falls steeply. A slice level or momentum must not store the fall."""
 
 
-EARLY = Tuning(step_rate=0.5, probe_weight=0.15, response_weight=0.4, is_early=True)
-LATE = Tuning(step_rate=0.1, probe_weight=0.04, response_weight=0.1)
-FROZEN = Tuning()
-SETTLING_MOVES = 10  # of the latents alone, one an iteration
+SAMPLING = WarmupStage()
 
 
 @dataclass(frozen=True)
-class Settings:
-    seed: int
-    chains: int
-    warmup: int
-    cycles: int
-    leapfrog_steps: int | None
-    """None lets each day choose."""
-    tiles: int | None = None
-    extension: int = 0
-    """Iterations added to the warm-up, which adapt as its last ones do."""
+class WarmupSchedule:
+    """Iterations count from 1. A few settle the latents, half of the rest are early, and the others are late."""
+
+    length: int | None = None
+    """With None the warm-up lasts until the chains agree."""
+    shortest: int = 85
+    growth: float = 1.5
+    longest: int = 1000
+    settled_rhat: float = 1.2
+    """An open warm-up ends when every scalar's R-hat over its later half is below this."""
+    settling_moves: int = 10
+    """The moves of the latents alone, before the parameters' first."""
+    early: WarmupStage = WarmupStage(step_rate=0.5, curvature_weight=0.15, shear_weight=0.4, is_early=True)
+    late: WarmupStage = WarmupStage(step_rate=0.1, curvature_weight=0.04, shear_weight=0.1)
 
     @property
-    def settling(self) -> int:
-        """The first iterations, in which only the latents move. With too short a warm-up they do so before it."""
-        return SETTLING_MOVES if self.warmup >= 4 * SETTLING_MOVES else 0
+    def limits(self) -> tuple[int, int]:
+        """The shortest and the longest that the warm-up can be."""
+        return (self.shortest, self.longest) if self.length is None else (self.length, self.length)
 
-    def tuning(self, iteration: int) -> Tuning:
-        """Iterations count from 1."""
-        if iteration > self.warmup + self.extension:
-            return FROZEN
-        return EARLY if 2 * iteration <= self.warmup + self.settling else LATE
+    @property
+    def settling_iterations(self) -> int:
+        """Each has one of the settling moves. With too short a warm-up there are none, and the moves come before it."""
+        return self.settling_moves if self.limits[0] >= 4 * self.settling_moves else 0
+
+    def stage(self, iteration: int, length: int) -> WarmupStage:
+        """`length` is the warm-up's, as it stands. Iterations that are added to it are late ones."""
+        if iteration > length:
+            return SAMPLING
+        return self.early if 2 * iteration <= self.limits[0] + self.settling_iterations else self.late

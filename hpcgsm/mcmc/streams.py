@@ -2,8 +2,8 @@
 
 import numpy as np
 
-SHARED = -1
-START = -2
+SHARED, START = -1, -2  # the owners that are not tiles: the updates of the parameters, and the starting values
+SETTLING = 2**31  # stands for the iteration, in moves that come before the first
 
 
 def stream(seed: int, chain: int, iteration: int, owner: int) -> np.random.Generator:

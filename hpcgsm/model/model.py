@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Mask, Scores, Values
+from hpcgsm.base.arrays import Array, Gradients, Mask, Values
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.margins.base import Margins
-from hpcgsm.model.margins.parametric import COEFFICIENTS
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Parameter, Vector
 
@@ -31,18 +30,18 @@ class Model:
         return [vector for vector in self.mixture.vectors + self.margins.vectors if vector.name not in self.fixed]
 
     @cached_property
-    def places(self) -> dict[str, int | slice]:
+    def slices(self) -> dict[str, int | slice]:
         """Where each estimated parameter lies in a flat vector: the scalars first."""
-        places: dict[str, int | slice] = {parameter.name: i for i, parameter in enumerate(self.scalars)}
-        end = len(places)
+        slices: dict[str, int | slice] = {parameter.name: i for i, parameter in enumerate(self.scalars)}
+        end = len(slices)
         for vector in self.vectors:
-            places[vector.name] = slice(end, end + len(vector.mean))
+            slices[vector.name] = slice(end, end + len(vector.mean))
             end += len(vector.mean)
-        return places
+        return slices
 
     @cached_property
     def dimension(self) -> int:
-        return sum(place.stop - place.start if isinstance(place, slice) else 1 for place in self.places.values())
+        return sum(place.stop - place.start if isinstance(place, slice) else 1 for place in self.slices.values())
 
     @cached_property
     def has_gradient(self) -> Mask:
@@ -51,23 +50,21 @@ class Model:
         mask[: len(self.scalars)] = [parameter.has_gradient for parameter in self.scalars]
         return mask
 
-    def flatten(self, scores: Scores | Values, rows: tuple[int, ...] = ()) -> Array:
+    def flatten(self, gradients: Gradients | Values, rows: tuple[int, ...] = ()) -> Array:
         """An array of shape (*rows, dimension), with zeros for the parameters not given."""
         flat = np.zeros((*rows, self.dimension))
-        for name, place in self.places.items():
-            if name in scores:
-                flat[..., place] = scores[name]
+        for name, place in self.slices.items():
+            if name in gradients:
+                flat[..., place] = gradients[name]
         return flat
 
     def report(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
         """The estimated parameters, and what derives from them."""
-        parameters = {name: values[name] for name in self.places}
-        if any(vector.name in self.places for vector in self.mixture.vectors):
+        parameters = {name: values[name] for name in self.slices}
+        if any(vector.name in self.slices for vector in self.mixture.vectors):
             parameters |= self.mixture.derived(values)
-        if COEFFICIENTS not in self.fixed:
-            parameters |= self.margins.derived(values, rng)
-        return parameters
+        return parameters | self.margins.derived(values, self.slices, rng)
 
-    def split(self, flat: Array) -> Scores:
+    def split(self, flat: Array) -> Gradients:
         """Views of a flat array by name."""
-        return {name: flat[..., place] for name, place in self.places.items()}
+        return {name: flat[..., place] for name, place in self.slices.items()}

@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from scipy.special import expit
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.priors import Prior
-
-RATE_UNIT = 6.0  # of the position, for each unit of a small rate's reciprocal
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,9 @@ class Parameter:
     """A value on each side of which the likelihood can have a mode."""
     reason: str = ""
     """For a bound that would surprise."""
+    unit: Literal["", "distance", "radians"] = ""
+    is_hyperparameter: bool = False
+    """Whether it is only in the prior of other parameters."""
 
     def require(self, value: float, key: str) -> None:
         """Refuse a value that the model does not allow. `key` is the user's name for it."""
@@ -48,6 +49,19 @@ class Parameter:
         lower, upper = self.prior.support
         return max(lower, self.lower), min(upper, self.upper)
 
+    def inside(self, value: float) -> float:
+        """Gives the value, or else one a little inside the support."""
+        lower, upper = self.support
+        if lower < value < upper:
+            return value
+        margin = 0.05 * min(upper - lower, abs(lower if value <= lower else upper) or 1.0)
+        return lower + margin if value <= lower else upper - margin
+
+    def candidates(self, count: int) -> list[float]:
+        """Gives a grid over its likely values, moved inside the support."""
+        low, high = self.likely
+        return [self.inside(value) for value in (np.geomspace if low > 0 else np.linspace)(low, high, count)]
+
 
 @dataclass(frozen=True)
 class Vector:
@@ -59,37 +73,7 @@ class Vector:
     """Infinite where its part of the model gives the prior."""
     slow: Array
     """Rows: the directions in which it moves every site together, and so mixes slowest."""
-
-
-def constrain(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """The value at a position on the real line, its slope, and the slope of the log-Jacobian."""
-    if math.isinf(lower):
-        return position, 1.0, 0.0
-    if math.isinf(upper):
-        slope = np.exp(position)
-        return lower + slope, slope, 1.0
-    share, rest = expit(position), expit(-position)
-    return lower + (upper - lower) * share, (upper - lower) * share * rest, rest - share
-
-
-def unconstrain(value: float, lower: float, upper: float) -> float:
-    if math.isinf(lower):
-        return value
-    return math.log(value - lower) - (0.0 if math.isinf(upper) else math.log(upper - value))
-
-
-def _rate_span(lower: float, upper: float) -> float:
-    return RATE_UNIT * (1 / lower - 1 / upper) if lower else math.inf
-
-
-def constrain_rate(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """As `constrain`, but linear in the reciprocal away from its ends, as the likelihood is. So one step suits."""
-    span = _rate_span(lower, upper)
-    value = 1 / (1 / upper + (np.logaddexp(0, -position) - np.logaddexp(0, -position - span)) / RATE_UNIT)
-    growth = value * expit(-position) * expit(position + span) * -math.expm1(-span) / RATE_UNIT
-    return value, value * growth, 2 * growth - expit(position) + expit(-position - span)
-
-
-def unconstrain_rate(value: float, lower: float, upper: float) -> float:
-    reach = _rate_span(value, upper)
-    return math.log(math.expm1(reach - _rate_span(lower, upper)) / math.expm1(-reach)) - reach
+    is_by_site: bool = False
+    """Whether it has one entry for each site."""
+    has_units: bool = False
+    """Whether its entries can be in the data's units, so that nothing can be assumed of their size."""

@@ -45,10 +45,11 @@ class Pool:
 
     def _results(self, function: Callable[[Any], Result], tasks: Sequence[Any]) -> Iterator[Result]:
         size = self._team.size
-        self._team.hire(_Worker, [(function,)] * size)
+        workers = self._team.create_workers(_Worker, [(function,)] * size)
         for first in range(0, len(tasks), size):
-            for own in self._team.call_each("do", [(tasks[i : i + 1],) for i in range(first, first + size)]):
+            for own in workers.call_each(_Worker.do, [tasks[i : i + 1] for i in range(first, first + size)]):
                 yield from own
+        workers.release()
 
     def map(self, function: Callable[[Any], Result], tasks: Sequence[Any], label: str) -> Iterator[Result]:
         """In order, and one round of tasks at a time. The function goes to each rank once."""

@@ -12,8 +12,7 @@ from hpcgsm.estimators.requirements import field_parameters
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.spde import MOST_DENSE_SITES
 from hpcgsm.model.margins.base import Margins
-from hpcgsm.model.margins.linear import LinearMargins
-from hpcgsm.model.margins.parametric import COEFFICIENTS, PREFIX, ParametricMargins
+from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
@@ -29,13 +28,13 @@ def _fixed_values(
     config: Config, declared: dict[str, Parameter], margins: Margins, vectors: dict[str, int]
 ) -> dict[str, Any]:
     """What the configuration holds fixed, and the defaults that it does not free."""
-    surfaces = [PREFIX + name for name in margins.family.surfaces] if isinstance(margins, ParametricMargins) else []
+    surfaces = margins.held_apart
     given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in surfaces}
     if config.field.kind == "spde":
         given.pop("smoothness", None)  # any value but the field's own has been refused
     for section, names, known in (
         ("fixed", given, [*declared, *vectors, *surfaces]),
-        ("priors", config.priors, [*declared, *["coefficients"] * isinstance(margins, LinearMargins)]),
+        ("priors", config.priors, [*declared, *margins.auxiliary_priors()]),
         ("model.estimate", config.model.estimate, list(declared)),
     ):
         for name in names:

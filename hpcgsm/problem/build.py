@@ -1,7 +1,8 @@
 """From a configuration to the data and the model that it describes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,17 +13,14 @@ from hpcgsm.config.schema import Config
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.estimators.requirements import check_estimable
-from hpcgsm.model.fields.base import Field
-from hpcgsm.model.fields.dense import MaternField
-from hpcgsm.model.fields.mesh import Mesh, build_mesh
-from hpcgsm.model.fields.spde import SpdeField
+from hpcgsm.model.fields.mesh import Mesh
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.model.model import Model
 from hpcgsm.problem import combinations
 from hpcgsm.problem.assembly import assemble
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
-from hpcgsm.problem.margins import build_margins
+from hpcgsm.problem.margins import margins_kind
 from hpcgsm.problem.suitability import data_refusals
 
 
@@ -40,18 +38,16 @@ class Problem:
     def algebra(self) -> str:
         return "sparse" if self.model.is_sparse else "dense"
 
+    @cached_property
+    def model_for_answers(self) -> Model:
+        """It is the fitted model, with any margins that reach beyond the record in place of those that cannot."""
+        if (build := margins_kind(self.config).for_answers) is None:
+            return self.model
+        return replace(self.model, margins=build(self.config, self.dataset.sites, self.censored.observed))
+
 
 def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
     return make_mixture(problem.config, problem.dataset.sites, problem.knots, coordinates)
-
-
-def field_at(problem: Problem, coordinates: Array, without_mesh: bool = False) -> Field:
-    """A mesh is made afresh, to be as fine at these places as it was at the sites."""
-    field = problem.model.field
-    shape = coordinates, field.diameter, 0.0 if field.is_anisotropic else None
-    if problem.mesh and not without_mesh:
-        return SpdeField(*shape[:2], build_mesh(coordinates, problem.mesh.edge, problem.mesh.extension), shape[2])
-    return MaternField(*shape) if problem.mesh else type(field)(*shape)
 
 
 def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
@@ -77,7 +73,7 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
     mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
     mixture = make_mixture(config, sites, knots, sites.coordinates)
     field = make_field(config.field, sites, censored.observed, mesh)
-    margins, of_margins = build_margins(config, sites, censored.observed)
+    margins, of_margins = margins_kind(config).build(config, sites, censored.observed)
     model = assemble(config, mixture, field, margins)
     if model.dimension == 0 and to_fit:
         raise Refusal("Every parameter is held fixed, so there is nothing to fit.", removing("fixed.range"))

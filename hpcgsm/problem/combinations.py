@@ -2,25 +2,34 @@
 
 from collections.abc import Iterator
 
-from hpcgsm.config.advice import Refusal, dropping, explain, removing, setting
+from hpcgsm.config.advice import (
+    BY_CENSORING,
+    BY_MCMC,
+    WITH_GPD,
+    WITH_RANKS,
+    Refusal,
+    dropping,
+    explain,
+    removing,
+    setting,
+)
 from hpcgsm.config.limits import excesses
 from hpcgsm.config.schema import DEFAULT_THRESHOLD, PARAMETRIC_MARGINS, Config, MarginsSection
 from hpcgsm.model.mixtures.catalogue import look_up
-
-BY_MCMC, BY_CENSORING = setting("inference.method", "mcmc"), setting("inference.method", "censored")
-WITH_RANKS, WITH_GPD = setting("margins.kind", "ranks"), setting("margins.kind", "gpd")
+from hpcgsm.problem.margins import margins_kind
 
 
 def _of_the_law(config: Config) -> Iterator[Refusal]:
     name, kind = config.model.name, config.margins_kind
+    is_copula = margins_kind(config).is_copula
     to_shot, to_stable = setting("model.name", "shot"), setting("model.name", "stable")
-    if name == "shot" and kind not in ("linear", "identity"):
+    if name == "shot" and is_copula:
         yield Refusal(
             f"shot's law differs from site to site and has no closed form, so it cannot take {kind} margins.",
             setting("margins.kind", "linear"),
             to_stable,
         )
-    if name == "stable" and kind in ("linear", "identity"):
+    if name == "stable" and not is_copula:
         reason = f"stable is a copula, whose own margins fit no data, so it cannot take {kind} margins."
         yield Refusal(reason, WITH_RANKS, WITH_GPD, to_shot)
     if config.model.radius == "estimate" and not look_up(name).has_knots:
@@ -59,7 +68,7 @@ def _of_the_margins(config: Config) -> Iterator[Refusal]:
     if kind in ("uniform", "egpd") and config.data.standardize != "none":
         reason = f"Standardising moves values outside the support of {kind} margins."
         yield Refusal(reason, removing("data.standardize"))
-    if margins.covariates and kind not in ("linear", *PARAMETRIC_MARGINS):
+    if margins.covariates and not margins_kind(config).takes_covariates:
         yield Refusal(f"{kind} margins have no parameters to explain.", removing("margins.covariates"), WITH_GPD)
     for key in ("splines", "constant", "site_effects", "joint"):
         if kind not in PARAMETRIC_MARGINS and getattr(margins, key) != MarginsSection.model_fields[key].default:
@@ -76,8 +85,10 @@ def _of_an_estimator(config: Config) -> Iterator[Refusal]:
         yield Refusal(f"{method} is for laws with one scale a day, and {name} has one a knot.", to_hot, BY_MCMC)
     if look_up(name).has_location and method == "censored":
         yield Refusal(f"censored is for scale mixtures, and {name} has a location.", BY_MCMC, to_hot)
-    if config.margins_kind == "linear":
-        yield Refusal(f"{method} fits no linear margins.", WITH_RANKS, setting("margins.kind", "identity"), BY_MCMC)
+    if margins_kind(config).needs_mcmc:
+        yield Refusal(
+            f"{method} fits no {config.margins_kind} margins.", WITH_RANKS, setting("margins.kind", "identity"), BY_MCMC
+        )
     if config.margins_kind in PARAMETRIC_MARGINS and config.margins.joint:
         yield Refusal(f"{method} plugs in margins that are fitted first.", removing("margins.joint"), BY_MCMC)
     if method != "censored" and config.threshold is not None:

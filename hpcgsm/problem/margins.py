@@ -1,25 +1,26 @@
 """From the configuration to the margins, refusing what makes no sense."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.errors import InputError, suggestion
-from hpcgsm.config.advice import Refusal, dropping, removing, setting
+from hpcgsm.config.advice import WITH_RANKS, Refusal, dropping, removing, setting
 from hpcgsm.config.priors import Normal
-from hpcgsm.config.schema import Config
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
 from hpcgsm.data.sites import Sites
 from hpcgsm.model.margins.base import IdentityMargins, Margins
-from hpcgsm.model.margins.copula import RankMargins, UniformMargins
+from hpcgsm.model.margins.copula import UniformMargins
 from hpcgsm.model.margins.families import FAMILIES, LINKS
 from hpcgsm.model.margins.independent import fit_margins
 from hpcgsm.model.margins.linear import COEFFICIENT_PRIOR, LinearMargins
 from hpcgsm.model.margins.parametric import PREFIX, ParametricMargins, Regressors
+from hpcgsm.model.margins.ranks import RankMargins, TailedRanks
 from hpcgsm.model.margins.splines import FEWEST_KNOTS, spline_basis
 from hpcgsm.model.margins.units import warnings_before_fit
-from hpcgsm.problem.combinations import WITH_RANKS
 
 DEFAULT_SPLINE_KNOTS = 25
 SITES_PER_KNOT = 3
@@ -70,21 +71,58 @@ def _parametric(config: Config, sites: Sites, observed: Observations) -> tuple[M
         raise Refusal(str(error), freed or WITH_RANKS) from None
 
 
-def build_margins(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
-    """The margins, and any warnings."""
-    kind = config.margins_kind
-    if kind in FAMILIES:
-        return _parametric(config, sites, observed)
-    if kind == "linear":
-        prior = config.priors.get("coefficients", COEFFICIENT_PRIOR)
-        if not isinstance(prior, Normal):
-            raise Refusal("priors.coefficients must be a normal distribution.", removing("priors.coefficients"))
-        margins = LinearMargins(sites.design(config.margins.covariates), observed.reference_level(), prior)
-        has_units = config.data.standardize == "none"
-        return margins, warnings_before_fit(observed, {*config.priors, *config.fixed}) if has_units else []
-    if kind == "uniform":
-        used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
-        if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):
-            raise Refusal("Uniform margins need values strictly between 0 and 1.", WITH_RANKS)
-        return UniformMargins(), []
-    return RankMargins(observed) if kind == "ranks" else IdentityMargins(), []
+def _linear(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
+    prior, covariates = config.priors.get("coefficients", COEFFICIENT_PRIOR), config.margins.covariates
+    if not isinstance(prior, Normal):
+        raise Refusal("priors.coefficients must be a normal distribution.", removing("priors.coefficients"))
+    margins = LinearMargins(sites.design(covariates), ["(intercept)", *covariates], observed.reference_level(), prior)
+    has_units = config.data.standardize == "none"
+    return margins, warnings_before_fit(observed, {*config.priors, *config.fixed}) if has_units else []
+
+
+def _uniform(config: Config, sites: Sites, observed: Observations) -> tuple[Margins, list[str]]:
+    used, present = observed.entries.values, observed.values[~np.isnan(observed.values)]
+    if not (((used > 0) & (used < 1)).all() and ((present >= 0) & (present <= 1)).all()):
+        raise Refusal("Uniform margins need values strictly between 0 and 1.", WITH_RANKS)
+    return UniformMargins(), []
+
+
+def _with_tail(config: Config, sites: Sites, observed: Observations) -> Margins:
+    return TailedRanks(RankMargins(observed), observed, regressors_of(config, sites))
+
+
+class MarginsKind(NamedTuple):
+    """A value of `margins.kind`: how its margins are built, and what the configuration's rules need to know."""
+
+    build: Callable[[Config, Sites, Observations], tuple[Margins, list[str]]]
+    """Gives the margins, and any warnings."""
+    is_copula: bool = False
+    takes_covariates: bool = False
+    needs_data: bool = False
+    """Whether they come from the values, so that a simulation needs those too."""
+    needs_mcmc: bool = False
+    """Whether they have parameters that the likelihood estimators cannot fit."""
+    for_answers: Callable[[Config, Sites, Observations], Margins] | None = None
+    """Builds the margins that the answers use, where those differ."""
+
+
+MARGINS = {
+    "linear": MarginsKind(_linear, takes_covariates=True, needs_mcmc=True),
+    "identity": MarginsKind(lambda config, sites, observed: (IdentityMargins(), [])),
+    "uniform": MarginsKind(_uniform, is_copula=True),
+    "ranks": MarginsKind(
+        lambda config, sites, observed: (RankMargins(observed), []),
+        is_copula=True,
+        needs_data=True,
+        for_answers=_with_tail,
+    ),
+    **dict.fromkeys(
+        PARAMETRIC_MARGINS, MarginsKind(_parametric, is_copula=True, takes_covariates=True, needs_data=True)
+    ),
+}
+
+
+def margins_kind(config: Config) -> MarginsKind:
+    if (name := config.margins_kind) not in MARGINS:
+        raise InputError(f"margins.kind: there are no margins {name!r}. {suggestion(name, MARGINS)}")
+    return MARGINS[name]

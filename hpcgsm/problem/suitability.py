@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcgsm.config.advice import Refusal, removing, setting
+from hpcgsm.config.advice import BY_MCMC, WITH_GPD, WITH_RANKS, Refusal, removing, setting
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset
 from hpcgsm.estimators.requirements import estimator_refusals
 from hpcgsm.model.margins.splines import FEWEST_KNOTS
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.problem.assembly import is_sparse
-from hpcgsm.problem.combinations import BY_MCMC, WITH_GPD, WITH_RANKS
 
 
 def _of_knots(config: Config, places: int) -> Iterator[Refusal]:

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from hpcgsm.analysis import empirical
 from hpcgsm.base.errors import warn
-from hpcgsm.config.load import ConfigSource, load_config
+from hpcgsm.config.load import ConfigSource
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.parallel.pool import on_every_rank
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.reporting import data_figures
 from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.store.destinations import Destinations, inputs_of

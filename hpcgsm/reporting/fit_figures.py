@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
-from hpcgsm.base.arrays import evenly_chosen
+from hpcgsm.base.arrays import Values, evenly_chosen
 from hpcgsm.data.calendar import ALL_YEAR
 from hpcgsm.data.sites import Sites
 from hpcgsm.problem.build import Problem
@@ -17,13 +17,13 @@ RANK_BINS = 10
 SHOWN_SITES = 12
 
 
-def _label(name: str, sites: Sites) -> str:
-    units = {"range": style.distance_units(sites), "radius": style.distance_units(sites), "angle": "radians"}
-    return f"{name} ({units[name]})" if name in units else name
+def _label(name: str, problem: Problem) -> str:
+    unit = next((parameter.unit for parameter in problem.model.scalars if parameter.name == name), "")
+    return f"{name} ({style.distance_units(problem.dataset.sites) if unit == 'distance' else unit})" if unit else name
 
 
 @styled
-def chains(posterior: xr.Dataset, sites: Sites) -> Figure:
+def chains(posterior: xr.Dataset, problem: Problem) -> Figure:
     shown = {str(name): own.values for name, own in posterior.items() if own.ndim == 2}
     shown |= {f"mean {name}": own.values.mean(axis=2) for name, own in posterior.items() if own.dims[2:] == ("site",)}
     figure, axes = panels(max(len(shown), 1), 2, 1.45, width_ratios=(2.2, 1), sharex="col")
@@ -34,7 +34,7 @@ def chains(posterior: xr.Dataset, sites: Sites) -> Figure:
             trace.plot(own, color=colour, linewidth=0.5, alpha=0.8)
             heights, edges = np.histogram(shares[chain], RANK_BINS, (0, 1), density=True)
             ranks.stairs(heights, edges, baseline=None, color=colour, linewidth=1.3, label=f"chain {chain + 1}")
-        trace.set_ylabel(_label(name, sites).replace("margin_", "").replace(" (", "\n("))
+        trace.set_ylabel(_label(name, problem).replace("margin_", "").replace(" (", "\n("))
         ranks.axhline(1, color="black", linewidth=0.7, linestyle=":")
         ranks.set(ylim=(0, max(2, ranks.get_ylim()[1])), ylabel="density")
     axes[-1, 0].set_xlabel("draw")
@@ -44,18 +44,19 @@ def chains(posterior: xr.Dataset, sites: Sites) -> Figure:
 
 
 @styled
-def profiles(table: pd.DataFrame, top: float, sites: Sites) -> Figure:
+def profiles(table: pd.DataFrame, top: float, problem: Problem) -> Figure:
     groups = table.groupby("parameter", sort=False)
     figure, (axes,) = panels(1, len(groups), 3.2)
     for own, (name, rows) in zip(axes, groups, strict=True):
         own.plot(rows["value"], rows["log_likelihood"] - top, "o-", color=BLUE)
         own.axhline(-1.92, color=GREY, linestyle="--")
-        own.set(xlabel=_label(name, sites), ylabel="log-likelihood, less its maximum")
+        own.set(xlabel=_label(name, problem), ylabel="log-likelihood, less its maximum")
     return figure
 
 
 @styled
-def layout(problem: Problem, radius: float | None) -> Figure:
+def layout(problem: Problem, estimates: Values) -> Figure:
+    """Before there are any `estimates`, the knots have the radius that they start from."""
     sites = problem.dataset.sites
     figure, ((axes,),) = panels(1, 1, style.map_height(sites, 1))
     if problem.mesh:
@@ -67,7 +68,7 @@ def layout(problem: Problem, radius: float | None) -> Figure:
     size = np.clip(3000 / len(sites.ids), 1, 22)
     axes.scatter(*sites.to_map(sites.coordinates).T, s=size, color=BLUE, label="sites")
     if problem.knots:
-        radius = radius or problem.knots.radius
+        radius = {**problem.model.fixed, **estimates}.get(problem.model.mixture.basis.radius.name, problem.knots.radius)
         knots, turn = problem.knots.coordinates, np.linspace(0, 2 * np.pi, 100)
         options = {"marker": "^", "facecolors": "none", "edgecolors": RED, "linewidths": 1.3}
         axes.scatter(*sites.to_map(knots).T, s=5 * size, label="knots", **options)

@@ -16,8 +16,7 @@ DIRECTIONS = 360  # in which the outermost sites are looked for
 def _correlation(fitted: Fitted, values: Values, lags: Array) -> Array:
     """Of Z, at lags (pairs, 2). With anisotropy it depends on their direction."""
     field = fitted.model.field
-    scaled = np.linalg.norm(lags @ field.stretch(values).T, axis=1)
-    return np.minimum(values["ratio"] * field.profile(scaled, values), 1 - 1e-12)
+    return np.minimum(field.smooth_share(values) * field.profile_at(lags, values), 1 - 1e-12)
 
 
 def _longest_lag(places: Array) -> Array:
@@ -28,8 +27,8 @@ def _longest_lag(places: Array) -> Array:
 
 
 def _of_one_scale(fitted: Fitted, values: Values, units: str) -> str:
-    sites, angle = fitted.problem.dataset.sites, values.get("angle", 0.0)
-    along, across = sites.diameter / 10 * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    sites = fitted.problem.dataset.sites
+    along, across = sites.diameter / 10 * fitted.model.field.axes(values)
     rho = _correlation(fitted, values, np.array([along, across, _longest_lag(sites.coordinates)]))
     near, near_across, far = np.broadcast_to(fitted.model.mixture.tail_limits(rho, values, True)[0], 3)
     nearby = f"{near:.2f} at {sites.diameter / 10:.3g}{units}"
@@ -44,7 +43,7 @@ def _of_knots(fitted: Fitted, knots: Array, values: Values, units: str) -> str:
     if len(places) < 2:
         return ""
     places = places[some_sites(len(places))]
-    basis, distance = wendland_basis(places, knots, values["radius"]), pdist(places)
+    basis, distance = wendland_basis(places, knots, mixture.basis.radius_in(values)), pdist(places)
     basis = basis[:, basis.any(axis=0)]
     first, second = np.triu_indices(len(places), 1)
     sharing = (basis @ basis.T)[first, second] > 0

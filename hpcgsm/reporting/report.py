@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import checks
-from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of, stored_problem
-from hpcgsm.analysis.places import Places
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.places import PredictionSites
 from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, record_warning, site_levels
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
@@ -21,6 +21,7 @@ from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.store.estimates import read_estimates
 from hpcgsm.store.names import FIGURES, REPORT
 from hpcgsm.store.ownership import is_figure
+from hpcgsm.store.problem import stored_problem
 from hpcgsm.store.run import Run
 
 MOST_LISTED_SITES = 1000
@@ -60,7 +61,7 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
         contents.notes.append(f"There are no return levels. {error}")
         return
     periods, dataset = np.array([period for period in PERIODS if period * year > 1.001], float), fitted.problem.dataset
-    contents.levels = site_levels(pool, Places.of_fit(fitted), periods, year, DRAWS, 1)
+    contents.levels = site_levels(pool, PredictionSites.of_fit(fitted), periods, year, DRAWS, 1)
     contents.figures["return_levels"] = fit_figures.return_levels(contents.levels, dataset.sites, dataset.units)
     contents.notes += record_warning(fitted, contents.levels, year)
     if flagged := (contents.levels["flag"] == BELOW).sum():
@@ -72,12 +73,11 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     contents.notes += [
         text for text in (*problem.warnings, *run.warnings) if not text.startswith("The chains have not")
     ]
-    radius = run.summary["estimate"].get("radius", problem.model.fixed.get("radius"))
     if not run.summary.empty and not run.criteria:
-        contents.figures["chains"] = fit_figures.chains(run.posterior, sites)
+        contents.figures["chains"] = fit_figures.chains(run.posterior, problem)
     if run.criteria and len(table := read_estimates(run.directory).profiles):
-        contents.figures["profiles"] = fit_figures.profiles(table, run.criteria["log_likelihood"], sites)
-    contents.figures["layout"] = fit_figures.layout(problem, radius)
+        contents.figures["profiles"] = fit_figures.profiles(table, run.criteria["log_likelihood"], problem)
+    contents.figures["layout"] = fit_figures.layout(problem, dict(run.summary["estimate"]))
     if run.summary.empty:
         return contents
     fitted = Fitted.of(run, problem)
@@ -94,7 +94,7 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
 
 def figures(run: RunSource, *, quiet: bool = False) -> dict[str, Figure]:
     """The report's figures by name. `savefig` saves one, as PDF or in any other of matplotlib's formats."""
-    return on_every_rank(lambda pool: _contents(pool, own := as_run(run), stored_problem(own)).figures, quiet)
+    return on_every_rank(lambda pool: _contents(pool, own := as_run(run), stored_problem(own.directory)).figures, quiet)
 
 
 def _introduction(problem: Problem) -> str:
@@ -132,7 +132,7 @@ def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
         path = destinations.implied(own.directory / REPORT)
         for name in CAPTIONS if pdf else ():
             destinations.implied(own.directory / FIGURES / f"{name}.pdf", is_figure)
-        problem = stored_problem(own)
+        problem = stored_problem(own.directory)
         contents, page = _contents(pool, own, problem), Page(f"Spatial extremes: {own.directory.name}")
         page.answers(contents.answers)
         page.warnings(contents.notes)

@@ -7,9 +7,9 @@ from typing import Any
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.file_names import matching_paths
+from hpcgsm.config.load import PATH_KEYS
 from hpcgsm.config.schema import Config
 from hpcgsm.store import names
-from hpcgsm.store.manifest import PATH_KEYS
 from hpcgsm.store.ownership import Recogniser, holds_a_run, is_ours
 from hpcgsm.store.settings import Settings
 

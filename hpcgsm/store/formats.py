@@ -26,8 +26,8 @@ class Migration(NamedTuple):
 
 
 MIGRATIONS = {
-    # Format 2 seals every file that an answer reads, and notes the job that started the run.
-    1: Migration(manifest=lambda manifest: {"started_by_job": None, **manifest}),
+    # Format 2 seals every file that an answer reads, and notes the sampler's options and the job that started the run.
+    1: Migration(manifest=lambda manifest: {"started_by_job": None, "sampler_options": None, **manifest}),
 }
 """By the format that each step starts from."""
 

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from hpcgsm.base.errors import InputError
+from hpcgsm.config.load import PATH_KEYS
 from hpcgsm.config.schema import DEFAULT_THRESHOLD
 from hpcgsm.store import seals
 from hpcgsm.store.files import write_json
 from hpcgsm.store.formats import FORMAT_VERSION, migrated
 from hpcgsm.store.names import MANIFEST
 from hpcgsm.store.settings import Settings, with_defaults, without_defaults
-
-PATH_KEYS = (("data", "values"), ("data", "sites"), ("model", "knots"), ("run", "directory"))
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,8 @@ class Manifest:
     versions: dict[str, str]
     earlier_versions: list[dict[str, str]]
     started_by_job: str | None
+    sampler_options: dict[str, Any] | None
+    """Those with which it was last sampled. None for the likelihood estimators, and in format 1."""
     is_sealed: bool
     """Whether the run's files carry checksums. In format 1 only its checkpoints and draws do."""
 
@@ -62,7 +63,9 @@ def _parse(content: dict[str, Any], path: Path) -> Manifest:
         raise ValueError("its settings do not match their checksum")
     if not is_sealed and _disagrees_with_itself(config, current["identity"]):
         raise ValueError("its two records of the settings disagree")
-    records = {key: current[key] for key in ("identity", "versions", "earlier_versions", "started_by_job")}
+    records = {
+        key: current[key] for key in ("identity", "versions", "earlier_versions", "started_by_job", "sampler_options")
+    }
     return Manifest(config=config, is_sealed=is_sealed, **records)
 
 
@@ -84,7 +87,12 @@ def read_manifest(directory: Path) -> Manifest:
 
 
 def write_manifest(
-    directory: Path, config: Settings, identity: Settings, versions: dict[str, str], job: str | None
+    directory: Path,
+    config: Settings,
+    identity: Settings,
+    versions: dict[str, str],
+    job: str | None,
+    sampler_options: dict[str, Any] | None,
 ) -> None:
     """A run that is resumed keeps a record of all the software that made its draws, and of the job that started it."""
     earlier: list[dict[str, str]] = []
@@ -99,6 +107,7 @@ def write_manifest(
         "versions": versions,
         "earlier_versions": earlier,
         "started_by_job": job,
+        "sampler_options": sampler_options,
         seals.KEY: _checksum(config, identity),
     }
     write_json(directory / MANIFEST, content)

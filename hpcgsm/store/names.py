@@ -34,28 +34,31 @@ TALLY = {
 
 CHAIN = {
     "position": "position",
-    "momentum": "momentum",
-    "log_step": "log_step",
-    "information": "information",
-    "missing": "missing",
-    "secants": "secants",
+    "kernel.parameter_ghmc.momentum": "momentum",
+    "kernel.parameter_ghmc.log_step": "log_step",
+    "kernel.random_walk.root": "walk_shape",
+    "metric.gauss_newton": "information",
+    "metric.missing_information": "missing",
+    "metric.secants": "secants",
     "stretch_moments": "stretch_moments",
-    "walk_shape": "walk_shape",
     "reference": "reference",
-    "days.field": "days.field",
-    "days.noise": "days.noise",
-    "days.mixture": "days.mixture",
-    "days.field_momentum": "days.field_momentum",
-    "days.noise_momentum": "days.noise_momentum",
-    "days.mixture_momentum": "days.mixture_momentum",
+    "days.field_noise": "days.field",
+    "days.nugget_noise": "days.noise",
+    "days.mixing_latents": "days.mixture",
+    "days.field_noise.momentum": "days.field_momentum",
+    "days.nugget_noise.momentum": "days.noise_momentum",
+    "days.mixing_latents.momentum": "days.mixture_momentum",
     "days.log_step": "days.log_step",
     "days.curvature": "days.curvature",
-    "days.stiffness": "days.stiffness",
-    "days.response": "days.response",
+    "days.shear.precision": "days.stiffness",
+    "days.shear.mode_sensitivity": "days.response",
     "warmup.length": "warmup.length",
     "warmup.path": "warmup.path",
 }
 """What a checkpoint of MCMC holds of each chain."""
+
+KERNEL = "kernel."
+"""An array of a kernel that is not in that table is stored under its name in the code, which starts so."""
 
 SEARCH = {"points": "points", "terms": "terms", "refits": "refits"}
 """What a checkpoint of a likelihood estimator holds."""
@@ -74,11 +77,12 @@ Value = TypeVar("Value")
 
 
 def to_stored(table: Mapping[str, str], named: Mapping[str, Value]) -> dict[str, Value]:
-    """Nothing can be stored under a name that the table lacks, and nothing that it lists can be left out."""
-    if named.keys() != table.keys():
-        raise LookupError(f"store/names.py and the code disagree on {sorted(named.keys() ^ table.keys())}")
-    return {table[name]: value for name, value in named.items()}
+    """The table and the code must agree, but for the arrays of kernels, since a study can choose its own."""
+    if unknown := sorted(name for name in named.keys() ^ table.keys() if not name.startswith(KERNEL)):
+        raise LookupError(f"store/names.py and the code disagree on {unknown}")
+    return {table.get(name, name): value for name, value in named.items()}
 
 
 def from_stored(table: Mapping[str, str], stored: Mapping[str, Value]) -> dict[str, Value]:
-    return {name: stored[own] for name, own in table.items()}
+    of_code = {own: name for name, own in table.items()}
+    return {of_code.get(own, own): stored[own] for own in stored if own in of_code or own.startswith(KERNEL)}

@@ -20,7 +20,7 @@ from hpcgsm.store.netcdf import read_netcdf, write_sealed
 from hpcgsm.store.seals import damaged, has_seal
 
 VECTOR_DIMENSIONS = {"coefficients": "covariate", "margin_coefficients": "term", "phi_logit": "phi_knot"}
-"""Every other vector is by site."""
+"""Every other vector is by site, or else has a dimension of its own."""
 
 
 def write_setup(directory: Path, setup: xr.Dataset) -> None:
@@ -52,7 +52,9 @@ def label_draws(draws: Draws, setup: xr.Dataset) -> dict[str, xr.Dataset]:
         coordinates = {"chain": np.arange(array.shape[0]), "draw": np.arange(array.shape[1])}
         if array.ndim == 3:
             dimension = VECTOR_DIMENSIONS.get(name, "site")
-            coordinates[dimension] = setup[dimension].values
+            if array.shape[2] != setup.sizes[dimension]:
+                dimension = f"{name}_entry"
+            coordinates[dimension] = setup[dimension].values if dimension in setup else np.arange(array.shape[2])
         group, own = _place(name)
         groups[group][own] = xr.DataArray(array, coordinates, list(coordinates))
     attributes = {"inference_library": "hpcgsm", "inference_library_version": __version__}

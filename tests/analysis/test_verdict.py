@@ -28,7 +28,7 @@ def with_draws(name, draws, criteria=None, **sections):
     problem = small_problem(model=model, margins={"kind": "ranks" if name == "stable" else "identity"}, **sections)
     ordinary = {"range": 0.4, "ratio": 0.9, "gamma": 3.0, "rate_lower": 1.0}
     count = len(next(iter(draws.values())))
-    parameters = {own: np.full(count, ordinary.get(own)) for own in problem.model.places} | draws
+    parameters = {own: np.full(count, ordinary.get(own)) for own in problem.model.slices} | draws
     return verdict.asymptotics(Fitted(problem, parameters, None), criteria or {})
 
 

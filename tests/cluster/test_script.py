@@ -11,7 +11,7 @@ from problems import ROOT, contents, write_small_run
 from processes import LIBRARIES, command, wait_until
 
 import hpcgsm
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.fitting.submit import write_script
 from hpcgsm.slurm.grid import grid_override, toml_value
 

@@ -5,7 +5,7 @@ import pytest
 from problems import small_problem, write_small_run
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.config.priors import Gamma, Normal, Uniform
 from hpcgsm.config.schema import walltime_seconds
 

@@ -9,7 +9,7 @@ from problems import ROOT, small_problem
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.limits import MOST
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.config.schema import Config, FieldSection
 from hpcgsm.model.fields.mesh import build_mesh
 from hpcgsm.problem import geometry

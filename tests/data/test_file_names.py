@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.dataset import load_dataset
 
 FORMS = ["NFC", "NFD"]

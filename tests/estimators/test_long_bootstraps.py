@@ -10,7 +10,7 @@ import pytest
 from estimates import configured, fit, simulated
 
 import hpcgsm
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting import deadline, interruption

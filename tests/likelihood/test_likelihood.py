@@ -171,8 +171,8 @@ def test_gradient_of_the_posterior_in_the_position(case):
     point = target.at(position)
     likelihood = case.likelihood(point.values)
     evaluation = likelihood(case.latents)
-    rows = point.pull_back(likelihood.scores(evaluation, by_day=True))
-    assert_close_gradient(point.pull_back(likelihood.scores(evaluation, by_day=False)), rows.sum(0))
+    rows = point.pullback(likelihood.scores(evaluation, by_day=True))
+    assert_close_gradient(point.pullback(likelihood.scores(evaluation, by_day=False)), rows.sum(0))
     for i in np.flatnonzero(case.model.has_gradient):
         shift = STEP * np.eye(len(position))[i]
         expected = (terms(position + shift) - terms(position - shift)) / (2 * STEP)
@@ -216,7 +216,7 @@ def test_probes_average_to_the_curvature_in_mu(name, rng):
     case = Case(ALL_CASES[name], rng)
     likelihood, mu = case.likelihood(case.values), case.values["mu"]
     squares = np.array(
-        [np.square(likelihood.probe(case.latents, rng)[0][:, case.model.places["mu"]]).sum(axis=0) for _ in range(2000)]
+        [np.square(likelihood.probe(case.latents, rng)[0][:, case.model.slices["mu"]]).sum(axis=0) for _ in range(2000)]
     )
     for column, shift in enumerate(1e-3 * np.eye(len(mu))):
         up, middle, down = (

@@ -17,7 +17,7 @@ from processes import OPEN_MPI_PERMISSIONS, needs_mpi
 
 import hpcgsm
 from hpcgsm.analysis.example import CONFIG, TRUTH
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 # Installing has its own tests, and the benchmarks take hours.

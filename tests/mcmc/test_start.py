@@ -5,7 +5,7 @@ import pytest
 from problems import small_problem
 
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.mcmc.moments import fit_dependence
 from hpcgsm.problem.build import build_problem

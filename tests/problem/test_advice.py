@@ -13,7 +13,7 @@ from problems import small_data, uniform
 import hpcgsm
 from hpcgsm.base.errors import InputError
 from hpcgsm.config import advice
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.dataset import load_dataset
 from hpcgsm.estimators import requirements
 from hpcgsm.problem import margins as build

@@ -1,6 +1,7 @@
-"""The curvature of the log-posterior in the shared parameters, given the latents, and a root of its inverse."""
+"""The Gauss-Newton curvature of the log-posterior in the shared parameters given the latents, and its inverse root."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,40 +10,49 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
 from hpcgsm.base.arrays import Array, Singles
-from hpcgsm.model.margins.parametric import COEFFICIENTS
 from hpcgsm.model.model import Model
-from hpcgsm.model.prior import Point
+from hpcgsm.model.parameters import Vector
+from hpcgsm.model.prior import PriorPoint
 
-LEAST_CURVATURE = 0.5  # about that of a flat prior on the logit scale
-MOST_WHOLE_SITES = 600  # beyond them, the probes of a warm-up are too few for a whole matrix of mu
-PRIOR_PROBES = 32
-LEAST_LEVEL_SHARE = 0.02
+
+@dataclass(frozen=True)
+class CurvatureOptions:
+    least: float = 0.5
+    """Every coordinate that has no units gets this much, which is about that of a flat prior on the logit scale."""
+    most_whole_sites: int = 600
+    """Beyond this many, a warm-up's samples are too few for a whole matrix of a vector with one entry a site."""
+    prior_samples: int = 32
+    least_level_share: float = 0.02
 
 
 class Curvature(ABC):
-    """The sampler keeps a running mean of `estimate`, which is called the information."""
+    """A form for the curvature. Warm-up keeps a running mean of its `estimate`, which is an array of this `shape`."""
 
     shape: tuple[int, ...]
     momenta: int
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        floor = LEAST_CURVATURE * model.flatten({name: 1.0 for name in model.places if name != COEFFICIENTS})
-        floor += LEAST_CURVATURE * model.flatten({p.name: p.is_hidden_by_censoring for p in model.scalars})
+    def __init__(self, model: Model, options: CurvatureOptions) -> None:
+        self._model, self._options = model, options
+        unitless = [own.name for own in model.scalars] + [own.name for own in model.vectors if not own.has_units]
+        floor = options.least * model.flatten(dict.fromkeys(unitless, 1.0))
+        floor += options.least * model.flatten({p.name: p.is_hidden_by_censoring for p in model.scalars})
         self._known = floor + model.flatten({vector.name: vector.sd**-2 for vector in model.vectors})
 
-    def _prior_rows(self, point: Point, noise: Array) -> Array:
-        parts = self._model.margins.prior_information(point.values, noise)
+    def _prior_rows(self, point: PriorPoint, noise: Array) -> Array:
+        parts = self._model.margins.prior_curvature_rows(point.values, noise)
         rows = [self._model.flatten(part, (len(next(iter(part.values()))),)) for part in parts]
-        return point.pull_back(np.concatenate([np.empty((0, self._model.dimension)), *rows]))
+        return point.pullback(np.concatenate([np.empty((0, self._model.dimension)), *rows]))
 
     @abstractmethod
-    def estimate(self, point: Point, rows: list[Singles], rng: np.random.Generator) -> Array:
-        """From the days' probes in the position, with one array a tile."""
+    def estimate(self, point: PriorPoint, samples: list[Singles], rng: np.random.Generator) -> Array:
+        """Takes the days' samples of the curvature in the position, as one array (days, dimension) for each tile."""
 
     @abstractmethod
-    def whitening(self, information: Array) -> Any:
-        """The matrix that turns a standard normal momentum into a velocity. Parameters with no gradient get none."""
+    def whitening(self, gauss_newton: Array) -> Any:
+        """Gives the matrix (dimension, momenta) that turns a standard normal momentum into a velocity.
+
+        A parameter with no gradient gets no velocity.
+        """
 
 
 def _inverse_root(matrix: Array) -> Array:
@@ -50,19 +60,22 @@ def _inverse_root(matrix: Array) -> Array:
 
 
 class WholeCurvature(Curvature):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    """A whole matrix (dimension, dimension)."""
+
+    def __init__(self, model: Model, options: CurvatureOptions) -> None:
+        super().__init__(model, options)
         self.shape, self.momenta = (model.dimension,) * 2, int(model.has_gradient.sum())
 
-    def estimate(self, point: Point, rows: list[Singles], rng: np.random.Generator) -> Array:
-        sites = self._model.field.sites * ("mu" in self._model.places)
-        whole = np.concatenate([*rows, self._prior_rows(point, np.eye(sites, self._model.field.sites))])
+    def estimate(self, point: PriorPoint, samples: list[Singles], rng: np.random.Generator) -> Array:
+        sites = self._model.field.sites
+        noise = np.eye(sites if any(vector.is_by_site for vector in self._model.vectors) else 0, sites)
+        whole = np.concatenate([*samples, self._prior_rows(point, noise)])
         return whole.T @ whole
 
-    def whitening(self, information: Array) -> Any:
+    def whitening(self, gauss_newton: Array) -> Any:
         moving = self._model.has_gradient
         directions = np.zeros((self._model.dimension, self.momenta))
-        directions[moving] = _inverse_root((information + np.diag(self._known))[np.ix_(moving, moving)])
+        directions[moving] = _inverse_root((gauss_newton + np.diag(self._known))[np.ix_(moving, moving)])
         return directions
 
 
@@ -75,18 +88,19 @@ def _hats(places: Array, spacing: float) -> sparse.csc_array:
     return sparse.csc_array((weights.ravel() + 1e-9, (np.repeat(np.arange(len(places)), 4), nodes.ravel())))
 
 
-class LevelledCurvature(Curvature):
-    """For many sites. It is a whole matrix for mu's mean and the other parameters, and a diagonal for mu.
+class MultilevelCurvature(Curvature):
+    """An additive multilevel preconditioner, for a vector with an entry at each of many sites.
 
-    The data fix the difference of two neighbours far better than a smooth pattern. So hat functions on ever coarser
-    grids each add the variance that the finer ones miss. The momenta outnumber the parameters.
+    It is a whole matrix for the vector's mean and the other parameters, and a diagonal for the vector. The data fix the
+    difference of two neighbours far better than a smooth pattern. So hat functions on ever coarser grids each add the
+    variance that the finer ones miss. The momenta outnumber the parameters.
     """
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, options: CurvatureOptions, by_site: Vector) -> None:
+        super().__init__(model, options)
         places, identity = model.field.coordinates, sparse.eye_array(model.dimension, format="csc")
-        of_sites = identity[:, model.places["mu"]]
-        others = model.has_gradient & (model.flatten({"mu": 1.0}) == 0)
+        of_sites = identity[:, model.slices[by_site.name]]
+        others = model.has_gradient & (model.flatten({by_site.name: 1.0}) == 0)
         whole = sparse.hstack([identity[:, others], of_sites @ sparse.csc_array(np.ones((len(places), 1)))])
         distinct = np.unique(places, axis=0)
         spacing = np.median(KDTree(distinct).query(distinct, [min(5, len(distinct))])[0])
@@ -99,26 +113,29 @@ class LevelledCurvature(Curvature):
         self.momenta = self._basis.shape[1]
         self.shape = (size**2 + self.momenta - size,)
 
-    def estimate(self, point: Point, rows: list[Singles], rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal((PRIOR_PROBES, self._model.field.sites)) / np.sqrt(PRIOR_PROBES)
+    def estimate(self, point: PriorPoint, samples: list[Singles], rng: np.random.Generator) -> Array:
+        count = self._options.prior_samples
+        noise = rng.standard_normal((count, self._model.field.sites)) / np.sqrt(count)
         total = np.zeros(self.shape)
-        for part in (*rows, self._prior_rows(point, noise)):
+        for part in (*samples, self._prior_rows(point, noise)):
             whole, by_level = np.hsplit(part @ self._basis, [self._size])
             total += np.append(whole.T @ whole, np.square(by_level).sum(axis=0))
         return total
 
-    def whitening(self, information: Array) -> Any:
+    def whitening(self, gauss_newton: Array) -> Any:
         size, known = self._size, self._known @ self._basis.power(2)
-        whole = information[: size**2].reshape(size, size) + np.diag(known[:size])
-        by_level = np.split(self._squares / (information[size**2 :] + known[size:]), self._level_starts)
+        whole = gauss_newton[: size**2].reshape(size, size) + np.diag(known[:size])
+        by_level = np.split(self._squares / (gauss_newton[size**2 :] + known[size:]), self._level_starts)
         reached, variances = 0.0, []
         for own in by_level:
-            variances.append(own * max(1 - reached / np.median(own), LEAST_LEVEL_SHARE))
+            variances.append(own * max(1 - reached / np.median(own), self._options.least_level_share))
             reached = max(reached, np.median(own))
         roots = sparse.diags_array(np.sqrt(np.concatenate(variances) / self._sums))
         return self._basis @ sparse.block_diag([_inverse_root(whole), roots], format="csc")
 
 
-def make_curvature(model: Model) -> Curvature:
-    is_large = "mu" in model.places and model.field.sites > MOST_WHOLE_SITES
-    return LevelledCurvature(model) if is_large else WholeCurvature(model)
+def make_curvature(model: Model, options: CurvatureOptions) -> Curvature:
+    by_site = [vector for vector in model.vectors if vector.is_by_site]
+    if by_site and model.field.sites > options.most_whole_sites:
+        return MultilevelCurvature(model, options, by_site[0])
+    return WholeCurvature(model, options)

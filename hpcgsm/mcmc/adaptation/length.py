@@ -1,56 +1,43 @@
 """How long to warm up: the length asked for, or else until the chains have stopped drifting and agree."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array
-from hpcgsm.config.schema import InferenceSection
-from hpcgsm.mcmc.chain import Draw
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.mcmc.diagnostics import diagnostics
+from hpcgsm.mcmc.stages import WarmupSchedule
 
-FIRST_LENGTH = 85
-GROWTH = 1.5
-LONGEST = 1000
-SETTLED_RHAT = 1.2  # of every scalar, over the later half
-STORED = LENGTH, PATH = "warmup.length", "warmup.path"
+LENGTH, PATH = "warmup.length", "warmup.path"
 
 
-def first_length(inference: InferenceSection) -> int:
-    return FIRST_LENGTH if inference.warmup is None else inference.warmup
+class WarmupLength:
+    """It depends on the chains' paths alone, so a resumed run keeps the draws that an unbroken one does."""
 
-
-def length_limits(inference: InferenceSection) -> tuple[int, int]:
-    """The shortest and the longest warm-up that these settings allow."""
-    return first_length(inference), LONGEST if inference.warmup is None else inference.warmup
-
-
-class Warmup:
-    """Its length depends on the chains' paths alone, so a resumed run keeps the draws that an unbroken one does."""
-
-    def __init__(self, inference: InferenceSection, names: list[str]) -> None:
+    def __init__(self, schedule: WarmupSchedule, chains: int, names: list[str]) -> None:
         """`names` are the scalars to watch."""
-        self._is_open = inference.warmup is None
+        self._schedule = schedule
         self._names = names
-        self.length = first_length(inference)
-        self._paths = np.zeros((inference.chains, 0, len(names)))
+        self.length = schedule.limits[0]
+        self._paths = np.zeros((chains, 0, len(names)))
         """(chains, iterations, scalars), kept only while the length can still change."""
 
     def _unsettled(self) -> list[str]:
-        later = np.moveaxis(self._paths[:, self._paths.shape[1] // 2 :], 2, 0)
-        return [name for name, path in zip(self._names, later, strict=True) if not diagnostics(path)[2] < SETTLED_RHAT]
+        later, limit = np.moveaxis(self._paths[:, self._paths.shape[1] // 2 :], 2, 0), self._schedule.settled_rhat
+        return [name for name, path in zip(self._names, later, strict=True) if not diagnostics(path)[2] < limit]
 
-    def note(self, iteration: int, draws: list[Draw]) -> list[str]:
-        """Take one iteration of warm-up. Gives the scalars that have not settled, if it has to end without them."""
-        if not (self._is_open and draws[0].parameters):
+    def note(self, iteration: int, by_chain: Sequence[Values]) -> list[str]:
+        """Takes one iteration of warm-up. Gives the scalars that have not settled, if it has to end without them."""
+        schedule = self._schedule
+        if schedule.length is not None or not by_chain[0]:
             return []
-        rows = [[[draw.parameters[name] for name in self._names]] for draw in draws]
-        self._paths = np.concatenate([self._paths, rows], axis=1)
+        self._paths = np.concatenate([self._paths, [[[own[name] for name in self._names]] for own in by_chain]], axis=1)
         if iteration < self.length:
             return []
         unsettled = self._unsettled()
-        if unsettled and self.length < LONGEST:
-            self.length = min(math.ceil(GROWTH * self.length), LONGEST)
+        if unsettled and self.length < schedule.longest:
+            self.length = min(math.ceil(schedule.growth * self.length), schedule.longest)
             return []
         self._paths = self._paths[:, :0]
         return unsettled
@@ -58,6 +45,5 @@ class Warmup:
     def export(self, chain: int) -> dict[str, Array]:
         return {LENGTH: np.array(self.length), PATH: self._paths[chain]}
 
-    def restore(self, parts: list[dict[str, Array]]) -> None:
-        """From what `export` gave for each chain."""
-        self.length, self._paths = int(parts[0][LENGTH]), np.array([part[PATH] for part in parts])
+    def restore(self, by_chain: Sequence[Mapping[str, Array]]) -> None:
+        self.length, self._paths = int(by_chain[0][LENGTH]), np.array([own[PATH] for own in by_chain])

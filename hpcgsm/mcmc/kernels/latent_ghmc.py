@@ -1,145 +1,146 @@
-"""The update of the days' latents: MALA, generalised to several leapfrog steps and to lasting momentum.
+"""Generalised Hamiltonian Monte Carlo (Horowitz 1991) for the latents of a tile of days. With one step it is MALA.
 
-Each day accepts or rejects for itself. A rejection reverses its momentum.
+Each day has its own step size, and accepts or rejects for itself. As in `parameter_ghmc`, a rejection reverses the
+momentum and the slice level lasts from step to step (Neal 2020). Every array has one row a day.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Singles
-from hpcgsm.likelihood.noise import refresh
-from hpcgsm.likelihood.tile import Evaluation, Latents, Steps, TileLikelihood
-from hpcgsm.mcmc.latent_maps.shear import Centring
-from hpcgsm.mcmc.stages import Tuning
-
-TARGET_ACCEPTANCE = 0.94
-FIRST_LOG_STEP = -1.5
-LARGEST_LOG_STEP = 1.0
-LONGEST_STEP = 1.0
-# A day that is thrown far out in warm-up can shrink its step until it never comes back. So a step stays near its
-# tile's, and early on one that makes almost no error grows fast.
-EARLY_SHORTFALL, LATE_SHORTFALL = 1.2, 2.0  # in the logarithm of the step
-TINY_ERROR = 1e-3
-RECOVERY = 0.6
-JITTER = 0.3
-MIXTURE_STEP = 1.5  # times the field's, where there is no curvature
-PERSISTENCE = 0.8  # the momentum's correlation from one trajectory to the next
-MIXTURE_PERSISTENCE = 0.5  # times that; a law's parameters wait for the energy of its knots to change
-
-TRAJECTORY_LENGTH = 1.1  # in radians of the prior's rotation
-DRY_SHARE = 0.5  # of that length and of the most steps, for a tile with no exceedance
-FEWEST_STEPS = 2
-MOST_STEPS = 8
-NARROW_FIELD = 200  # latents, beyond which steps shrink with the fourth root of their number
-
-MOMENTA = tuple(f"{name}_momentum" for name in Latents._fields)
-BY_EXCEEDANCE = ("noise", "noise_momentum")
+from hpcgsm.likelihood.algebra import Widths
+from hpcgsm.likelihood.noise import normals, refreshed
+from hpcgsm.likelihood.records import Evaluation, Latents, Steps
+from hpcgsm.likelihood.tile import TileLikelihood
+from hpcgsm.mcmc.stages import WarmupStage
+from hpcgsm.mcmc.state import State
 
 
-def _shrinkage(latents: Latents) -> float:
-    return max(1, latents.field.shape[1] / NARROW_FIELD) ** 0.25
-
-
-@dataclass
-class DayState:
-    """All that a tile keeps of one chain from one iteration to the next. One row a day."""
-
+class LatentPoint(NamedTuple):
     latents: Latents
+    evaluation: Evaluation
+
+
+class LatentMemory(NamedTuple):
+    """`LatentGHMC.begin` sets all but the momentum."""
+
     momentum: Singles
-    """Of the latents, side by side."""
+    """Its columns are those of the three latents, side by side."""
+    slice_level: Array = np.empty(0)
+    """The largest error in each day's energy that is accepted."""
+    jitter: Array = np.empty(0)
+    """The factor on each day's step sizes."""
+    is_cautious: bool = False
+    """Whether each step takes a new slice level, as it must far from the posterior."""
+    persists: bool = False
+    """Whether the next step keeps part of this momentum, and this slice level."""
+
+
+class LatentTuning(NamedTuple):
     log_step: Array
+    """(days,)"""
     curvature: Array
-    """Of the log-likelihood in the mixture's latents, which a storm pins down far harder than the field."""
-    centring: Centring
-
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, Array]) -> Self:
-        latents = Latents(*(arrays[name] for name in Latents._fields))
-        centring = Centring(*(arrays[name].astype(np.float32) for name in ("stiffness", "response")))
-        momentum = np.hstack([arrays[name] for name in MOMENTA], dtype=np.float32)
-        return cls(latents, momentum, arrays["log_step"], arrays["curvature"], centring)
-
-    @classmethod
-    def at(cls, latents: Latents, momentum: Singles, centring: Centring) -> Self:
-        log_step = np.full(len(momentum), FIRST_LOG_STEP - np.log(_shrinkage(latents)))
-        return cls(latents, momentum, log_step, np.zeros(latents.mixture.shape), centring)
-
-    def arrays(self) -> dict[str, Any]:
-        momenta = np.hsplit(self.momentum, np.cumsum([part.shape[1] for part in self.latents[:-1]]))
-        tuned = {"log_step": self.log_step, "curvature": self.curvature, **vars(self.centring)}
-        return self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | tuned
+    """(days, mixing latents), of the log-likelihood. A storm pins those down far harder than it does the field."""
 
 
-class DayKernel:
-    """Lasts one iteration. It holds the slacks, and changes `state` in place."""
+class LatentInfo(NamedTuple):
+    acceptance_probability: Array
+    energy_error: Array
+    """It is infinite on a day whose proposal was not finite."""
+    nonfinite_proposals: int
 
-    def __init__(self, state: DayState, rng: np.random.Generator, leapfrog_steps: int | None, tuning: Tuning) -> None:
-        self.state = state
-        self._rng = rng
-        self._leapfrog_steps = leapfrog_steps
-        self._tuning = tuning
-        days = len(state.log_step)
-        self._jitter = rng.uniform(1 - JITTER, 1 + JITTER, days)
-        self._slack = rng.standard_exponential(days)
-        self._remembers = leapfrog_steps != 1 and not tuning.is_early
-        self._set_steps()
 
-    def forget(self) -> None:
-        """Start the next trajectory with a new momentum and a new slack."""
-        self._remembers = False
+LatentState = State[LatentPoint, LatentMemory]
 
-    def _refresh(self) -> None:
-        momentum, (field, noise, mixture) = self.state.momentum, self.state.latents
-        self.state.momentum = momentum = refresh(momentum, PERSISTENCE * self._remembers, self._rng)
-        if field.size and mixture.shape[1] > 1:
-            of_mixture = momentum[:, field.shape[1] + noise.shape[1] :]
-            of_mixture[:] = refresh(of_mixture, MIXTURE_PERSISTENCE, self._rng)
-        if not self._remembers or self._tuning.is_early:
-            self._slack = self._rng.standard_exponential(len(self._jitter))
-        self._remembers = self._leapfrog_steps != 1
 
-    def _set_steps(self) -> None:
-        step = np.exp(self.state.log_step)
-        is_dry = self.state.latents.field.size and not self.state.latents.noise.size
-        most = MOST_STEPS * _shrinkage(self.state.latents)
-        wanted = np.minimum(TRAJECTORY_LENGTH / step, most) * (DRY_SHARE if is_dry else 1)
-        number = np.maximum(np.round(wanted), FEWEST_STEPS).astype(np.intp)
-        if self._leapfrog_steps:
-            number[:] = self._leapfrog_steps
-        of_mixture = np.minimum(MIXTURE_STEP * step[:, None] / np.sqrt(1 + self.state.curvature), LONGEST_STEP)
-        self._steps = Steps(number, np.minimum(step, LONGEST_STEP) * self._jitter, of_mixture * self._jitter[:, None])
+@dataclass(frozen=True)
+class LatentGHMC:
+    leapfrog_steps: int | None = None
+    """With None each day takes as many as its step size calls for."""
+    trajectory_length: float = 1.1
+    """In radians of the prior's rotation."""
+    dry_share: float = 0.5
+    """A tile with no exceedance takes this share of that length, and of the most steps."""
+    fewest_steps: int = 2
+    most_steps: int = 8
+    narrow_field: int = 200
+    """Beyond this many latents of the field, steps shrink with the fourth root of their number."""
+    first_log_step: float = -1.5
+    longest_step: float = 1.0
+    mixing_step: float = 1.5
+    """The step of a mixing latent that has no curvature, over the field's."""
+    jitter: float = 0.3
+    persistence: float = 0.8
+    """The momentum's correlation from one trajectory to the next."""
+    mixing_persistence: float = 0.5
+    """The further factor on that for the knots, since a law's parameters wait for their energy to change."""
+    force_reach: float = 2.6
+    """A censored site exerts no force from this many of the nugget's standard deviations below its threshold."""
+    first_spread: float = 0.3
+    """That of the first mixing latents. A storm that starts with a tiny R drags the parameters far away."""
 
-    def move(self, likelihood: TileLikelihood, current: Evaluation) -> tuple[Evaluation, Array, int]:
-        """The evaluation at the new latents, each day's chance of acceptance, and how many were not finite."""
-        self._refresh()
-        state = self.state
-        position, momentum, error = likelihood.travel(state.latents, current.field, state.momentum, self._steps)
-        proposal = likelihood(position)
-        error += current.value - proposal.value
-        failed = ~np.isfinite(error + proposal.d_mixture.sum(axis=1) + sum(proposal.scores.values()))
-        error[failed] = np.inf
-        chance, size = np.exp(-np.maximum(error, 0)), np.abs(error)
+    def _shrinkage(self, latents: Latents) -> float:
+        return max(1, latents.field_noise.shape[1] / self.narrow_field) ** 0.25
 
-        rejected = np.flatnonzero(error >= self._slack)
-        for new, old in zip(position, state.latents, strict=True):
+    def initial(
+        self, days: int, widths: Widths, mixing_latents: int, rng: np.random.Generator
+    ) -> tuple[Latents, LatentMemory, LatentTuning]:
+        columns = widths.field_noise, widths.nugget_noise, mixing_latents
+        latents = Latents(*(rng.standard_normal((days, own)) for own in columns))
+        latents = latents._replace(mixing_latents=self.first_spread * latents.mixing_latents)
+        log_step = np.full(days, self.first_log_step - np.log(self._shrinkage(latents)))
+        tuning = LatentTuning(log_step, np.zeros((days, mixing_latents)))
+        return latents, LatentMemory(normals(days, sum(columns), rng)), tuning
+
+    def begin(self, memory: LatentMemory, stage: WarmupStage, rng: np.random.Generator) -> LatentMemory:
+        """Draws what lasts for one iteration, and so needs no place in a checkpoint."""
+        days, persists = len(memory.momentum), self.leapfrog_steps != 1 and not stage.is_early
+        jitter = rng.uniform(1 - self.jitter, 1 + self.jitter, days)
+        return LatentMemory(memory.momentum, rng.standard_exponential(days), jitter, stage.is_early, persists)
+
+    def _steps(self, latents: Latents, tuning: LatentTuning, jitter: Array) -> Steps:
+        step = np.exp(tuning.log_step)
+        if self.leapfrog_steps:
+            number = np.full(len(step), self.leapfrog_steps, np.intp)
+        else:
+            wanted = np.minimum(self.trajectory_length / step, self.most_steps * self._shrinkage(latents))
+            if latents.field_noise.size and not latents.nugget_noise.size:
+                wanted *= self.dry_share
+            number = np.maximum(np.round(wanted), self.fewest_steps).astype(np.intp)
+        of_mixture = np.minimum(self.mixing_step * step[:, None] / np.sqrt(1 + tuning.curvature), self.longest_step)
+        return Steps(number, np.minimum(step, self.longest_step) * jitter, of_mixture * jitter[:, None])
+
+    def _refreshed(self, latents: Latents, memory: LatentMemory, rng: np.random.Generator) -> tuple[Singles, Array]:
+        """Gives the momentum and the slice levels with which a trajectory starts."""
+        momentum = refreshed(memory.momentum, self.persistence if memory.persists else 0.0, rng)
+        if latents.field_noise.size and (knots := latents.mixing_latents.shape[1]) > 1:
+            momentum[:, -knots:] = refreshed(momentum[:, -knots:], self.mixing_persistence, rng)
+        keeps_level = memory.persists and not memory.is_cautious
+        return momentum, memory.slice_level if keeps_level else rng.standard_exponential(len(momentum))
+
+    def step(
+        self, state: LatentState, likelihood: TileLikelihood, tuning: LatentTuning, rng: np.random.Generator
+    ) -> tuple[LatentState, LatentInfo]:
+        (latents, evaluation), memory = state
+        momentum, slice_level = self._refreshed(latents, memory, rng)
+        steps = self._steps(latents, tuning, memory.jitter)
+        end = likelihood.integrate(latents, evaluation.field, momentum, steps, self.force_reach)
+        at_end = likelihood(end.latents)
+        energy_error = end.energy_change + (evaluation.value - at_end.value)
+        failed = ~np.isfinite(energy_error + at_end.d_mixing_latents.sum(axis=1) + sum(at_end.gradients.values()))
+        energy_error[failed] = np.inf
+
+        # The arrays of the trajectory's end are this step's own, so the days that reject are put back in them.
+        is_rejected = energy_error >= slice_level
+        rejected = np.flatnonzero(is_rejected)
+        for new, old in zip(end.latents, latents, strict=True):
             new[rejected] = old[rejected]
-        momentum[rejected] = -state.momentum[rejected]
-        proposal.copy_days(current, rejected)
-        error[rejected] = 0
-        state.latents, state.momentum = position, momentum
-        self._slack -= error
+        end.momentum[rejected] = -momentum[rejected]
+        at_end.copy_days(evaluation, rejected)
+        slice_level = np.where(is_rejected, slice_level, slice_level - energy_error)
 
-        if self._tuning.step_rate:
-            recovery = RECOVERY * self._tuning.is_early * (size < TINY_ERROR)
-            change = self._tuning.step_rate * (chance - TARGET_ACCEPTANCE + recovery)
-            state.log_step = np.minimum(state.log_step + change, LARGEST_LOG_STEP)
-            shortfall = EARLY_SHORTFALL if self._tuning.is_early else LATE_SHORTFALL
-            state.log_step = np.maximum(state.log_step, np.median(state.log_step) - shortfall)
-            self._set_steps()
-        return proposal, chance, int(failed.sum())
-
-    def learn_curvature(self, probe: Array, weight: float) -> None:
-        self.state.curvature += weight * (np.square(probe) - self.state.curvature)
-        self._set_steps()
+        memory = LatentMemory(end.momentum, slice_level, memory.jitter, memory.is_cautious, self.leapfrog_steps != 1)
+        info = LatentInfo(np.exp(-np.maximum(energy_error, 0)), energy_error, int(failed.sum()))
+        return State(LatentPoint(end.latents, at_end), memory), info

@@ -1,124 +1,94 @@
-"""The update of the shared parameters, with the days' whitened latents held fixed or sheared along."""
+"""Generalised Hamiltonian Monte Carlo (Horowitz 1991) for the shared parameters, with one leapfrog step at a time.
+
+The momentum is refreshed only in part, and a rejection reverses it, which would undo progress. So the uniform number of
+the accept test is carried from step to step as a slice level (Neal 2020), and rejections come in clusters.
+"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array
-from hpcgsm.mcmc.distributed import Days, Totals
-from hpcgsm.mcmc.metric import Metric
-from hpcgsm.mcmc.stages import Tuning
-from hpcgsm.model.prior import Point, Target
-
-TARGET_ACCEPTANCE = 0.94
-STEP_GAIN = 1.5
-WORST_CHANCE = 0.5  # that the step's adaptation counts
-SECANT_WEIGHT = 0.025
-FIRST_LOG_STEP = math.log(0.2)
-LARGEST_LOG_STEP = math.log(0.9)
-JITTER = 0.2
-SPARE_LENGTH = 5.0  # a kick is cut to this more than a momentum's usual length; any force leaves the chain exact
+from hpcgsm.mcmc.kernels.base import Kernel, StepInfo
+from hpcgsm.mcmc.metric import Drift, Metric
+from hpcgsm.mcmc.stages import WarmupStage
+from hpcgsm.mcmc.state import ChainPoint, State, Target
+from hpcgsm.model.model import Model
 
 
-@dataclass
-class SharedState:
-    """All that rank 0 keeps of one chain from one iteration to the next."""
+class GHMCMemory(NamedTuple):
+    """`ParameterGHMC.begin` sets all but the momentum."""
 
-    position: Array
     momentum: Array
+    """(momenta,)"""
+    slice_level: float = math.nan
+    """The largest error in the energy that is accepted, which is a standard exponential variable."""
+    jitter: float = math.nan
+    """The factor on the step size."""
+    is_cautious: bool = False
+    """Whether each step takes a new slice level and a momentum of ordinary length, as it must early on."""
+
+
+class GHMCTuning(NamedTuple):
     log_step: float
-    information: Array
-    missing: Array
-    secants: Array
-    """This and the last are as `Metric` takes them."""
-    stretch_moments: Array
-    """Empty unless the latents are stretched."""
-    walk_shape: Array
-    reference: Array
-    """The field's parameters at which sparse algebra builds its guide."""
+
+
+GHMCState = State[ChainPoint, GHMCMemory]
 
 
 @dataclass(frozen=True)
-class Location:
-    """Where the chain is, and what the days make of it."""
+class ParameterGHMC(Kernel[GHMCMemory, GHMCTuning, StepInfo]):
+    name = "parameter_ghmc"
 
-    point: Point
-    totals: Totals
+    first_step: float = 0.2
+    """In radians."""
+    jitter: float = 0.2
+    spare_length: float = 5.0
+    """A kick is cut to this much more than a momentum's usual length. Any force leaves the chain exact."""
 
-    @property
-    def log_density(self) -> float:
-        return self.point.log_prior + self.totals.log_likelihood
+    def initial(self, model: Model, momenta: int, rng: np.random.Generator) -> tuple[GHMCMemory, GHMCTuning]:
+        return GHMCMemory(rng.standard_normal(momenta)), GHMCTuning(math.log(self.first_step))
 
-    def log_ratio(self, start: "Location") -> float:
-        """Metropolis's, for this as a proposal from there."""
-        return self.log_density + self.totals.log_jacobian - start.log_density
+    def begin(self, memory: GHMCMemory, stage: WarmupStage, rng: np.random.Generator) -> GHMCMemory:
+        jitter, slice_level = rng.uniform(1 - self.jitter, 1 + self.jitter), rng.standard_exponential()
+        momentum = rng.standard_normal(len(memory.momentum)) if stage.is_early else memory.momentum
+        return GHMCMemory(momentum, slice_level, jitter, stage.is_early)
 
-    @cached_property
-    def gradient(self) -> Array:
-        return self.point.prior_gradient + self.point.pull_back(self.totals.scores) + self.totals.latent_scores
+    def _shortened(self, momentum: Array) -> Array:
+        longest = self.spare_length + math.sqrt(len(momentum))
+        return momentum * (longest / max(longest, math.sqrt(momentum @ momentum)))
 
+    def step(
+        self, state: GHMCState, target: Target, metric: Metric, tuning: GHMCTuning, rng: np.random.Generator
+    ) -> tuple[GHMCState, StepInfo]:
+        start, memory = state
+        angles = metric.angles(math.exp(tuning.log_step)) * memory.jitter
+        momentum = metric.refreshed(memory.momentum, rng.standard_normal(metric.momenta), angles)
+        halfway = momentum + self._shortened(metric.half_kick(start.gradient, angles))
+        end = target.propose(start.position + metric.drift(halfway, angles), start)
+        slice_level = rng.standard_exponential() if memory.is_cautious else memory.slice_level
+        rejected = State(start, memory._replace(momentum=-momentum, slice_level=slice_level))
+        if end is None:
+            return rejected, StepInfo(0.0)
 
-def locate(target: Target, days: Days, position: Array, start: Location | None) -> Location | None:
-    """Propose a position to the days. None where the posterior is zero or cannot be computed."""
-    point = target.at(position)
-    if point is None:
-        return None
-    totals = days.propose(point.values, position - start.point.position if start else None)
-    return Location(point, totals) if totals else None
+        end_momentum = halfway + self._shortened(metric.half_kick(end.gradient, angles))
+        kinetic = (end_momentum @ end_momentum - momentum @ momentum) / 2
+        energy_error = float(np.nan_to_num(kinetic - end.log_ratio(start), nan=math.inf))
+        info = StepInfo(math.exp(-max(energy_error, 0)), Drift(halfway, angles, end.gradient - start.gradient))
+        if energy_error >= slice_level:
+            return rejected, info
+        if memory.is_cautious:
+            end_momentum = self._shortened(end_momentum)
+        return State(end, memory._replace(momentum=end_momentum, slice_level=slice_level - energy_error)), info
 
+    def step_size(self, tuning: GHMCTuning) -> float:
+        return float(np.exp(tuning.log_step))
 
-def _shortened(momentum: Array) -> Array:
-    longest = SPARE_LENGTH + math.sqrt(len(momentum))
-    return momentum * (longest / max(longest, math.sqrt(momentum @ momentum)))
+    def export(self, memory: GHMCMemory, tuning: GHMCTuning) -> dict[str, Array]:
+        return {"momentum": memory.momentum, "log_step": np.asarray(tuning.log_step)}
 
-
-class SharedKernel:
-    """One step at a time, with a lasting momentum. It lasts one iteration, and changes `state` in place."""
-
-    def __init__(
-        self, target: Target, days: Days, state: SharedState, rng: np.random.Generator, tuning: Tuning
-    ) -> None:
-        self._target = target
-        self._days = days
-        self._state = state
-        self._rng = rng
-        self._tuning = tuning
-        self._jitter = rng.uniform(1 - JITTER, 1 + JITTER)
-        self._slack = rng.standard_exponential()
-        if tuning.is_early:
-            state.momentum = rng.standard_normal(len(state.momentum))
-
-    def move(self, current: Location, metric: Metric) -> tuple[Location, float]:
-        """The new location, and the chance of acceptance."""
-        state = self._state
-        angles = metric.angles(math.exp(state.log_step)) * self._jitter
-
-        def half_kick(location: Location) -> Array:
-            return _shortened(metric.half_kick(location.gradient, angles))
-
-        state.momentum = metric.refreshed(state.momentum, self._rng.standard_normal(len(state.momentum)), angles)
-        momentum = state.momentum + half_kick(current)
-        proposal = locate(self._target, self._days, current.point.position + metric.drift(momentum, angles), current)
-        error = math.inf
-        if proposal is not None:
-            if self._tuning.probe_weight:
-                secants = metric.secants(momentum, angles, proposal.gradient - current.gradient)
-                state.secants += SECANT_WEIGHT * (secants - state.secants)
-            momentum += half_kick(proposal)
-            kinetic = (momentum @ momentum - state.momentum @ state.momentum) / 2
-            error = float(np.nan_to_num(kinetic - proposal.log_ratio(current), nan=math.inf))
-        chance = math.exp(-max(error, 0))
-        if self._tuning.step_rate:
-            change = STEP_GAIN * self._tuning.step_rate * (max(chance, WORST_CHANCE) - TARGET_ACCEPTANCE)
-            state.log_step = min(state.log_step + change, LARGEST_LOG_STEP)
-        if self._tuning.is_early:
-            self._slack = self._rng.standard_exponential()
-        if proposal is None or error >= self._slack:
-            state.momentum = -state.momentum
-            return current, chance
-        self._days.accept()
-        state.momentum = _shortened(momentum) if self._tuning.is_early else momentum
-        self._slack -= error
-        return proposal, chance
+    def restore(self, model: Model, arrays: Mapping[str, Array]) -> tuple[GHMCMemory, GHMCTuning]:
+        return GHMCMemory(arrays["momentum"]), GHMCTuning(float(arrays["log_step"]))

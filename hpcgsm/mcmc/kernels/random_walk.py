@@ -1,53 +1,70 @@
-"""Adaptive Metropolis, for the parameters that have no gradient (Vihola 2012).
-
-The proposal learns its shape from the chances of acceptance alone, so it fits the posterior given the latents,
-which is the one that it has to move in.
-"""
+"""Random-walk Metropolis, for the parameters that have no gradient."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array
-from hpcgsm.mcmc.distributed import Days
-from hpcgsm.mcmc.kernels.parameter_ghmc import Location, locate
-from hpcgsm.mcmc.stages import Tuning
-from hpcgsm.model.prior import Target
-
-TARGET_ACCEPTANCE = 0.3
-FIRST_STEP = 0.05
-GAIN = 2.0  # times the step rate
+from hpcgsm.mcmc.kernels.base import Kernel, StepInfo
+from hpcgsm.mcmc.metric import Metric
+from hpcgsm.mcmc.state import ChainPoint, State, Target
+from hpcgsm.model.model import Model
 
 
-class RandomWalk:
+class WalkTuning(NamedTuple):
+    coordinates: list[int]
+    """The entries of the position that it moves. There may be none."""
+    root: Array
+    """(coordinates, coordinates): a root of the proposal's covariance."""
+
+
+@dataclass(frozen=True)
+class WalkInfo(StepInfo):
+    noise: Array | None = None
+    """The standard normal vector that the root turned into the jump. It is None if nothing was proposed."""
+
+
+WalkState = State[ChainPoint, None]
+
+
+def _coordinates(model: Model) -> list[int]:
     """A parameter with no gradient takes along the others of its part of the model, which trade off against it."""
+    free, coordinates = {parameter.name: i for i, parameter in enumerate(model.scalars)}, []
+    for part in (model.mixture, model.field, model.margins):
+        own = [parameter for parameter in part.parameters if parameter.name in free]
+        if not all(parameter.has_gradient for parameter in own):
+            coordinates += [free[parameter.name] for parameter in own]
+    return coordinates
 
-    def __init__(self, target: Target, days: Days) -> None:
-        self._target = target
-        self._days = days
-        model = target.model
-        free = {parameter.name: i for i, parameter in enumerate(model.scalars)}
-        self.coordinates: list[int] = []
-        for part in (model.mixture, model.field, model.margins):
-            own = [parameter for parameter in part.parameters if parameter.name in free]
-            if not all(parameter.has_gradient for parameter in own):
-                self.coordinates += [free[parameter.name] for parameter in own]
 
-    def first_shape(self) -> Array:
-        return FIRST_STEP * np.eye(len(self.coordinates))
+@dataclass(frozen=True)
+class RandomWalk(Kernel[None, WalkTuning, WalkInfo]):
+    name = "random_walk"
 
-    def move(self, current: Location, shape: Array, rng: np.random.Generator, tuning: Tuning) -> tuple[Location, Array]:
-        """The new location, and the new root of the proposal's covariance."""
-        noise = rng.standard_normal(len(shape))
-        jump = shape @ noise
-        position = current.point.position.copy()
-        position[self.coordinates] += jump
-        proposal = locate(self._target, self._days, position, current)
-        chance = 0.0 if proposal is None else math.exp(min(proposal.log_ratio(current), 0))
-        if tuning.step_rate:
-            stretch = math.sqrt(1 + GAIN * tuning.step_rate * (chance - TARGET_ACCEPTANCE)) - 1
-            shape = shape + stretch * np.outer(jump, noise) / (noise @ noise)
-        if proposal is None or rng.random() >= chance:
-            return current, shape
-        self._days.accept()
-        return proposal, shape
+    first_step: float = 0.05
+
+    def initial(self, model: Model, momenta: int, rng: np.random.Generator) -> tuple[None, WalkTuning]:
+        coordinates = _coordinates(model)
+        return None, WalkTuning(coordinates, self.first_step * np.eye(len(coordinates)))
+
+    def step(
+        self, state: WalkState, target: Target, metric: Metric, tuning: WalkTuning, rng: np.random.Generator
+    ) -> tuple[WalkState, WalkInfo]:
+        if not tuning.coordinates:
+            return state, WalkInfo(1.0)
+        start, noise = state.point, rng.standard_normal(len(tuning.root))
+        position = start.position.copy()
+        position[tuning.coordinates] += tuning.root @ noise
+        if (end := target.propose(position, start)) is None:
+            return state, WalkInfo(0.0, noise=noise)
+        info = WalkInfo(math.exp(min(end.log_ratio(start), 0)), noise=noise)
+        return State(end, None) if rng.random() < info.acceptance_probability else state, info
+
+    def export(self, memory: None, tuning: WalkTuning) -> dict[str, Array]:
+        return {"root": tuning.root}
+
+    def restore(self, model: Model, arrays: Mapping[str, Array]) -> tuple[None, WalkTuning]:
+        return None, WalkTuning(_coordinates(model), arrays["root"])

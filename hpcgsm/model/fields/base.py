@@ -2,18 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Gradients, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.parameters import Parameter
+
+FIRST_ASPECTS = (1.2, 2, 4)  # that are tried for a starting value
 
 
 class Field(ABC):
     """The correlation of Z between the sites, before the nugget."""
 
     parameters: tuple[Parameter, ...]
+    is_dense = True
+    """Whether simulating it takes a matrix of sites by sites, however many there are."""
 
     def __init__(self, coordinates: Array, diameter: float, likely_angle: float | None = None) -> None:
         """An anisotropic field is given a first guess of its angle."""
@@ -23,18 +28,22 @@ class Field(ABC):
         self.diameter = diameter
         shortest = min(0.02, 0.5 / math.sqrt(self.sites))
         self.parameters = (
-            Parameter("range", Uniform(lower=0, upper=2 * diameter), likely=(shortest * diameter, diameter)),
+            Parameter(
+                "range", Uniform(lower=0, upper=2 * diameter), likely=(shortest * diameter, diameter), unit="distance"
+            ),
             Parameter("ratio", Uniform(lower=0, upper=1), upper=1, likely=(0.2, 0.98)),
         )
         if likely_angle is not None:
             # Any half turn holds every direction once. This one keeps its ends away from the posterior.
             half_turn = Uniform(lower=likely_angle - math.pi / 2, upper=likely_angle + math.pi / 2)
             self.parameters += (
-                Parameter("angle", half_turn, lower=-math.inf, likely=(likely_angle - 0.5, likely_angle + 0.5)),
+                Parameter(
+                    "angle", half_turn, lower=-math.inf, likely=(likely_angle - 0.5, likely_angle + 0.5), unit="radians"
+                ),
                 Parameter("aspect", Uniform(lower=1, upper=20), likely=(1.2, 4)),
             )
 
-    def stretch(self, values: Values) -> Array:
+    def anisotropy_matrix(self, values: Values) -> Array:
         """The matrix that takes a lag to its parts along the angle and across it, in ranges (HOT section 5)."""
         angle, aspect = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
         cosine, sine = math.cos(angle), math.sin(angle)
@@ -43,6 +52,34 @@ class Field(ABC):
     @abstractmethod
     def profile(self, scaled: Array, values: Values) -> Array:
         """The correlation at distances in ranges: for a mesh, that of the field which it stands for."""
+
+    def profile_at(self, lags: Array, values: Values) -> Array:
+        """Gives the correlation at lags (pairs, 2), before the nugget."""
+        return self.profile(np.linalg.norm(lags @ self.anisotropy_matrix(values).T, axis=1), values)
+
+    def smooth_share(self, values: Values) -> float:
+        """Gives the share of Z's variance that is not the nugget's."""
+        return values["ratio"]
+
+    def from_log_ratio(self, d_log_ratio: Array, values: Values) -> Gradients:
+        """Gives the gradient in its parameters, from that in the logarithm of `smooth_share`."""
+        return {"ratio": d_log_ratio / values["ratio"]}
+
+    def axes(self, values: Values) -> Array:
+        """Gives two rows: the unit vector along the field's axis of anisotropy, and the one across it."""
+        angle = values["angle"] if self.is_anisotropic else 0.0
+        return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+
+    def starting_grid(self, free: Mapping[str, Parameter]) -> tuple[list[dict[str, float]], list[dict[str, float]]]:
+        """Gives trial values of the free parameters of the profile, and of those of the nugget."""
+        lengths = [{"range": own} for own in free["range"].candidates(20)] if "range" in free else [{}]
+        shapes = [{"aspect": free["aspect"].inside(own)} for own in FIRST_ASPECTS] if "aspect" in free else [{}]
+        nuggets = [{"ratio": own} for own in 1 - np.geomspace(0.01, 0.8, 20)] if "ratio" in free else [{}]
+        return [length | shape for length in lengths for shape in shapes], nuggets
+
+    def at(self, coordinates: Array, is_rough: bool = False) -> "Field":
+        """Gives the same field at other places (places, 2). With `is_rough`, a close one that is cheaper will do."""
+        return type(self)(coordinates, self.diameter, 0.0 if self.is_anisotropic else None)
 
     def whole_correlation(self, values: Values) -> Array:
         """Of Z, with its nugget."""
@@ -64,5 +101,5 @@ class Field(ABC):
         """(sites, sites), with ones on the diagonal."""
 
     @abstractmethod
-    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+    def correlation_jacobian(self, values: Values, names: list[str]) -> list[Array]:
         """The derivatives of `correlation` in parameters that have a gradient."""

@@ -10,7 +10,7 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.range_table import RangeTable
-from hpcgsm.model.fields.roots import root_with_slopes, softened_root
+from hpcgsm.model.fields.roots import root_with_jacobian, softened_root
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class CovarianceFamily:
             return [self._fixed_root]
         if self._free == ["range"]:
             return self._table(values["range"])
-        return root_with_slopes(self._field, values, self._differentiated)
+        return root_with_jacobian(self._field, values, self._differentiated)
 
     def __call__(self, values: Values) -> Covariance:
         roots, ratio = np.asarray(self._correlation_root(values)), values["ratio"]

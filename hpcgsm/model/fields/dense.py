@@ -29,7 +29,7 @@ class DenseField(Field):
 
     def _geometry(self, values: Values) -> tuple[Array, Array, Array]:
         """Each pair's stretched lag along the angle and across it, and its length."""
-        along, across = self.stretch(values) @ self._lags
+        along, across = self.anisotropy_matrix(values) @ self._lags
         return along, across, np.maximum(np.sqrt(along**2 + across**2), 1e-100)
 
     def correlation(self, values: Values) -> Array:
@@ -37,16 +37,16 @@ class DenseField(Field):
         np.fill_diagonal(matrix, 1.0)
         return matrix
 
-    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+    def correlation_jacobian(self, values: Values, names: list[str]) -> list[Array]:
         along, across, scaled = self._geometry(values)
         aspect, fall = values.get("aspect", 1.0), self._fall(scaled, values["smoothness"])
-        log_distance_slopes = {
+        in_log_distance = {
             "range": -1 / values["range"],
             "aspect": (across / scaled) ** 2 / aspect,
             "angle": (1 / aspect - aspect) * (along / scaled) * (across / scaled),
             "smoothness": np.log(scaled) / values["smoothness"],  # right for the powered exponential alone
         }
-        return [squareform(-fall * log_distance_slopes[name]) for name in names]
+        return [squareform(-fall * in_log_distance[name]) for name in names]
 
 
 def _log_scaled_bessel(order: float, scaled: Array) -> Array:
@@ -73,7 +73,7 @@ class MaternField(DenseField):
     )
 
     def profile(self, scaled: Array, values: Values) -> Array:
-        smoothness = values["smoothness"]
+        smoothness = values.get("smoothness", 1.0)  # an SPDE field, for which this can stand, has no such parameter
         return _bessel_term(scaled, smoothness, smoothness, smoothness)
 
     def _fall(self, scaled: Array, smoothness: float) -> Array:

@@ -14,7 +14,7 @@ SOFT_MAXIMUM_POWER = 16
 LOCAL_SHARE = 0.9
 
 
-def _given_up(correlation: Array, slopes: list[Array]) -> list[Array]:
+def _given_up(correlation: Array, jacobian: list[Array]) -> list[Array]:
     """The variance that each site moves to its nugget, then its derivatives.
 
     A larger nugget softens the censoring bounds, and lets the sampler take longer steps. Each site gives
@@ -29,22 +29,22 @@ def _given_up(correlation: Array, slopes: list[Array]) -> list[Array]:
     by_site = np.vecdot(power, scaled)
     given = LOCAL_SHARE * by_site.sum() ** (-1 / SOFT_MAXIMUM_POWER) * variance
     layers = [given]
-    for slope in slopes:
+    for slope in jacobian:
         fall = precision @ slope @ precision
         growth = np.diag(fall) * variance  # of the logarithm of each variance
         layers.append(given * (growth - (by_site @ growth - np.vdot(power, fall * scales)) / by_site.sum()))
     return layers
 
 
-def root_with_slopes(field: Field, values: Values, names: list[str]) -> list[Array]:
+def root_with_jacobian(field: Field, values: Values, names: list[str]) -> list[Array]:
     """The symmetric root of what the sites share, then its derivative in each named parameter."""
     correlation = field.correlation(values) + JITTER * np.eye(field.sites)
-    slopes = field.slopes(values, names) if names else []
-    given, *changes = _given_up(correlation, slopes)
+    jacobian = field.correlation_jacobian(values, names) if names else []
+    given, *changes = _given_up(correlation, jacobian)
     eigenvalues, vectors = np.linalg.eigh(correlation - np.diag(given))
     roots = np.sqrt(eigenvalues)
     layers = [vectors * roots @ vectors.T]
-    for slope, change in zip(slopes, changes, strict=True):
+    for slope, change in zip(jacobian, changes, strict=True):
         # dC = dS S + S dS, which is elementwise in the eigenvectors.
         rotated = vectors.T @ (slope - np.diag(change)) @ vectors
         layers.append(vectors @ (rotated / np.add.outer(roots, roots)) @ vectors.T)
@@ -52,4 +52,4 @@ def root_with_slopes(field: Field, values: Values, names: list[str]) -> list[Arr
 
 
 def softened_root(field: Field, values: Values) -> Array:
-    return root_with_slopes(field, values, [])[0]
+    return root_with_jacobian(field, values, [])[0]

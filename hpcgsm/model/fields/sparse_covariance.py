@@ -10,10 +10,8 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.model.fields.cholesky import SparseCholesky
 from hpcgsm.model.fields.range_table import RangeTable
-from hpcgsm.model.fields.selected_inverse import quadratic_forms
 from hpcgsm.model.fields.spde import SpdeField
 
-VARIANCE_STEP = 3e-4  # relative; it leaves an error of 1e-7
 SLOPE_STEP = 1e-3  # relative, and in radians for the angle
 
 
@@ -36,25 +34,16 @@ class SparseCovarianceFamily:
         self._fixed = fixed
         self._names = [p.name for p in field.parameters if p.name != "ratio"]
         self._free = tuple(name for name in self._names if name not in fixed)
-        self._weights = field.corner_weights / np.sqrt(field.mass[field.corners])
         self._cholesky = SparseCholesky()
-        self._table = RangeTable(lambda length: self.log_variances({**fixed, "range": length}), (field.sites,))
+        self._table = RangeTable(lambda length: self._field.log_variances({**fixed, "range": length}), (field.sites,))
         self._differenced = lru_cache(1)(self._difference)
-
-    def log_variances(self, values: Values) -> Array:
-        """At the sites. The square of an inverse is minus its derivative in the shift."""
-        shift, forms = values["range"] ** -2, []
-        for sign in (-1, 1):
-            operator = self._field.scaled_operator({**values, "range": (shift * (1 + sign * VARIANCE_STEP)) ** -0.5})
-            forms.append(quadratic_forms(self._cholesky.factor(operator), self._field.corners, self._weights))
-        return np.log((forms[0] - forms[1]) / (2 * VARIANCE_STEP * shift))
 
     def _difference(self, *numbers: float) -> Array:
         values = dict(zip(self._names, numbers, strict=True))
-        layers = [self.log_variances(values)]
+        layers = [self._field.log_variances(values)]
         for name in self._free:
             step = SLOPE_STEP * (1 if name == "angle" else values[name])
-            up, down = (self.log_variances(values | {name: values[name] + own}) for own in (step, -step))
+            up, down = (self._field.log_variances(values | {name: values[name] + own}) for own in (step, -step))
             layers.append((up - down) / (2 * step))
         return np.array(layers)
 
@@ -73,7 +62,7 @@ class SparseCovarianceFamily:
             factor.pivots,
             factor.order,
             factor.ranks[field.corners],
-            self._weights * np.sqrt(values["ratio"] * np.exp(-log_variances[0]))[:, None],
+            field.scaled_weights * np.sqrt(values["ratio"] * np.exp(-log_variances[0]))[:, None],
             [_arrays(change) for change in changes],
             -log_variances[1:] / 2,
             values["ratio"],

@@ -17,8 +17,10 @@ from skfem.models.poisson import mass, unit_load
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.cholesky import SparseCholesky
-from hpcgsm.model.fields.mesh import Mesh
+from hpcgsm.model.fields.dense import MaternField
+from hpcgsm.model.fields.mesh import Mesh, build_mesh
 
+VARIANCE_STEP = 3e-4  # relative; it leaves an error of 1e-7
 SIMULATED_DAYS = 64  # at once
 MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
 
@@ -47,6 +49,8 @@ def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
 
 
 class SpdeField(Field):
+    is_dense = False
+
     def __init__(self, sites: Array, diameter: float, mesh: Mesh, likely_angle: float | None = None) -> None:
         super().__init__(sites, diameter, likely_angle)
         basis = Basis(mesh.triangulation, ElementTriP1())
@@ -58,7 +62,16 @@ class SpdeField(Field):
         self.corners, self.corner_weights = mesh.locate(sites)
         parts = self.corner_weights.ravel(), self.corners.ravel(), np.arange(0, self.corners.size + 1, 3)
         self.projection = sparse.csr_array(parts, (len(sites), len(self.mass)))
-        self._cholesky = SparseCholesky()
+        self.scaled_weights = self.corner_weights / np.sqrt(self.mass[self.corners])
+        """(sites, 3): the rows of the projection times D^-1/2."""
+        self._cholesky, self._mesh_lengths = SparseCholesky(), (mesh.edge, mesh.extension)
+
+    def at(self, coordinates: Array, is_rough: bool = False) -> Field:
+        """A mesh is made afresh, to be as fine at these places as it was at the sites. The rough one is the Matern."""
+        angle = 0.0 if self.is_anisotropic else None
+        if is_rough:
+            return MaternField(coordinates, self.diameter, angle)
+        return SpdeField(coordinates, self.diameter, build_mesh(coordinates, *self._mesh_lengths), angle)
 
     def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
         """K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""
@@ -77,15 +90,26 @@ class SpdeField(Field):
             operator.data[operator.data == 0] = -1e-20 * values["range"] ** -2
         return operator
 
+    def log_variances(self, values: Values) -> Array:
+        """Gives the logarithm of the mesh's own variance at each site, by selected inversion.
+
+        The square of the scaled operator's inverse is minus the inverse's derivative in the shift, 1 / range^2.
+        """
+        from hpcgsm.model.fields.selected_inverse import quadratic_forms  # numba is slow to import
+
+        shift, forms = values["range"] ** -2, []
+        for sign in (-1, 1):
+            operator = self.scaled_operator({**values, "range": (shift * (1 + sign * VARIANCE_STEP)) ** -0.5})
+            forms.append(quadratic_forms(self._cholesky.factor(operator), self.corners, self.scaled_weights))
+        return np.log((forms[0] - forms[1]) / (2 * VARIANCE_STEP * shift))
+
     def profile(self, scaled: Array, values: Values) -> Array:
         return np.maximum(scaled, 1e-20) * k1(np.maximum(scaled, 1e-20))
 
     def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
         if self.sites <= MOST_DENSE_SITES:
             return super().simulate(values, days, rng)
-        from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily  # it imports this module
-
-        scale = np.sqrt(values["ratio"] * np.exp(-SparseCovarianceFamily(self, values).log_variances(values)))
+        scale = np.sqrt(values["ratio"] * np.exp(-self.log_variances(values)))
         solve, z = self._cholesky.solver(self._operator(values)), rng.standard_normal((days, self.sites))
         z *= np.sqrt(1 - values["ratio"])
         for some in np.array_split(z, -(-days // SIMULATED_DAYS)):
@@ -103,7 +127,7 @@ class SpdeField(Field):
         response = self._response(values)[1] * np.sqrt(self.mass)[:, None]
         return response.T @ response
 
-    def slopes(self, values: Values, names: list[str]) -> list[Array]:
+    def correlation_jacobian(self, values: Values, names: list[str]) -> list[Array]:
         solve, response = self._response(values)
         weighted = self.mass[:, None] * response
         correlation, again = weighted.T @ response, solve(weighted)

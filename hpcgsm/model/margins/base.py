@@ -1,4 +1,4 @@
-"""What every kind of margin provides."""
+"""What every kind of margin provides. A new kind needs only its parameters and the three abstract methods."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Scores, Singles, Values
+from hpcgsm.base.arrays import Array, Gradients, Singles, Values
+from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Parameter, Vector
 
@@ -16,13 +18,27 @@ class Levels(NamedTuple):
     """`Observations.base` and `Observations.excess` on the scale of X."""
 
     base: Array
+    """(sites,)"""
     excess: Array
+    """(days, most exceedances)"""
     log_jacobian: Array
     """Each day's sum of log |dx/dy| over its exceedances."""
-    pullback: Callable[[Singles, Array, bool, bool], Scores]
-    """From each day's derivatives in the base and the excesses to those in the parameters.
+    pullback: Callable[[Singles, Array, bool, bool], Gradients]
+    """Turns each day's derivatives in the bases (days, sites) and in the excesses into those in the parameters.
 
     Its last two arguments say whether to keep the days apart, and whether to add the Jacobian's derivatives.
+    """
+
+
+class Reparameterisation(NamedTuple):
+    """The parameters' values at some working values."""
+
+    values: dict[str, Any]
+    log_jacobian: float
+    pullback: Callable[[Gradients, float], None]
+    """Turns gradients in the values into gradients in the working values, in place.
+
+    It adds the given multiple of the log-Jacobian's gradient.
     """
 
 
@@ -31,53 +47,97 @@ def pool(array: Any, by_day: bool) -> Any:
 
 
 class Margins(ABC):
-    """The map between the data and X."""
+    """The map between the data Y and the process X. Its defaults suit a map that is the same at every site."""
 
     parameters: tuple[Parameter, ...] = ()
     vectors: tuple[Vector, ...] = ()
+    auxiliary: tuple[str, ...] = ()
+    """The names of those of its derived values that `draw_at` needs."""
+    held_apart: tuple[str, ...] = ()
+    """The names in `[fixed]` that were taken account of when these margins were built."""
+    has_density = True
+    keeps_shape = False
+    """Whether the data's excesses are X's own up to an unknown scale, so that their shape tells of the mixture."""
 
     @abstractmethod
-    def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels: ...
+    def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
+        """Takes a tile's thresholds and exceedances to the scale of X."""
 
     @abstractmethod
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
-        """Of an array (days, sites)."""
+        """Takes an array (days, sites) to the scale of the data."""
 
     @abstractmethod
     def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
-        """The inverse of `to_data`. What is not finite gives NaN."""
+        """It is the inverse of `to_data`. What is not finite gives NaN."""
+
+    # The sampler uses these.
+
+    def initial_values(
+        self, observed: Observations, extremes: Extremes, mixture: Mixture, values: Values, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Gives one chain's starting values of those of its parameters that `values` lacks."""
+        found: dict[str, Any] = {own.name: rng.choice(own.candidates(9)[3:6]) for own in self.parameters}
+        found |= {vector.name: vector.mean for vector in self.vectors}
+        return {name: own for name, own in found.items() if name not in values}
 
     def log_prior(self, values: Values) -> tuple[float, dict[str, Any]]:
-        """Of any vector that has no prior of its own, with its derivatives."""
+        """Gives the log-prior of any vector that has no prior of its own, with its gradients."""
         return 0.0, {}
 
-    def prior_information(self, values: Values, noise: Array) -> list[Scores]:
-        """Rows whose outer products sum to the curvature of `log_prior`, if those of `noise`, by site, sum to one."""
+    def prior_curvature_rows(self, values: Values, noise: Array) -> list[Gradients]:
+        """Gives rows whose outer products sum to the curvature of `log_prior`.
+
+        `noise` is (rows, sites), and the outer products of its rows sum to the identity, at least on average.
+        """
         return []
 
-    def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
-        """What is reported beside the parameters."""
+    def derived(self, values: Values, free: Collection[str], rng: np.random.Generator) -> dict[str, Any]:
+        """Gives what is reported beside the parameters, of which those in `free` are estimated."""
         return {}
 
-    def to_working(self, values: Values, log_typical: float, free: Collection[str]) -> dict[str, Any]:
-        """Values in which the posterior is straighter. They may depend on the mixture's typical scale."""
+    def to_working(self, values: Values, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
+        """Gives values in which the posterior is straighter."""
         return dict(values)
 
-    def from_working(
-        self, working: Values, log_typical: float, free: Collection[str]
-    ) -> tuple[dict[str, Any], float, Callable[[Scores, float], Any]]:
-        """The values, the log-Jacobian, and a pullback.
+    def from_working(self, working: Values, mixture: Mixture, free: Collection[str]) -> Reparameterisation:
+        """It is the inverse of `to_working`."""
+        return Reparameterisation(dict(working), 0.0, lambda gradients, jacobian_weight: None)
 
-        The pullback turns derivatives in the values into derivatives in the working values, in place.
-        It adds the given multiple of the log-Jacobian's, and returns the derivative in `log_typical`.
-        """
-        return dict(working), 0.0, lambda slopes, jacobian_weight: 0.0
+    # The answers use these.
+
+    def at(self, sites: Interpolation) -> "Margins":
+        """Gives the margins at other sites. They take their values from `draw_at`."""
+        return self
+
+    def with_estimates(self, values: Values) -> Values:
+        """Adds the estimates of any of its parameters that were fitted apart from the rest."""
+        return values
+
+    def draw_at(
+        self, sites: Interpolation, values: Values, sampled: Collection[str], rng: np.random.Generator
+    ) -> Values:
+        """Gives the values for `at(sites)`, with a draw of whatever uncertainty those in `sampled` leave out."""
+        return {**values, **{own.name: sites.interpolate(values[own.name]) for own in self.vectors if own.is_by_site}}
+
+    def upper_quantile(self, above: Array, mixture: Mixture, values: Values, rng: np.random.Generator) -> Array:
+        """Gives the levels that are passed with these chances, which are (chances, sites)."""
+        return self.to_data(mixture.marginal(values).upper_quantile(above, rng), mixture, values)
+
+    # A run records these.
+
+    def constants(self, fixed: Values) -> dict[str, tuple[tuple[str, ...], Any]]:
+        """Gives the dimensions and the array of whatever a reader of the draws needs, by name."""
+        return {}
+
+    def auxiliary_priors(self) -> dict[str, Any]:
+        return {}
 
 
 class IdentityMargins(Margins):
     """Y = X."""
 
-    def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
+    def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         return Levels(observed.base, observed.excess, np.zeros(len(observed.values)), lambda *_: {})
 
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:

@@ -5,7 +5,8 @@ A surface is a parameter at each site, on the scale on which it is modelled.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, exprel, log_expit, logit
@@ -14,6 +15,7 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.special import box_cox_log
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.copula import Probabilities
+from hpcgsm.model.margins.interpolation import Interpolation
 
 Surfaces = dict[str, Array]
 
@@ -42,7 +44,7 @@ class Reduced(NamedTuple):
     log_survival: Array
     log_density: Array
     density_slope: Array | float
-    sensitivities: dict[str, tuple[Array, Array]]
+    jacobian: dict[str, tuple[Array, Array]]
     """Of the log-odds and the log-density, in the law's further surfaces."""
 
 
@@ -61,6 +63,10 @@ class Family(ABC):
     @abstractmethod
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array: ...
 
+    def at(self, sites: Interpolation) -> Self:
+        """Gives the family at other sites, which differs only if it holds something by site."""
+        return self
+
     def probabilities(self, y: Array, sites: Indices, surfaces: Surfaces) -> Probabilities:
         """NaN outside the support."""
         shape, inverse_scale = surfaces["shape"][sites], np.exp(-surfaces["scale"])[sites]
@@ -70,14 +76,14 @@ class Family(ABC):
         odds_slope = np.exp(law.log_density - law.log_cdf - law.log_survival)
         in_t = np.array([odds_slope, law.density_slope - shape])
         in_z = in_t / (1 + shape * z)
-        sensitivities = {"scale": -z * in_z, "shape": t_in_shape * in_t}
-        sensitivities["scale"][1] -= 1
-        sensitivities["shape"][1] -= t
+        jacobian = {"scale": -z * in_z, "shape": t_in_shape * in_t}
+        jacobian["scale"][1] -= 1
+        jacobian["shape"][1] -= t
         if "location" in self.surfaces:
-            sensitivities["location"] = -inverse_scale * in_z
-        sensitivities |= {name: np.array(pair) for name, pair in law.sensitivities.items()}
+            jacobian["location"] = -inverse_scale * in_z
+        jacobian |= {name: np.array(pair) for name, pair in law.jacobian.items()}
         value = np.array([law.log_cdf - law.log_survival, law.log_density - surfaces["scale"][sites] - shape * t])
-        return Probabilities(value, sensitivities)
+        return Probabilities(value, jacobian)
 
     def quantiles(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         t = self._reduced_quantile(below, above, surfaces)
@@ -114,6 +120,11 @@ class Gpd(Family):
         self.log_chance = np.log(exceedances / (exceedances + observed.censored.sum(axis=0)))
         mean_excess = observed.excess.sum() / exceedances.sum()
         self.surfaces = {"scale": Surface("log", np.log(mean_excess), 3, 1), "shape": SHAPE}
+
+    def at(self, sites: Interpolation) -> Self:
+        moved = copy(self)
+        moved.threshold, moved.log_chance = sites.interpolate(self.threshold), sites.average(self.log_chance)
+        return moved
 
     def _origin(self, surfaces: Surfaces) -> Array:
         return self.threshold
@@ -152,13 +163,13 @@ class Egpd(Family):
         shares, log_h_slope = powers * cdfs / rise, 1 / np.expm1(t)
         in_powers = np.array([cdfs * log_h / (cdf * survival), shares * (log_h + 1 / powers)])
         in_weight = (survivals[1] * weights[0] - survivals[0] * weights[1]) / (cdf * survival)
-        sensitivities = {
+        jacobian = {
             "weight": (in_weight, shares[0] - weights[0]),
             "kappa": tuple(in_powers.sum(axis=1) * kappa),
             "kappa_gap": tuple(in_powers[:, 1] * gap),
         }
         slope = ((shares * powers).sum(axis=0) - 1) * log_h_slope - 1
-        return Reduced(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, sensitivities)
+        return Reduced(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, jacobian)
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         """Newton's method on log F, which is convex in log H, from above."""

@@ -35,14 +35,16 @@ class _Likelihood:
         value, changes = self._margins.probabilities(entries.values, entries.sites, {COEFFICIENTS: coefficients})
         odds = value[0, :bounds]
         terms = (np.append(expit(-odds) * changes[k][0, :bounds], changes[k][1, bounds:]) for k in self._margins.blocks)
-        scores = np.array([np.bincount(entries.sites, self._counts * own, self._margins.sites) for own in terms], float)
-        return float(self._counts @ np.append(log_expit(odds), value[1, bounds:])), scores
+        gradients = np.array(
+            [np.bincount(entries.sites, self._counts * own, self._margins.sites) for own in terms], float
+        )
+        return float(self._counts @ np.append(log_expit(odds), value[1, bounds:])), gradients
 
-    def derivatives(self, coefficients: Array, scores: Array) -> tuple[Array, Array]:
+    def derivatives(self, coefficients: Array, gradients: Array) -> tuple[Array, Array]:
         """The gradient and the curvature. Each site's is differenced, and turned round where it bends the wrong way."""
         (prior,) = self._margins.vectors
         nudges = NUDGE * prior.slow * prior.sd
-        by_site = np.nan_to_num([(scores - self(coefficients + nudge)[1]) / nudge.sum() for nudge in nudges]).T
+        by_site = np.nan_to_num([(gradients - self(coefficients + nudge)[1]) / nudge.sum() for nudge in nudges]).T
         units = np.sqrt(np.abs(by_site).sum(axis=0).diagonal()) + 1e-300
         values, vectors = np.linalg.eigh((by_site + by_site.mT) / (2 * np.outer(units, units)))
         by_site = vectors * np.abs(values)[:, None] @ vectors.mT * np.outer(units, units)
@@ -50,7 +52,7 @@ class _Likelihood:
         rows = [
             [left.T * by_site[:, a, b] @ right for b, right in enumerate(designs)] for a, left in enumerate(designs)
         ]
-        return np.concatenate([own @ design for own, design in zip(scores, designs, strict=True)]), np.block(rows)
+        return np.concatenate([own @ design for own, design in zip(gradients, designs, strict=True)]), np.block(rows)
 
 
 def _covariance_root(information: Array, sd: Array) -> Array:
@@ -77,7 +79,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
     """Sets the estimate and the penalties. Gives any warnings."""
     (prior,) = margins.vectors
     likelihood, sd, estimate = _Likelihood(margins, observed), prior.sd.copy(), prior.mean
-    value, scores = likelihood(estimate)
+    value, gradients = likelihood(estimate)
     if not np.isfinite(value):
         raise InputError("Some values lie outside the margins' support.")
     if not margins.blocks:
@@ -88,7 +90,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
 
     smoothing_steps, settled = 0, False
     for _ in range(MOST_STEPS):
-        gradient, information = likelihood.derivatives(estimate, scores)
+        gradient, information = likelihood.derivatives(estimate, gradients)
         gradient -= (estimate - prior.mean) / sd**2
         root = _covariance_root(information, sd)
         step = root @ (gradient @ root)
@@ -97,7 +99,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
             trial = estimate + size * step
             trial_value, trial_scores = likelihood(trial)
             if trial_value - penalty(trial) >= value - penalty(estimate) + size * gain / 2:
-                estimate, value, scores = trial, trial_value, trial_scores
+                estimate, value, gradients = trial, trial_value, trial_scores
                 break
         change = 0.0
         if gain < len(sd) and smoothing_steps < SMOOTHING_STEPS:

@@ -1,30 +1,37 @@
 """Y = mu(s) + X / sqrt(tau), with mu(s) = covariates' coefficients + noise of precision tau_mu (SHOT section 3.1)."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Scores, Singles, Values
+from hpcgsm.base.arrays import Array, Gradients, Singles, Values
 from hpcgsm.config.priors import Gamma, Normal
+from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
-from hpcgsm.model.margins.base import Levels, Margins, pool
+from hpcgsm.model.margins import linear_ridge
+from hpcgsm.model.margins.base import Levels, Margins, Reparameterisation, pool
+from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Parameter, Vector
 
 COEFFICIENT_PRIOR = Normal(sd=100)
 PRECISION_PRIOR = Gamma(shape=0.1, rate=0.1)
+SIMULATED_VALUES, SIMULATED_DAYS = 800_000, (400, 4000)  # for the starting values
 
 
 class LinearMargins(Margins):
-    parameters = (Parameter("tau", PRECISION_PRIOR), Parameter("tau_mu", PRECISION_PRIOR))
+    parameters = (Parameter("tau", PRECISION_PRIOR), Parameter("tau_mu", PRECISION_PRIOR, is_hyperparameter=True))
+    auxiliary = ("coefficients",)
+    keeps_shape = True
 
-    def __init__(self, design: Array, reference: Array, coefficient_prior: Normal = COEFFICIENT_PRIOR) -> None:
-        """`design` is (sites, coefficients). `reference` is the level at which the data fix each site best."""
-        self.design = design
+    def __init__(self, design: Array, names: Sequence[str], reference: Array, coefficient_prior: Normal) -> None:
+        """`design` is (sites, names). `reference` is the level at which the data fix each site best."""
+        self.design, self._names = design, names
         self.reference = reference
         self.coefficient_prior = coefficient_prior
-        self.vectors = (Vector("mu", np.zeros(len(design)), np.full(len(design), np.inf), np.ones((1, len(design)))),)
+        sites = len(design)
+        self.vectors = (Vector("mu", np.zeros(sites), np.full(sites, np.inf), np.ones((1, sites)), is_by_site=True),)
         self._directions, singular_values, _ = np.linalg.svd(design, full_matrices=False)
         self._trend_variance = (coefficient_prior.sd * singular_values) ** 2
         self._prior_mean = coefficient_prior.mean * design.sum(axis=1)
@@ -35,11 +42,11 @@ class LinearMargins(Margins):
     def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
         return np.where(np.isfinite(y), y - values["mu"], np.nan) * np.sqrt(values["tau"])
 
-    def from_data(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
+    def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         tau = values["tau"]
         base, excess = (observed.base - values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)
 
-        def pullback(d_base: Singles, d_excess: Array, by_day: bool, with_jacobian: bool) -> Scores:
+        def pullback(d_base: Singles, d_excess: Array, by_day: bool, with_jacobian: bool) -> Gradients:
             by_site = pool(d_base, by_day)
             of_exceedances = np.vecdot(d_excess, excess) + with_jacobian * observed.exceedances
             return {"mu": by_site * -np.sqrt(tau), "tau": (by_site @ base + pool(of_exceedances, by_day)) / (2 * tau)}
@@ -58,14 +65,14 @@ class LinearMargins(Margins):
         d_tau_mu = freedom / tau_mu - across @ across + np.sum((1 - along**2 / variance) / variance) / tau_mu**2
         return density / 2, {"mu": -tau_mu * across - self._directions @ (along / variance), "tau_mu": d_tau_mu / 2}
 
-    def prior_information(self, values: Values, noise: Array) -> list[Scores]:
+    def prior_curvature_rows(self, values: Values, noise: Array) -> list[Gradients]:
         tau_mu = values["tau_mu"]
         sites = len(self.design)
         change = (self._trend_variance + 1 / tau_mu) ** -0.5 - np.sqrt(tau_mu)
         root = np.sqrt(tau_mu) * noise + noise @ self._directions * change @ self._directions.T
         return [{"mu": root}, {"tau_mu": np.array([np.sqrt(sites / 2) / tau_mu])}]
 
-    def derived(self, values: Values, rng: np.random.Generator) -> dict[str, Any]:
+    def derived(self, values: Values, free: Collection[str], rng: np.random.Generator) -> dict[str, Any]:
         """The coefficients, from their exact law given mu and tau_mu."""
         prior = self.coefficient_prior
         size = self.design.shape[1]
@@ -77,36 +84,37 @@ class LinearMargins(Margins):
             )
         }
 
-    # The data fix the thresholds and the size of the excesses, which ties mu, tau and the mixture's typical
-    # scale q along a curved ridge. The sampler moves in working values that straighten it:
-    # tau / q^2 for tau, and (reference - mu) sqrt(tau) / q for mu.
+    def initial_values(
+        self, observed: Observations, extremes: Extremes, mixture: Mixture, values: Values, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """They match each site's share of exceedances, and the median excess, to draws of X."""
+        sites, found = np.arange(len(self.reference)), dict(values)
+        days = np.clip(SIMULATED_VALUES // (len(sites) if mixture.has_knots else 1), *SIMULATED_DAYS)
+        x = mixture.mix(rng.standard_normal((days, mixture.latents)), rng.standard_normal((days, 1)), values)
+        x = np.broadcast_to(np.sort(x, axis=0), (days, len(sites)))
+        threshold, middle = (x[(days * (1 - extremes.share * part)).astype(int), sites] for part in (1, 0.5))
+        found.setdefault("tau", (np.mean(middle - threshold) / np.median(extremes.excess)) ** 2)
+        found.setdefault("mu", self.reference - threshold / np.sqrt(found["tau"]))
+        residual = found["mu"] - self.design @ np.linalg.lstsq(self.design, found["mu"])[0]
+        found.setdefault("tau_mu", len(residual) / (residual @ residual + 0.2))
+        return {name: own for name, own in found.items() if name not in values}
 
-    def to_working(self, values: Values, log_typical: float, free: Collection[str]) -> dict[str, Any]:
-        unit = np.exp(log_typical) / np.sqrt(values["tau"])
-        working = {"tau": unit**-2, "mu": (self.reference - values["mu"]) / unit}
-        return {name: working[name] if name in working and name in free else values[name] for name in values}
+    def to_working(self, values: Values, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
+        return linear_ridge.to_working(values, self.reference, mixture, free)
 
-    def from_working(
-        self, working: Values, log_typical: float, free: Collection[str]
-    ) -> tuple[dict[str, Any], float, Callable[[Scores, float], Array]]:
-        values = dict(working)
-        stretch = np.exp(2 * log_typical) if "tau" in free else 1.0
-        values["tau"] = tau = working["tau"] * stretch
-        unit = np.exp(log_typical) / np.sqrt(tau)
-        moved = len(self.reference) if "mu" in free else 0
-        if moved:
-            values["mu"] = self.reference - unit * working["mu"]
+    def from_working(self, working: Values, mixture: Mixture, free: Collection[str]) -> Reparameterisation:
+        return linear_ridge.from_working(working, self.reference, mixture, free)
 
-        def pullback(slopes: Scores, jacobian_weight: float) -> Array:
-            d_log_unit: Any = jacobian_weight * moved
-            if moved:
-                slopes["mu"] *= -unit
-                d_log_unit = d_log_unit + slopes["mu"] @ working["mu"]
-            if "tau" not in free:
-                return d_log_unit
-            d_log_typical = 2 * (slopes["tau"] * tau + jacobian_weight)
-            slopes["tau"] *= stretch
-            slopes["tau"] -= d_log_unit / (2 * working["tau"])
-            return d_log_typical
+    def draw_at(
+        self, sites: Interpolation, values: Values, sampled: Collection[str], rng: np.random.Generator
+    ) -> Values:
+        """A new site's mu is drawn from the model's own regression."""
+        if sites.design is None or "mu" not in sampled:
+            return super().draw_at(sites, values, sampled, rng)
+        return {**values, "mu": rng.normal(sites.design @ values["coefficients"], values["tau_mu"] ** -0.5)}
 
-        return values, np.log(stretch) + moved * np.log(unit), pullback
+    def constants(self, fixed: Values) -> dict[str, tuple[tuple[str, ...], Any]]:
+        return {"covariate": (("covariate",), list(self._names)), "design": (("site", "covariate"), self.design)}
+
+    def auxiliary_priors(self) -> dict[str, Any]:
+        return {"coefficients": self.coefficient_prior}

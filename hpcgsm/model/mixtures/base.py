@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from hpcgsm import _native
-from hpcgsm.base.arrays import Array, Indices, Mask, Scores, Values
+from hpcgsm.base.arrays import Array, Gradients, Indices, Mask, Values
 from hpcgsm.base.special import box_cox_log
-from hpcgsm.model.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.model.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, OddsCurve, tabulate
 from hpcgsm.model.mixtures.knots import Basis, Pairs
+from hpcgsm.model.mixtures.marginal import Marginal, TabulatedMarginal
 from hpcgsm.model.mixtures.quadrature import scale_rule
 from hpcgsm.model.mixtures.variables import Variable
 from hpcgsm.model.parameters import Parameter, Vector
@@ -27,7 +28,7 @@ class Blend(NamedTuple):
     """Of one site alone, when all share their scale."""
     weights: Array
     """By pair."""
-    sensitivities: dict[str, Array]
+    jacobian: dict[str, Array]
     """The weights' derivatives in the parameters."""
     beta: float = 0.0
     powers: Array | None = None
@@ -40,7 +41,7 @@ class Blend(NamedTuple):
 
     def layers(self, sites: int) -> tuple[Indices, Indices, Array]:
         """For that many sites: the pairs' starts, their knots, and the weights above their derivatives."""
-        layers = np.array([self.weights, *self.sensitivities.values()])
+        layers = np.array([self.weights, *self.jacobian.values()])
         if len(self.pairs.starts) > 2:
             return self.pairs.starts, self.pairs.knots, layers
         return np.arange(sites + 1) * len(self.weights), np.tile(self.pairs.knots, sites), np.tile(layers, sites)
@@ -116,6 +117,20 @@ class Mixture(ABC):
         pairs = Pairs(np.zeros(self.scales, int), np.arange(self.scales), np.array([0, self.scales]))
         return Blend(pairs, np.ones(self.scales), {})
 
+    def influence(self, values: Values) -> sparse.csr_array:
+        """Gives the basis weights (sites, knots) of a law with knots. Without a radius, they are at a likely one."""
+        basis = self.basis
+        pairs, log_weights, _ = basis.at(values.get(basis.radius.name, np.mean(basis.radius.likely)))
+        return sparse.csr_array((np.exp(log_weights), pairs.knots, pairs.starts), (basis.sites, basis.count))
+
+    def from_blend_power(self, gradient: Array) -> Gradients:
+        """Gives the gradient in its parameters, from that in `Blend.beta`."""
+        return {}
+
+    def from_powers(self, gradient: Array, values: Values) -> Gradients:
+        """Gives the gradient in its parameters, from that in `Blend.powers`, which has the sites on its last axis."""
+        raise NotImplementedError
+
     def derived(self, values: Values) -> dict[str, Array]:
         """What is reported beside the parameters."""
         return {}
@@ -130,11 +145,11 @@ class Mixture(ABC):
         if not self.has_location:
             return self.scale_effects(latents, values)
         parts = self.scale_effects(latents[:, :-1], values), self.location(latents[:, -1:], values)
-        names = {name: None for part in parts for name in part.sensitivities}
+        names = {name: None for part in parts for name in part.jacobian}
         return Variable(
             np.hstack([part.value for part in parts]),
             np.hstack([part.slope for part in parts]),
-            {name: np.hstack([part.sensitivities.get(name, 0 * part.value) for part in parts]) for name in names},
+            {name: np.hstack([part.jacobian.get(name, 0 * part.value) for part in parts]) for name in names},
         )
 
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
@@ -163,49 +178,54 @@ class Mixture(ABC):
         if not self.scales:
             return 0.0, {}
         effects = self.scale_effects(np.full(self.scales, TYPICAL_LATENT), values)
-        pairs, weights, weight_sensitivities, beta, _ = self.blend(values)
+        pairs, weights, weight_jacobian, beta, _ = self.blend(values)
         total = pairs.by_site(effects.value[pairs.knots] * weights)
-        changes = {name: pairs.by_site(own[pairs.knots] * weights) for name, own in effects.sensitivities.items()}
-        for name, change in weight_sensitivities.items():
+        changes = {name: pairs.by_site(own[pairs.knots] * weights) for name, own in effects.jacobian.items()}
+        for name, change in weight_jacobian.items():
             changes[name] = changes.get(name, 0) + pairs.by_site(effects.value[pairs.knots] * change)
         log_scale = np.log(total)
-        slopes = {name: float(np.mean(change / (total * (1 + beta * log_scale)))) for name, change in changes.items()}
+        gradient = {name: float(np.mean(change / (total * (1 + beta * log_scale)))) for name, change in changes.items()}
         if beta:
             log_scale, in_beta = box_cox_log(log_scale, beta)
-            slopes["beta"] = float(in_beta.mean())
-        return float(log_scale.mean()), slopes
+            gradient["beta"] = float(in_beta.mean())
+        return float(log_scale.mean()), gradient
 
     def typical_location(self, values: Values) -> tuple[float, dict[str, float]]:
         """An S that is typical of threshold exceedances, and its derivatives."""
-        value, _, sensitivities = self.location(np.array([TYPICAL_LOCATION_LATENT]), values)
-        return float(value[0]), {name: float(own[0]) for name, own in sensitivities.items()}
+        value, _, jacobian = self.location(np.array([TYPICAL_LOCATION_LATENT]), values)
+        return float(value[0]), {name: float(own[0]) for name, own in jacobian.items()}
 
-    def margin(self, values: Values, reach: float) -> Margin:
+    def odds_curve(self, values: Values, reach: float) -> OddsCurve:
         """The law of X at a site with one scale effect."""
         names = [parameter.name for parameter in type(self).parameters]
         if forward := self.forward(values):
             shifted = {name: self.forward({**values, name: values[name] + PARAMETER_STEP}) for name in names}
-            return Margin(self.support, forward, {name: own for name, own in shifted.items() if own})
-        (log_scale, _, sensitivities), log_weight, _ = scale_rule(partial(self.log_scale, values=values), reach)
-        moved = [log_scale, *(log_scale + PARAMETER_STEP * sensitivities[name] for name in names)]
+            return OddsCurve(self.support, forward, {name: own for name, own in shifted.items() if own})
+        (log_scale, _, jacobian), log_weight, _ = scale_rule(partial(self.log_scale, values=values), reach)
+        moved = [log_scale, *(log_scale + PARAMETER_STEP * jacobian[name] for name in names)]
         first, *rest = (partial(_native.mixture_odds, _native.Kernel.half_normal, own, log_weight) for own in moved)
-        return Margin(self.support, first, dict(zip(names, rest, strict=True)))
+        return OddsCurve(self.support, first, dict(zip(names, rest, strict=True)))
 
     def table(self, values: Values, reach: float) -> _native.QuantileTable:
-        """Of `margin`, with derivatives in the class's parameters."""
+        """Of `odds_curve`, with derivatives in the class's parameters."""
         return _table(type(self), tuple(float(values[p.name]) for p in type(self).parameters), reach)
+
+    def marginal(self, values: Values) -> Marginal:
+        """Gives the law of X at each site."""
+        names = [parameter.name for parameter in type(self).parameters]
+        return TabulatedMarginal(partial(self.table, values), partial(self.table_shape, values), self.support, names)
 
     def table_shape(self, values: Values, sites: Indices) -> Array | float:
         """For a table that also spans a parameter which varies by site."""
         return 0.0
 
-    def from_sites(self, scores: Scores, values: Values) -> Scores:
+    def from_sites(self, gradients: Gradients, values: Values) -> Gradients:
         """Derivatives in the parameters, from those in the class's parameters at each site, on the last axis."""
-        return {name: score.sum(axis=-1) for name, score in scores.items()}
+        return {name: score.sum(axis=-1) for name, score in gradients.items()}
 
 
 @lru_cache(8)
 def _table(kind: type[Mixture], parameters: tuple[float, ...], reach: float) -> _native.QuantileTable:
     values = {declared.name: value for declared, value in zip(kind.parameters, parameters, strict=True)}
     with np.errstate(all="ignore"):
-        return tabulate(kind().margin(values, reach), reach)
+        return tabulate(kind().odds_curve(values, reach), reach)

@@ -27,7 +27,7 @@ _EDGES = np.array([-600, -160, -40, -20, -10, -5, -2.5, 0, 2.5, 5, 10, 20, 40, 8
 
 
 @dataclass(frozen=True)
-class Margin:
+class OddsCurve:
     """A law, as its table is built from."""
 
     support: _native.Support
@@ -100,14 +100,14 @@ def fit_pieces(solver: Solver, pieces: Array) -> tuple[Array, Array, Array]:
     return points, interpolate, np.where(error < rounding, 0, error)
 
 
-def _layers(margin: Margin, pieces: Array, points: Array, interpolate: Array) -> Array:
+def _layers(curve: OddsCurve, pieces: Array, points: Array, interpolate: Array) -> Array:
     """Chebyshev coefficients (pieces, terms, layers) of y and log du/dy, then of their derivatives in pairs."""
     y, u, log_slope = points
     layers = np.zeros((len(pieces), TERMS, LAYERS))
     layers[..., :2] = interpolate @ np.stack([y, log_slope], axis=2)
     layers[..., 2:4] = DIFFERENTIATE @ layers[..., :2] / (np.diff(pieces)[..., None] / 2)
-    along = np.linalg.solve(interpolate, layers[..., 2:4]) if margin.shifted else 0
-    for place, forward in enumerate(margin.shifted.values()):
+    along = np.linalg.solve(interpolate, layers[..., 2:4]) if curve.shifted else 0
+    for place, forward in enumerate(curve.shifted.values()):
         moved_u, moved_slope = (part.reshape(y.shape) for part in forward(y.ravel()))
         change = np.stack([0 * y, moved_slope - log_slope], axis=2) - along * (moved_u - u)[..., None]
         layers[..., 4 + 2 * place : 6 + 2 * place] = interpolate @ change / PARAMETER_STEP
@@ -115,12 +115,12 @@ def _layers(margin: Margin, pieces: Array, points: Array, interpolate: Array) ->
 
 
 @np.errstate(all="ignore")
-def tabulate(margin: Margin, reach: float) -> _native.QuantileTable:
+def tabulate(curve: OddsCurve, reach: float) -> _native.QuantileTable:
     """Halves each piece until its last Chebyshev terms are negligible. Raises `FloatingPointError` if it cannot."""
-    solver = Solver(margin.forward, margin.support)
-    lowest = max(solver.limits[0], -NEAR if margin.support == _native.Support.symmetric else -reach)
+    solver = Solver(curve.forward, curve.support)
+    lowest = max(solver.limits[0], -NEAR if curve.support == _native.Support.symmetric else -reach)
     highest = min(solver.limits[1], reach)
-    kinks = solver.visit(np.array(margin.kinks))[1] if margin.kinks else []
+    kinks = solver.visit(np.array(curve.kinks))[1] if curve.kinks else []
     edges = np.unique(
         np.clip([*(edge for edge in _EDGES if all(abs(edge - k) > 0.5 for k in kinks)), *kinks], lowest, highest)
     )
@@ -130,7 +130,7 @@ def tabulate(margin: Margin, reach: float) -> _native.QuantileTable:
         points, interpolate, error = fit_pieces(solver, pending)
         good = (error < TOLERANCE) | ((error < NOISY_TOLERANCE) & (error > previous / 4))
         if good.any():
-            done.append((pending[good], _layers(margin, pending[good], points[:, good], interpolate[good])))
+            done.append((pending[good], _layers(curve, pending[good], points[:, good], interpolate[good])))
         low, high = pending[~good].T
         pending = np.column_stack([np.append(low, (low + high) / 2), np.append((low + high) / 2, high)])
         previous = np.tile(error[~good], 2)
@@ -141,4 +141,4 @@ def tabulate(margin: Margin, reach: float) -> _native.QuantileTable:
     pieces, layers = map(np.concatenate, zip(*done, strict=True))
     order = np.argsort(pieces[:, 0])
     edges = np.append(pieces[order, 0], pieces[:, 1].max())
-    return _native.QuantileTable(margin.support, edges, [0, 1], (TO_POWERS @ layers[order])[None, :, None])
+    return _native.QuantileTable(curve.support, edges, [0, 1], (TO_POWERS @ layers[order])[None, :, None])

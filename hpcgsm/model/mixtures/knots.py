@@ -1,12 +1,12 @@
 """Knots, and the Wendland basis on them (SHOT sections 2.2.3 and 2.3)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.parameters import Parameter
 
@@ -85,7 +85,13 @@ class Basis:
             default=None if is_estimated else radius,
             likely=(0.9 * smallest + 0.1 * largest, 0.5 * smallest + 0.5 * largest),
             reason=f"A smaller one leaves a site that no knot reaches. It is sensible up to {largest:g}.",
+            unit="distance",
         )
+        self.knots = knots
+
+    def radius_in(self, values: Values) -> Any:
+        """Gives the radius among these values, or its draws among these draws."""
+        return values[self.radius.name]
 
     def _within(self, radius: float) -> tuple[Pairs, Array]:
         """The pairs, and their distances."""
@@ -106,6 +112,6 @@ class Basis:
             h = distance / radius
             weights = _wendland(h) / pairs.totals(_wendland(h))
             growth = 56 * h**2 * (5 * h + 1) / ((1 - h) * (35 * h**2 + 18 * h + 3) * radius)
-            slopes = {"radius": growth - pairs.totals(weights * growth)} if self._is_estimated else {}
-            self._last = radius, (pairs, np.log(weights), slopes)
+            jacobian = {"radius": growth - pairs.totals(weights * growth)} if self._is_estimated else {}
+            self._last = radius, (pairs, np.log(weights), jacobian)
         return self._last[1]

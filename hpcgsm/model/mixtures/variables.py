@@ -17,15 +17,15 @@ class Variable(NamedTuple):
     value: Array
     slope: Array
     """The derivative in the latent."""
-    sensitivities: dict[str, Array]
+    jacobian: dict[str, Array]
     """The derivatives in the parameters."""
 
     def through(self, value: Array, slope: Array | float, **direct: Array) -> "Variable":
         """A function of this variable, from its value and its derivatives in the variable and in parameters."""
-        sensitivities = {name: slope * own for name, own in self.sensitivities.items()}
+        jacobian = {name: slope * own for name, own in self.jacobian.items()}
         for name, own in direct.items():
-            sensitivities[name] = sensitivities[name] + own if name in sensitivities else own
-        return Variable(value, slope * self.slope, sensitivities)
+            jacobian[name] = jacobian[name] + own if name in jacobian else own
+        return Variable(value, slope * self.slope, jacobian)
 
 
 def exponential(latents: Array) -> Variable:
@@ -45,7 +45,7 @@ def log_gamma(latents: Array, shape: float, name: str) -> Variable:
     log_tail = special.log_ndtr(-np.abs(latents))
     # Towards 0 the CDF is g^shape / Gamma(shape + 1), which holds where g itself underflows.
     value = (special.log_ndtr(latents) + special.gammaln(shape + 1)) / shape
-    sensitivity = (special.digamma(shape + 1) - value) / shape
+    derivative = (special.digamma(shape + 1) - value) / shape
     exact = value > -40
     for side, invert, tail in (
         (exact & upper, special.gammainccinv, special.gammaincc),
@@ -54,7 +54,7 @@ def log_gamma(latents: Array, shape: float, name: str) -> Variable:
         g = invert(shape, np.exp(log_tail[side]))
         value[side] = np.log(g)
         up, down = (np.log(tail(shape * (1 + step), g)) for step in (SHAPE_STEP, -SHAPE_STEP))
-        sensitivity[side] = np.abs(up - down) / (2 * shape * SHAPE_STEP)
+        derivative[side] = np.abs(up - down) / (2 * shape * SHAPE_STEP)
     log_density = shape * value - np.exp(value) - special.gammaln(shape)
-    sensitivity[exact] *= np.exp(log_tail - log_density)[exact]
-    return Variable(value, np.exp(-(latents**2) / 2 - log_density) / np.sqrt(2 * np.pi), {name: sensitivity})
+    derivative[exact] *= np.exp(log_tail - log_density)[exact]
+    return Variable(value, np.exp(-(latents**2) / 2 - log_density) / np.sqrt(2 * np.pi), {name: derivative})

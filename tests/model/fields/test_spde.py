@@ -49,7 +49,7 @@ def test_sparse_algebra_matches_dense(backend):
 def test_slope_matches_finite_differences(backend):
     field, _ = make_field(LAYOUTS["scattered"][:12], edge=0.05)
     up, down = (field.correlation({"range": 0.3 + shift}) for shift in (1e-5, -1e-5))
-    np.testing.assert_allclose(field.slopes({"range": 0.3}, ["range"])[0], (up - down) / 2e-5, atol=1e-7)
+    np.testing.assert_allclose(field.correlation_jacobian({"range": 0.3}, ["range"])[0], (up - down) / 2e-5, atol=1e-7)
 
 
 def test_a_copy_on_another_rank_gives_the_same_bits(backend):

@@ -8,7 +8,7 @@ from problems import small_problem
 from scipy import stats
 from scipy.special import expit, logit
 
-from hpcgsm.config.load import load_config
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.copula import RankMargins
 from hpcgsm.model.margins.families import FAMILIES
@@ -33,14 +33,14 @@ def exact_cdf(kind, y, shape):
 def test_families_match_scipy(kind, shape):
     family, y, sites = FAMILIES[kind](OBSERVED), np.linspace(2.01, 12, 9), np.zeros(9, dtype=int)
     surfaces = {name: np.array([(SURFACES | {"shape": shape})[name]]) for name in family.surfaces}
-    (odds, log_density), sensitivities = family.probabilities(y, sites, surfaces)
+    (odds, log_density), jacobian = family.probabilities(y, sites, surfaces)
     np.testing.assert_allclose(expit(odds), exact_cdf(kind, y, shape), rtol=1e-12)
     density = (exact_cdf(kind, y + 1e-5, shape) - exact_cdf(kind, y - 1e-5, shape)) / 2e-5
     np.testing.assert_allclose(np.exp(log_density), density, rtol=1e-7)
     np.testing.assert_allclose(family.quantiles(expit(odds)[:, None], expit(-odds)[:, None], surfaces)[:, 0], y)
     for name in family.surfaces:
         up, down = (family.probabilities(y, sites, surfaces | {name: surfaces[name] + s}).value for s in (1e-6, -1e-6))
-        np.testing.assert_allclose(sensitivities[name], (up - down) / 2e-6, rtol=1e-6, atol=1e-8)
+        np.testing.assert_allclose(jacobian[name], (up - down) / 2e-6, rtol=1e-6, atol=1e-8)
 
 
 @pytest.mark.parametrize("threshold", [-np.inf, 2.0])
@@ -107,7 +107,7 @@ def test_zeros_are_censored_at_a_stated_limit(rng):
 
 def test_plugged_in_and_fixed_surfaces_are_not_sampled():
     student = {"model": {"name": "student"}}
-    assert "margin_coefficients" not in small_problem(margins={"kind": "gev", "joint": False}, **student).model.places
+    assert "margin_coefficients" not in small_problem(margins={"kind": "gev", "joint": False}, **student).model.slices
     margins = small_problem(
         margins={"kind": "gev", "covariates": ["x"], "constant": ["scale"]}, fixed={"margin_shape": 0}, **student
     ).model.margins

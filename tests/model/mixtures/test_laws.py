@@ -105,7 +105,7 @@ def test_effects_have_the_derivatives_that_they_claim(name, parameters):
         found = function(latents, parameters)
         change = function(latents + 1e-6, parameters).value - function(latents - 1e-6, parameters).value
         np.testing.assert_allclose(found.slope, change / 2e-6, rtol=1e-5, atol=1e-8)
-        for key, sensitivity in found.sensitivities.items():
+        for key, sensitivity in found.jacobian.items():
             if name == "hot3" and abs(parameters[key] - 1) < 0.01:
                 continue  # the start of the support has a kink there
             up, down = (function(latents, parameters | {key: parameters[key] + s}).value for s in (1e-6, -1e-6))

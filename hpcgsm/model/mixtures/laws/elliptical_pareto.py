@@ -12,7 +12,7 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.mixtures.base import Mixture
-from hpcgsm.model.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, Margin, tabulate
+from hpcgsm.model.mixtures.inversion import NEAR, PARAMETER_STEP, Forward, OddsCurve, tabulate
 from hpcgsm.model.mixtures.laws.laplace import odds_of_hazard
 from hpcgsm.model.mixtures.tails import pareto_limits
 from hpcgsm.model.mixtures.variables import Variable
@@ -31,7 +31,7 @@ def _scale_table(xi: float) -> _native.QuantileTable:
         log_weight = (log_gamma - np.expm1(log_gamma)) / xi
         return partial(_native.mixture_odds, _native.Kernel.rayleigh, -log_gamma, log_weight - logsumexp(log_weight))
 
-    return tabulate(Margin(_native.Support.positive, forward(xi), {"xi": forward(xi + PARAMETER_STEP)}), NEAR)
+    return tabulate(OddsCurve(_native.Support.positive, forward(xi), {"xi": forward(xi + PARAMETER_STEP)}), NEAR)
 
 
 class EllipticalPareto(Mixture):

@@ -15,7 +15,7 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.mixtures.base import Mixture
-from hpcgsm.model.mixtures.inversion import Forward, Margin
+from hpcgsm.model.mixtures.inversion import Forward, OddsCurve
 from hpcgsm.model.mixtures.tails import weibull_limits
 from hpcgsm.model.mixtures.variables import Variable, exponential, log_rayleigh
 from hpcgsm.model.parameters import Parameter
@@ -52,11 +52,11 @@ class _Shifted(Mixture):
         excess = above.value - math.log1p(upper / lower)
         positive, total = excess > 0, upper + lower
         value = np.where(positive, excess / upper, (math.log1p(lower / upper) - below.value) / lower)
-        sensitivities = {
+        jacobian = {
             "rate_upper": -(np.maximum(value, 0) + 1 / total) / upper,
             "rate_lower": (1 / total - np.minimum(value, 0)) / lower,
         }
-        return Variable(value, np.where(positive, above.slope / upper, below.slope / lower), sensitivities)
+        return Variable(value, np.where(positive, above.slope / upper, below.slope / lower), jacobian)
 
     def location_survival(self, s: Array, values: Values, upper: bool) -> Array:
         own, other = self._rates(values)[:: 1 if upper else -1]
@@ -121,8 +121,8 @@ class _ShiftedLaplace(_Shifted):
     def log_scale(self, latents: Array, values: Values) -> Variable:
         return log_rayleigh(latents)
 
-    def margin(self, values: Values, reach: float) -> Margin:
-        return replace(super().margin(values, reach), kinks=(0.0,))
+    def odds_curve(self, values: Values, reach: float) -> OddsCurve:
+        return replace(super().odds_curve(values, reach), kinks=(0.0,))
 
     def _log_cdf(self, x: Array) -> Array:
         return np.where(x < 0, x - math.log(2), np.log1p(-np.exp(-np.abs(x)) / 2))

@@ -1,14 +1,17 @@
 """A scale that varies over space (SHOT eq. 9): HOT, with V(s) = sum over knots of B_k(s)^(1/gamma) V_k."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtr
 
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Gradients, Values
 from hpcgsm.model.mixtures.base import Blend
 from hpcgsm.model.mixtures.knots import Basis
 from hpcgsm.model.mixtures.laws.hot import Hot, log_pareto
+from hpcgsm.model.mixtures.marginal import Marginal
+from hpcgsm.model.mixtures.simulated_marginal import SimulatedMarginal
 from hpcgsm.model.mixtures.variables import Variable
 from hpcgsm.model.parameters import Parameter
 
@@ -33,10 +36,16 @@ class Shot(Hot):
 
     def blend(self, values: Values) -> Blend:
         gamma = values["gamma"]
-        pairs, log_basis, log_slopes = self.basis.at(values["radius"])
+        pairs, log_basis, in_radius = self.basis.at(self.basis.radius_in(values))
         weights = np.exp(log_basis / gamma)
-        sensitivities = {name: weights * slope / gamma for name, slope in log_slopes.items()}
-        return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **sensitivities}, values["beta"])
+        jacobian = {name: weights * slope / gamma for name, slope in in_radius.items()}
+        return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **jacobian}, values["beta"])
+
+    def from_blend_power(self, gradient: Array) -> Gradients:
+        return {"beta": gradient}
+
+    def marginal(self, values: Values) -> Marginal:
+        return SimulatedMarginal(self.blend(values), partial(self.scale_effects, values=values), values["gamma"])
 
     def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array:
         return chi_of_process(first, second, rho, values["gamma"]) * (values["beta"] == 0)

@@ -11,11 +11,11 @@ from numpy.polynomial import chebyshev
 from scipy.special import expit, log_ndtr
 
 from hpcgsm import _native
-from hpcgsm.base.arrays import Array, Indices, Mask, Scores, Values
+from hpcgsm.base.arrays import Array, Gradients, Indices, Mask, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.mixtures import inversion
 from hpcgsm.model.mixtures.base import Blend, Mixture
-from hpcgsm.model.mixtures.inversion import NEAR, Forward, Margin
+from hpcgsm.model.mixtures.inversion import NEAR, Forward, OddsCurve
 from hpcgsm.model.mixtures.knots import Basis
 from hpcgsm.model.mixtures.variables import Variable
 from hpcgsm.model.parameters import Parameter, Vector
@@ -117,8 +117,8 @@ class StableAtOneSite(Mixture):
     def _shift(self, latents: Array, values: Values) -> Array:
         return self.powers(values) * np.log(self.blend(values).of_days(self.scale_effects(latents, values).value))
 
-    def margin(self, values: Values, reach: float) -> Margin:
-        return Margin(self.support, _forward(values["phi"], reach))
+    def odds_curve(self, values: Values, reach: float) -> OddsCurve:
+        return OddsCurve(self.support, _forward(values["phi"], reach))
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
         phi = values["phi"]
@@ -161,11 +161,11 @@ class Stable(StableAtOneSite):
 
     def blend(self, values: Values) -> Blend:
         """The scale of a sum of Levy variables is the square of the sum of their scales' roots."""
-        pairs, log_basis, log_slopes = self.basis.at(values["radius"])
+        pairs, log_basis, in_radius = self.basis.at(self.basis.radius_in(values))
         shares = np.exp(log_basis / 2)
         shares /= pairs.totals(shares)
-        sensitivities = {name: shares**2 * (own - pairs.totals(shares * own)) for name, own in log_slopes.items()}
-        return Blend(pairs, shares**2, sensitivities, powers=self.powers(values))
+        jacobian = {name: shares**2 * (own - pairs.totals(shares * own)) for name, own in in_radius.items()}
+        return Blend(pairs, shares**2, jacobian, powers=self.powers(values))
 
     def table(self, values: Values, reach: float) -> _native.QuantileTable:
         return table_of_every_phi()
@@ -173,8 +173,11 @@ class Stable(StableAtOneSite):
     def table_shape(self, values: Values, sites: Indices) -> Array | float:
         return values["phi"] if self.phi_weights is None else self.powers(values)[sites]
 
-    def from_sites(self, scores: Scores, values: Values) -> Scores:
+    def from_powers(self, gradient: Array, values: Values) -> Gradients:
+        return self.from_sites({"phi": gradient}, values)
+
+    def from_sites(self, gradients: Gradients, values: Values) -> Gradients:
         if self.phi_weights is None:
-            return super().from_sites(scores, values)
+            return super().from_sites(gradients, values)
         phi = self.powers(values)
-        return {"phi_logit": scores["phi"] * (phi * (1 - phi)) @ self.phi_weights}
+        return {"phi_logit": gradients["phi"] * (phi * (1 - phi)) @ self.phi_weights}

@@ -1,0 +1,26 @@
+"""The constants that set the likelihood's speed. None of them changes the posterior."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class TileOptions:
+    count: int | None = None
+    """The number of tiles. With None it follows from the cost of the days."""
+    cost: float = 120_000
+    """The cost of one tile, in site-days. Beside that much work the interpreter takes little time."""
+    uncensored_share: float = 0.35
+    """The share of that cost that a day has when there is no field to sample."""
+    fewest_days: int = 32
+    multiple: int = 4
+    """The number of tiles is a multiple of this, so that a few ranks share them evenly."""
+
+
+@dataclass(frozen=True)
+class VecchiaOptions:
+    neighbours: int = 20
+    """Each exceedance is regressed on this many others."""
+    fewest_iterations: int = 2
+    """With one, the preconditioner's parameters would hold the chain's near them."""
+    residual_tolerance: float = 2.5
+    """The iterations end at this residual, in the nugget's standard deviations and in the worst direction."""

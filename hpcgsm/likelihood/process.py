@@ -1,0 +1,34 @@
+"""The law of the process X at one value of the parameters, in the form that all the tiles share."""
+
+from typing import Any, Generic
+
+import numpy as np
+
+from hpcgsm import _native
+from hpcgsm.base.arrays import Values
+from hpcgsm.likelihood.algebra import Algebra, Plan
+from hpcgsm.likelihood.dense import DenseAlgebra
+from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.sparse import SparseAlgebra
+from hpcgsm.model.model import Model
+
+_NODES = _native.Mixing.nodes()
+
+
+def make_algebra(model: Model, has_field: bool, options: VecchiaOptions) -> Algebra[Any]:
+    return SparseAlgebra(model, options) if model.is_sparse else DenseAlgebra(model, has_field)
+
+
+class Process(Generic[Plan]):
+    """Building one raises `LinAlgError` or `ArithmeticError` where the parameters are too extreme to compute."""
+
+    def __init__(self, algebra: Algebra[Plan], values: Values) -> None:
+        self.model = model = algebra.model
+        self.values = values
+        mixture = model.mixture
+        self.blend = blend = mixture.blend(values)
+        scale = np.array(mixture.scale_effects(_NODES, values)[:2])
+        location = np.array(mixture.location(_NODES, values)[:2]) if mixture.has_location else None
+        weights = blend.layers(model.field.sites)
+        mixing = _native.Mixing(mixture.scales, *weights, blend.beta, blend.powers, scale, location)
+        self.factor = algebra.factor(values, mixing)

@@ -1,0 +1,89 @@
+"""Chooses how the latents follow the parameters, and learns that map."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array
+from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc.latent_maps.base import LatentMap
+from hpcgsm.mcmc.latent_maps.shear import ShearMap
+from hpcgsm.mcmc.latent_maps.stretch import TERMS, StretchMap
+from hpcgsm.model.model import Model
+
+MapKind = Literal["identity", "shear", "stretch"]
+
+
+@dataclass(frozen=True)
+class LatentMapOptions:
+    few_latents: int = 2
+    """So few cost so little that they are always sheared."""
+    pinning_share: float = 0.3
+    """Where more than this share of the values are uncensored, many latents are worth shearing too."""
+    most_sensitivities: float = 1e8
+    """The most numbers that one chain's shear of many latents may take."""
+    iterations_per_shear: int = 2
+    nudge: float = 0.05
+    """The step of the shear's finite differences, in a latent's posterior standard deviations."""
+    least_precision: float = 0.5
+    pivot: float = 0.75
+    half_firm: float = 2.0
+    """A knot that has this many exceedances to explain has a firmness of one half."""
+    ridge: float = 0.002
+    ridge_days: float = 2.0
+    """The ridge of the stretch's regression grows by this over the number of days."""
+
+
+def choose_map(model: Model, observed: Observations, options: LatentMapOptions) -> MapKind:
+    latents = model.mixture.latents
+    if latents == 0:
+        return "identity"
+    is_pinned = observed.exceeds.sum() > options.pinning_share * (observed.exceeds | observed.censored).sum()
+    is_affordable = len(observed.values) * latents * model.dimension <= options.most_sensitivities
+    return "shear" if latents <= options.few_latents or (is_pinned and is_affordable) else "stretch"
+
+
+def initial_map(kind: MapKind, model: Model, observed: Observations, options: LatentMapOptions) -> LatentMap:
+    """For one tile. It moves nothing until it has been learned."""
+    if kind == "identity":
+        return LatentMap(model.dimension)
+    if kind == "shear":
+        return ShearMap.initial(len(observed.values), model.mixture.latents, model.dimension)
+    counts = observed.exceeds @ model.mixture.influence(model.fixed)
+    firmness = np.ascontiguousarray(counts / (options.half_firm + counts))
+    return StretchMap(firmness, np.zeros((TERMS, model.dimension)), options.pivot)
+
+
+def learn_shear(
+    shear: ShearMap, gradients: Callable[[Array], Array], curvature: Array, weight: float, options: LatentMapOptions
+) -> ShearMap:
+    """Updates the mode's sensitivity by the implicit function theorem, from finite differences of the gradient.
+
+    `gradients` takes a nudge (days, latents) to the latents. It gives each day's gradient of the log-likelihood in its
+    latents and then in the position, as (days, latents + dimension). `curvature` sets the size of the nudges.
+    """
+    days, latents = curvature.shape
+    nudges = options.nudge / np.sqrt(1 + curvature)
+    here = gradients(np.zeros((days, latents)))
+    hessian = np.stack([(here - gradients(nudges * unit)) / (nudges @ unit)[:, None] for unit in np.eye(latents)], 1)
+    hessian[~np.isfinite(hessian).all(axis=(1, 2))] = 0
+    own, cross = hessian[..., :latents], hessian[..., latents:]
+    # Away from the mode a day can curve the wrong way.
+    eigenvalues, vectors = np.linalg.eigh(np.eye(latents) + (own + own.mT) / 2)
+    own = vectors * np.maximum(np.abs(eigenvalues), options.least_precision)[:, None] @ vectors.mT
+    force = (1 - weight) * (shear.precision @ shear.mode_sensitivity) - weight * cross
+    precision = (1 - weight) * shear.precision + weight * own
+    return ShearMap(precision.astype(np.float32), np.linalg.solve(precision, force).astype(np.float32))
+
+
+def stretch_coefficients(moments: Array, days: int, options: LatentMapOptions) -> Array:
+    """Finds the stretch that takes the most noise out of the days' gradients, as control variates do, by regression.
+
+    `moments` is (terms, terms + dimension). It is the sum over the days of the gradient in the amounts, times itself
+    and times the gradient in the position. The first has a posterior mean of zero, so no intercept is needed.
+    """
+    own, cross = moments[:, :TERMS], moments[:, TERMS:]
+    ridge = np.diag((options.ridge + options.ridge_days / days) * np.diag(own) + 1e-12)
+    return np.asarray(-np.linalg.solve(own + ridge, cross), float)

@@ -1,0 +1,52 @@
+"""Every constant of the sampler, in one value. None of them changes the posterior, and a run records them all."""
+
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+from hpcgsm.likelihood.options import TileOptions, VecchiaOptions
+from hpcgsm.mcmc.adaptation.latent_maps import LatentMapOptions
+from hpcgsm.mcmc.adaptation.metric import MetricAdaptationOptions
+from hpcgsm.mcmc.adaptation.step_size import LatentStepAdaptation, ParameterStepAdaptation, RobustAdaptiveMetropolis
+from hpcgsm.mcmc.kernels.base import Update
+from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
+from hpcgsm.mcmc.kernels.parameter_ghmc import ParameterGHMC
+from hpcgsm.mcmc.kernels.random_walk import RandomWalk
+from hpcgsm.mcmc.metric import MetricOptions
+from hpcgsm.mcmc.stages import WarmupSchedule
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    seed: int = 1
+    chains: int = 4
+    cycles: int = 4
+    """The mean number of cycles in an iteration. A cycle moves the latents, and then takes each of the updates."""
+    latent_kernel: LatentGHMC = LatentGHMC()
+    latent_adaptation: LatentStepAdaptation = LatentStepAdaptation()
+    updates: tuple[Update, ...] = (
+        Update(ParameterGHMC(), ParameterStepAdaptation()),
+        Update(RandomWalk(), RobustAdaptiveMetropolis()),
+    )
+    """Those of the shared parameters."""
+    warmup: WarmupSchedule = WarmupSchedule()
+    metric: MetricOptions = MetricOptions()
+    metric_adaptation: MetricAdaptationOptions = MetricAdaptationOptions()
+    latent_maps: LatentMapOptions = LatentMapOptions()
+    tiles: TileOptions = TileOptions()
+    vecchia: VecchiaOptions = VecchiaOptions()
+    scatter: float = 0.15
+    """The standard deviation of the chains' starting values, on a log or logit scale."""
+    most_kept_values: float = 4e6
+    """Up to this many values of the data, times the chains, a chain's evaluations outlast the other chains' turns."""
+
+
+def as_record(options: Any) -> Any:
+    """Gives the options in JSON's types, each group with the name of its class."""
+    if is_dataclass(options):
+        return {"kind": type(options).__name__} | {
+            own.name: as_record(getattr(options, own.name)) for own in fields(options)
+        }
+    if isinstance(options, tuple):
+        return [as_record(own) for own in options]
+    is_plain = options is None or isinstance(options, bool | int | float | str)
+    return options if is_plain else getattr(options, "__name__", type(options).__name__)

@@ -1,0 +1,41 @@
+"""All that one chain keeps of one tile from one iteration to the next, and its arrays in a checkpoint."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array
+from hpcgsm.likelihood.records import Latents
+from hpcgsm.mcmc.kernels.latent_ghmc import LatentMemory, LatentTuning
+from hpcgsm.mcmc.latent_maps.base import LatentMap
+from hpcgsm.mcmc.latent_maps.shear import ShearMap
+
+MOMENTA = tuple(f"{name}.momentum" for name in Latents._fields)
+BY_EXCEEDANCE = ("nugget_noise", "nugget_noise.momentum")
+"""The arrays whose width is the tile's largest number of exceedances."""
+
+
+class TileState(NamedTuple):
+    latents: Latents
+    memory: LatentMemory
+    tuning: LatentTuning
+    latent_map: LatentMap
+
+    def arrays(self, dimension: int) -> dict[str, Any]:
+        """Each has one row a day. A tile that is not sheared has a shear of no latents."""
+        momenta = np.hsplit(self.memory.momentum, np.cumsum([part.shape[1] for part in self.latents[:-1]]))
+        shear = self.latent_map
+        if not isinstance(shear, ShearMap):
+            shear = ShearMap.initial(len(self.memory.momentum), 0, dimension)
+        of_shear = {"shear.precision": shear.precision, "shear.mode_sensitivity": shear.mode_sensitivity}
+        return self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | self.tuning._asdict() | of_shear
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Array], initial_map: LatentMap) -> Self:
+        """Takes what `arrays` gave. A stretch is the same for all the tiles, so the leader keeps that."""
+        latents = Latents(*(arrays[name] for name in Latents._fields))
+        memory = LatentMemory(np.hstack([arrays[name] for name in MOMENTA], dtype=np.float32))
+        shear = ShearMap(*(arrays[f"shear.{name}"].astype(np.float32) for name in ("precision", "mode_sensitivity")))
+        latent_map = shear if isinstance(initial_map, ShearMap) else initial_map
+        return cls(latents, memory, LatentTuning(arrays["log_step"], arrays["curvature"]), latent_map)

@@ -1,0 +1,94 @@
+"""The law of X at each site, at one value of the parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from hpcgsm import _native
+from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.model.mixtures.inversion import FAR, NEAR
+
+NEAREST_TO_MEDIAN = 1e-12  # in log-odds; a symmetric law's table does not reach its median
+SMALL_CHANCE = 1e-3  # below this, a complement has lost too many digits
+
+
+class Quantiles(NamedTuple):
+    """Each array is (2, entries). Its rows are of x, and of the logarithm of X's density there."""
+
+    value: Array
+    slope: Array
+    """The derivative in the log-odds."""
+    jacobian: dict[str, Array]
+    """The derivatives in the law's parameters, at the entry's own site."""
+
+
+class Marginal(ABC):
+    """Every law gives `upper_quantile`. Copula margins need the other two methods as well."""
+
+    is_simulated = False
+    """Whether `upper_quantile` has a Monte Carlo error."""
+
+    @abstractmethod
+    def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
+        """Gives the x that is passed with each of the chances, which are (chances, sites)."""
+
+    def quantile(self, odds: Array, sites: Indices) -> Quantiles:
+        """Gives the x where P(X <= x) has these log-odds. Both arguments are (entries,)."""
+        raise NotImplementedError
+
+    def probabilities(self, x: Array) -> tuple[Array, Array]:
+        """Gives P(X <= x) and P(X > x), for an array (days, sites)."""
+        raise NotImplementedError
+
+
+class TabulatedMarginal(Marginal):
+    """It reads a table of the quantile function, which `inversion` builds."""
+
+    def __init__(
+        self,
+        table: Callable[[float], _native.QuantileTable],
+        shape: Callable[[Indices], Array | float],
+        support: _native.Support,
+        names: Sequence[str],
+    ) -> None:
+        """`table` takes a reach, and has derivatives in `names`. `shape` gives its second argument at some sites."""
+        self._table, self._shape, self._names = table, shape, names
+        self._is_symmetric = support == _native.Support.symmetric
+
+    def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
+        return self._table(NEAR).isf(above, self._shape(np.arange(above.shape[1])))
+
+    def probabilities(self, x: Array) -> tuple[Array, Array]:
+        table, shape = self._table(NEAR), self._shape(np.arange(x.shape[1]))
+        above = table.sf(x, shape)
+        below = 1 - above
+        if (is_low := below < SMALL_CHANCE).any():
+            below[is_low] = np.maximum(table.cdf(x[is_low], np.broadcast_to(shape, x.shape)[is_low]), expit(-FAR))
+        return below, above
+
+    def quantile(self, odds: Array, sites: Indices) -> Quantiles:
+        """It is NaN beyond the furthest table."""
+        size = np.maximum(np.abs(odds), NEAREST_TO_MEDIAN)
+        smaller = np.exp(-size)
+        u = size + np.log(-np.expm1(-size) / 2) if self._is_symmetric else odds
+        furthest = size.max(initial=0)
+        table = self._table(NEAR if furthest < NEAR or not furthest < FAR else FAR)
+        layers = table.layers(u if furthest < FAR else np.full(len(u), np.nan), self._shape(sites))
+        # The density of u is logistic.
+        value, slope, *jacobian = layers.reshape(4, 2, -1)
+        if self._is_symmetric:
+            inside = -np.expm1(-size) / (1 + smaller)
+            value[1] += np.log(inside) - size - np.log1p(smaller)
+            slope[1] += 1 - 2 * inside
+            x = np.copysign(np.exp(value[0]), odds)
+            for pair in (value, slope, *jacobian):
+                pair[1] -= pair[0]
+                pair[0] = x if pair is value else pair[0] * x
+            slope /= np.copysign(np.expm1(-size), odds)
+        else:
+            value[1] -= size + 2 * np.log1p(smaller)
+            slope[1] -= np.tanh(odds / 2)
+        return Quantiles(value, slope, dict(zip(self._names, jacobian, strict=False)))
