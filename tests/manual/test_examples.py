@@ -21,7 +21,7 @@ from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
 
 # Installing has its own tests, and the benchmarks take hours.
-NOT_RUN = re.compile(r"^(scripts/|source |pip |.*benchmarks/).*\n", re.MULTILINE)
+NOT_RUN = re.compile(r"^(scripts/|source |pip |.*benchmarks[./]).*\n", re.MULTILINE)
 SCRIPTED = [page for page in PAGES if any(NOT_RUN.sub("", text) for _, text in blocks(page, "sh", "python"))]
 IN_MEMORY = "import pandas as pd\nvalues, sites = (pd.read_csv(f'{n}.csv', index_col=0) for n in ('values', 'sites'))\n"
 

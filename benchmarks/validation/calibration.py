@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plain
-from replicates import generator, posterior_draws, run_study, under_an_exceedance
 from scipy import special, stats
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common import plain
+from benchmarks.common.replicates import generator, posterior_draws, run_study, under_an_exceedance
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 SITES, DAYS, GAPS, EXCEEDANCES = 12, 80, 8, 14  # the last two at each site
 RANKS, THINNING, BINS = 40, 5, 8

@@ -10,7 +10,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from harness import processor
+
+from benchmarks.common.harness import processor
 
 MOST_GROWTH = 1.3  # of the cost of one value
 SIZES = {"wide": [(2000, 2500), (2000, 25_000)], "long": [(200, 2500), (200, 25_000)]}

@@ -1,4 +1,4 @@
-"""HOT's equation (20) with ranks, in plain SciPy, for hot_table.py.
+"""HOT's equation (20) with ranks, in plain SciPy, for validation/hot_table.py.
 
 R is on a fine grid, and each normal probability is by Geweke, Hajivassiliou and Keane's simulator.
 """

@@ -15,26 +15,27 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from harness import HEADLINE, HERE, first_days, fit, processor, require_shared_files
 from numpy.polynomial import chebyshev
 from scipy.special import ndtr, ndtri
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common.harness import HEADLINE, RUNS, STUDY_CONFIG, first_days, fit, processor, require_shared_files
 from hpcgsm.model.fields.covariance import CovarianceFamily
 from hpcgsm.model.mixtures.knots import wendland_basis
 from hpcgsm.problem.build import Problem, build_problem
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 from hpcgsm.store.run import Run
 
+PEER = Path(__file__).parent / "peer"
 LEAST_RATIO, LARGEST_Z = 300, 3.5
 RANGE_NODES, RANGE_REACH = 8, 1.6  # the peer's table spans this factor either side of the estimate
 
 
 def peer_python() -> Path:
-    home = HERE / "runs" / "peer"
+    home = RUNS / "peer"
     if not (home / "ready").exists():
         venv.create(home, with_pip=True)
-        subprocess.check_call([home / "bin" / "pip", "install", "-qr", HERE / "peer" / "requirements.txt"])
+        subprocess.check_call([home / "bin" / "pip", "install", "-qr", PEER / "requirements.txt"])
         (home / "ready").touch()
     return home / "bin" / "python"
 
@@ -94,9 +95,9 @@ def main() -> int:
         folder = Path(name)
         settings = [first_days(options.days, folder), "inference.chains=2", "inference.draws=300"]
         run = fit("shot_study", folder / "run", *settings, quiet=True).run
-        problem = build_problem(load_config(HERE / "configs" / "shot_study.toml", settings))
+        problem = build_problem(load_config(STUDY_CONFIG, settings))
         np.savez(folder / "problem.npz", warmup=options.warmup, draws=options.draws, **peer_problem(problem, run))
-        program = [peer_python(), HERE / "peer" / "model.py", folder / "problem.npz", folder / "draws.npz"]
+        program = [peer_python(), PEER / "model.py", folder / "problem.npz", folder / "draws.npz"]
         core = {min(os.sched_getaffinity(0))}  # JAX's further threads would cost CPU time
         subprocess.check_call(program, preexec_fn=lambda: os.sched_setaffinity(0, core))
         peer = dict(np.load(folder / "draws.npz"))

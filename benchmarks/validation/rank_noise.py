@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from hot_table import NAMES, simulate
-from replicates import run_study
 from scipy import stats
 
+from benchmarks.common.replicates import run_study
+from benchmarks.validation.hot_table import NAMES, simulate
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Refit
 from hpcgsm.estimators.findings import Findings
 from hpcgsm.estimators.objective import Tiles

@@ -9,16 +9,16 @@ import sys
 import tempfile
 from typing import Any
 
-import bangladesh
 import numpy as np
 import pandas as pd
-import plain
-from replicates import generator, posterior_draws, run_study, under_an_exceedance
 from scipy import stats
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common import plain
+from benchmarks.common.replicates import generator, posterior_draws, run_study, under_an_exceedance
+from benchmarks.validation import bangladesh
 from hpcgsm.model.mixtures.laws.shot import chi_of_process
 from hpcgsm.problem.build import Problem, build_problem
+from hpcgsm.problem.configuration import load_config
 
 TRUTH = {"mu": 0.0, "tau": 10.0, "range": 0.946, "ratio": 0.9, "gamma": 5.0}  # mu is the error where it is least
 PRINTED = {

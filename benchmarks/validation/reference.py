@@ -11,7 +11,8 @@ import sys
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from harness import HERE, STUDY, fit, require_shared_files
+
+from benchmarks.common.harness import RUNS, STUDY, fit, require_shared_files
 
 DRAWS = 250  # a chain, which gives about the ESS of the reference
 LIMIT = 3.0  # standard errors; twelve true comparisons all pass 97 times in 100
@@ -37,7 +38,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     seed = parser.parse_args().seed
     settings = "field.kind=matern", f"inference.draws={DRAWS}", f"inference.seed={seed}"
-    posterior = fit("shot_study", HERE / "runs" / f"reference-{seed}", *settings).run.posterior
+    posterior = fit("shot_study", RUNS / f"reference-{seed}", *settings).run.posterior
     posterior["mu_mean"] = posterior["mu"].mean("site")
     reference = json.loads((STUDY / "reference_posterior.json").read_text())
     table = pd.DataFrame({name: compare(posterior[name].values, **own) for name, own in reference.items()}).T

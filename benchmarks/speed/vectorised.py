@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 import pybind11
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NATIVE = ROOT / "native"
 LOOP_LINES = 14  # GCC names a line of the loop's head or body
 

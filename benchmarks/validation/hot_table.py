@@ -10,14 +10,14 @@ disagrees.
 import sys
 from typing import Any
 
-import hot_likelihood
 import numpy as np
 import pandas as pd
-from replicates import estimator_of, generator, point_estimate, run_study
 from scipy import optimize, special, stats
 from scipy.spatial.distance import cdist
 
 import hpcgsm
+from benchmarks.common import hot_likelihood
+from benchmarks.common.replicates import estimator_of, generator, point_estimate, run_study
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.estimators.sample import Sample

@@ -9,13 +9,13 @@ import sys
 
 import numpy as np
 import pandas as pd
-from harness import HERE, LAWS, processor
 from scipy import stats
 
 import hpcgsm
+from benchmarks.common.harness import LAWS, RUNS, processor
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 SITES, DAYS, KNOTS = 100, 1000, 9
 FIELD = {"range": 0.15, "ratio": 0.9}
@@ -33,7 +33,7 @@ def fit(name: str, threshold: float | str, seed: int, draws: int | None) -> tupl
         "field": {"kind": "matern"},
         "margins": {"kind": "uniform" if is_copula else "linear"},
         "inference": {"seed": seed, "draws": draws, "target_rhat": MOST_RHAT, "target_ess": LEAST_ESS},
-        "run": {"directory": HERE / "runs" / "catalogue" / f"{name}-{threshold}-{seed}"},
+        "run": {"directory": RUNS / "catalogue" / f"{name}-{threshold}-{seed}"},
     }
     model = build_problem(load_config(config)).model
     truth = LAWS[name] | FIELD | ({} if is_copula else LINEAR)

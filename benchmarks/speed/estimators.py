@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-import plain
-from harness import LAWS, processor
 from threadpoolctl import threadpool_limits
 
 import hpcgsm
+from benchmarks.common import plain
+from benchmarks.common.harness import LAWS, processor
 from hpcgsm.model.mixtures.catalogue import look_up
 
 FIELD = {"range": 50 / np.sqrt(2), "smoothness": 0.5}  # LSM's, on a square of side 200

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plain
-from replicates import estimator_of, generator, point_estimate, run_study
+
+from benchmarks.common import plain
+from benchmarks.common.replicates import estimator_of, generator, point_estimate, run_study
 
 SIZES = {"A": (50, 100), "B": (100, 500), "C": (200, 1000), "D": (400, 2000)}  # sites and days
 FIELD = {"phi": 50.0, "smoothness": 0.5}

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import HEADLINE, HERE, first_days, require_shared_files, run_baseline
-from replicates import posterior_draws, run_study
 from scipy import stats
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common.harness import HEADLINE, STUDY_CONFIG, first_days, require_shared_files, run_baseline
+from benchmarks.common.replicates import posterior_draws, run_study
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 DAYS, STRETCHES, SWEEPS, DRAWS = 244, 2, 25_000, 400  # the last two in a stretch
 ADAPTED, DISCARDED = 10_000, 35_000  # sweeps; gamma is still drifting when the adaptation ends
@@ -32,7 +32,7 @@ def by_gibbs(seed: int, folder: Path) -> dict[str, np.ndarray]:
 
 def by_hpcgsm(seed: int, folder: Path) -> dict[str, np.ndarray]:
     settings = [first_days(DAYS, folder), "field.kind=matern", f"inference.seed={seed}"]
-    problem = build_problem(load_config(HERE / "configs" / "shot_study.toml", settings))
+    problem = build_problem(load_config(STUDY_CONFIG, settings))
     return posterior_draws(problem, STRETCHES * DRAWS)
 
 

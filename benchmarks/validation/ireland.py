@@ -8,9 +8,9 @@ import sys
 from typing import Any
 
 import pandas as pd
-from harness import HERE, SHARED, require_shared_files
 
 import hpcgsm
+from benchmarks.common.harness import RUNS, SHARED, require_shared_files
 
 DATA = SHARED / "data" / "ireland_wind"
 LONGEST_RANGE = 20_000  # kilometres
@@ -28,7 +28,7 @@ def fit(label: str, name: str, anisotropic: bool, fixed: dict[str, float], **inf
         "fixed": fixed,
         "priors": {"range": {"distribution": "uniform", "lower": 0, "upper": LONGEST_RANGE}},
         "inference": inference,
-        "run": {"directory": HERE / "runs" / "ireland" / label},
+        "run": {"directory": RUNS / "ireland" / label},
     }
     return hpcgsm.fit(config, quiet=True)
 

@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from harness import LAWS, processor
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 import hpcgsm
+from benchmarks.common.harness import LAWS, processor
 from hpcgsm.model.mixtures.base import _table
 from hpcgsm.model.mixtures.laws.stable import _rule, table_of_every_phi
 

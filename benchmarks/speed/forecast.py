@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import check, fit, processor, require_shared_files
+from benchmarks.common.harness import check, fit, processor, require_shared_files
 
 MOST_FACTOR = 2.0
 CASES = {

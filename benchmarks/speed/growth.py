@@ -8,8 +8,8 @@ import shutil
 import sys
 from typing import NamedTuple
 
-from harness import HEADLINE, HERE, fit, forecast_bytes, processor
-from simulated import write_grid
+from benchmarks.common.harness import HEADLINE, RUNS, fit, forecast_bytes, processor
+from benchmarks.common.simulated import write_grid
 
 MOST_FORECAST_ERROR = 0.3
 
@@ -23,7 +23,7 @@ class Cost(NamedTuple):
 
 
 def measure(sites: int, days: int, algebra: str, warmup: int, draws: int) -> Cost:
-    config = write_grid(HERE / "runs" / f"grid-{sites}-{days}", sites, days)
+    config = write_grid(RUNS / f"grid-{sites}-{days}", sites, days)
     settings = (
         f"field.algebra={algebra}",
         "inference.chains=1",

@@ -8,14 +8,14 @@ import timeit
 from collections.abc import Callable
 
 import numpy as np
-from harness import HERE, processor, require_shared_files
 
+from benchmarks.common.harness import STUDY_CONFIG, processor, require_shared_files
 from hpcgsm import _native
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.likelihood.algebra import make_algebra
 from hpcgsm.likelihood.tile import Latents, Process, Steps, TileLikelihood
 from hpcgsm.mcmc.initial_values import starting_values
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 DAYS, STEPS = 300, 4
 
@@ -27,7 +27,7 @@ def microseconds(work: Callable[[], object]) -> float:
 
 def main() -> None:
     require_shared_files()
-    problem, rng = build_problem(load_config(HERE / "configs" / "shot_study.toml")), np.random.default_rng(0)
+    problem, rng = build_problem(load_config(STUDY_CONFIG)), np.random.default_rng(0)
     model, observed = problem.model, problem.censored.observed.on_days(np.arange(DAYS))
     algebra = make_algebra(model, True)
     layout, process = (

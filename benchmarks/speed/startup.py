@@ -8,14 +8,14 @@ import sys
 import time
 from tempfile import TemporaryDirectory
 
-from harness import HERE, processor, require_shared_files
+from benchmarks.common.harness import STUDY_CONFIG, processor, require_shared_files
 
 MOST_SECONDS = 5
 
 
 def seconds() -> float:
     with TemporaryDirectory() as directory:
-        arguments = ["fit", HERE / "configs" / "shot_study.toml", f"--set=run.directory={directory}"]
+        arguments = ["fit", STUDY_CONFIG, f"--set=run.directory={directory}"]
         began = time.monotonic()
         with subprocess.Popen([sys.executable, "-m", "hpcgsm", *arguments], stdout=subprocess.PIPE, text=True) as fit:
             next(line for line in fit.stdout if line.startswith("warm-up 1/"))

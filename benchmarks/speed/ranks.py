@@ -19,10 +19,9 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from harness import HERE, fit, processor, require_shared_files
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common.harness import STUDY_CONFIG, fit, processor, require_shared_files
 from hpcgsm.likelihood.tile import Process
 from hpcgsm.mcmc import shard as block
 from hpcgsm.mcmc.adaptation.length import STORED
@@ -31,6 +30,7 @@ from hpcgsm.mcmc.stages import Settings
 from hpcgsm.model.fields.covariance import CovarianceFamily
 from hpcgsm.model.fields.range_table import PANEL_WIDTH, RangeTable
 from hpcgsm.problem.build import Problem, build_problem
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 
 LEAST_SPEED_UP, MOST_SERIAL = 1.85, 0.02
@@ -132,7 +132,7 @@ def main() -> int:
     print(f"{processor()}\ntwo ranks: {speed_up:.2f} times one (target {LEAST_SPEED_UP})")
     print(f"two separate fits at once, which is the machine's own limit: {(one + again) / side_by_side:.2f} times one")
 
-    problem = build_problem(load_config(HERE / "configs" / "shot_study.toml"))
+    problem = build_problem(load_config(STUDY_CONFIG))
     panels, build_panel = {}, RangeTable._build_panel
 
     def shared_panel(table: RangeTable, index: int) -> Any:

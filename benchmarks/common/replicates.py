@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import HERE
 from threadpoolctl import threadpool_limits
 
-from hpcgsm.problem.configuration import load_config
+from benchmarks.common.harness import RUNS
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
@@ -26,6 +25,7 @@ from hpcgsm.mcmc.chain import Sampler
 from hpcgsm.parallel.team import Team, lead
 from hpcgsm.parallel.world import World
 from hpcgsm.problem.build import Problem, build_problem
+from hpcgsm.problem.configuration import load_config
 
 Replicate = Callable[[str, int], dict[str, Any]]
 
@@ -87,7 +87,7 @@ def run_study(
     parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("words", nargs="*", help="keep the cases whose names contain any of these")
     parser.add_argument("--replicates", type=int, default=count, help="of each case; 0 only tables those made")
-    parser.add_argument("--directory", type=Path, default=HERE / "runs" / name)
+    parser.add_argument("--directory", type=Path, default=RUNS / name)
     options = parser.parse_args()
     chosen = [case for case in cases if any(word in case for word in options.words or [""])]
     if not chosen:

@@ -16,9 +16,12 @@ import pandas as pd
 
 import hpcgsm
 
-HERE = Path(__file__).parent
-SHARED = HERE.parents[1] / "shared"
+ROOT = Path(__file__).parents[2]
+CONFIGS = ROOT / "benchmarks" / "configs"
+RUNS = ROOT / "benchmarks" / "runs"
+SHARED = ROOT.parent / "shared"
 STUDY = SHARED / "data" / "shot_study"
+STUDY_CONFIG = CONFIGS / "shot_study.toml"
 HEADLINE = ["tau", "range", "ratio", "gamma"]
 LAWS = {
     "gaussian": {},
@@ -84,7 +87,7 @@ def first_days(days: int, folder: Path) -> str:
 
 
 def _arguments(command: str, config: str | Path, settings: tuple[str, ...]) -> list[str | Path]:
-    path = config if isinstance(config, Path) else HERE / "configs" / f"{config}.toml"
+    path = config if isinstance(config, Path) else CONFIGS / f"{config}.toml"
     return [command, path, *(f"--set={setting}" for setting in settings)]
 
 

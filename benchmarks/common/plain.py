@@ -1,4 +1,4 @@
-"""The papers' estimators in plain SciPy, for estimators.py. Each gives the law's parameters, then the field's.
+"""The papers' estimators in plain SciPy, for speed/estimators.py. Each gives the law's parameters, then the field's.
 
 They use the papers' Nelder-Mead and Brent searches, started near the truth. They are spared the papers' Monte Carlo.
 """

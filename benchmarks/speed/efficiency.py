@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import HEADLINE, fit, processor, require_shared_files, run_baseline
+from benchmarks.common.harness import HEADLINE, fit, processor, require_shared_files, run_baseline
 
 TIMED_SWEEPS = 40
 MOST_SWEEPS = 3

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 SPACING, RADIUS, SITES_PER_KNOT = 0.25, 1.21, 7.8
 TRUTH = {"tau": 10.0, "range": 0.96, "ratio": 0.9, "gamma": 5.0, "tau_mu": 5.0}

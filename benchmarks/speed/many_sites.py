@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import HERE, fit, forecast_bytes, processor
-from simulated import write_grid
+from benchmarks.common.harness import RUNS, fit, forecast_bytes, processor
+from benchmarks.common.simulated import write_grid
 
 RANKS = 2
 MOST_BYTES = 8e9
@@ -22,7 +22,7 @@ def main() -> int:
     parser.add_argument("--days", type=int, default=500)
     parser.add_argument("--chains", type=int, default=4)
     options = parser.parse_args()
-    config = write_grid(HERE / "runs" / f"grid-{options.sites}-{options.days}", options.sites, options.days)
+    config = write_grid(RUNS / f"grid-{options.sites}-{options.days}", options.sites, options.days)
     settings = f"inference.chains={options.chains}", "inference.warmup=1", "inference.draws=1", "sampler.cycles=1"
     with TemporaryDirectory() as directory:
         result = fit(config, Path(directory), *settings, ranks=RANKS)
