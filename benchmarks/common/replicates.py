@@ -20,12 +20,12 @@ from benchmarks.common.harness import RUNS
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
-from hpcgsm.fitting.sampling import sampler_settings
-from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.chain import create_chains, start_chains
 from hpcgsm.parallel.team import Team, lead
 from hpcgsm.parallel.world import World
 from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.configuration import load_config
+from hpcgsm.problem.sampler import sampler_options
 
 Replicate = Callable[[str, int], dict[str, Any]]
 
@@ -46,10 +46,11 @@ def point_estimate(estimator: Estimator) -> dict[str, float]:
 
 def posterior_draws(problem: Problem, count: int) -> dict[str, np.ndarray]:
     """One chain in this process alone, after the shortest warm-up that a fit has by default."""
-    settings = replace(sampler_settings(problem), chains=1)
-    sampler = Sampler(Team(World()), problem.model, problem.censored.observed, settings)
-    sampler.start()
-    draws = [sampler.advance(0, done + 1).parameters for done in range(settings.warmup + count)][settings.warmup :]
+    options = replace(sampler_options(problem.config), chains=1)
+    model, observed, warmup = problem.model, problem.censored.observed, options.warmup.limits[0]
+    (chain,) = create_chains(Team(World()), model, observed, options)
+    start_chains([chain], model, observed, options)
+    draws = [chain.advance(done + 1, warmup).parameters for done in range(warmup + count)][warmup:]
     return {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
 
 

@@ -24,6 +24,7 @@ from hpcgsm.model.mixtures.knots import wendland_basis
 from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.configuration import load_config
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
+from hpcgsm.store.names import CHAIN, from_stored
 from hpcgsm.store.run import Run
 
 PEER = Path(__file__).parent / "peer"
@@ -46,11 +47,11 @@ def smooth_field(problem: Problem, last: dict[str, np.ndarray], state: dict[str,
     values = {**model.fixed, **last}
     covariance = CovarianceFamily(model.field, model.fixed)(values)
     smooth, sd = covariance.root @ covariance.root, np.sqrt(covariance.nugget)
-    scale = model.mixture.mix(state["days.mixture"], np.ones(observed.values.shape), values)
+    scale = model.mixture.mix(state["days.mixing_latents"], np.ones(observed.values.shape), values)
     z = (np.maximum(observed.values, observed.threshold) - last["mu"]) * np.sqrt(last["tau"]) / scale
     for day, above in enumerate(observed.exceeds):
-        field = state["days.field"][day] @ covariance.root
-        surprise = z[day, above] - field[above] - sd[above] * state["days.noise"][day, : above.sum()]
+        field = state["days.field_noise"][day] @ covariance.root
+        surprise = z[day, above] - field[above] - sd[above] * state["days.nugget_noise"][day, : above.sum()]
         field += smooth[:, above] @ np.linalg.solve((smooth + np.diag(sd**2))[np.ix_(above, above)], surprise)
         below = ndtri(rng.random(len(sd)) * ndtr((z[day] - field) / sd))
         z[day] = np.where(above, z[day], field + sd * below)
@@ -63,7 +64,7 @@ def smooth_field(problem: Problem, last: dict[str, np.ndarray], state: dict[str,
 def peer_problem(problem: Problem, run: Run) -> dict[str, np.ndarray]:
     model, observed = problem.model, problem.censored.observed
     last = {name: draws.values[0, -1] for name, draws in run.posterior.items()}
-    state = read_chain(list_checkpoints(run.directory)[0], 0)
+    state = from_stored(CHAIN, read_chain(list_checkpoints(run.directory)[0], 0))
 
     def root(length: float) -> np.ndarray:
         variances, vectors = np.linalg.eigh(model.field.correlation({"range": length}))
@@ -80,7 +81,7 @@ def peer_problem(problem: Problem, run: Run) -> dict[str, np.ndarray]:
         "range_limits": np.array([middle / RANGE_REACH, middle * RANGE_REACH]),
         "root": chebyshev.chebfit(nodes, roots, RANGE_NODES - 1).reshape(RANGE_NODES, *[model.field.sites] * 2),
         "white": white,
-        "latents": state["days.mixture"],
+        "latents": state["days.mixing_latents"],
     }
 
 

@@ -22,16 +22,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common.harness import STUDY_CONFIG, fit, processor, require_shared_files
-from hpcgsm.likelihood.tile import Process
-from hpcgsm.mcmc import shard as block
-from hpcgsm.mcmc.adaptation.length import STORED
-from hpcgsm.mcmc.chain import Sampler
-from hpcgsm.mcmc.stages import Settings
+from hpcgsm.likelihood.options import TileOptions
+from hpcgsm.likelihood.process import Process
+from hpcgsm.mcmc import shard
+from hpcgsm.mcmc.chain import create_chains
+from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.stages import WarmupSchedule
 from hpcgsm.model.fields.covariance import CovarianceFamily
 from hpcgsm.model.fields.range_table import PANEL_WIDTH, RangeTable
+from hpcgsm.parallel.team import Team, _Call
+from hpcgsm.parallel.world import World
 from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.configuration import load_config
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
+from hpcgsm.store.names import CHAIN, from_stored
 
 LEAST_SPEED_UP, MOST_SERIAL = 1.85, 0.02
 LATENCY, BANDWIDTH = 10e-6, 5e9  # seconds for each level of a collective's tree, and bytes a second
@@ -39,32 +43,27 @@ COLLECTIVES = 4  # of a call: the length and the content, out and back
 WARMUP, ITERATIONS = 20, 8
 
 
-class Rehearsal:
-    """Stands in for a team, and keeps count."""
+class Rehearsal(Team):
+    """A team whose ranks take turns in this process. It keeps count of the messages that they would exchange."""
 
     def __init__(self, size: int) -> None:
+        super().__init__(World())
         self.size = size
-        self._posted: list[tuple[str, tuple[Any, ...]]] = []
+        self._ranks = [Team(World()) for _ in range(size)]
         self.forget()
 
     def forget(self) -> None:
         self.calls, self.bytes_out, self.bytes_back, self.overlapped = 0, 0, 0, 0.0
 
-    def hire(self, factory: Callable[..., object], arguments: Sequence[tuple[Any, ...]]) -> None:
-        self._workers = [factory(*own) for own in arguments]
+    def _call(self, call: _Call) -> list[Any]:
+        self.bytes_out += len(pickle.dumps((self._posted, call)))
+        return self._call_each(call, [call.arguments] * self.size)
 
-    def post(self, method: str, *arguments: Any) -> None:
-        self._posted.append((method, arguments))
-
-    def call(self, method: str, *arguments: Any) -> list[Any]:
-        self.bytes_out += len(pickle.dumps((self._posted, method, arguments)))
-        return self.call_each(method, [arguments] * self.size)
-
-    def call_each(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def _call_each(self, call: _Call, by_rank: Sequence[tuple[Any, ...]]) -> list[Any]:
         replies, seconds = [], []
-        for worker, own in zip(self._workers, arguments, strict=True):
+        for rank, own in zip(self._ranks, by_rank, strict=True):
             began = time.process_time()
-            results = [getattr(worker, name)(*given) for name, given in (*self._posted, (method, own))]
+            results = [rank._execute(each) for each in (*self._posted, call._replace(arguments=own))]
             replies.append(pickle.dumps(results[-1]))
             seconds.append(time.process_time() - began)
         self._posted = []
@@ -76,14 +75,15 @@ class Rehearsal:
 
 def rehearse(problem: Problem, state: dict[str, Any], ranks: int, tiles: int | None) -> tuple[float, Rehearsal]:
     """The seconds of some iterations of one chain."""
-    team: Any = Rehearsal(ranks)
-    sampler = Sampler(team, problem.model, problem.censored.observed, Settings(1, 1, 0, 4, None, tiles))
-    sampler.restore(0, state)
-    sampler.advance(0, 1)
+    team = Rehearsal(ranks)
+    options = SamplerOptions(chains=1, warmup=WarmupSchedule(length=0), tiles=TileOptions(count=tiles))
+    (chain,) = create_chains(team, problem.model, problem.censored.observed, options)
+    chain.restore(state)
+    chain.advance(1, warmup=0)
     team.forget()
     began = time.process_time()
     for iteration in range(ITERATIONS):
-        sampler.advance(0, 2 + iteration)
+        chain.advance(2 + iteration, warmup=0)
     network = team.calls * COLLECTIVES * LATENCY * math.log2(ranks) + (team.bytes_out + team.bytes_back) / BANDWIDTH
     return time.process_time() - began - team.overlapped + network, team
 
@@ -102,8 +102,8 @@ def serial_share(problem: Problem, state: dict[str, Any]) -> float:
         return wrapper
 
     with (
-        patch.object(block, "Process", timed(Process, "repeated")),
-        patch.object(Rehearsal, "call", timed(Rehearsal.call, "days")),
+        patch.object(shard, "Process", timed(Process, "repeated")),
+        patch.object(Rehearsal, "_call", timed(Rehearsal._call, "days")),
         patch.object(Rehearsal, "forget", lambda _: seconds.update(days=0.0, repeated=0.0)),
         patch.multiple(Rehearsal, calls=0, bytes_out=0, bytes_back=0, overlapped=0.0, create=True),
     ):
@@ -117,7 +117,7 @@ def pace(ranks: int) -> tuple[float, dict[str, Any]]:
         settings = "inference.chains=1", f"inference.warmup={WARMUP}", "inference.draws=32"
         run = fit("shot_study", Path(directory), *settings, ranks=ranks, quiet=True).run
         state = read_chain(list_checkpoints(Path(directory))[0], 0)
-        return run.status()["seconds_per_iteration"], {name: state[name] for name in state.keys() - STORED}
+        return run.status()["seconds_per_iteration"], from_stored(CHAIN, state)
 
 
 def main() -> int:
