@@ -22,19 +22,19 @@ class Parameter:
     includes_lower: bool = False
     includes_upper: bool = False
     likely: tuple[float, float] = (0.1, 10)
-    """Where starting values are looked for."""
+    """Starting values are looked for in this interval."""
     default: float | None = None
-    """The value at which it is held unless the configuration frees it. None if it is estimated anyway."""
+    """It is held at this value unless the configuration frees it. With None it is estimated."""
     has_gradient: bool = True
     is_hidden_by_censoring: bool = False
-    """Its posterior is then a plateau beside a steep slope at small values. See `constrain_rate`."""
+    """If so, its posterior is flat except for a steep fall at small values, and `constrain_rate` transforms it."""
     divide: float | None = None
-    """A value on each side of which the likelihood can have a mode."""
+    """The likelihood can have a mode on each side of this value."""
     reason: str = ""
-    """For a bound that would surprise."""
+    """It explains a bound that would surprise the user."""
     unit: Literal["", "distance", "radians"] = ""
     is_hyperparameter: bool = False
-    """Whether it is only in the prior of other parameters."""
+    """It tells whether the parameter appears only in the prior of others."""
 
     def require(self, value: float, key: str) -> None:
         """Refuse a value that the model does not allow. `key` is the user's name for it."""
@@ -45,7 +45,7 @@ class Parameter:
 
     @property
     def support(self) -> tuple[float, float]:
-        """Where both the model and the prior allow it."""
+        """This is the interval that both the model and the prior allow."""
         lower, upper = self.prior.support
         return max(lower, self.lower), min(upper, self.upper)
 
@@ -70,10 +70,10 @@ class Vector:
     name: str
     mean: Array
     sd: Array
-    """Infinite where its part of the model gives the prior."""
+    """It is infinite where the vector's part of the model gives the prior. It and `mean` are (entries,)."""
     slow: Array
-    """Rows: the directions in which it moves every site together, and so mixes slowest."""
+    """Its rows (directions, entries) are the directions that move every site together, and so mix slowest."""
     is_by_site: bool = False
-    """Whether it has one entry for each site."""
+    """It tells whether the vector has one entry for each site."""
     has_units: bool = False
-    """Whether its entries can be in the data's units, so that nothing can be assumed of their size."""
+    """It tells whether the entries can be in the data's units, so that nothing can be assumed of their size."""

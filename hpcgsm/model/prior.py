@@ -14,11 +14,11 @@ from hpcgsm.model.transforms import constrain, constrain_rate, unconstrain, unco
 @dataclass(frozen=True)
 class PriorPoint:
     position: Array
-    """(dimension,)"""
+    """Its shape is (dimension,), as is the gradient's."""
     values: Values
-    """Those of every parameter, the fixed ones too."""
+    """It holds every parameter, the fixed ones too."""
     log_density: float
-    """That of the position, and so with the Jacobian. It is up to a constant."""
+    """This is the density of the position up to a constant, so it includes the transform's Jacobian."""
     gradient: Array
     pullback: Callable[[Array], Array]
     """Turns gradients in the values, on the last axis, into gradients in the position."""
@@ -48,25 +48,25 @@ class UnconstrainedPrior:
         return position
 
     def _log_density(self, values: Values) -> tuple[float, Array]:
-        """Gives that of the values, with its gradient in them."""
+        """Gives the log-prior of the values, and its gradient (dimension,) in them."""
         model = self.model
         log_density, of_margins = model.margins.log_prior(values)
         gradient = model.flatten(of_margins)
         for i, parameter in enumerate(model.scalars):
-            density, slope = parameter.prior.log_density(values[parameter.name])
+            density, derivative = parameter.prior.log_density(values[parameter.name])
             log_density += density
-            gradient[i] += slope
+            gradient[i] += derivative
         for vector in model.vectors:
-            score = (values[vector.name] - vector.mean) / vector.sd
-            log_density -= score @ score / 2
-            gradient[model.slices[vector.name]] -= score / vector.sd
+            standardised = (values[vector.name] - vector.mean) / vector.sd
+            log_density -= standardised @ standardised / 2
+            gradient[model.slices[vector.name]] -= standardised / vector.sd
         return log_density, gradient
 
     def at(self, position: Array) -> PriorPoint | None:
         """Gives None where the prior rules the position out, or cannot be computed."""
         model, count = self.model, len(self.model.scalars)
         constrained = [self._transforms[i][0](position[i], *bounds) for i, bounds in enumerate(self._bounds)]
-        scalars, slopes, log_jacobian_slopes = np.reshape(constrained, (count, 3)).T
+        scalars, derivatives, log_jacobian_gradient = np.reshape(constrained, (count, 3)).T
         if not all(lower < value < upper for value, (lower, upper) in zip(scalars, self._bounds, strict=True)):
             return None
         named = model.split(np.concatenate([scalars, position[count:]]))
@@ -81,11 +81,11 @@ class UnconstrainedPrior:
         def pullback(gradients: Array, jacobian_weight: float = 0.0) -> Array:
             result = gradients.copy()
             of_margins(model.split(result), jacobian_weight)
-            result[..., :count] = result[..., :count] * slopes + jacobian_weight * log_jacobian_slopes
+            result[..., :count] = result[..., :count] * derivatives + jacobian_weight * log_jacobian_gradient
             return result
 
         log_density, gradient = self._log_density(values)
-        log_density, gradient = log_density + (log_jacobian + np.log(slopes).sum()), pullback(gradient, 1.0)
+        log_density, gradient = log_density + (log_jacobian + np.log(derivatives).sum()), pullback(gradient, 1.0)
         if not (np.isfinite(log_density) and np.isfinite(gradient).all()):
             return None
         return PriorPoint(position, values, log_density, gradient, pullback)

@@ -9,12 +9,15 @@ RATE_UNIT = 6.0  # of the position, for each unit of a small rate's reciprocal
 
 
 def constrain(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """The value at a position on the real line, its slope, and the slope of the log-Jacobian."""
+    """Gives the value at a position, its derivative, and the derivative of the log-Jacobian.
+
+    This is the inverse of the log transform for one bound, and of the logit transform for two.
+    """
     if math.isinf(lower):
         return position, 1.0, 0.0
     if math.isinf(upper):
-        slope = np.exp(position)
-        return lower + slope, slope, 1.0
+        derivative = np.exp(position)
+        return lower + derivative, derivative, 1.0
     share, rest = expit(position), expit(-position)
     return lower + (upper - lower) * share, (upper - lower) * share * rest, rest - share
 
@@ -30,7 +33,11 @@ def _rate_span(lower: float, upper: float) -> float:
 
 
 def constrain_rate(position: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """As `constrain`, but linear in the reciprocal away from its ends, as the likelihood is. So one step suits."""
+    """Gives what `constrain` does, by a transform that is linear in the rate's reciprocal away from its ends.
+
+    The likelihood is nearly linear in that reciprocal too, so one step size suits the whole posterior. The transform is
+    a difference of two softplus functions.
+    """
     span = _rate_span(lower, upper)
     value = 1 / (1 / upper + (np.logaddexp(0, -position) - np.logaddexp(0, -position - span)) / RATE_UNIT)
     growth = value * expit(-position) * expit(position + span) * -math.expm1(-span) / RATE_UNIT

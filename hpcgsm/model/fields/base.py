@@ -14,11 +14,11 @@ FIRST_ASPECTS = (1.2, 2, 4)  # that are tried for a starting value
 
 
 class Field(ABC):
-    """The correlation of Z between the sites, before the nugget."""
+    """A field gives the correlation of Z between the sites, before the nugget."""
 
     parameters: tuple[Parameter, ...]
     is_dense = True
-    """Whether simulating it takes a matrix of sites by sites, however many there are."""
+    """It tells whether simulation takes a matrix (sites, sites), however many sites there are."""
 
     def __init__(self, coordinates: Array, diameter: float, likely_angle: float | None = None) -> None:
         """An anisotropic field is given a first guess of its angle."""
@@ -44,14 +44,17 @@ class Field(ABC):
             )
 
     def anisotropy_matrix(self, values: Values) -> Array:
-        """The matrix that takes a lag to its parts along the angle and across it, in ranges (HOT section 5)."""
+        """Gives the matrix (2, 2) that takes a lag to its parts along the angle and across it, in ranges.
+
+        This is geometric anisotropy, as in Huser, Opitz and Thibaud (2017, section 5).
+        """
         angle, aspect = (values["angle"], values["aspect"]) if self.is_anisotropic else (0.0, 1.0)
         cosine, sine = math.cos(angle), math.sin(angle)
         return np.array([[cosine, sine], [-aspect * sine, aspect * cosine]]) / values["range"]
 
     @abstractmethod
     def profile(self, scaled: Array, values: Values) -> Array:
-        """The correlation at distances in ranges: for a mesh, that of the field which it stands for."""
+        """Gives the correlation function at distances in ranges. A mesh gives that of the field it approximates."""
 
     def profile_at(self, lags: Array, values: Values) -> Array:
         """Gives the correlation at lags (pairs, 2), before the nugget."""
@@ -78,28 +81,28 @@ class Field(ABC):
         return [length | shape for length in lengths for shape in shapes], nuggets
 
     def at(self, coordinates: Array, is_rough: bool = False) -> "Field":
-        """Gives the same field at other places (places, 2). With `is_rough`, a close one that is cheaper will do."""
+        """Gives the same field at other coordinates (sites, 2). With `is_rough`, a cheaper approximation will do."""
         return type(self)(coordinates, self.diameter, 0.0 if self.is_anisotropic else None)
 
     def whole_correlation(self, values: Values) -> Array:
-        """Of Z, with its nugget."""
+        """Gives the correlation (sites, sites) of Z, with its nugget."""
         correlation = values["ratio"] * self.correlation(values)
         np.fill_diagonal(correlation, 1.0)
         return correlation
 
     def root(self, values: Values) -> Array:
-        """The lower Cholesky factor of that. Without a nugget it can be singular, and gets a tiny one."""
+        """Gives the lower Cholesky factor of `whole_correlation`, with a tiny nugget if it could be singular."""
         matrix = self.whole_correlation({**values, "ratio": min(values["ratio"], 1 - 1e-9)})
         return np.linalg.cholesky(matrix).astype(float, copy=False)
 
     def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
-        """Z, as (days, sites)."""
+        """Draws Z, as (days, sites)."""
         return rng.standard_normal((days, self.sites)) @ self.root(values).T
 
     @abstractmethod
     def correlation(self, values: Values) -> Array:
-        """(sites, sites), with ones on the diagonal."""
+        """Gives the correlation (sites, sites) before the nugget, with ones on the diagonal."""
 
     @abstractmethod
     def correlation_jacobian(self, values: Values, names: list[str]) -> list[Array]:
-        """The derivatives of `correlation` in parameters that have a gradient."""
+        """Gives the derivative (sites, sites) of `correlation` in each named parameter."""

@@ -1,4 +1,4 @@
-"""Sparse factorisation by CHOLMOD or, where that is not installed, by SciPy's SuperLU."""
+"""Sparse Cholesky factorisation by CHOLMOD (Chen, Davis, Hager and Rajamanickam 2008), or else by SciPy's SuperLU."""
 
 import os
 from collections.abc import Callable
@@ -29,7 +29,7 @@ def _cholmod() -> Any:
 
 
 def backend() -> str:
-    """`cholmod` when it is installed and `scipy` otherwise, unless HPCGSM_CHOLESKY says which."""
+    """Gives `cholmod` when it is installed and `scipy` otherwise, unless HPCGSM_CHOLESKY says which."""
     wanted = os.environ.get("HPCGSM_CHOLESKY", "")
     if wanted not in ("", "cholmod", "scipy"):
         raise InputError(f"HPCGSM_CHOLESKY is {wanted!r}; it must be 'cholmod' or 'scipy'.")
@@ -57,7 +57,10 @@ class SparseCholesky:
         return SparseCholesky, ()
 
     def solver(self, matrix: sparse.csc_matrix) -> Callable[[Array], Array]:
-        """The function B -> matrix^-1 B. It takes 16 columns at once, which the libraries' own solves do not."""
+        """Gives the function that takes B (rows, columns) to matrix^-1 B.
+
+        It solves 16 columns at once, which the libraries' own solvers do not.
+        """
         lower, pivots, order = factor = self.factor(matrix)
         native, ranks = _native.SparseFactor((lower.indptr, lower.indices, lower.data), pivots), factor.ranks
         return lambda sides: native.solve(sides[order])[ranks]

@@ -15,12 +15,15 @@ from hpcgsm.model.fields.roots import root_with_jacobian, softened_root
 
 @dataclass(frozen=True)
 class Covariance:
-    """Z = root @ white noise + independent noise of variance `nugget`. The root is symmetric."""
+    """Z = root @ white noise + independent noise of variance `nugget`.
+
+    The root is a symmetric matrix (sites, sites), and the nugget is (sites,).
+    """
 
     correlation_root: Array
     ratio: float
     names: tuple[str, ...]
-    """The parameters in which `native` has derivatives, besides `ratio`."""
+    """`native` has derivatives in these parameters, besides `ratio`."""
     native: _native.DenseCovariance
 
     @property

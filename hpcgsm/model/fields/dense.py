@@ -1,4 +1,4 @@
-"""Fields whose correlation is a formula in the distance: the Matern (SHOT eq. 5) and the powered exponential."""
+"""Fields whose correlation is a formula in the distance: the Matern and the powered exponential."""
 
 from abc import abstractmethod
 
@@ -25,10 +25,10 @@ class DenseField(Field):
 
     @abstractmethod
     def _fall(self, scaled: Array, smoothness: float) -> Array:
-        """Minus the profile's derivative in the logarithm of the distance."""
+        """Gives minus the profile's derivative in the logarithm of the distance."""
 
     def _geometry(self, values: Values) -> tuple[Array, Array, Array]:
-        """Each pair's stretched lag along the angle and across it, and its length."""
+        """Gives each pair's lag along the angle, its lag across it and its distance, in ranges, as (pairs,)."""
         along, across = self.anisotropy_matrix(values) @ self._lags
         return along, across, np.maximum(np.sqrt(along**2 + across**2), 1e-100)
 
@@ -50,7 +50,7 @@ class DenseField(Field):
 
 
 def _log_scaled_bessel(order: float, scaled: Array) -> Array:
-    """log(exp(h) K_order(h)). For many distances it is a spline in log h, with an error below 1e-12."""
+    """Gives log(exp(h) K_order(h)). For many distances it is a cubic spline in log h, with an error below 1e-12."""
     if scaled.size < MANY_PAIRS:
         return np.log(kve(order, scaled))
     from scipy.interpolate import CubicSpline
@@ -61,13 +61,18 @@ def _log_scaled_bessel(order: float, scaled: Array) -> Array:
 
 
 def _bessel_term(scaled: Array, smoothness: float, power: float, order: float) -> Array:
-    """h^power K_order(h) / (Gamma(nu) 2^(nu - 1)). The clip keeps both factors finite."""
+    """Gives h^power K_order(h) / (Gamma(nu) 2^(nu - 1)). The clip keeps both factors finite."""
     scaled = np.clip(scaled, 1e-20, 1e4)
     log_constant = gammaln(smoothness) + (smoothness - 1) * np.log(2)
     return np.exp(power * np.log(scaled) - scaled - log_constant + _log_scaled_bessel(order, scaled))
 
 
 class MaternField(DenseField):
+    """The Matern correlation is h^nu K_nu(h) / (Gamma(nu) 2^(nu - 1)), with h = distance / range.
+
+    The smoothness is nu. The range is that of Hazra, Huser and Bolin (2023, eq. 5).
+    """
+
     smoothness = Parameter(
         "smoothness", Uniform(lower=0.1, upper=4), upper=10, default=1.0, has_gradient=False, likely=(0.5, 2)
     )
@@ -81,6 +86,8 @@ class MaternField(DenseField):
 
 
 class PoweredExponentialField(DenseField):
+    """The correlation is exp(-(distance / range)^smoothness), as in Huser, Opitz and Thibaud (2017)."""
+
     smoothness = Parameter("smoothness", Uniform(lower=0, upper=2), upper=2, includes_upper=True, likely=(0.6, 1.6))
 
     def profile(self, scaled: Array, values: Values) -> Array:

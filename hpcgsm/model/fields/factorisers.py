@@ -15,16 +15,16 @@ NOT_POSITIVE_DEFINITE = "The sparse matrix is not positive definite."
 
 
 class Factor(NamedTuple):
-    """matrix[order][:, order] = L diag(pivots) L'"""
+    """This is the LDL' factorisation matrix[order][:, order] = L diag(pivots) L'. The vectors are (rows,)."""
 
     lower: sparse.csc_array
-    """L below its unit diagonal."""
+    """It holds the part of L (rows, rows) below its unit diagonal."""
     pivots: Array
     order: Indices
 
     @property
     def ranks(self) -> Indices:
-        """Each row's place in the order."""
+        """Gives each row's index in the order."""
         return np.argsort(self.order)
 
 
@@ -84,6 +84,6 @@ class CholmodFactoriser:
                 columns, lower=True, order="default", supernodal_mode="simplicial"
             )
         self._analysis.factorize(columns, ldl=True)
-        # `get_factor` would drop the entries that happen to be zero, and the selected inverse needs their places.
+        # `get_factor` would drop the entries that happen to be zero, and the selected inverse needs their pattern.
         both = self._analysis.factor.copy()
         return _checked_factor(both, both.diagonal(), self._analysis.get_perm())

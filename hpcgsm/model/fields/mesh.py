@@ -22,17 +22,20 @@ CELLS_ACROSS = 6  # at least, in the coarsest grid
 class Mesh:
     triangulation: MeshTri
     edge: float
-    """Length of the short sides of the triangles that hold the sites."""
+    """This is the length of the short sides of the triangles that hold the sites."""
     extension: float
-    """Least distance from a site to the boundary."""
+    """This is the least distance from a site to the boundary."""
 
     @property
     def resolved_ranges(self) -> tuple[float, float]:
         """Shorter ranges fall between the vertices, and longer ones feel the boundary."""
         return 4 * self.edge, self.extension / 2
 
-    def locate(self, points: Array) -> tuple[Indices, Array]:
-        """The vertices of each point's triangle, and their weights. scikit-fem's search has quadratic memory."""
+    def barycentric_weights(self, points: Array) -> tuple[Indices, Array]:
+        """Gives the vertices of the triangle of each point (points, 2), and their weights. Both are (points, 3).
+
+        scikit-fem's own search would take memory in proportion to the points times the triangles.
+        """
         triangles, vertices = self.triangulation.t.T, self.triangulation.p.T
         nearest = KDTree(vertices[triangles].mean(axis=1)).query(points, min(CANDIDATES, len(triangles)))[1]
         spokes = (vertices[triangles[nearest]] - points[:, None, None]) @ [1, 1j]
@@ -45,12 +48,12 @@ class Mesh:
 
 
 def default_edge(sites: int) -> float:
-    """As a share of the diameter. For many sites it is their spacing on a square grid."""
+    """Gives the edge as a share of the diameter. For many sites it is their spacing on a square grid."""
     return min(DEFAULT_EDGE, (2 * sites) ** -0.5)
 
 
 def build_mesh(sites: Array, edge: float, extension: float) -> Mesh:
-    """Refine a square grid towards the sites.
+    """Refines a square grid towards the sites (sites, 2), by scikit-fem's adaptive refinement.
 
     Splitting a right isosceles triangle through its hypotenuse gives more of the same,
     so no angle is ever below 45 degrees.

@@ -20,7 +20,10 @@ _DIFFERENTIATE = np.vstack([chebyshev.chebder(np.eye(NODES)), np.zeros(NODES)])
 
 
 class RangeTable:
-    """Chebyshev panels on a fixed grid, built when first visited. A value never depends on the order of visits."""
+    """This is piecewise Chebyshev interpolation (Trefethen 2013) in the logarithm of the range.
+
+    The panels lie on a fixed grid and are built when first visited, so a value never depends on the order of visits.
+    """
 
     def __init__(self, function: Callable[[float], Array], shape: tuple[int, ...]) -> None:
         self._function = function
@@ -33,7 +36,7 @@ class RangeTable:
         return _TO_COEFFICIENTS @ np.array([self._function(length).ravel() for length in ranges])
 
     def __call__(self, length: float) -> Array:
-        """The array and its derivative in the range."""
+        """Gives the array and its derivative in the range, as (2, *shape)."""
         index, offset = divmod(math.log(length) / PANEL_WIDTH, 1)
         polynomials = np.cos(np.arange(NODES) * math.acos(2 * offset - 1))
         weights = np.array([polynomials, polynomials @ _DIFFERENTIATE * (2 / (PANEL_WIDTH * length))])

@@ -2,6 +2,8 @@
 
 Only the correlation between distinct sites has to come from the root. Whatever it leaves of the
 unit variance joins the nugget, which the sampler integrates out exactly.
+
+That split is this project's own. The root itself is the symmetric one, from the eigendecomposition.
 """
 
 import numpy as np
@@ -15,7 +17,7 @@ LOCAL_SHARE = 0.9
 
 
 def _given_up(correlation: Array, jacobian: list[Array]) -> list[Array]:
-    """The variance that each site moves to its nugget, then its derivatives.
+    """Gives the variance that each site moves to its nugget, and then its derivatives. Each is (sites,).
 
     A larger nugget softens the censoring bounds, and lets the sampler take longer steps. Each site gives
     up the same share of its conditional variance. That share is a smooth lower bound on the most that
@@ -29,24 +31,24 @@ def _given_up(correlation: Array, jacobian: list[Array]) -> list[Array]:
     by_site = np.vecdot(power, scaled)
     given = LOCAL_SHARE * by_site.sum() ** (-1 / SOFT_MAXIMUM_POWER) * variance
     layers = [given]
-    for slope in jacobian:
-        fall = precision @ slope @ precision
+    for derivative in jacobian:
+        fall = precision @ derivative @ precision
         growth = np.diag(fall) * variance  # of the logarithm of each variance
         layers.append(given * (growth - (by_site @ growth - np.vdot(power, fall * scales)) / by_site.sum()))
     return layers
 
 
 def root_with_jacobian(field: Field, values: Values, names: list[str]) -> list[Array]:
-    """The symmetric root of what the sites share, then its derivative in each named parameter."""
+    """Gives the symmetric root (sites, sites) of what the sites share, then its derivative in each named parameter."""
     correlation = field.correlation(values) + JITTER * np.eye(field.sites)
     jacobian = field.correlation_jacobian(values, names) if names else []
     given, *changes = _given_up(correlation, jacobian)
     eigenvalues, vectors = np.linalg.eigh(correlation - np.diag(given))
     roots = np.sqrt(eigenvalues)
     layers = [vectors * roots @ vectors.T]
-    for slope, change in zip(jacobian, changes, strict=True):
+    for derivative, change in zip(jacobian, changes, strict=True):
         # dC = dS S + S dS, which is elementwise in the eigenvectors.
-        rotated = vectors.T @ (slope - np.diag(change)) @ vectors
+        rotated = vectors.T @ (derivative - np.diag(change)) @ vectors
         layers.append(vectors @ (rotated / np.add.outer(roots, roots)) @ vectors.T)
     return layers
 

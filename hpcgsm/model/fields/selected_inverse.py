@@ -1,4 +1,4 @@
-"""Entries of a sparse matrix's inverse, from its factor (Takahashi, Fagan and Chen 1973).
+"""Selected inversion: entries of a sparse matrix's inverse, from its factor (Takahashi, Fagan and Chen 1973).
 
 Each process compiles the loop afresh, because ranks that share numba's disk cache on a network file system corrupt it.
 """
@@ -32,13 +32,16 @@ def _recurse(starts: Indices, rows: Indices, lower: Array, pivots: Array, below:
             diagonal[column] -= lower[entry] * below[entry]
 
 
-def quadratic_forms(factor: Factor, places: Indices, weights: Array) -> Array:
-    """a' K^-1 a for each row a, which has `weights` at `places`. K's pattern must join a row's places."""
+def quadratic_forms(factor: Factor, columns: Indices, weights: Array) -> Array:
+    """Gives a' K^-1 a for each sparse row a, as (rows,).
+
+    A row has `weights` in `columns`, which are both (rows, entries). K's pattern must join each row's columns.
+    """
     lower = factor.lower
     below, diagonal = np.empty(lower.nnz), np.empty(len(factor.pivots))
     _recurse(lower.indptr.astype(np.uintp), lower.indices.astype(np.uint32), lower.data, factor.pivots, below, diagonal)
-    inverse, own = sparse.csc_array((below, lower.indices, lower.indptr), lower.shape), factor.ranks[places]
+    inverse, own = sparse.csc_array((below, lower.indices, lower.indptr), lower.shape), factor.ranks[columns]
     forms = np.vecdot(diagonal[own], weights**2)
-    for i, j in zip(*np.triu_indices(places.shape[1], 1), strict=True):
+    for i, j in zip(*np.triu_indices(columns.shape[1], 1), strict=True):
         forms += 2 * weights[:, i] * weights[:, j] * inverse[own[:, [i, j]].max(axis=1), own[:, [i, j]].min(axis=1)]
     return forms

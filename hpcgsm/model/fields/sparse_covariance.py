@@ -12,13 +12,13 @@ from hpcgsm.model.fields.cholesky import SparseCholesky
 from hpcgsm.model.fields.range_table import RangeTable
 from hpcgsm.model.fields.spde import SpdeField
 
-SLOPE_STEP = 1e-3  # relative, and in radians for the angle
+DIFFERENCE_STEP = 1e-3  # relative, and in radians for the angle
 
 
 @dataclass(frozen=True)
 class SparseCovariance:
     names: tuple[str, ...]
-    """The parameters in which `native` has derivatives, besides `ratio`."""
+    """`native` has derivatives in these parameters, besides `ratio`."""
     native: _native.SparseCovariance
 
 
@@ -27,7 +27,11 @@ def _arrays(matrix: sparse.csc_array) -> tuple[Indices, Indices, Array]:
 
 
 class SparseCovarianceFamily:
-    """Works with D^-1/2 K D^-1/2, whose inverse takes white noise to the field, and whose shift is 1 / range^2."""
+    """Maps parameter values to a `SparseCovariance`.
+
+    It factorises D^-1/2 K D^-1/2, as (vertices, vertices), whose inverse takes white noise to the field. The range
+    enters that matrix only by adding 1 / range^2 to its diagonal. `spde` defines D and K.
+    """
 
     def __init__(self, field: SpdeField, fixed: Values) -> None:
         self._field = field
@@ -42,7 +46,7 @@ class SparseCovarianceFamily:
         values = dict(zip(self._names, numbers, strict=True))
         layers = [self._field.log_variances(values)]
         for name in self._free:
-            step = SLOPE_STEP * (1 if name == "angle" else values[name])
+            step = DIFFERENCE_STEP * (1 if name == "angle" else values[name])
             up, down = (self._field.log_variances(values | {name: values[name] + own}) for own in (step, -step))
             layers.append((up - down) / (2 * step))
         return np.array(layers)

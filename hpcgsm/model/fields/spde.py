@@ -1,4 +1,7 @@
-"""The Matern field of smoothness 1 as a Markov field on a mesh (SHOT section 2.2.2).
+"""The SPDE approximation to the Matern field of smoothness 1 (Lindgren, Rue and Lindstrom 2011).
+
+It is a Gaussian Markov random field on a mesh, as in Hazra, Huser and Bolin (2023, section 2.2.2). The matrices below
+are (vertices, vertices), and a projection (sites, vertices) interpolates the field at the sites.
 
 With lumped masses D and stiffness G1, SHOT's precision (eq. 7) is proportional to K D^-1 K, where
 K = D / range^2 + G1. Only K is factorised: it is sparser and far better conditioned than the
@@ -26,7 +29,7 @@ MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
 
 
 def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
-    """The xx, xy and yy entries of HOT's Omega, and their derivatives."""
+    """Gives the xx, xy and yy entries of HOT's Omega and of its derivatives, each as (3,)."""
     cosine, sine = np.cos(2 * angle), np.sin(2 * angle)
     across = np.array([1 - cosine, -sine, 1 + cosine]) / 2
     return {
@@ -37,15 +40,15 @@ def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
 
 
 def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
-    """Every pair of vertices that share a triangle, and on that pattern the xx, xy and yy parts of the stiffness."""
+    """Gives the pattern of vertices that share a triangle, and the stiffness's xx, xy and yy parts (3, entries)."""
     pattern = sparse.csc_matrix(mass.assemble(basis))
-    places = pattern.tocoo()
+    nonzeros = pattern.tocoo()
     parts = [
         sparse.csr_matrix(BilinearForm(lambda u, v, _, i=i, j=j: u.grad[i] * v.grad[j]).assemble(basis))
         for i, j in ((0, 0), (0, 1), (1, 1))
     ]
     parts[1] = parts[1] + parts[1].T
-    return pattern, np.array([np.asarray(part[places.row, places.col]).ravel() for part in parts])
+    return pattern, np.array([np.asarray(part[nonzeros.row, nonzeros.col]).ravel() for part in parts])
 
 
 class SpdeField(Field):
@@ -56,25 +59,25 @@ class SpdeField(Field):
         basis = Basis(mesh.triangulation, ElementTriP1())
         self.mass = unit_load.assemble(basis)
         self._pattern, self._parts = _directional_stiffness(basis)
-        places = self._pattern.tocoo()
-        self._diagonal = np.where(places.row == places.col, self.mass[places.row], 0)
-        self._scaling = (self.mass[places.row] * self.mass[places.col]) ** -0.5
-        self.corners, self.corner_weights = mesh.locate(sites)
+        nonzeros = self._pattern.tocoo()
+        self._diagonal = np.where(nonzeros.row == nonzeros.col, self.mass[nonzeros.row], 0)
+        self._scaling = (self.mass[nonzeros.row] * self.mass[nonzeros.col]) ** -0.5
+        self.corners, self.corner_weights = mesh.barycentric_weights(sites)
         parts = self.corner_weights.ravel(), self.corners.ravel(), np.arange(0, self.corners.size + 1, 3)
         self.projection = sparse.csr_array(parts, (len(sites), len(self.mass)))
         self.scaled_weights = self.corner_weights / np.sqrt(self.mass[self.corners])
-        """(sites, 3): the rows of the projection times D^-1/2."""
+        """These are the rows of the projection times D^-1/2, as (sites, 3)."""
         self._cholesky, self._mesh_lengths = SparseCholesky(), (mesh.edge, mesh.extension)
 
     def at(self, coordinates: Array, is_rough: bool = False) -> Field:
-        """A mesh is made afresh, to be as fine at these places as it was at the sites. The rough one is the Matern."""
+        """Builds a new mesh, as fine at these coordinates as it was at the sites. The rough field is the Matern."""
         angle = 0.0 if self.is_anisotropic else None
         if is_rough:
             return MaternField(coordinates, self.diameter, angle)
         return SpdeField(coordinates, self.diameter, build_mesh(coordinates, *self._mesh_lengths), angle)
 
     def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
-        """K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""
+        """Gives K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""
         length = values["range"]
         entries = {"value": length**-2, "range": -2 * length**-3}.get(name, 0.0) * self._diagonal
         if name != "range":
@@ -83,7 +86,7 @@ class SpdeField(Field):
         return sparse.csc_matrix((entries, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
 
     def scaled_operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
-        """D^-1/2 K D^-1/2, or its derivative. No entry of the first is quite 0, which SuperLU would drop."""
+        """Gives D^-1/2 K D^-1/2, or its derivative. No entry of the first is quite 0, which SuperLU would drop."""
         operator = self._operator(values, name)
         operator.data = operator.data * self._scaling
         if name == "value":
@@ -117,19 +120,19 @@ class SpdeField(Field):
             some += scale * (self.projection @ solve(white.T)).T
         return z
 
-    def _response(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
-        """A solver for K, and K^-1 times the projection, scaled to unit variance at each site."""
+    def _loadings(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
+        """Gives a solver for K, and K^-1 times the projection as (vertices, sites), scaled to unit variances."""
         solve = self._cholesky.solver(self._operator(values))
-        response = solve(self.projection.T.toarray())
-        return solve, response / np.sqrt(self.mass @ response**2)
+        loadings = solve(self.projection.T.toarray())
+        return solve, loadings / np.sqrt(self.mass @ loadings**2)
 
     def correlation(self, values: Values) -> Array:
-        response = self._response(values)[1] * np.sqrt(self.mass)[:, None]
-        return response.T @ response
+        loadings = self._loadings(values)[1] * np.sqrt(self.mass)[:, None]
+        return loadings.T @ loadings
 
     def correlation_jacobian(self, values: Values, names: list[str]) -> list[Array]:
-        solve, response = self._response(values)
-        weighted = self.mass[:, None] * response
-        correlation, again = weighted.T @ response, solve(weighted)
-        halves = [-(again.T @ (self._operator(values, name) @ response)) for name in names]
+        solve, loadings = self._loadings(values)
+        weighted = self.mass[:, None] * loadings
+        correlation, again = weighted.T @ loadings, solve(weighted)
+        halves = [-(again.T @ (self._operator(values, name) @ loadings)) for name in names]
         return [half + half.T - correlation * np.add.outer(np.diag(half), np.diag(half)) for half in halves]

@@ -15,14 +15,14 @@ from hpcgsm.model.parameters import Parameter, Vector
 
 
 class Levels(NamedTuple):
-    """`Observations.base` and `Observations.excess` on the scale of X."""
+    """These are `Observations.base` and `Observations.excess` on the scale of X."""
 
     base: Array
-    """(sites,)"""
+    """Its shape is (sites,)."""
     excess: Array
-    """(days, most exceedances)"""
+    """Its shape is (days, most exceedances)."""
     log_jacobian: Array
-    """Each day's sum of log |dx/dy| over its exceedances."""
+    """This is each day's sum of log |dx/dy| over its exceedances, as (days,)."""
     pullback: Callable[[Singles, Array, bool, bool], Gradients]
     """Turns each day's derivatives in the bases (days, sites) and in the excesses into those in the parameters.
 
@@ -31,7 +31,7 @@ class Levels(NamedTuple):
 
 
 class Reparameterisation(NamedTuple):
-    """The parameters' values at some working values."""
+    """These are the parameters' values at some working values, with the log-Jacobian of the map."""
 
     values: dict[str, Any]
     log_jacobian: float
@@ -47,17 +47,17 @@ def pool(array: Any, by_day: bool) -> Any:
 
 
 class Margins(ABC):
-    """The map between the data Y and the process X. Its defaults suit a map that is the same at every site."""
+    """Margins map the data Y to the process X and back. The defaults suit a map that is the same at every site."""
 
     parameters: tuple[Parameter, ...] = ()
     vectors: tuple[Vector, ...] = ()
     auxiliary: tuple[str, ...] = ()
-    """The names of those of its derived values that `draw_at` needs."""
+    """These are the names of the derived values that `draw_at` needs."""
     held_apart: tuple[str, ...] = ()
-    """The names in `[fixed]` that were taken account of when these margins were built."""
+    """These names in `[fixed]` were already applied when the margins were built."""
     has_density = True
     keeps_shape = False
-    """Whether the data's excesses are X's own up to an unknown scale, so that their shape tells of the mixture."""
+    """It tells whether the data's excesses are X's up to a scale, so that their shape informs the mixture."""
 
     @abstractmethod
     def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
@@ -97,7 +97,7 @@ class Margins(ABC):
         return {}
 
     def to_working(self, values: Values, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
-        """Gives values in which the posterior is straighter."""
+        """Gives working values, in which the posterior is closer to a normal law."""
         return dict(values)
 
     def from_working(self, working: Values, mixture: Mixture, free: Collection[str]) -> Reparameterisation:
@@ -121,7 +121,7 @@ class Margins(ABC):
         return {**values, **{own.name: sites.interpolate(values[own.name]) for own in self.vectors if own.is_by_site}}
 
     def upper_quantile(self, above: Array, mixture: Mixture, values: Values, rng: np.random.Generator) -> Array:
-        """Gives the levels that are passed with these chances, which are (chances, sites)."""
+        """Gives the levels that are exceeded with the probabilities `above`. Both are (levels, sites)."""
         return self.to_data(mixture.marginal(values).upper_quantile(above, rng), mixture, values)
 
     # A run records these.

@@ -1,4 +1,7 @@
-"""Margins that leave only the copula of X: a value and its x have the same probability."""
+"""Margins by the probability integral transform, which leave only the copula of X (Sklar 1959).
+
+A value y and its x have the same probability of not being exceeded.
+"""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -13,23 +16,24 @@ from hpcgsm.model.mixtures.base import Mixture
 
 
 class Probabilities(NamedTuple):
-    """Each array has two rows: the log-odds of P(Y <= y), and the logarithm of Y's density."""
+    """Each array is (2, entries). Its rows are of the log-odds of P(Y <= y), and of Y's log-density."""
 
     value: Array
     jacobian: dict[str, Array]
-    """In each surface, at the entry's own site."""
+    """These are the derivatives in each surface, at the entry's own site."""
 
 
 class CopulaMargins(Margins):
     @abstractmethod
-    def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities: ...
+    def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
+        """Gives the law of Y at these values and their sites, which are both (entries,)."""
 
     @abstractmethod
     def quantiles(self, below: Array, above: Array, values: Values) -> Array:
-        """Of an array (days, sites) of probabilities, and of their complements."""
+        """Gives Y's quantiles (days, sites), from probabilities of that shape and their complements."""
 
     def from_sites(self, gradients: Gradients) -> Gradients:
-        """Derivatives in the parameters, from those in the surfaces at each site, on the last axis."""
+        """Gives the gradient in the parameters, from gradients (..., sites) in the surfaces."""
         return {}
 
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
@@ -64,7 +68,7 @@ class CopulaMargins(Margins):
             d_x = d_excess.ravel()[entries.slots]
 
             def by_site(change: Array, of_density: Array | float = 0.0) -> Array:
-                """From the change in x and in the logarithms of the two densities."""
+                """Gives the gradient by site, from the derivatives of x and of the two log-densities."""
                 terms = d_x * change[0, bounds:] + with_jacobian * (of_density - change[1, bounds:])
                 if by_day:
                     result: Array = np.zeros((days, count))

@@ -28,24 +28,24 @@ LINKS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
 
 
 class Surface(NamedTuple):
-    """Its link, and the normal priors of its level and of a covariate's slope."""
+    """A surface has a link function, and normal priors on its level and on each covariate's slope."""
 
     link: str
     mean: float
     sd: float
     slope_sd: float
-    """0 for a parameter that is the same at every site."""
+    """It is 0 for a parameter that is the same at every site."""
 
 
 class Reduced(NamedTuple):
-    """The law of t: the logarithms of its CDF, survival function and density, and the last one's slope."""
+    """This is the law of the reduced variate t, at (entries,). `density_slope` is the log-density's derivative."""
 
     log_cdf: Array
     log_survival: Array
     log_density: Array
     density_slope: Array | float
     jacobian: dict[str, tuple[Array, Array]]
-    """Of the log-odds and the log-density, in the law's further surfaces."""
+    """These are the derivatives of the log-odds and the log-density in any further surfaces of the law."""
 
 
 SHAPE = Surface("identity", 0.0, 0.5, 0.25)
@@ -68,7 +68,7 @@ class Family(ABC):
         return self
 
     def probabilities(self, y: Array, sites: Indices, surfaces: Surfaces) -> Probabilities:
-        """NaN outside the support."""
+        """Gives the law at values and sites (entries,), from surfaces (sites,). It is NaN outside the support."""
         shape, inverse_scale = surfaces["shape"][sites], np.exp(-surfaces["scale"])[sites]
         z = (y - self._origin(surfaces)[sites]) * inverse_scale
         t, t_in_shape = box_cox_log(z, shape)
@@ -91,6 +91,8 @@ class Family(ABC):
 
 
 class Gev(Family):
+    """This is the generalised extreme-value (GEV) law of block maxima, parameterised as in Coles (2001)."""
+
     def __init__(self, observed: Observations) -> None:
         centre, spread = np.nanmean(observed.values), np.nanstd(observed.values)
         scale = np.sqrt(6) / np.pi * spread
@@ -112,7 +114,10 @@ class Gev(Family):
 
 
 class Gpd(Family):
-    """Above each site's threshold, whose chance of being exceeded is held at its share in the data."""
+    """This is the generalised Pareto law (GPD) of the excesses over each site's threshold (Pickands 1975).
+
+    The probability of exceeding the threshold is held at the share of the data that do.
+    """
 
     def __init__(self, observed: Observations) -> None:
         self.threshold = observed.threshold
@@ -139,7 +144,11 @@ class Gpd(Family):
 
 
 class Egpd(Family):
-    """The CDF is weight H^kappa + (1 - weight) H^(kappa + kappa_gap), where H is the GPD's (LSM section 7.2)."""
+    """This is the extended generalised Pareto law of Naveau, Huser, Ribereau and Hannart (2016).
+
+    Its CDF is weight H^kappa + (1 - weight) H^(kappa + kappa_gap), where H is the GPD's, as in section 7.2 of Dell'Oro,
+    Gaetan and Opitz.
+    """
 
     def __init__(self, observed: Observations) -> None:
         self.surfaces = {
@@ -172,7 +181,7 @@ class Egpd(Family):
         return Reduced(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, jacobian)
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
-        """Newton's method on log F, which is convex in log H, from above."""
+        """Solves for t by Newton's method on log F. That is convex in log H, so it converges from above."""
         kappa, gap, weight = np.exp(surfaces["kappa"]), np.exp(surfaces["kappa_gap"]), expit(surfaces["weight"])
         target, log_h = -np.log1p(above / below), np.zeros(below.shape)
         for _ in range(50):

@@ -1,4 +1,8 @@
-"""Fits parametric margins as if all the values were independent: the plug-in estimate, and the sampler's start."""
+"""Fits parametric margins by penalised maximum likelihood, as if all the values were independent.
+
+This independence likelihood gives the plug-in estimate and the sampler's start. Newton's method with step halving finds
+the coefficients, and restricted maximum likelihood (REML) chooses the penalties.
+"""
 
 from dataclasses import replace
 
@@ -30,7 +34,7 @@ class _Likelihood:
         )
 
     def __call__(self, coefficients: Array) -> tuple[float, Array]:
-        """The log-likelihood, and its derivatives as (surfaces, sites)."""
+        """Gives the log-likelihood, and its gradient in the surfaces as (surfaces, sites)."""
         entries, bounds = self._entries, self._bounds
         value, changes = self._margins.probabilities(entries.values, entries.sites, {COEFFICIENTS: coefficients})
         odds = value[0, :bounds]
@@ -41,7 +45,10 @@ class _Likelihood:
         return float(self._counts @ np.append(log_expit(odds), value[1, bounds:])), gradients
 
     def derivatives(self, coefficients: Array, gradients: Array) -> tuple[Array, Array]:
-        """The gradient and the curvature. Each site's is differenced, and turned round where it bends the wrong way."""
+        """Gives the gradient (terms,) and the information (terms, terms) in the coefficients.
+
+        Each site's information is by finite differences, and any negative eigenvalue has its sign changed.
+        """
         (prior,) = self._margins.vectors
         nudges = NUDGE * prior.slow * prior.sd
         by_site = np.nan_to_num([(gradients - self(coefficients + nudge)[1]) / nudge.sum() for nudge in nudges]).T
@@ -56,21 +63,27 @@ class _Likelihood:
 
 
 def _covariance_root(information: Array, sd: Array) -> Array:
-    """Of the inverse of the information plus the prior's precision. Rounding cannot make it indefinite."""
+    """Gives a root (terms, terms) of the inverse of the information plus the prior's precision.
+
+    Its diagonal is raised slightly, so that rounding cannot make the matrix indefinite.
+    """
     scaled = information * np.outer(sd, sd)
     scaled[np.diag_indices_from(scaled)] = np.diag(scaled) * (1 + 1e-12) + 1
     return sd[:, None] * dtrtri(cholesky(scaled))[0]
 
 
 def _smooth(margins: ParametricMargins, offset: Array, variance: Array, sd: Array, least: Array) -> float:
-    """One Fellner-Schall step towards the REML penalties, in place. Gives the largest change."""
+    """Takes one generalised Fellner-Schall step (Wood and Fasiolo 2017) towards the REML penalties.
+
+    The arrays are (terms,). It changes `sd` in place, and gives the largest change in its logarithm.
+    """
     largest = 0.0
-    for place in margins.penalised:
-        freedom = np.sum(1 - variance[place] / sd[place] ** 2)
-        wanted = np.sqrt(offset[place] @ offset[place] / max(freedom, 1e-9))
-        wanted = max(np.clip(wanted, sd[place.start] / 3, sd[place.start] * 3), least[place.start])
-        largest = max(largest, abs(np.log(wanted / sd[place.start])))
-        sd[place] = wanted
+    for span in margins.penalised:
+        freedom = np.sum(1 - variance[span] / sd[span] ** 2)
+        wanted = np.sqrt(offset[span] @ offset[span] / max(freedom, 1e-9))
+        wanted = max(np.clip(wanted, sd[span.start] / 3, sd[span.start] * 3), least[span.start])
+        largest = max(largest, abs(np.log(wanted / sd[span.start])))
+        sd[span] = wanted
     return largest
 
 
@@ -97,9 +110,9 @@ def fit_margins(margins: ParametricMargins, observed: Observations) -> list[str]
         gain = float(gradient @ step) / 2
         for size in 0.5 ** np.arange(30):
             trial = estimate + size * step
-            trial_value, trial_scores = likelihood(trial)
+            trial_value, trial_gradients = likelihood(trial)
             if trial_value - penalty(trial) >= value - penalty(estimate) + size * gain / 2:
-                estimate, value, gradients = trial, trial_value, trial_scores
+                estimate, value, gradients = trial, trial_value, trial_gradients
                 break
         change = 0.0
         if gain < len(sd) and smoothing_steps < SMOOTHING_STEPS:

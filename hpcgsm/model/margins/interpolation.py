@@ -1,4 +1,4 @@
-"""Carries what is known at the fitted sites to some of them, or to new ones."""
+"""Interpolates what is known at the fitted sites to some of them, or to new ones."""
 
 from typing import NamedTuple, Self
 
@@ -11,13 +11,16 @@ NEIGHBOURS = 4
 
 
 class Interpolation(NamedTuple):
-    """At a new site it is a regression on the covariates, plus the nearest residuals by inverse squared distance."""
+    """A new site gets a regression on the covariates, plus a weighted mean of the nearest sites' residuals.
+
+    The weights are inverse squared distances, which is inverse distance weighting (Shepard 1968).
+    """
 
     neighbours: Indices
     weights: Array
-    """This and the last are (sites, neighbours)."""
+    """It and `neighbours` are (sites, neighbours)."""
     design: Array | None = None
-    """The covariates (sites, columns) of new sites. It is None for fitted ones, each of which is its own neighbour."""
+    """These are the covariates (sites, columns) of new sites. It is None for fitted sites, which need none."""
     fitted_design: Array | None = None
 
     @classmethod
@@ -35,6 +38,7 @@ class Interpolation(NamedTuple):
         return np.vecdot(self.weights, by_site[self.neighbours])
 
     def interpolate(self, by_site: Array) -> Array:
+        """Takes an array (fitted sites,) to one of (sites,)."""
         if self.design is None or self.fitted_design is None or not np.isfinite(by_site).all():
             return self.average(by_site)
         coefficients = np.linalg.lstsq(self.fitted_design, by_site)[0]

@@ -1,4 +1,7 @@
-"""Y = mu(s) + X / sqrt(tau), with mu(s) = covariates' coefficients + noise of precision tau_mu (SHOT section 3.1)."""
+"""The linear margins of Hazra, Huser and Bolin (2023, section 3.1), in which Y = mu(s) + X / sqrt(tau).
+
+The vector mu (sites,) is a regression on the covariates, plus independent normal noise of precision tau_mu.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -54,7 +57,7 @@ class LinearMargins(Margins):
         return Levels(base, excess, observed.exceedances * (np.log(tau) / 2), pullback)
 
     def log_prior(self, values: Values) -> tuple[float, dict[str, Any]]:
-        """log p(mu | tau_mu) with the coefficients integrated out, and its derivatives."""
+        """Gives log p(mu | tau_mu) with the coefficients integrated out, and its gradient."""
         tau_mu = values["tau_mu"]
         centred = values["mu"] - self._prior_mean
         along = centred @ self._directions
@@ -73,7 +76,7 @@ class LinearMargins(Margins):
         return [{"mu": root}, {"tau_mu": np.array([np.sqrt(sites / 2) / tau_mu])}]
 
     def derived(self, values: Values, free: Collection[str], rng: np.random.Generator) -> dict[str, Any]:
-        """The coefficients, from their exact law given mu and tau_mu."""
+        """Draws the coefficients (covariates,) from their normal full conditional, given mu and tau_mu."""
         prior = self.coefficient_prior
         size = self.design.shape[1]
         precision = values["tau_mu"] * self.design.T @ self.design + np.eye(size) / prior.sd**2

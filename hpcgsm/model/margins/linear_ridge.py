@@ -1,8 +1,10 @@
-"""Working values in which the posterior of linear margins is straight.
+"""A reparameterisation of linear margins that straightens a ridge in their posterior.
 
 The data fix the thresholds and the size of the excesses, which ties mu, tau and the mixture's typical scale q along a
 curved ridge. So the sampler moves tau / q^2 in place of tau, and (reference - mu) sqrt(tau) / q in place of mu. The
 data also fix mu plus the upper tail of a location S, so a typical S, over q, is taken off the working mu.
+
+It is this project's own, and follows from Y = mu + X / sqrt(tau). mu and the reference level are (sites,).
 """
 
 from collections.abc import Collection

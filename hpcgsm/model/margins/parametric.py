@@ -1,4 +1,7 @@
-"""Margins of a parametric family, whose surfaces are regressions on covariates, a penalised spline and site effects."""
+"""Margins of a parametric family, whose surfaces are regressions on covariates, a penalised spline and site effects.
+
+Each parameter of the family thus follows a generalised additive model, whose penalties are normal priors.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
@@ -24,13 +27,13 @@ PREFIX = "margin_"
 class Regressors:
     names: list[str]
     design: Array
-    """(sites, names): a column of ones, then the standardised covariates."""
+    """Its shape is (sites, names). It has a column of ones, and then the standardised covariates."""
     spline: Array
-    """(sites, knots)"""
+    """Its shape is (sites, knots)."""
     ids: Sequence[str]
 
     def parts(self, is_constant: bool, has_site_effects: bool) -> list[tuple[list[str], Array]]:
-        """A surface's terms and their columns. Each part after the first has a penalty of its own."""
+        """Gives a surface's terms and their columns. Each part after the first has a penalty of its own."""
         if is_constant:
             return [(self.names[:1], self.design[:, :1])]
         parts = [(self.names, self.design), ([f"spline {k + 1}" for k in range(self.spline.shape[1])], self.spline)]
@@ -74,7 +77,7 @@ class ParametricMargins(CopulaMargins):
             self.blocks[name] = slice(first, len(self.terms)), np.hstack([columns for _, columns in parts])
             means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
             sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
-        intercepts = np.eye(len(means))[[place.start for place, _ in self.blocks.values()]]
+        intercepts = np.eye(len(means))[[span.start for span, _ in self.blocks.values()]]
         # The fit writes its penalties into a copy of the deviations, where integers would cut them to 0.
         prior = Vector(
             COEFFICIENTS, np.array(means, dtype=float), np.array(sds, dtype=float), intercepts, has_units=True
@@ -82,11 +85,11 @@ class ParametricMargins(CopulaMargins):
         self.vectors = (prior,)
         self.estimate = prior.mean.copy()
         self.estimate_root = np.diag(prior.sd)
-        """A root of the estimate's covariance, were all the values independent."""
+        """This is a root (terms, terms) of the estimate's covariance, were all the values independent."""
 
     def surfaces(self, values: Values) -> Surfaces:
         """Gives each one's value at every site, on the scale of its link."""
-        free = {name: design @ values[COEFFICIENTS][place] for name, (place, design) in self.blocks.items()}
+        free = {name: design @ values[COEFFICIENTS][span] for name, (span, design) in self.blocks.items()}
         if self._other_sites is None:
             return self.fixed | free
         return {name: self._other_sites.interpolate(own) for name, own in (self.fixed | free).items()}

@@ -19,7 +19,10 @@ MOST_SITE_EFFECTS = 1000
 
 
 class RankMargins(CopulaMargins):
-    """Each site's empirical law: rank / (count + 1) among its observed values. Ties share their mean rank."""
+    """Each site has its empirical law, rank / (count + 1), and ties share their mean rank.
+
+    A fit with these margins maximises or samples the pseudo-likelihood of Genest, Ghoudi and Rivest (1995).
+    """
 
     has_density = False
 
@@ -43,7 +46,7 @@ class RankMargins(CopulaMargins):
         return moved
 
     def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
-        """Each tile asks with the same array every time, which is read-only."""
+        """The result for a read-only array is cached, since each tile asks with the same one every time."""
         if id(y) not in self._known or self._known[id(y)][0] is not y:
             odds = self._threshold_odds[sites]
             above = np.flatnonzero(y > self._threshold[sites])
@@ -68,7 +71,10 @@ class RankMargins(CopulaMargins):
 
 
 class TailedRanks(CopulaMargins):
-    """The tail has one shape for all the sites, and a scale of each site's own."""
+    """These semiparametric margins are empirical in the body, and generalised Pareto in the upper tail.
+
+    The tail has one shape for all the sites, and a scale of each site's own.
+    """
 
     has_density = False
 

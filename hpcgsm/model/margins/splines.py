@@ -1,4 +1,7 @@
-"""A thin-plate spline whose penalty is the sum of its coefficients' squares."""
+"""A low-rank thin-plate regression spline (Wood 2003), built on knots.
+
+The basis is transformed so that the penalty is the sum of the coefficients' squares.
+"""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,12 +14,14 @@ FEWEST_KNOTS = 4
 
 
 def spline_basis(sites: Array, count: int) -> Array:
-    """(sites, count), centred, of mean square 1 over the sites. The plane, which is not penalised, is not in it.
+    """Gives the basis (sites, count) at coordinates (sites, 2), without the plane, which is not penalised.
 
     The penalty's symmetric root is unique, so a coefficient means the same on every machine.
+
+    The columns are centred, and a row's sum of squares is 1 on average.
     """
-    places = (sites - sites.mean(axis=0)) / sites.std(axis=0).max()
-    knots = maximin_knots(places, count)
+    scaled = (sites - sites.mean(axis=0)) / sites.std(axis=0).max()
+    knots = maximin_knots(scaled, count)
 
     def kernel(points: Array) -> Array:
         squares = cdist(points, knots, "sqeuclidean")
@@ -28,5 +33,5 @@ def spline_basis(sites: Array, count: int) -> Array:
 
     penalties, vectors = np.linalg.eigh(off_the_plane(knots, off_the_plane(knots, kernel(knots)).T))
     kept = penalties > 1e-10 * penalties.max()
-    basis = off_the_plane(places, kernel(places) @ (vectors[:, kept] / np.sqrt(penalties[kept])) @ vectors[:, kept].T)
+    basis = off_the_plane(scaled, kernel(scaled) @ (vectors[:, kept] / np.sqrt(penalties[kept])) @ vectors[:, kept].T)
     return basis / np.sqrt(np.square(basis).sum(axis=1).mean())

@@ -22,25 +22,28 @@ TYPICAL_LOCATION_LATENT = 1.3
 
 
 class Blend(NamedTuple):
-    """V = scale effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0."""
+    """These weights blend a day's scale effects into the scale at each site (Hazra, Huser and Bolin 2023, eq. 9).
+
+    V = scale effects @ weights, and R = (1 + beta log V)^(1 / beta), which is V at beta = 0.
+    """
 
     pairs: Pairs
-    """Of one site alone, when all share their scale."""
+    """Where all the sites share one scale, it holds the pairs of one site alone."""
     weights: Array
-    """By pair."""
+    """Its shape is (pairs,)."""
     jacobian: dict[str, Array]
-    """The weights' derivatives in the parameters."""
+    """It holds the weights' derivative (pairs,) in each parameter."""
     beta: float = 0.0
     powers: Array | None = None
-    """By site. With them, the sampler's X is powers log V + the log-odds of Phi(Z)."""
+    """Its shape is (sites,). With powers, the sampler's X is powers log V + the log-odds of Phi(Z)."""
 
     def of_days(self, effects: Array) -> Array:
-        """V, as (days, sites)."""
+        """Gives V as (days, sites), from effects (days, knots)."""
         shape = effects.shape[1], len(self.pairs.starts) - 1
         return effects @ sparse.csc_array((self.weights, self.pairs.knots, self.pairs.starts), shape)
 
     def layers(self, sites: int) -> tuple[Indices, Indices, Array]:
-        """For that many sites: the pairs' starts, their knots, and the weights above their derivatives."""
+        """Gives the pairs' starts and knots for that many sites, and the weights stacked on their derivatives."""
         layers = np.array([self.weights, *self.jacobian.values()])
         if len(self.pairs.starts) > 2:
             return self.pairs.starts, self.pairs.knots, layers
@@ -48,57 +51,65 @@ class Blend(NamedTuple):
 
 
 class Mixture(ABC):
-    """X = S + R Z. A day has one standard normal latent for each scale effect, and then one for S."""
+    """A Gaussian location-scale mixture is X = S + R Z (Dell'Oro, Gaetan and Opitz, section 3.1).
+
+    A day has one standard normal latent for each scale effect, and then one for S. Each effect is its own quantile
+    function at Phi(latent), which is the non-centred parameterisation (Papaspiliopoulos, Roberts and Skold 2007).
+    """
 
     parameters: tuple[Parameter, ...] = ()
     vectors: tuple[Vector, ...] = ()
     scales = 1
-    """How many effects R is blended from. With none, R is 1."""
+    """R is blended from this many effects. With none, R is 1."""
     has_location: ClassVar[bool] = False
     has_knots: ClassVar[bool] = False
     basis: Basis
-    """Only where it has knots."""
+    """Only a law with knots has a basis."""
     support: ClassVar[_native.Support] = _native.Support.symmetric
     tail_parameter: str | None = None
-    """The parameter whose value decides whether the dependence is asymptotic. None where the law itself does."""
+    """This parameter decides whether the dependence is asymptotic. It is None where the law itself decides."""
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
-        """Of each scale effect."""
+        """Gives the logarithm of each scale effect, in the shape of the latents."""
         return Variable(np.zeros_like(latents), np.zeros_like(latents), {})
 
     def location(self, latents: Array, values: Values) -> Variable:
+        """Gives S, in the shape of the latents."""
         raise NotImplementedError
 
     def location_survival(self, s: Array, values: Values, upper: bool) -> Array:
-        """P(S > s), or for the lower tail P(-S > s)."""
+        """Gives P(S > s), or P(-S > s) for the lower tail."""
         raise NotImplementedError
 
     @abstractmethod
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[Array | float, Array | float]:
-        """chi and chi-bar of two sites with the same S and R, whose Z have a correlation inside (-1, 1)."""
+        """Gives chi and chi-bar of two sites with the same S and R, whose Z have correlations `rho` in (-1, 1)."""
 
     def is_dependent(self, values: Values) -> Mask | bool:
-        """Whether sites with the same S and R are asymptotically dependent: by site, where that varies."""
+        """Tells whether sites with the same S and R are asymptotically dependent, by site where that varies."""
         return bool(self.tail_limits(np.array(1 - 1e-6), values, True)[0])
 
     def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array | None:
-        """The limit of chi for pairs of sites with these weights (pairs, knots). None where it has no formula."""
+        """Gives the limit of chi for pairs of sites with these weights (pairs, knots), or None with no formula."""
         return None
 
     def forward(self, values: Values) -> Forward | None:
-        """The law of X in closed form. A scale mixture without one is integrated numerically."""
+        """Gives the CDF of X in closed form. With None, a scale mixture's is found by quadrature."""
         return None
 
     def log_radial(self, square: Array, count: Array, values: Values) -> Array | None:
-        """log E[R^-count exp(-square / (2 R^2))] in closed form. Quadrature stands in where it is not finite."""
+        """Gives log E[R^-count exp(-square / (2 R^2))] in closed form, for arrays (days,).
+
+        Quadrature takes its place where it is None or not finite.
+        """
         return None if self.scales else -square / 2
 
     def log_blurred_location(self, x: Array, sd: Array, values: Values) -> Array:
-        """The log-density of S plus a normal variable."""
+        """Gives the log-density of S plus a centred normal variable with this standard deviation."""
         raise NotImplementedError
 
     def cdf_given_sd(self, x: Array, sd: Array, values: Values) -> Array:
-        """Of S + R Z, where Z has this standard deviation."""
+        """Gives the CDF of S + R Z, where Z has this standard deviation."""
         return self.table(values, NEAR).cdf(x / sd, 0.0)
 
     @property
@@ -106,11 +117,11 @@ class Mixture(ABC):
         return self.scales + self.has_location
 
     def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
-        """The parameters, with any bounds that depend on which others are fixed, and where."""
+        """Gives the parameters, with any bounds that depend on the values of those that are fixed."""
         return self.parameters
 
     def warnings(self, supports: dict[str, tuple[float, float]]) -> list[str]:
-        """About a fit whose priors allow the estimated parameters these values."""
+        """Gives any warnings about a fit whose priors have these supports."""
         return []
 
     def blend(self, values: Values) -> Blend:
@@ -132,7 +143,7 @@ class Mixture(ABC):
         raise NotImplementedError
 
     def derived(self, values: Values) -> dict[str, Array]:
-        """What is reported beside the parameters."""
+        """Gives what is reported beside the parameters."""
         return {}
 
     def scale_effects(self, latents: Array, values: Values) -> Variable:
@@ -141,7 +152,7 @@ class Mixture(ABC):
         return logarithm.through(scale, scale)
 
     def effects(self, latents: Array, values: Values) -> Variable:
-        """Of latents (days, `self.latents`)."""
+        """Gives the scale effects and then S, from latents. Both are (days, `self.latents`)."""
         if not self.has_location:
             return self.scale_effects(latents, values)
         parts = self.scale_effects(latents[:, :-1], values), self.location(latents[:, -1:], values)
@@ -153,16 +164,16 @@ class Mixture(ABC):
         )
 
     def mix(self, latents: Array, z: Array, values: Values) -> Array:
-        """X, from latents (days, `self.latents`) and Z (days, sites)."""
+        """Gives X as (days, sites), from latents (days, `self.latents`) and Z (days, sites)."""
         location, scale = self._location_and_scale(latents, values)
         return scale * z + location
 
     def simulate(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
-        """X, with a new S and R for each row of Z."""
+        """Gives X as (days, sites), with a new S and R for each row of Z."""
         return self.mix(rng.standard_normal((len(z), self.latents)), z, values)
 
     def unmix(self, latents: Array, x: Array, values: Values) -> Array:
-        """The Z that `mix` takes to X."""
+        """Gives the Z (days, sites) that `mix` takes to X."""
         location, scale = self._location_and_scale(latents, values)
         return (x - location) / scale
 
@@ -174,7 +185,7 @@ class Mixture(ABC):
         return effects[:, -1:] if self.has_location else 0.0, scale
 
     def log_typical_scale(self, values: Values) -> tuple[float, dict[str, float]]:
-        """The logarithm of a scale typical of threshold exceedances, and its derivatives."""
+        """Gives the logarithm of a scale that is typical of exceedances, and its gradient."""
         if not self.scales:
             return 0.0, {}
         effects = self.scale_effects(np.full(self.scales, TYPICAL_LATENT), values)
@@ -191,12 +202,12 @@ class Mixture(ABC):
         return float(log_scale.mean()), gradient
 
     def typical_location(self, values: Values) -> tuple[float, dict[str, float]]:
-        """An S that is typical of threshold exceedances, and its derivatives."""
+        """Gives an S that is typical of exceedances, and its gradient."""
         value, _, jacobian = self.location(np.array([TYPICAL_LOCATION_LATENT]), values)
         return float(value[0]), {name: float(own[0]) for name, own in jacobian.items()}
 
     def odds_curve(self, values: Values, reach: float) -> OddsCurve:
-        """The law of X at a site with one scale effect."""
+        """Gives the law of X at a site with one scale effect, in the form that `tabulate` takes."""
         names = [parameter.name for parameter in type(self).parameters]
         if forward := self.forward(values):
             shifted = {name: self.forward({**values, name: values[name] + PARAMETER_STEP}) for name in names}
@@ -207,7 +218,7 @@ class Mixture(ABC):
         return OddsCurve(self.support, first, dict(zip(names, rest, strict=True)))
 
     def table(self, values: Values, reach: float) -> _native.QuantileTable:
-        """Of `odds_curve`, with derivatives in the class's parameters."""
+        """Gives the quantile table of `odds_curve`, with derivatives in the class's parameters."""
         return _table(type(self), tuple(float(values[p.name]) for p in type(self).parameters), reach)
 
     def marginal(self, values: Values) -> Marginal:
@@ -216,12 +227,12 @@ class Mixture(ABC):
         return TabulatedMarginal(partial(self.table, values), partial(self.table_shape, values), self.support, names)
 
     def table_shape(self, values: Values, sites: Indices) -> Array | float:
-        """For a table that also spans a parameter which varies by site."""
+        """Gives the table's second argument at these sites, where it spans a parameter that varies by site."""
         return 0.0
 
     def from_sites(self, gradients: Gradients, values: Values) -> Gradients:
-        """Derivatives in the parameters, from those in the class's parameters at each site, on the last axis."""
-        return {name: score.sum(axis=-1) for name, score in gradients.items()}
+        """Gives the gradient in the parameters, from gradients (..., sites) in their values at each site."""
+        return {name: gradient.sum(axis=-1) for name, gradient in gradients.items()}
 
 
 @lru_cache(8)

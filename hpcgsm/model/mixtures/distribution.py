@@ -1,4 +1,8 @@
-"""The law of X at one site, with SciPy's method names, and the tail dependence of a pair."""
+"""The law of X at one site, with SciPy's method names, and the tail dependence of a pair.
+
+chi and chi-bar are the coefficients of Coles, Heffernan and Tawn (1999). At a finite level they come from quadrature
+over R, and each law gives its own limits.
+"""
 
 from collections.abc import Callable
 from typing import Any, Literal
@@ -94,7 +98,7 @@ class MarginalLaw:
 
     @np.errstate(all="ignore")
     def _dependence(
-        self, rho: ArrayLike, level: ArrayLike | None, tail: Tail, which: int, from_chances: Callable[..., Array]
+        self, rho: ArrayLike, level: ArrayLike | None, tail: Tail, which: int, from_probabilities: Callable[..., Array]
     ) -> Array:
         if tail not in ("upper", "lower"):
             raise InputError(f'tail must be "upper" or "lower", not {tail!r}.')
@@ -106,12 +110,12 @@ class MarginalLaw:
             one = 1 - np.asarray(level, dtype=float) if upper else np.asarray(level, dtype=float)
             one = np.where((one > 0) & (one < 1), one, np.nan)
             joint = np.vectorize(lambda r, p: np.nan if np.isnan(p) else self._both_exceed(r, p, upper), otypes=[float])
-            result = from_chances(joint(inside, one), one)
+            result = from_probabilities(joint(inside, one), one)
         return np.where(np.abs(given) <= 1, np.where(given == 1, 1 + 0 * result, result), np.nan)[()]
 
-    def _both_exceed(self, rho: float, chance: float, upper: bool) -> float:
-        """The level beyond which one site lies with this chance."""
-        x = self.isf(chance) if upper else -self.ppf(chance)
+    def _both_exceed(self, rho: float, probability: float, upper: bool) -> float:
+        """Gives the probability that both sites pass the level which one passes with the given probability."""
+        x = self.isf(probability) if upper else -self.ppf(probability)
         log_scale, weights = scale_nodes(self._mixture, self._values)
         scale = np.exp(np.clip(log_scale, -700, 700))
         if not self._mixture.has_location:
@@ -189,8 +193,8 @@ class StableLaw(MarginalLaw):
             raise InputError("chi and chibar need one value of phi.")
         return super()._dependence(*arguments, **options)
 
-    def _both_exceed(self, rho: float, chance: float, upper: bool) -> float:
+    def _both_exceed(self, rho: float, probability: float, upper: bool) -> float:
         log_scale, weights = scale_nodes(self._mixture, self._values)
-        odds = self._ask("isf" if upper else "ppf", np.array(chance)) - self._phi * log_scale
+        odds = self._ask("isf" if upper else "ppf", np.array(probability)) - self._phi * log_scale
         z = -np.sign(odds) * ndtri_exp(log_expit(-np.abs(odds)))
         return float(weights @ both_above(rho, z if upper else -z))

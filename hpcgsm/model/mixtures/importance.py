@@ -1,4 +1,7 @@
-"""Days that are drawn to be extreme, with weights that undo it. Every weight is bounded."""
+"""Importance sampling of extreme days, from defensive mixtures (Hesterberg 1995).
+
+A share of the days come from the model's own law, so every weight is bounded.
+"""
 
 import numpy as np
 from scipy.special import ndtri_exp
@@ -12,7 +15,10 @@ LARGEST_WEIGHT = len(SHIFTS) / PLAIN_SHARE  # of a day whose latents and field a
 
 
 def inflated_latents(shares: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """(count, latents) and the weights. On most days one latent is large, and `shares` says how often each is."""
+    """Gives mixing latents (count, latents) and their importance weights (count,).
+
+    On most days one latent is drawn from a heavier tail, and `shares` (latents,) says how often each is the one.
+    """
     exponentials = rng.standard_exponential((count, len(shares)))
     if not len(shares):
         return exponentials, np.ones(count)
@@ -24,12 +30,16 @@ def inflated_latents(shares: Array, count: int, rng: np.random.Generator) -> tup
 
 
 def raised_field(lower: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Z as (count, sites), from a root of its correlation, and the weights."""
+    """Gives Z (count, sites) with its spatial mean shifted upwards, and the importance weights (count,).
+
+    `lower` is a root (sites, sites) of the correlation.
+    """
     direction = lower.sum(axis=0) / np.linalg.norm(lower.sum(axis=0))
     white = rng.standard_normal((count, len(lower))) + rng.choice(SHIFTS, count)[:, None] * direction
     return white @ lower.T, 1 / np.exp(np.outer(white @ direction, SHIFTS) - SHIFTS**2 / 2).mean(axis=1)
 
 
-def upper_quantiles(sample: Array, weights: Array, chances: Array) -> Array:
+def upper_quantiles(sample: Array, weights: Array, probabilities: Array) -> Array:
+    """Gives the levels that a weighted sample (count,) exceeds with these probabilities, which are (levels,)."""
     order = np.argsort(-sample)
-    return np.interp(chances, (np.cumsum(weights[order]) - weights[order] / 2) / len(sample), sample[order])
+    return np.interp(probabilities, (np.cumsum(weights[order]) - weights[order] / 2) / len(sample), sample[order])

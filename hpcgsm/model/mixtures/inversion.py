@@ -1,4 +1,7 @@
-"""Tables of quantile functions, with a checked error. native/laws/quantile_table.hpp defines y and u."""
+"""Quantile functions by numerical inversion, as adaptive piecewise Chebyshev interpolants (Trefethen 2013).
+
+A table gives y, which is x or log |x|, against the log-odds u. native/laws/quantile_table.hpp defines both.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,13 +13,13 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Array
 
 Forward = Callable[[Array], tuple[Array, Array]]
-"""From y to u and log du/dy."""
+"""It takes y, and gives u and log du/dy in the same shape."""
 
 NEAR, FAR = 40.0, 600.0  # the reach of a table in u; one that goes further takes longer to build
 TOLERANCE = 3e-12  # in u, which is the relative error of a tail probability
 NOISY_TOLERANCE = 2e-11  # once halving a piece has stopped helping
 PARAMETER_STEP = 1e-6
-MOST_ROUNDS = 25
+MOST_ITERATIONS = 25
 MOST_PIECES = 500
 
 TERMS, LAYERS = 16, 8
@@ -28,18 +31,18 @@ _EDGES = np.array([-600, -160, -40, -20, -10, -5, -2.5, 0, 2.5, 5, 10, 20, 40, 8
 
 @dataclass(frozen=True)
 class OddsCurve:
-    """A law, as its table is built from."""
+    """This is a law's CDF, in the form from which its table is built."""
 
     support: _native.Support
     forward: Forward
     shifted: Mapping[str, Forward] = field(default_factory=dict)
-    """The same with each parameter raised by `PARAMETER_STEP`. At most two."""
+    """These are the curve with each parameter raised by `PARAMETER_STEP`. There are at most two."""
     kinks: tuple[float, ...] = ()
-    """The y at which it is not analytic."""
+    """The curve is not analytic at these y."""
 
 
 class Solver:
-    """Finds points on the curve near given u. Every point that it has seen improves its next guess."""
+    """It finds points on the curve near given u, by inverse interpolation between all the points seen so far."""
 
     def __init__(self, forward: Forward, support: _native.Support) -> None:
         self._forward = forward
@@ -67,19 +70,19 @@ class Solver:
         return points
 
     def _guess(self, u: Array) -> Array:
-        """Cubic in asinh u, which straightens even a Gaussian tail, and never outside the bracket."""
+        """Gives y by monotone cubic Hermite interpolation in asinh u, which straightens even a Gaussian tail."""
         right = np.clip(np.searchsorted(self._known[1], u), 1, self._known.shape[1] - 1)
         y, known_u, log_slope = self._known[:, [right - 1, right]]
         left_end, right_end = np.arcsinh(known_u)
         t = (np.arcsinh(u) - left_end) / (right_end - left_end)
-        slopes = np.exp(-log_slope) * np.hypot(1, known_u) * (right_end - left_end) / (y[1] - y[0])
-        first, last = np.clip(slopes, 0.1, 2.9)  # this keeps the cubic monotone
+        derivatives = np.exp(-log_slope) * np.hypot(1, known_u) * (right_end - left_end) / (y[1] - y[0])
+        first, last = np.clip(derivatives, 0.1, 2.9)  # this keeps the cubic monotone
         return y[0] + (y[1] - y[0]) * (t + t * (1 - t) * ((1 - t) * (first - 1) - t * (last - 1)))
 
     def __call__(self, u: Array, tolerance: Array) -> Array:
-        """y, u and log du/dy, stacked."""
+        """Gives y, u and log du/dy at points within the tolerance of these u, as (3, *u.shape)."""
         points = np.full((3, *u.shape), np.nan)
-        for _ in range(2 * MOST_ROUNDS):
+        for _ in range(2 * MOST_ITERATIONS):
             far = ~(np.abs(points[1] - u) < tolerance)
             if not far.any():
                 return points
@@ -88,7 +91,11 @@ class Solver:
 
 
 def fit_pieces(solver: Solver, pieces: Array) -> tuple[Array, Array, Array]:
-    """Points near each piece's Chebyshev nodes, the matrices that interpolate there, and each piece's error."""
+    """Interpolates the curve on each of the pieces, whose ends are (pieces, 2).
+
+    It gives points (3, pieces, terms) near the Chebyshev nodes, the matrices (pieces, terms, terms) that turn values
+    there into coefficients, and the errors (pieces,).
+    """
     middle, half = pieces.mean(axis=1, keepdims=True), np.diff(pieces) / 2
     points = solver(middle + half * POINTS, 2e-3 * half)
     y, u, log_slope = points
@@ -101,16 +108,16 @@ def fit_pieces(solver: Solver, pieces: Array) -> tuple[Array, Array, Array]:
 
 
 def _layers(curve: OddsCurve, pieces: Array, points: Array, interpolate: Array) -> Array:
-    """Chebyshev coefficients (pieces, terms, layers) of y and log du/dy, then of their derivatives in pairs."""
+    """Gives the Chebyshev coefficients (pieces, terms, layers) of y and log du/dy, then of their derivatives."""
     y, u, log_slope = points
     layers = np.zeros((len(pieces), TERMS, LAYERS))
     layers[..., :2] = interpolate @ np.stack([y, log_slope], axis=2)
     layers[..., 2:4] = DIFFERENTIATE @ layers[..., :2] / (np.diff(pieces)[..., None] / 2)
     along = np.linalg.solve(interpolate, layers[..., 2:4]) if curve.shifted else 0
-    for place, forward in enumerate(curve.shifted.values()):
+    for index, forward in enumerate(curve.shifted.values()):
         moved_u, moved_slope = (part.reshape(y.shape) for part in forward(y.ravel()))
         change = np.stack([0 * y, moved_slope - log_slope], axis=2) - along * (moved_u - u)[..., None]
-        layers[..., 4 + 2 * place : 6 + 2 * place] = interpolate @ change / PARAMETER_STEP
+        layers[..., 4 + 2 * index : 6 + 2 * index] = interpolate @ change / PARAMETER_STEP
     return layers
 
 
@@ -126,7 +133,7 @@ def tabulate(curve: OddsCurve, reach: float) -> _native.QuantileTable:
     )
     pending, previous = np.column_stack([edges[:-1], edges[1:]]), np.full(len(edges) - 1, np.inf)
     done: list[tuple[Array, Array]] = []
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ITERATIONS):
         points, interpolate, error = fit_pieces(solver, pending)
         good = (error < TOLERANCE) | ((error < NOISY_TOLERANCE) & (error > previous / 4))
         if good.any():

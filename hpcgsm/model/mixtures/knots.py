@@ -1,4 +1,7 @@
-"""Knots, and the Wendland basis on them (SHOT sections 2.2.3 and 2.3)."""
+"""Knots, and the compactly supported basis of Wendland (1995) on them.
+
+They follow Hazra, Huser and Bolin (2023, sections 2.2.3 and 2.3). Coordinates are (sites, 2) and (knots, 2).
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,12 +17,15 @@ MOST_AVERAGED = 2000  # sites, in the search for the most central
 
 
 def _first_best(merit: Array) -> int:
-    """The first of the entries that tie for largest, so that units and rounding do not pick among them."""
+    """Gives the first entry that ties for largest, so that units and rounding do not pick among them."""
     return int(np.argmax(merit >= merit.max() - 1e-9 * abs(merit.max())))
 
 
 def maximin_knots(sites: Array, count: int) -> Array:
-    """The most central site, then repeatedly the site furthest from those already chosen."""
+    """Gives the first sites in maximin order (Guinness 2018), as (count, 2).
+
+    The first is the most central site, and each of the others is the site furthest from those already chosen.
+    """
     mean_distance = np.array([cdist(site[None], sites[:: -(-len(sites) // MOST_AVERAGED)]).mean() for site in sites])
     chosen = [_first_best(-mean_distance)]
     nearest = np.full(len(sites), np.inf)
@@ -30,7 +36,7 @@ def maximin_knots(sites: Array, count: int) -> Array:
 
 
 def radius_limits(sites: Array, knots: Array) -> tuple[float, float]:
-    """Up to the first, some site has no knot in reach. Above the second, one knot reaches every site."""
+    """Gives two radii. Up to the first some site has no knot in reach, and above the second one knot reaches all."""
     furthest = [cdist(knot[None], sites).max() for knot in knots]
     return float(KDTree(knots).query(sites)[0].max()), float(min(furthest))
 
@@ -46,32 +52,32 @@ def _wendland(h: Array) -> Array:
 
 
 def wendland_basis(sites: Array, knots: Array, radius: float) -> Array:
-    """(sites, knots), normalised so that each site's weights sum to one."""
+    """Gives the weights (sites, knots), normalised so that each site's sum to one."""
     weights = _wendland(np.minimum(cdist(sites, knots) / radius, 1.0))
     return weights / weights.sum(axis=1, keepdims=True)
 
 
 class Pairs(NamedTuple):
-    """Each site with each knot that reaches it, in order of site."""
+    """A pair is a site with a knot that reaches it. `sites` and `knots` are (pairs,), in order of site."""
 
     sites: Indices
     knots: Indices
     starts: Indices
-    """Of each site's pairs, and then their number."""
+    """It has the index of each site's first pair and then the number of pairs, so it is (sites + 1,)."""
 
     def by_site(self, terms: Array) -> Array:
         return np.add.reduceat(terms, self.starts[:-1])
 
     def totals(self, terms: Array) -> Array:
-        """For each pair, the sum over its site."""
+        """Gives each pair the sum of the terms (pairs,) at its site."""
         return self.by_site(terms)[self.sites]
 
 
 class Basis:
-    """The Wendland basis as a function of its radius."""
+    """This is the Wendland basis as a function of its radius."""
 
     def __init__(self, sites: Array, knots: Array, radius: float, is_estimated: bool) -> None:
-        self._places = sites, knots
+        self._coordinates = sites, knots
         self.count, self.sites = len(knots), len(sites)
         self._reach = 0.0
         self._last: tuple[float, tuple[Pairs, Array, dict[str, Array]]] | None = None
@@ -94,10 +100,10 @@ class Basis:
         return values[self.radius.name]
 
     def _within(self, radius: float) -> tuple[Pairs, Array]:
-        """The pairs, and their distances."""
+        """Gives the pairs that are closer than the radius, and their distances (pairs,)."""
         if radius > self._reach:
             self._reach = 1.3 * radius
-            sites, knots = map(KDTree, self._places)
+            sites, knots = map(KDTree, self._coordinates)
             self._near = np.sort(
                 sites.sparse_distance_matrix(knots, self._reach, output_type="ndarray"), order=["i", "j"]
             )
@@ -106,7 +112,7 @@ class Basis:
         return Pairs(near["i"].copy(), near["j"].copy(), starts), near["v"]
 
     def at(self, radius: float) -> tuple[Pairs, Array, dict[str, Array]]:
-        """Where the weight is above 0, its logarithm there, and that one's derivative."""
+        """Gives the pairs in reach, their log-weights (pairs,), and the derivative of those in the radius."""
         if self._last is None or self._last[0] != radius:
             pairs, distance = self._within(radius)
             h = distance / radius

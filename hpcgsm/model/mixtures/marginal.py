@@ -12,7 +12,7 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.model.mixtures.inversion import FAR, NEAR
 
 NEAREST_TO_MEDIAN = 1e-12  # in log-odds; a symmetric law's table does not reach its median
-SMALL_CHANCE = 1e-3  # below this, a complement has lost too many digits
+SMALL_PROBABILITY = 1e-3  # below this, a complement has lost too many digits
 
 
 class Quantiles(NamedTuple):
@@ -20,20 +20,20 @@ class Quantiles(NamedTuple):
 
     value: Array
     slope: Array
-    """The derivative in the log-odds."""
+    """This is the derivative in the log-odds."""
     jacobian: dict[str, Array]
-    """The derivatives in the law's parameters, at the entry's own site."""
+    """These are the derivatives in the law's parameters, at the entry's own site."""
 
 
 class Marginal(ABC):
     """Every law gives `upper_quantile`. Copula margins need the other two methods as well."""
 
     is_simulated = False
-    """Whether `upper_quantile` has a Monte Carlo error."""
+    """It tells whether `upper_quantile` has a Monte Carlo error."""
 
     @abstractmethod
     def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
-        """Gives the x that is passed with each of the chances, which are (chances, sites)."""
+        """Gives the x that is exceeded with each probability in `above`. Both are (levels, sites)."""
 
     def quantile(self, odds: Array, sites: Indices) -> Quantiles:
         """Gives the x where P(X <= x) has these log-odds. Both arguments are (entries,)."""
@@ -65,7 +65,7 @@ class TabulatedMarginal(Marginal):
         table, shape = self._table(NEAR), self._shape(np.arange(x.shape[1]))
         above = table.sf(x, shape)
         below = 1 - above
-        if (is_low := below < SMALL_CHANCE).any():
+        if (is_low := below < SMALL_PROBABILITY).any():
             below[is_low] = np.maximum(table.cdf(x[is_low], np.broadcast_to(shape, x.shape)[is_low]), expit(-FAR))
         return below, above
 

@@ -1,4 +1,7 @@
-"""A rule for the mean over a random scale, fitted to how fast that scale changes with its latent."""
+"""Composite Gauss-Legendre quadrature for a mean over the random scale R.
+
+The integral is over R's standard normal latent. The panels are narrow where R changes fast with the latent.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,13 +21,15 @@ LARGEST_LOG_SCALE = 705
 
 
 class Rule(NamedTuple):
+    """Each array has the shape (nodes,)."""
+
     log_scale: Variable
     log_weight: Array
     latents: Array
 
 
 class Window(NamedTuple):
-    """A stretch of log R in which no panel is longer than the step."""
+    """No panel is longer than the step within this interval of log R."""
 
     low: float
     high: float
@@ -32,16 +37,16 @@ class Window(NamedTuple):
 
 
 def scale_rule(log_scale: Callable[[Array], Variable], reach: float, window: Window | None = None) -> Rule:
-    """Gauss-Legendre panels in the latent. Probabilities down to exp(-reach) come out to about 13 digits."""
+    """Builds the rule. Probabilities down to exp(-reach) come out to about 13 digits."""
     end = np.sqrt(2 * (reach + 25))
     survey = np.linspace(-end, end, int(2 * end / SURVEY_STEP))
     value, slope, _ = log_scale(survey)
     width = np.diff(survey)
     rise = np.abs(np.diff(np.clip(value, -LARGEST_LOG_SCALE, LARGEST_LOG_SCALE)))
-    bend = np.abs(np.diff(np.log(np.abs(slope) + 1e-12)))
-    peak = np.sqrt(width * (width + np.abs(survey[1:]) * (2 * rise + bend)))
-    bend *= np.where(survey[1:] > -1, 2, 1)
-    needed = np.max([width / WIDEST_PANEL, rise / LOG_SCALE_STEP, peak / PEAK_WIDTHS, bend / LOG_SLOPE_STEP], axis=0)
+    turn = np.abs(np.diff(np.log(np.abs(slope) + 1e-12)))
+    peak = np.sqrt(width * (width + np.abs(survey[1:]) * (2 * rise + turn)))
+    turn *= np.where(survey[1:] > -1, 2, 1)
+    needed = np.max([width / WIDEST_PANEL, rise / LOG_SCALE_STEP, peak / PEAK_WIDTHS, turn / LOG_SLOPE_STEP], axis=0)
     if window:
         meets = (value[1:] > window.low) & (value[:-1] < window.high)
         needed = np.maximum(needed, meets * rise / window.step)

@@ -20,7 +20,11 @@ SITES_AT_ONCE = 200
 
 
 def _quantiles_of_scales(log_scales: Array, weights: Array, above: Array) -> Array:
-    """Of R Z, from weighted draws of log R as (days, sites). Z is integrated out, and R is binned."""
+    """Gives the quantiles of R Z that are exceeded with the probabilities `above`, as (levels, sites).
+
+    The draws of log R are (days, sites), and their weights are (days,). They are binned linearly, and Z is integrated
+    out exactly, which is conditional Monte Carlo.
+    """
     low, sites = log_scales.min(), log_scales.shape[1]
     steps = np.minimum((log_scales - low) / STEP, MOST_BINS)
     bins, cells = int(steps.max()) + 2, steps.astype(int)
@@ -37,6 +41,8 @@ def _quantiles_of_scales(log_scales: Array, weights: Array, above: Array) -> Arr
 
 
 class SimulatedMarginal(Marginal):
+    """This is the marginal of the SHOT model, which has no closed form. Its draws come from `inflated_latents`."""
+
     is_simulated = True
 
     def __init__(self, blend: Blend, effects: Callable[[Array], Variable], tail_index: float) -> None:

@@ -1,4 +1,7 @@
-"""Random variables as smooth functions of one standard normal latent, from which the laws are built."""
+"""Random variables as smooth functions of one standard normal latent, from which the laws are built.
+
+Each is the inverse probability integral transform: the variable's quantile function at Phi(latent).
+"""
 
 from typing import NamedTuple
 
@@ -16,12 +19,12 @@ class Variable(NamedTuple):
 
     value: Array
     slope: Array
-    """The derivative in the latent."""
+    """This is the derivative in the latent."""
     jacobian: dict[str, Array]
-    """The derivatives in the parameters."""
+    """These are the derivatives in the parameters."""
 
     def through(self, value: Array, slope: Array | float, **direct: Array) -> "Variable":
-        """A function of this variable, from its value and its derivatives in the variable and in parameters."""
+        """Applies the chain rule, given a function's value and its derivatives in this variable and in parameters."""
         jacobian = {name: slope * own for name, own in self.jacobian.items()}
         for name, own in direct.items():
             jacobian[name] = jacobian[name] + own if name in jacobian else own
@@ -29,18 +32,19 @@ class Variable(NamedTuple):
 
 
 def exponential(latents: Array) -> Variable:
-    """Of rate 1."""
+    """Gives an exponential variable of rate 1."""
     log_survival, hazard = _native.log_normal_cdf(-latents)
     return Variable(-log_survival, hazard, {})
 
 
 def log_rayleigh(latents: Array) -> Variable:
+    """Gives the logarithm of a Rayleigh variable of scale 1."""
     e = exponential(latents)
     return e.through(np.log(2 * e.value) / 2, 0.5 / e.value)
 
 
 def log_gamma(latents: Array, shape: float, name: str) -> Variable:
-    """Of rate 1. The derivative in the shape goes under `name`."""
+    """Gives the logarithm of a gamma variable of rate 1. Its derivative in the shape goes under `name`."""
     upper = latents > 0
     log_tail = special.log_ndtr(-np.abs(latents))
     # Towards 0 the CDF is g^shape / Gamma(shape + 1), which holds where g itself underflows.

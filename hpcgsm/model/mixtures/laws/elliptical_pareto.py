@@ -1,6 +1,7 @@
-"""LSM's SM4: R is Rayleigh over Gamma(1 / xi, 1 / xi), which gives |X| the generalised Pareto law.
+"""The scale mixture SM4 of Dell'Oro, Gaetan and Opitz, under which |X| has the generalised Pareto law.
 
-The data would fix only the ratio of two latents, so R has one, through a table of its own quantiles.
+R is a Rayleigh variable over a Gamma(1 / xi, 1 / xi) one. The data would fix only the ratio of the two, so R has a
+single latent, which a table of its quantiles turns into R.
 """
 
 from functools import lru_cache, partial
@@ -23,7 +24,7 @@ DEPTH = 70  # the gamma variable's density is followed down to exp(-DEPTH)
 
 @lru_cache(4)
 def _scale_table(xi: float) -> _native.QuantileTable:
-    """By the trapezoid rule in the logarithm of the gamma variable."""
+    """Tabulates the quantiles of R. Its CDF is by the trapezoid rule in the logarithm of the gamma variable."""
     width = np.sqrt(2 * DEPTH * xi)
     log_gamma = np.arange(-min(width + DEPTH * xi, 700), np.log1p(width + DEPTH * xi), min(0.12, 0.4 * np.sqrt(xi)))
 

@@ -1,7 +1,10 @@
-"""LSM's LM1, LM2, LSM1 and LSM2: an exponential or asymmetric Laplace S, added to a Gaussian or a Laplace process W.
+"""The location mixtures LM1 and LM2, and the location-scale mixtures LSM1 and LSM2 (Dell'Oro, Gaetan and Opitz).
 
-For an exponential E, P(E + W <= x) is P(W <= x) less the part that E carries past x. That part is
-the integral of exp(-rate s) f_W(x - s) over s > 0, and rate times it is the density.
+Each adds an exponential or asymmetric Laplace S to a Gaussian or a Laplace process W. The first two are also known as
+factor copula models (Krupskii, Huser and Genton 2018). The formulas apply elementwise to arrays of any shape.
+
+For an exponential E, P(E + W <= x) is P(W <= x) less the probability of a crossing, P(W <= x < E + W). That probability
+is the integral of exp(-rate s) f_W(x - s) over s > 0, and rate times it is the density.
 """
 
 import math
@@ -32,14 +35,14 @@ class _Shifted(Mixture):
 
     @abstractmethod
     def _log_cdf(self, x: Array) -> Array:
-        """Of W."""
+        """Gives log P(W <= x)."""
 
     @abstractmethod
-    def _log_carried(self, x: Array, rate: Array | float) -> Array:
-        """As a share of P(W <= x)."""
+    def _log_crossing(self, x: Array, rate: Array | float) -> Array:
+        """Gives log P(E + W > x | W <= x)."""
 
     def _rates(self, values: Values) -> tuple[float, float]:
-        """Upper, then lower. S is never negative where that is infinite."""
+        """Gives the upper and the lower rate. The lower is infinite for an S that is never negative."""
         upper, *lower = (values[parameter.name] for parameter in self.parameters)
         return upper, lower[0] if lower else math.inf
 
@@ -64,13 +67,13 @@ class _Shifted(Mixture):
         return np.where(s > 0, np.exp(-own * size) / (1 + own / other), 1 - np.exp(-other * size) / (1 + other / own))
 
     def _one_sided(self, x: Array, rate: Array | float) -> Array:
-        """The logarithms of the CDF, survival function and density of E + W."""
-        log_cdf, carried = self._log_cdf(x), self._log_carried(x, rate)
-        above = np.logaddexp(self._log_cdf(-x), log_cdf + carried)
-        return np.array([log_cdf + np.log(-np.expm1(carried)), above, np.log(rate) + log_cdf + carried])
+        """Gives the logarithms of the CDF, survival function and density of E + W, as (3, ...)."""
+        log_cdf, crossing = self._log_cdf(x), self._log_crossing(x, rate)
+        above = np.logaddexp(self._log_cdf(-x), log_cdf + crossing)
+        return np.array([log_cdf + np.log(-np.expm1(crossing)), above, np.log(rate) + log_cdf + crossing])
 
     def _two_sided(self, x: Array, sd: Array | float, values: Values) -> Array:
-        """The same of S / sd + W."""
+        """Gives the same three logarithms for S / sd + W."""
         upper, lower = self._rates(values)
         logs = self._one_sided(x, upper * sd)
         if math.isinf(lower):
@@ -105,7 +108,7 @@ class _ShiftedGaussian(_Shifted):
     def _log_cdf(self, x: Array) -> Array:
         return log_ndtr(x)
 
-    def _log_carried(self, x: Array, rate: Array | float) -> Array:
+    def _log_crossing(self, x: Array, rate: Array | float) -> Array:
         # Each form keeps its digits on its own side.
         low = np.log(erfcx((rate - x) / math.sqrt(2)) / erfcx(-x / math.sqrt(2)))
         middle = np.log(erfcx((rate - x) / math.sqrt(2)) / 2) - x**2 / 2 - log_ndtr(x)
@@ -127,7 +130,7 @@ class _ShiftedLaplace(_Shifted):
     def _log_cdf(self, x: Array) -> Array:
         return np.where(x < 0, x - math.log(2), np.log1p(-np.exp(-np.abs(x)) / 2))
 
-    def _log_carried(self, x: Array, rate: Array | float) -> Array:
+    def _log_crossing(self, x: Array, rate: Array | float) -> Array:
         size = np.maximum(x, 0)
         from_above = (
             np.log(size * exprel(-np.abs(1 - rate) * size)) - np.minimum(1, rate) * size

@@ -1,4 +1,4 @@
-"""No mixing: X = Z."""
+"""The Gaussian process X = Z, which has no mixing."""
 
 from functools import partial
 

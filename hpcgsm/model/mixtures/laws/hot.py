@@ -1,4 +1,8 @@
-"""P(R > r) = exp(-gamma (r^beta - 1) / beta) for r >= 1 (HOT eq. 17), which is r^-gamma at beta = 0."""
+"""The HOT model, a Gaussian scale mixture that spans both classes of tail dependence.
+
+It is Model 2 of Huser, Opitz and Thibaud (2017, eq. 17). P(R > r) is exp(-gamma (r^beta - 1) / beta) for r >= 1, which
+is r^-gamma at beta = 0.
+"""
 
 import numpy as np
 from scipy.special import gammainc, gammaln
@@ -13,6 +17,7 @@ from hpcgsm.model.parameters import Parameter
 
 
 def log_pareto(latents: Array, gamma: float) -> Variable:
+    """Gives the logarithm of a Pareto variable with tail index gamma, in the shape of the latents."""
     e = exponential(latents)
     value = e.value * (1 / gamma)
     return e.through(value, 1 / gamma, gamma=value * (-1 / gamma))

@@ -1,6 +1,7 @@
-"""HOT's Model 3 (eq. 18): a Weibull tail for beta > 0, and a Pareto tail of index -beta below.
+"""Model 3 of Huser, Opitz and Thibaud (2017, eq. 18), a Gaussian scale mixture with one parameter.
 
-P(R > r) = exp(-H(s)), with H(s) = (exp(beta s) - 1) / beta - beta s at s = s0 + log r. s0 is H's last zero.
+R has a Weibull tail for beta > 0, and a Pareto tail of index -beta for beta < 0. P(R > r) is exp(-H(s)), where H(s) =
+(exp(beta s) - 1) / beta - beta s, s = s0 + log r, and s0 is the largest zero of H.
 """
 
 import math
@@ -23,7 +24,7 @@ def _in_beta(s: Array, beta: float) -> Array:
 
 
 def _last_zero(beta: float) -> float:
-    """H(s) / s, less its value at 0, keeps its digits as beta falls to 1."""
+    """Gives s0, the largest zero of H. It solves H(s) / s = 0 in a form that is accurate as beta falls to 1."""
     if beta <= 1:
         return 0.0
     return brentq(lambda x: x * exp_remainder(x) + 1 - beta, 0, min(2 + 2 * math.log(beta), 709), xtol=1e-300) / beta

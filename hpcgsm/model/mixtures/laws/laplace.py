@@ -1,4 +1,7 @@
-"""LSM's SM1: a Rayleigh scale, which gives X the standard Laplace law."""
+"""The Laplace process (Opitz 2016), which is SM1 of Dell'Oro, Gaetan and Opitz.
+
+The scale R is Rayleigh, which gives X the standard Laplace law.
+"""
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from hpcgsm.model.mixtures.variables import Variable, log_rayleigh
 
 
 def odds_of_hazard(hazard: Array, log_slope: Array) -> tuple[Array, Array]:
-    """What a `Forward` gives, from -log P(|X| > x) and the logarithm of its slope in log x."""
+    """Gives what a `Forward` does, from -log P(|X| > x) and the logarithm of its derivative in log x."""
     log_below = np.log(-np.expm1(-hazard))
     return hazard + log_below, log_slope - log_below
 
@@ -24,7 +27,7 @@ class Laplace(Mixture):
         return lambda y: odds_of_hazard(np.exp(y), y)
 
     def log_radial(self, square: Array, count: Array, values: Values) -> Array:
-        """R^2 / 2 is Gamma(1, 1)."""
+        """This is the variance-gamma case, since R^2 / 2 is Gamma(1, 1)."""
         return gamma_radial(square / 2, count, 1.0) - count * np.log(2) / 2
 
     def tail_limits(self, rho: Array, values: Values, upper: bool) -> tuple[float, Array]:

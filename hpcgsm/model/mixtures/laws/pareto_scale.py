@@ -1,4 +1,7 @@
-"""LSM's SM5, which is HOT's Model 1: R is generalised Pareto, of scale 1 and shape xi."""
+"""The mixture whose scale R is generalised Pareto, with scale 1 and shape xi.
+
+It is Model 1 of Huser, Opitz and Thibaud (2017), and SM5 of Dell'Oro, Gaetan and Opitz.
+"""
 
 import math
 

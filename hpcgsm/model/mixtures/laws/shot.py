@@ -1,4 +1,8 @@
-"""A scale that varies over space (SHOT eq. 9): HOT, with V(s) = sum over knots of B_k(s)^(1/gamma) V_k."""
+"""The SHOT model, a Gaussian scale mixture whose scale varies over space (Hazra, Huser and Bolin 2023, eq. 9).
+
+Each knot k has a Pareto effect V_k, and V(s) is the sum over the knots of B_k(s)^(1/gamma) V_k. The scale R(s) follows
+from V(s) as in the HOT model. The latents have the shape (days, knots).
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -38,7 +42,7 @@ class Shot(Hot):
         gamma = values["gamma"]
         pairs, log_basis, in_radius = self.basis.at(self.basis.radius_in(values))
         weights = np.exp(log_basis / gamma)
-        jacobian = {name: weights * slope / gamma for name, slope in in_radius.items()}
+        jacobian = {name: weights * derivative / gamma for name, derivative in in_radius.items()}
         return Blend(pairs, weights, {"gamma": weights * log_basis / -(gamma**2), **jacobian}, values["beta"])
 
     def from_blend_power(self, gradient: Array) -> Gradients:
@@ -52,12 +56,15 @@ class Shot(Hot):
 
 
 def chi_of_scale(first: Array, second: Array) -> Array:
-    """SHOT's Proposition 2, for beta = 0, from two sites' basis weights on the last axis."""
+    """Gives the limit of chi for R at beta = 0 (SHOT's Proposition 2), from two sites' weights (..., knots)."""
     return np.minimum(first, second).sum(axis=-1)
 
 
 def chi_of_process(first: Array, second: Array, rho: Array, gamma: float) -> Array:
-    """SHOT's Proposition 3, for beta = 0."""
+    """Gives the limit of chi for X at beta = 0 (SHOT's Proposition 3).
+
+    The two sites' weights are (..., knots). `rho` and the result have that shape without its last axis.
+    """
     rho = np.asarray(rho)[..., None]
 
     def term(own: Array, other: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The stable mixture of Shi, Zhang, Risser and Shaby: X(s) = R(s)^phi(s) g(Z(s)), where g = Phi / (1 - Phi).
+"""The stable mixture (Shi, Zhang, Risser and Shaby 2024): X(s) = R(s)^phi(s) g(Z(s)), where g = Phi / (1 - Phi).
 
 R(s) is a Wendland blend of Levy variables, and so a Levy variable itself. A copula does not see its scale,
 so the sampler divides that out, and works with log X = phi log R + log g(Z) for a standard R = 1 / N^2.
@@ -33,7 +33,7 @@ ODDS_EDGES = np.array([-40, -22, -12, -7, -4, -2, 0, 2, 4, 7, 12, 22, 40])
 
 @cache
 def _rule(reach: float) -> tuple[Array, Array]:
-    """The trapezoid rule in log R: its nodes, and the logarithms of its weights."""
+    """Gives the nodes of the trapezoid rule in log R, and the logarithms of its weights. Both are (nodes,)."""
     log_levy = np.arange(-5.5, 2 * (reach + 30), LOG_LEVY_STEP)
     return log_levy, np.log(LOG_LEVY_STEP / np.sqrt(2 * np.pi)) - (log_levy + np.exp(-log_levy)) / 2
 
@@ -49,7 +49,7 @@ def _forward(phi: float, reach: float) -> Forward:
 
 
 def _extrapolation(known: Array, wanted: float) -> Array:
-    """Lagrange's weights."""
+    """Gives the weights (known,) of Lagrange's polynomial through the known points, at the wanted one."""
     ratios = (wanted - known) / (known[:, None] - known + np.diag(wanted - known))
     return ratios.prod(axis=1)
 
@@ -57,7 +57,10 @@ def _extrapolation(known: Array, wanted: float) -> Array:
 @cache
 @np.errstate(all="ignore")
 def table_of_every_phi() -> _native.QuantileTable:
-    """Newton's method at every node, from the solutions at the last few phi."""
+    """Tabulates the quantiles of log X by piecewise Chebyshev interpolation in the log-odds and in phi.
+
+    Newton's method solves for every node, and starts by extrapolating the solutions at the last few phi.
+    """
     odds_half, phi_half = np.diff(ODDS_EDGES)[:, None] / 2, np.diff(PHI_EDGES)[:, None] / 2
     targets = (ODDS_EDGES[:-1, None] + odds_half * (inversion.POINTS + 1)).ravel()
     phis = (PHI_EDGES[:-1, None] + phi_half * (inversion.POINTS + 1)).ravel()
@@ -67,13 +70,13 @@ def table_of_every_phi() -> _native.QuantileTable:
     for i, phi in enumerate(phis):
         known = slice(max(0, i - GUESS_POINTS), i)
         forward, y = _forward(phi, NEAR), _extrapolation(phis[known], phi) @ nodes[known, :, 0] if i else targets
-        for _ in range(inversion.MOST_ROUNDS):
+        for _ in range(inversion.MOST_ITERATIONS):
             u, log_slope = forward(y)
             y = y + (targets - u) * np.exp(-log_slope)
             if np.abs(targets - u).max() < LAST_STEP:
                 break
-        bend = log_slope.reshape(len(odds_half), -1) @ differentiate.T / odds_half
-        nodes[i, :, 0], nodes[i, :, 1] = y, log_slope + (targets - u) * bend.ravel()
+        d_log_slope = log_slope.reshape(len(odds_half), -1) @ differentiate.T / odds_half
+        nodes[i, :, 0], nodes[i, :, 1] = y, log_slope + (targets - u) * d_log_slope.ravel()
 
     def along_both(of_phi: Array, of_odds: Array, array: Array) -> Array:
         """The array is (phi pieces, odds pieces, phi terms, odds terms, layers)."""
@@ -94,13 +97,13 @@ def table_of_every_phi() -> _native.QuantileTable:
 
 
 class StableAtOneSite(Mixture):
-    """The law of log X, for a standard R."""
+    """This is the law of log X at one site, where R is a standard Levy variable."""
 
     parameters: tuple[Parameter, ...] = (Parameter("phi", Uniform(lower=0, upper=1), upper=1, likely=(0.2, 0.8)),)
     support = _native.Support.real
 
     def log_scale(self, latents: Array, values: Values) -> Variable:
-        """P(R > r) = P(|N| < r^(-1/2))."""
+        """Gives log R by inverting P(R > r) = P(|N| < r^(-1/2)), where N is standard normal."""
         log_cdf, _ = _native.log_normal_cdf(latents)
         size = _native.score_of_odds(np.log1p(-np.expm1(log_cdf)) - log_cdf)
         return Variable(-2 * np.log(size), np.exp((size**2 - latents**2) / 2) / size, {})
@@ -124,7 +127,7 @@ class StableAtOneSite(Mixture):
         phi = values["phi"]
         if not upper or phi <= 0.5:
             return 0.0, np.maximum(rho, 4 * phi - 1) if upper else rho
-        # Breiman's lemma: E g(min Z)^a / E g(Z)^a with a = 1 / (2 phi), and E g(Z)^a = pi a / sin(pi a).
+        # By Breiman's (1965) lemma, chi is E g(min Z)^a / E g(Z)^a with a = 1 / (2 phi). The last is pi a / sin(pi a).
         index, step = 1 / (2 * phi), 0.01
         t = np.arange(-12, 12, step)
         z = np.sinh(t) / 20
@@ -135,6 +138,8 @@ class StableAtOneSite(Mixture):
 
 
 class Stable(StableAtOneSite):
+    """This is the mixture over space, with one Levy variable at each knot."""
+
     has_knots = True
 
     def __init__(self, basis: Basis, phi_weights: Array | None = None) -> None:

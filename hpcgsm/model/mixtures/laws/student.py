@@ -1,4 +1,4 @@
-"""LSM's SM3: 1 / R^2 is Gamma(df / 2, df / 2), which gives X Student's law."""
+"""Student's t process, in which 1 / R^2 is Gamma(df / 2, df / 2). It is SM3 of Dell'Oro, Gaetan and Opitz."""
 
 import numpy as np
 from scipy.special import betainc, betaincc, betaln, expit, gammaln, log_expit

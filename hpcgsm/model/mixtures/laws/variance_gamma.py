@@ -1,4 +1,7 @@
-"""LSM's SM2: R^2 is Gamma(alpha, 1)."""
+"""The variance-gamma process (Madan and Seneta 1990), in which R^2 is Gamma(alpha, 1).
+
+It is SM2 of Dell'Oro, Gaetan and Opitz.
+"""
 
 import numpy as np
 from scipy.special import gammaln, kve
@@ -12,6 +15,7 @@ from hpcgsm.model.parameters import Parameter
 
 
 def gamma_radial(square: Array, count: Array, alpha: float) -> Array:
+    """Gives `Mixture.log_radial` for this law, which is a Bessel function. The arrays are (days,)."""
     order, root = alpha - count / 2, np.sqrt(2 * square)
     return np.log(2 * kve(order, root)) - root + order * np.log(root / 2) - gammaln(alpha)
 
