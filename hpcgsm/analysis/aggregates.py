@@ -1,4 +1,7 @@
-"""A region's mean, and how much of it is extreme at once, at one value of the parameters."""
+"""A region's mean, and how much of it is extreme at once, at one value of the parameters.
+
+Both come from importance sampling of extreme days, as `mixtures.importance` draws them.
+"""
 
 from typing import NamedTuple
 
@@ -15,32 +18,42 @@ class Aggregates(NamedTuple):
     """Each array has one row for each half of the simulation."""
 
     means: Array
-    """The levels that the mean passes with the given chances."""
+    """The region's mean exceeds these levels (halves, periods) with the given probabilities."""
     below: Array
-    """On the days that pass them, the share of the sites that are below their thresholds."""
+    """This is the share (halves, periods) of the sites below their thresholds, on the days that pass those levels."""
     chances: Array
-    """By level and by share."""
+    """These are the probabilities (halves, levels, shares) that at least each share of the sites exceeds each level."""
 
 
-def _days(places: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator) -> Array:
-    """Rows: the weight, the mean, the share below the thresholds, and the share above each level."""
-    mixture = places.mixture
+def _days(
+    prediction_sites: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator
+) -> Array:
+    """Simulates days.
+
+    The rows are the weight, the mean, the share below the thresholds, and the share above each level.
+    """
+    mixture = prediction_sites.mixture
     shares = mixture.influence(values).sum(axis=0) if mixture.has_knots else np.ones(mixture.latents)
     (latents, of_latents), (z, of_field) = inflated_latents(shares, BATCH, rng), raised_field(lower, BATCH, rng)
-    y = places.to_data(mixture.mix(latents, z, values), values)
+    y = prediction_sites.to_data(mixture.mix(latents, z, values), values)
     above = [(y > level).mean(axis=1) for level in levels]
-    return np.array([of_latents * of_field, y.mean(axis=1), (~places.exceeds(y)).mean(axis=1), *above])
+    return np.array([of_latents * of_field, y.mean(axis=1), (~prediction_sites.exceeds(y)).mean(axis=1), *above])
 
 
 def aggregates(
-    places: PredictionSites, values: Values, chances: Array, levels: Array, shares: Array, rng: np.random.Generator
+    prediction_sites: PredictionSites,
+    values: Values,
+    chances: Array,
+    levels: Array,
+    shares: Array,
+    rng: np.random.Generator,
 ) -> Aggregates:
-    """`levels` is (levels, sites)."""
-    lower, values = places.field.root(values), places.draw_margins(values, rng)
+    """`chances` are the exceedance probabilities (periods,) of the mean, and `levels` is (levels, sites)."""
+    lower, values = prediction_sites.field.root(values), prediction_sites.draw_margins(values, rng)
     halves = []
     for _ in range(2):
         weights, mean, below, *above = np.hstack(
-            [_days(places, values, lower, levels, rng) for _ in range(DAYS // BATCH)]
+            [_days(prediction_sites, values, lower, levels, rng) for _ in range(DAYS // BATCH)]
         )
         means = upper_quantiles(mean, weights, chances)
         passing = (mean >= means[:, None]) * weights

@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
     answer: Answer
     reason: str
     values: Values | None = None
-    """Typical parameters under which the dependence is asymptotic, unless the answer is no."""
+    """These are typical parameters under which the dependence is asymptotic, unless the answer is no."""
 
 
 def _medians(fitted: Fitted, draws: Any) -> dict[str, Any]:
@@ -32,15 +32,16 @@ def _medians(fitted: Fitted, draws: Any) -> dict[str, Any]:
 
 
 def _prior_density(parameter: Parameter, points: Array) -> Array:
-    """Up to a constant."""
+    """Gives the prior's density at the points, up to a constant."""
     logs = np.array([parameter.prior.log_density(point)[0] for point in points])
     return np.exp(logs - logs.max())
 
 
 def relative_likelihood(draws: Array, parameter: Parameter) -> float:
-    """At the parameter's lower limit, over its peak. It is the posterior's density over the prior's.
+    """Gives the marginal likelihood at the parameter's lower limit over that at its peak, from draws (draws,).
 
-    Each is a mean over a window of half a standard deviation, which errs towards keeping the limit.
+    The likelihood is the posterior's density over the prior's. Each value is a mean over a window of half a standard
+    deviation, which errs towards keeping the limit.
     """
     ordered = np.sort(draws)
     mass = np.append(0, np.cumsum(1 / np.maximum(_prior_density(parameter, ordered), 1e-12)))
@@ -50,7 +51,7 @@ def relative_likelihood(draws: Array, parameter: Parameter) -> float:
 
 
 def _rejects_boundary(fitted: Fitted, parameter: Parameter, criteria: dict[str, Any]) -> tuple[bool | None, str]:
-    """Whether the data rule out the lower limit, or None if the fit has no way to tell, and the grounds."""
+    """Tells whether the data rule out the lower limit, or gives None if the fit cannot tell. It adds the grounds."""
     name, draws = parameter.name, fitted.parameters[parameter.name]
     if (p_value := criteria.get(f"{name}_zero_p_value")) is not None:
         return p_value <= LEVEL, f"A test of that has p = {p_value:.2g}."
@@ -102,7 +103,7 @@ def _prior_chance(fitted: Fitted, parameter: Parameter) -> float:
 
 
 def _is_sure(chance: Array, prior: float) -> Mask:
-    """Under the fit's prior, and also from even odds, so that a lopsided prior cannot give the answer by itself."""
+    """Requires a high probability both under the fit's prior and from even odds, so that the prior cannot decide."""
     from_even_odds = chance * (1 - prior) / (chance * (1 - prior) + (1 - chance) * prior)
     return np.minimum(chance, from_even_odds) > SURE
 

@@ -47,7 +47,7 @@ def _tasks(days: Indices) -> list[tuple[int, Indices]]:
 
 
 def _standard_error(by_day: Array) -> float:
-    """Of the sum."""
+    """Gives the standard error of the sum of these terms (days,), by the method of batch means."""
     blocks = np.array_split(by_day - by_day.mean(), min(len(by_day), max(len(by_day) // BLOCK_DAYS, FEWEST_BLOCKS)))
     return float(np.std([block.sum() for block in blocks], ddof=1) * np.sqrt(len(blocks)))
 

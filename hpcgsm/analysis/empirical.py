@@ -1,4 +1,7 @@
-"""What the data say of their own tails, with no model. Intervals are from a bootstrap of long blocks of days."""
+"""What the data say of their own tails, with no model.
+
+The values are (days, sites). Percentile intervals come from a bootstrap of long blocks of days (Carlstein 1986).
+"""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +29,7 @@ def usable_levels(days: int, lowest: float = 0.0) -> list[float]:
 
 
 def _resamples(blocks: int) -> Array:
-    """(1 + replicates, blocks): how often each block counts. The first row is the data."""
+    """Gives how often each block counts, as (1 + replicates, blocks). The first row is the data themselves."""
     counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), REPLICATES)
     return np.vstack([np.ones(blocks), counts])
 
@@ -37,7 +40,7 @@ def _with_interval(name: str, replicates: Array) -> dict[str, Array]:
 
 
 class Pairs:
-    """Pairs of sites, in groups of like distance."""
+    """It sorts all the pairs of sites into groups of like distance."""
 
     def __init__(self, coordinates: Array) -> None:
         self.first, self.second = np.triu_indices(len(coordinates), 1)
@@ -49,21 +52,21 @@ class Pairs:
         self.group = np.unique(np.searchsorted(edges, self.distance), return_inverse=True)[1]
 
     def members(self, direction: int | None = None) -> Array:
-        """(pairs, groups), without the empty groups."""
+        """Gives the indicator matrix (pairs, groups), without the empty groups."""
         chosen = (self.group[:, None] == np.arange(self.group.max() + 1)) & (
             True if direction is None else (self.direction == direction)[:, None]
         )
         return chosen[:, chosen.any(axis=0)].astype(float)
 
     def counts(self, values: Array, thresholds: Array) -> Array:
-        """(3, pairs): the days on which both exceed, on which one does (on average), and on which both have a value."""
+        """Counts the days on which both exceed, one exceeds (on average), and both have a value, as (3, pairs)."""
         above, present = (values > thresholds).astype(np.float32), (~np.isnan(values)).astype(np.float32)
         one = above.T @ present
         return np.array([above.T @ above, (one + one.T) / 2, present.T @ present], float)[:, self.first, self.second]
 
 
 def tail_dependence(values: Array, pairs: Pairs, levels: list[float]) -> pd.DataFrame:
-    """chi(u) and chi-bar(u), by distance: over all directions, and in each."""
+    """Estimates chi(u) and chi-bar(u) (Coles, Heffernan and Tawn 1999) by distance, overall and in each direction."""
     blocks, tables = np.array_split(values, min(BLOCKS, len(values))), []
     for level in levels:
         thresholds = np.nanquantile(values, level, axis=0)
@@ -80,7 +83,10 @@ def tail_dependence(values: Array, pairs: Pairs, levels: list[float]) -> pd.Data
 
 
 def threshold_stability(values: Array, levels: list[float]) -> pd.DataFrame:
-    """The generalised Pareto shape of the excesses, pooled over the sites in units of each one's mean, by L-moments."""
+    """Gives the table of a threshold stability plot (Coles 2001): the generalised Pareto shape at each level.
+
+    The shape is estimated by L-moments (Hosking 1990), from the excesses of all the sites, each in units of its mean.
+    """
     blocks, rows = min(BLOCKS, len(values)), []
     for level in levels:
         thresholds = np.nanquantile(values, level, axis=0)
@@ -99,7 +105,7 @@ def threshold_stability(values: Array, levels: list[float]) -> pd.DataFrame:
 
 
 def clustering(values: Array, level: float) -> pd.DataFrame:
-    """The chance that a site exceeds some rows after it has, beside that on any day."""
+    """Gives the probability that a site exceeds at each lag after an exceedance, beside that on any day."""
     above, present = values > np.nanquantile(values, level, axis=0), ~np.isnan(values)
     blocks, rows = min(BLOCKS, len(values)), []
     for lag in range(1, min(LAGS, len(values) - 1) + 1):

@@ -31,7 +31,7 @@ def as_run(source: RunSource) -> Run:
 
 
 def destinations_of(runs: Iterable[Run], *others: Any) -> Destinations:
-    """For an answer from these runs that also reads those other files."""
+    """Gives the destinations for an answer that reads these runs and those other files."""
     return Destinations(
         [*(own for run in runs for own in inputs_of_run(run.config, run.directory)), *files_among(*others)]
     )
@@ -53,7 +53,7 @@ def _cautions(run: Run) -> Iterator[str]:
 class Fitted:
     problem: Problem
     parameters: dict[str, Array]
-    """The draws of each that is not fixed, on the first axis. With none, the model has one set of values."""
+    """It holds the draws (draws, ...) of each that is not fixed. With none, the model has one set of values."""
     directory: Path
 
     @classmethod
@@ -85,7 +85,7 @@ class Fitted:
         return {**self.problem.model.fixed, **{name: own[index] for name, own in self.parameters.items()}}
 
     def spread_draw(self, number: int, count: int) -> Values:
-        """One of that many, which are spread evenly over the chains. They repeat if there are too few."""
+        """Gives one of `count` draws that are spread evenly over the chains. They repeat if there are too few."""
         return self.draw(int((number + 0.5) * self.size / count))
 
     def days_per_year(self, given: float | None = None) -> float:

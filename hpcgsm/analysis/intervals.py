@@ -10,15 +10,16 @@ NOISY = "interval set by simulation noise"
 
 
 def _variance_by_batches(draws: Array) -> Array:
-    """Of their mean. They are in the chains' order, and alike if they are close or repeat."""
+    """Gives the variance of the mean of draws (draws, answers) by batch means, which allows for autocorrelation."""
     means = np.array([batch.mean(axis=0) for batch in np.array_split(draws, min(len(draws), BATCHES))])
     return means.var(axis=0, ddof=1) / len(means)
 
 
 def summarize_halves(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
-    """Of (draws, halves of a simulation, ...), with one half where nothing is simulated.
+    """Summarises answers (draws, halves of a simulation, ...), with one half where nothing is simulated.
 
-    The variance that the simulation adds is taken out. What is left is itself an estimate, and where it is below its
+    By the law of total variance, the draws vary by the posterior's variance plus the simulation's. The two halves
+    measure the second, which is taken out. What is left is itself an estimate, and where it is below its
     own standard error the simulation cannot resolve it. That error then stands in for it, and the row is flagged.
     """
     halves = halves.reshape(*halves.shape[:2], -1)

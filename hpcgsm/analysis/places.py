@@ -36,7 +36,7 @@ def _beyond_reach(fitted: Fitted, coordinates: Array) -> Any:
 
 
 class PredictionSites:
-    """The sites at which an answer is wanted, with the model's three parts there."""
+    """These are the sites at which an answer is wanted, with the model's three parts there."""
 
     def __init__(self, fitted: Fitted, table: pd.DataFrame, own: Indices | None, source: str) -> None:
         """`own` has the numbers of fitted sites, and is None for new ones."""
@@ -64,7 +64,7 @@ class PredictionSites:
 
     @classmethod
     def on_grid(cls, fitted: Fitted, spacing: float) -> Self:
-        """Over the sites' bounding box, as far as the knots reach."""
+        """Lays a grid over the sites' bounding box, as far as the knots reach."""
         sites = fitted.problem.dataset.sites
         low, high = sites.coordinates.min(axis=0), sites.coordinates.max(axis=0)
         if not spacing > 0 or np.prod((high - low) / spacing + 1) > MOST_SITES:
@@ -110,22 +110,22 @@ class PredictionSites:
 
     @cached_property
     def threshold(self) -> Array:
-        """In the data's units."""
+        """These are the thresholds (sites,), in the data's units."""
         threshold = self.fitted.problem.censored.observed.threshold
         return self._in_units(self._interpolation.interpolate(threshold))
 
     @cached_property
     def _rounding(self) -> float:
-        """How far rounding can put a value from the threshold that stands for it, in whatever units."""
+        """Rounding can put a value this far from the threshold that stands for it, in whatever units."""
         return 1e-12 * float(np.abs(self.threshold[np.isfinite(self.threshold)]).max(initial=0))
 
     def exceeds(self, y: Array) -> Mask:
-        """Whether each value, with the sites on the last axis, lies above its threshold."""
+        """Tells whether each value (..., sites) lies above its threshold."""
         return y > self.threshold + self._rounding
 
     @cached_property
     def map_coordinates(self) -> dict[str, Array]:
-        """lon and lat, or x and y, as the user gave them."""
+        """These are lon and lat, or x and y, as the user gave them."""
         sites = self.fitted.problem.dataset.sites
         return dict(zip(sites.axes, sites.as_given(self.table, sites.source).T, strict=True))
 
@@ -138,6 +138,6 @@ class PredictionSites:
         return self._in_units(self._margins.to_data(x, self.mixture, values))
 
     def upper_quantile(self, above: Array, values: Values, rng: np.random.Generator) -> Array:
-        """Gives the levels (chances, sites) that are passed with these chances, which can be the same at every site."""
+        """Gives the levels (levels, sites) exceeded with the probabilities `above`, which broadcast to that shape."""
         above = np.broadcast_to(above, (len(above), len(self.ids)))
         return self._in_units(self._margins.upper_quantile(above, self.mixture, values, rng))

@@ -1,4 +1,7 @@
-"""Conditional simulation: LSM's Algorithm 1, with the sampler's day kernel as its first step."""
+"""Conditional simulation, by Algorithm 1 of Dell'Oro, Gaetan and Opitz.
+
+The sampler's latent kernel draws S and R given the day's values, and kriging then draws Z at the new sites.
+"""
 
 import os
 import re
@@ -38,29 +41,33 @@ SAMPLE_COPIES, CHAIN_NUMBERS, ROW_NUMBERS = 4, 40, 50  # in memory: of a sample,
 
 @dataclass(frozen=True)
 class Conditional:
-    places: PredictionSites
+    prediction_sites: PredictionSites
     given: Array
-    """(days, fitted sites), on the scale that the model is fitted on."""
+    """These are the values (days, fitted sites), on the scale that the model is fitted on."""
     is_scenario: bool
     chains: int
     seed: int
 
     @cached_property
     def _joint_field(self) -> Field:
-        problem = self.places.fitted.problem
-        coordinates = np.vstack([problem.model.field.coordinates, self.places.coordinates])
-        return problem.model.field.at(coordinates, is_rough=len(self.places.ids) > MOST_MESHED)
+        problem = self.prediction_sites.fitted.problem
+        coordinates = np.vstack([problem.model.field.coordinates, self.prediction_sites.coordinates])
+        return problem.model.field.at(coordinates, is_rough=len(self.prediction_sites.ids) > MOST_MESHED)
 
-    def _at_places(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
-        if self.places.own is not None:
-            return z[:, self.places.own]
+    def _at_prediction_sites(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        if self.prediction_sites.own is not None:
+            return z[:, self.prediction_sites.own]
         lower, known = self._joint_field.root(values), z.shape[1]
         white = solve_triangular(lower[:known, :known], z.T, lower=True).T
-        return np.hstack([white, rng.standard_normal((len(z), len(self.places.ids)))]) @ lower[known:].T
+        return np.hstack([white, rng.standard_normal((len(z), len(self.prediction_sites.ids)))]) @ lower[known:].T
 
     def __call__(self, days: Indices) -> Array:
-        """(samples, days, places), in the data's units."""
-        places, fitted, rng = self.places, self.places.fitted, np.random.default_rng([self.seed, days[0]])
+        """Gives draws (samples, days, prediction sites), in the data's units."""
+        prediction_sites, fitted, rng = (
+            self.prediction_sites,
+            self.prediction_sites.fitted,
+            np.random.default_rng([self.seed, days[0]]),
+        )
         censored = fitted.problem.censored
         observed = Observations(np.tile(self.given[days], (self.chains, 1)), censored.observed.threshold)
         # A scenario can lie beyond the record, where ranks have nothing to say.
@@ -69,14 +76,19 @@ class Conditional:
         chains, found = DayChains(model, observed, draws[0], rng), []
         for values in draws:
             (latents,), (z,) = chains.sample(values, 1, MOVES)
-            x = places.mixture.mix(latents, self._at_places(z, values, rng), values)
+            x = prediction_sites.mixture.mix(latents, self._at_prediction_sites(z, values, rng), values)
             # A new site's own margin is unknown, so each chain draws one.
-            found += [places.to_data(own, places.draw_margins(values, rng)) for own in np.split(x, self.chains)]
-        if places.own is None:
+            found += [
+                prediction_sites.to_data(own, prediction_sites.draw_margins(values, rng))
+                for own in np.split(x, self.chains)
+            ]
+        if prediction_sites.own is None:
             return np.array(found)
-        given = (censored.centre + censored.spread * self.given[days])[:, places.own]
+        given = (censored.centre + censored.spread * self.given[days])[:, prediction_sites.own]
         return np.where(
-            given > places.threshold, given, np.where(np.isnan(given), found, np.minimum(found, places.threshold))
+            given > prediction_sites.threshold,
+            given,
+            np.where(np.isnan(given), found, np.minimum(found, prediction_sites.threshold)),
         )
 
 
@@ -95,7 +107,7 @@ def _rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
 
 
 def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: float | None, seed: int) -> Array:
-    """One day, in the data's units."""
+    """Gives the scenario as one day (1, sites), in the data's units."""
     day = np.full(fitted.problem.model.field.sites, np.nan)
     for site, wanted in zip(site_numbers(fitted, list(scenario)), scenario.values(), strict=True):
         match = re.fullmatch(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?) *(y|years?)?", str(wanted).strip().lower())
@@ -111,26 +123,28 @@ def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: flo
 
 
 def _summarize(
-    samples: Array, places: PredictionSites, days: list[str], interval: float, levels: Sequence[float]
+    samples: Array, prediction_sites: PredictionSites, days: list[str], interval: float, levels: Sequence[float]
 ) -> pd.DataFrame:
-    table = pd.MultiIndex.from_product([days, places.ids], names=["day", "site"]).to_frame(index=False)
+    table = pd.MultiIndex.from_product([days, prediction_sites.ids], names=["day", "site"]).to_frame(index=False)
     quantiles = np.quantile(samples, [0.5, (1 - interval) / 2, (1 + interval) / 2], axis=0).reshape(3, -1)
     table[["median", "lower", "upper"]] = quantiles.T
-    threshold = np.tile(places.threshold, len(days))
+    threshold = np.tile(prediction_sites.threshold, len(days))
     table["threshold"] = np.where(np.isfinite(threshold), threshold, np.nan)
-    above = places.exceeds(samples).mean(axis=0).ravel()
+    above = prediction_sites.exceeds(samples).mean(axis=0).ravel()
     table["p_above_threshold"] = np.where(np.isfinite(threshold), above, np.nan)
     for level in levels:
         table[f"p_above_{level:g}"] = (samples > level).mean(axis=0).ravel()
-    coordinates = {name: np.tile(own, len(days)) for name, own in places.map_coordinates.items()}
-    return table.assign(flag=np.where(above < 0.5, BELOW, ""), units=places.fitted.problem.dataset.units, **coordinates)
+    coordinates = {name: np.tile(own, len(days)) for name, own in prediction_sites.map_coordinates.items()}
+    return table.assign(
+        flag=np.where(above < 0.5, BELOW, ""), units=prediction_sites.fitted.problem.dataset.units, **coordinates
+    )
 
 
-def _require_room(samples: int, days: int, places: PredictionSites, keeps_samples: bool) -> None:
+def _require_room(samples: int, days: int, prediction_sites: PredictionSites, keeps_samples: bool) -> None:
     """One day's samples and chains are held whole, and so are the table and any samples that are kept."""
-    sites = places.fitted.problem.model.field.sites
-    of_one_day = samples * (SAMPLE_COPIES * len(places.ids) + CHAIN_NUMBERS * sites / DRAWS)
-    of_every_day = days * len(places.ids) * (ROW_NUMBERS + keeps_samples * 2 * samples)
+    sites = prediction_sites.fitted.problem.model.field.sites
+    of_one_day = samples * (SAMPLE_COPIES * len(prediction_sites.ids) + CHAIN_NUMBERS * sites / DRAWS)
+    of_every_day = days * len(prediction_sites.ids) * (ROW_NUMBERS + keeps_samples * 2 * samples)
     require_memory(of_one_day + of_every_day, "Ask for fewer samples, days or sites.")
 
 
@@ -177,8 +191,10 @@ def predict(
         fitted = Fitted.open(opened)
         censored, hidden = fitted.problem.censored, site_numbers(fitted, hold_out)
         is_held_out = len(hidden) and sites is None and grid is None
-        places = PredictionSites.of_fit(fitted, hidden) if is_held_out else PredictionSites.chosen(fitted, sites, grid)
-        if len(censored.centre) + len(places.ids) * (places.own is None) > MOST_SQUARED_SITES:
+        prediction_sites = (
+            PredictionSites.of_fit(fitted, hidden) if is_held_out else PredictionSites.chosen(fitted, sites, grid)
+        )
+        if len(censored.centre) + len(prediction_sites.ids) * (prediction_sites.own is None) > MOST_SQUARED_SITES:
             raise InputError(f"Prediction takes at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
         if scenario:
             labels, given = (
@@ -189,23 +205,27 @@ def predict(
             rows, labels = _rows_of(fitted, days)
             given = censored.observed.values[rows]
         given[:, hidden] = np.nan
-        _require_room(samples, len(given), places, bool(samples_path))
+        _require_room(samples, len(given), prediction_sites, bool(samples_path))
 
         chains = -(-samples // DRAWS)
-        length = max(1, min(TILE_ROWS // chains, TILE_NUMBERS // (chains * DRAWS * len(places.ids))))
+        length = max(1, min(TILE_ROWS // chains, TILE_NUMBERS // (chains * DRAWS * len(prediction_sites.ids))))
         tiles = np.array_split(np.arange(len(given)), -(-len(given) // length))
         tables, kept = [], []
         for tile, found in zip(
-            tiles, pool.map(Conditional(places, given, bool(scenario), chains, seed), tiles, "predicting"), strict=True
+            tiles,
+            pool.map(Conditional(prediction_sites, given, bool(scenario), chains, seed), tiles, "predicting"),
+            strict=True,
         ):
-            tables.append(_summarize(found, places, [labels[day] for day in tile], interval, levels))
+            tables.append(_summarize(found, prediction_sites, [labels[day] for day in tile], interval, levels))
             kept += [found.astype(np.float32)] * bool(samples_output)
         table = pd.concat(tables, ignore_index=True)
         write_table(path, table)
         if samples_path:
             content = ("sample", "day", "site"), np.concatenate(kept, axis=1), {"units": fitted.problem.dataset.units}
-            by_site = {name: ("site", own) for name, own in places.map_coordinates.items()}
-            write_netcdf(samples_path, xr.Dataset({"values": content}, {"day": labels, "site": places.ids, **by_site}))
+            by_site = {name: ("site", own) for name, own in prediction_sites.map_coordinates.items()}
+            write_netcdf(
+                samples_path, xr.Dataset({"values": content}, {"day": labels, "site": prediction_sites.ids, **by_site})
+            )
         return table
 
     return on_every_rank(job, quiet)

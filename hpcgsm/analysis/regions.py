@@ -19,14 +19,14 @@ from hpcgsm.base.text import open_text, tidy
 from hpcgsm.data.sites import Sites
 
 Polygon = list[Array]
-"""The outer ring, and then the holes."""
+"""It lists the outer ring and then the holes, each as (vertices, 2)."""
 
 WITHOUT_AREA = ("Point", "MultiPoint", "LineString", "MultiLineString")
 SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 
 
 def _ring(positions: Any) -> Array:
-    """It comes back closed, and without heights."""
+    """Gives the ring closed, and without heights."""
     try:
         ring = np.array([position[:2] for position in positions], dtype=float)
     except (TypeError, ValueError, KeyError, OverflowError):
@@ -37,7 +37,7 @@ def _ring(positions: Any) -> Array:
 
 
 def _parts(geometry: Any) -> Iterator[Polygon | str]:
-    """Each polygon, and a description of each part that has no area."""
+    """Yields each polygon, and a description of each part that has no area."""
     if geometry is None:
         yield "no geometry"
         return
@@ -82,7 +82,7 @@ def _features(content: Any) -> Iterator[dict[str, Any]]:
 
 
 def _name(feature: dict[str, Any]) -> str:
-    """Empty if it has none. A number is a name, and so is 0."""
+    """Gives an empty name if the feature has none. A number is a name, and so is 0."""
     properties = feature.get("properties")
     named = {tidy(key).lower(): own for key, own in properties.items()} if isinstance(properties, dict) else {}
     names = (named.get("name"), named.get("region"), feature.get("id"))
@@ -143,7 +143,7 @@ def _warn_of_like_names(names: list[str]) -> None:
 
 
 def read_regions(source: str | os.PathLike[str], sites: Sites) -> dict[str, Indices]:
-    """From a GeoJSON file, or a column of the sites' table."""
+    """Reads each region's sites from a GeoJSON file, or from a column of the sites' table."""
     path = on_disk(Path(source))
     is_file = path.is_file() or path.suffix.lower() in (".json", ".geojson")
     regions = _from_geojson(path, sites) if is_file else _from_column(str(source), sites)

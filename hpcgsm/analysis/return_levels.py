@@ -1,4 +1,8 @@
-"""Return levels of the sites and of regions."""
+"""Return levels (Coles 2001) of the sites and of regions.
+
+The level of a period of T years is the quantile that one row of the data exceeds with probability 1 / (T n), where n is
+the number of rows a year. It is found at each draw of the parameters, as (sites, periods).
+"""
 
 import os
 from collections.abc import Sequence
@@ -44,11 +48,11 @@ class ReturnLevels(NamedTuple):
     shares: pd.DataFrame | None
 
 
-def _of_sites(places: PredictionSites, chances: Array, count: int, seed: int, number: int) -> Array:
+def _of_sites(prediction_sites: PredictionSites, chances: Array, count: int, seed: int, number: int) -> Array:
     rng = np.random.default_rng([seed, number])
-    values = places.draw_margins(places.fitted.spread_draw(number, count), rng)
-    halves = 2 if places.mixture.marginal(values).is_simulated else 1
-    return np.array([places.upper_quantile(chances[:, None], values, rng).T for _ in range(halves)])
+    values = prediction_sites.draw_margins(prediction_sites.fitted.spread_draw(number, count), rng)
+    halves = 2 if prediction_sites.mixture.marginal(values).is_simulated else 1
+    return np.array([prediction_sites.upper_quantile(chances[:, None], values, rng).T for _ in range(halves)])
 
 
 def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
@@ -67,19 +71,21 @@ def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
 
 
 def site_levels(
-    pool: Pool, places: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
+    pool: Pool, prediction_sites: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
 ) -> pd.DataFrame:
-    work = partial(_of_sites, places, 1 / (periods * days_per_year), draws, seed)
+    work = partial(_of_sites, prediction_sites, 1 / (periods * days_per_year), draws, seed)
     halves = np.array(list(pool.map(work, range(draws), "return levels")))
     whole = periods.astype(int) if (periods % 1 == 0).all() else periods
-    labels = pd.MultiIndex.from_product([places.ids, whole], names=["site", "period"]).to_frame(index=False)
-    table = summarize_halves(halves, labels, places.fitted.problem.dataset.units)
-    table.loc[~places.exceeds(table["estimate"].to_numpy().reshape(-1, len(periods)).T).T.ravel(), "flag"] = BELOW
-    return table.assign(season=places.fitted.season)
+    labels = pd.MultiIndex.from_product([prediction_sites.ids, whole], names=["site", "period"]).to_frame(index=False)
+    table = summarize_halves(halves, labels, prediction_sites.fitted.problem.dataset.units)
+    table.loc[~prediction_sites.exceeds(table["estimate"].to_numpy().reshape(-1, len(periods)).T).T.ravel(), "flag"] = (
+        BELOW
+    )
+    return table.assign(season=prediction_sites.fitted.season)
 
 
 def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) -> list[str]:
-    """Of the first period at which the data pass the sites' levels far more or less often than they should."""
+    """Warns of the first period at which the data pass the sites' levels far more or less often than they should."""
     values = fitted.problem.dataset.values
     for period, rows in table[table["flag"] != BELOW].groupby("period"):
         expected = np.count_nonzero(~np.isnan(values)) / (period * days_per_year)
@@ -96,15 +102,17 @@ def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) ->
 
 
 def _of_region(
-    places: PredictionSites, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
+    prediction_sites: PredictionSites, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
 ) -> Aggregates:
     rng = np.random.default_rng([seed, number, 1])
-    return aggregates(places, places.fitted.spread_draw(number, count), chances, levels, shares, rng)
+    return aggregates(
+        prediction_sites, prediction_sites.fitted.spread_draw(number, count), chances, levels, shares, rng
+    )
 
 
 def _region_tables(
     found: list[Aggregates],
-    places: PredictionSites,
+    prediction_sites: PredictionSites,
     name: str,
     periods: Array,
     levels: pd.DataFrame,
@@ -114,7 +122,9 @@ def _region_tables(
     """`levels` has the sites as columns, and the level or the period as its index. `row` is such as "day"."""
     means, below, chances = map(np.array, zip(*found, strict=True))
     labels = pd.DataFrame({"region": name, "period": periods})
-    of_mean = summarize_halves(means, labels, places.fitted.problem.dataset.units).assign(sites=len(places.ids))
+    of_mean = summarize_halves(means, labels, prediction_sites.fitted.problem.dataset.units).assign(
+        sites=len(prediction_sites.ids)
+    )
     of_mean["share_below_threshold"] = below.mean(axis=(0, 1))
     of_mean.loc[of_mean["share_below_threshold"] > LEANING, "flag"] = LEANS
     labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
@@ -123,12 +133,14 @@ def _region_tables(
     never = of_shares["estimate"] == 0
     of_shares.loc[never, ["upper", "flag"]] = 3 * LARGEST_WEIGHT / (2 * DAYS * len(found)), NEVER
     of_shares[["estimate", "lower", "upper"]] = of_shares[["estimate", "lower", "upper"]].clip(0, 1)
-    of_shares.loc[np.repeat((levels.to_numpy() < places.threshold).any(axis=1), len(shares)), "flag"] = BELOW
-    return of_mean.assign(season=places.fitted.season), of_shares.assign(season=places.fitted.season)
+    of_shares.loc[np.repeat((levels.to_numpy() < prediction_sites.threshold).any(axis=1), len(shares)), "flag"] = BELOW
+    return of_mean.assign(season=prediction_sites.fitted.season), of_shares.assign(
+        season=prediction_sites.fitted.season
+    )
 
 
 def _paths(run: Run, output: Output, regions: object) -> list[Path]:
-    """Of the sites' table, and for regions of the two beside it."""
+    """Gives the path of the sites' table, and with regions those of the two tables beside it."""
     destinations = destinations_of([run], regions)
     path = destinations.named_or(output, run.directory / RETURN_LEVELS)
     beside = {} if regions is None else {"regions": is_levels, "shares": is_shares}
@@ -190,10 +202,12 @@ def return_levels(
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
         row = row_name(fitted.problem.dataset.dates, year)
         for name, sites in members.items():
-            places, own = PredictionSites.of_fit(fitted, sites), limits[sites]
-            work = partial(_of_region, places, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed)
+            prediction_sites, own = PredictionSites.of_fit(fitted, sites), limits[sites]
+            work = partial(
+                _of_region, prediction_sites, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed
+            )
             found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
-            tables.append(_region_tables(found, places, name, own_periods, own, np.array(shares), row))
+            tables.append(_region_tables(found, prediction_sites, name, own_periods, own, np.array(shares), row))
         of_means, of_shares = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
         write_table(paths[1], of_means)
         write_table(paths[2], of_shares)

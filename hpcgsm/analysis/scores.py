@@ -1,4 +1,8 @@
-"""Each day's part in the two criteria by which fits are compared. docs/answers.md defines them."""
+"""Each day's part in the two criteria by which fits are compared. docs/answers.md defines them.
+
+One is the logarithmic score (Gneiting and Raftery 2007) of held-out sites. The other is the deviance information
+criterion, DIC (Spiegelhalter, Best, Carlin and van der Linde 2002).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +22,7 @@ LEAST_CHANCE = 1e-9
 
 
 def bin_edges(observed: Observations) -> Array:
-    """(edges, sites): the threshold, and then levels that halve what is left. No value lies on one of those."""
+    """Gives edges (edges, sites): the threshold, then levels that halve what is left and that no value lies on."""
     edges = []
     for column, threshold in zip(observed.values.T, observed.threshold, strict=True):
         above = column[column > threshold]
@@ -48,12 +52,12 @@ class Scorer:
         return self.fitted.problem.config.inference.method == "mcmc"
 
     def hidden(self, fold: int) -> Mask:
-        """A random share of the sites, whatever the order of the data's columns."""
+        """Picks a random fold of the sites, whatever the order of the data's columns."""
         ranks = np.argsort(np.argsort(self.fitted.problem.dataset.sites.ids))
         return np.random.default_rng(self.seed).permutation(len(ranks))[ranks] % FOLDS == fold
 
     def held_out(self, fold: int, days: Indices) -> Array:
-        """The log-probability of each hidden value's bin, given the day's other values, summed over the sites."""
+        """Gives the log-probability of each hidden value's bin given the day's other values, summed to (days,)."""
         model, rng = self.fitted.problem.model, np.random.default_rng([self.seed, days[0], 0])
         whole = self.fitted.problem.censored.observed.on_days(days)
         hidden = self.hidden(fold)
@@ -61,30 +65,34 @@ class Scorer:
         chains = DayChains(
             model, Observations(np.where(hidden, np.nan, whole.values), whole.threshold), self._draws[0], rng
         )
-        chances = np.zeros((len(days), hidden.sum()))
+        probabilities = np.zeros((len(days), hidden.sum()))
         for values in self._draws:
             matrix = model.field.whole_correlation(values)
-            slopes = np.linalg.solve(matrix[np.ix_(~hidden, ~hidden)], matrix[np.ix_(~hidden, hidden)])
-            sd = np.sqrt(np.maximum(1 - np.vecdot(slopes.T, matrix[np.ix_(hidden, ~hidden)]), 1e-12))
+            kriging_weights = np.linalg.solve(matrix[np.ix_(~hidden, ~hidden)], matrix[np.ix_(~hidden, hidden)])
+            sd = np.sqrt(np.maximum(1 - np.vecdot(kriging_weights.T, matrix[np.ix_(hidden, ~hidden)]), 1e-12))
             edges = np.pad(
                 model.margins.to_x(self._edges, model.mixture, values), [(1, 1), (0, 0)], constant_values=np.nan
             )
             ends = [np.take_along_axis(edges, bins + side, axis=0) for side in (0, 1)]
             for latents, z in zip(*chains.sample(values, SAMPLES, MOVES), strict=True):
                 low, high = (
-                    (model.mixture.unmix(latents, x, values)[:, hidden] - z[:, ~hidden] @ slopes) / sd for x in ends
+                    (model.mixture.unmix(latents, x, values)[:, hidden] - z[:, ~hidden] @ kriging_weights) / sd
+                    for x in ends
                 )
-                chances += np.where(np.isnan(low), 1, ndtr(-low)) - np.where(np.isnan(high), 0, ndtr(-high))
-        logs = np.log(np.maximum(chances / (DRAWS * SAMPLES), LEAST_CHANCE))
+                probabilities += np.where(np.isnan(low), 1, ndtr(-low)) - np.where(np.isnan(high), 0, ndtr(-high))
+        logs = np.log(np.maximum(probabilities / (DRAWS * SAMPLES), LEAST_CHANCE))
         return np.where(np.isnan(whole.values[:, hidden]), 0, logs).sum(axis=1)
 
     def deviances(self, days: Indices) -> tuple[Array, Array]:
-        """Given the latents and the smooth field: its posterior mean, and its value at the posterior means."""
+        """Gives the posterior mean of the deviance, and the deviance at the posterior means. Both are (days,).
+
+        The deviance is conditional on the latents and the smooth field.
+        """
         problem, rng = self.fitted.problem, np.random.default_rng([self.seed, days[0], 1])
         model, observed = problem.model, problem.censored.observed.on_days(days)
 
-        def deviance(gaps: Array, log_gains: Array) -> Array:
-            terms = np.where(observed.exceeds, log_gains - (gaps**2 + np.log(2 * np.pi)) / 2, log_ndtr(gaps))
+        def deviance(gaps: Array, log_jacobians: Array) -> Array:
+            terms = np.where(observed.exceeds, log_jacobians - (gaps**2 + np.log(2 * np.pi)) / 2, log_ndtr(gaps))
             return -2 * np.where(np.isnan(observed.values), 0, terms).sum(axis=1)
 
         chains = DayChains(model, observed, self._draws[0], rng)
@@ -107,6 +115,6 @@ class Scorer:
         return mean - 2 * of_margins, mean - (mean - deviance(*sums)) * DRAWS / (DRAWS - 1) - 2 * of_margins
 
     def __call__(self, task: tuple[int, Indices]) -> Array:
-        """Rows: the held-out score and the two deviances."""
+        """Gives the held-out score and the two deviances, as (3, days)."""
         deviances = self.deviances(task[1]) if self.has_deviance else np.full((2, len(task[1])), np.nan)
         return np.array([self.held_out(*task), *deviances])

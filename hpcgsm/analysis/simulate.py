@@ -30,7 +30,7 @@ LEAST_BYTES = 4  # that a value takes in a file
 
 
 def simulate_days(model: Model, values: Values, days: int, rng: np.random.Generator) -> Array:
-    """(days, sites), uncensored, on the scale that the model is fitted on."""
+    """Gives uncensored values (days, sites), on the scale that the model is fitted on."""
     x = model.mixture.simulate(model.field.simulate(values, days, rng), values, rng)
     return model.margins.to_data(x, model.mixture, values)
 
@@ -40,17 +40,19 @@ def from_given_parameters(source: ConfigSource, overrides: Sequence[str] = ()) -
     return Fitted(problem, {}, Path(problem.config.run.directory))
 
 
-def _chunk(places: PredictionSites, days: int, length: int, seed: int, first: int) -> Array:
-    fitted, rng, count = places.fitted, np.random.default_rng([seed, first]), min(length, days - first)
+def _chunk(prediction_sites: PredictionSites, days: int, length: int, seed: int, first: int) -> Array:
+    fitted, rng, count = prediction_sites.fitted, np.random.default_rng([seed, first]), min(length, days - first)
     values = fitted.draw(int(rng.integers(fitted.size)))
-    x = places.mixture.simulate(places.field.simulate(values, count, rng), values, rng)
-    return places.to_data(x, places.draw_margins(values, rng))
+    x = prediction_sites.mixture.simulate(prediction_sites.field.simulate(values, count, rng), values, rng)
+    return prediction_sites.to_data(x, prediction_sites.draw_margins(values, rng))
 
 
-def _outline(places: PredictionSites) -> xr.Dataset:
-    by_site = places.map_coordinates | {"threshold": places.threshold}
-    units = {"units": units} if (units := places.fitted.problem.dataset.units) else {}
-    return xr.Dataset(coords={"site": places.ids} | {name: ("site", own) for name, own in by_site.items()}, attrs=units)
+def _outline(prediction_sites: PredictionSites) -> xr.Dataset:
+    by_site = prediction_sites.map_coordinates | {"threshold": prediction_sites.threshold}
+    units = {"units": units} if (units := prediction_sites.fitted.problem.dataset.units) else {}
+    return xr.Dataset(
+        coords={"site": prediction_sites.ids} | {name: ("site", own) for name, own in by_site.items()}, attrs=units
+    )
 
 
 def simulate(
@@ -97,19 +99,20 @@ def simulate_with(
     require_count("seed", seed, 0)
     fitted, destinations = _open(source, overrides, sites)
     path = destinations.named_or(output, default) if default else destinations.named(output) if output else None
-    places = PredictionSites.chosen(fitted, sites, grid)
+    prediction_sites = PredictionSites.chosen(fitted, sites, grid)
     if path is None:
-        require_memory(2 * days * len(places.ids), "Ask for fewer days, or give an output file.")
+        require_memory(2 * days * len(prediction_sites.ids), "Ask for fewer days, or give an output file.")
     else:
-        require_disk(path, LEAST_BYTES * days * len(places.ids), "Ask for fewer days.")
+        require_disk(path, LEAST_BYTES * days * len(prediction_sites.ids), "Ask for fewer days.")
     if path and grid and path.suffix.lower() == ".csv":  # a table of days by sites has no room for coordinates
         beside = destinations.implied(path.with_stem(f"{path.stem}_sites"), is_grid_of_simulation)
-        write_table(beside, _outline(places).to_dataframe().reset_index())
+        write_table(beside, _outline(prediction_sites).to_dataframe().reset_index())
     length = max(
-        1, min(CHUNK_DAYS, CHUNK_NUMBERS // len(places.ids), -(-days // CHUNKS) if fitted.parameters else days)
+        1,
+        min(CHUNK_DAYS, CHUNK_NUMBERS // len(prediction_sites.ids), -(-days // CHUNKS) if fitted.parameters else days),
     )
-    chunks = pool.map(partial(_chunk, places, days, length, seed), range(0, days, length), "simulating")
-    outline = _outline(places)
+    chunks = pool.map(partial(_chunk, prediction_sites, days, length, seed), range(0, days, length), "simulating")
+    outline = _outline(prediction_sites)
     if path:
         write_days(path, outline, days, chunks)
         return None

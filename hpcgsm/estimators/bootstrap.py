@@ -1,4 +1,4 @@
-"""New samples for the bootstraps."""
+"""New samples (days, sites) for the parametric and the block bootstrap (Davison and Hinkley 1997)."""
 
 import numpy as np
 from scipy.special import logit
@@ -24,7 +24,7 @@ def _ranked(values: Array, quantile: float | None) -> Sample:
 def simulated_sample(
     model: Model, observed: Observations, quantile: float | None, values: Values, rng: np.random.Generator
 ) -> Sample:
-    """From the fitted model, with the data's gaps."""
+    """Simulates a sample from the fitted model, with the data's gaps. This is the parametric bootstrap."""
     days, mixture, margins = len(observed.values), model.mixture, model.margins
     x = mixture.simulate(model.field.simulate(values, days, rng), values, rng)
     x[np.isnan(observed.values)] = np.nan
@@ -40,9 +40,10 @@ def simulated_sample(
 
 
 def resampled_days(missing: Mask, length: int, rng: np.random.Generator) -> Indices:
-    """Each block of days is replaced by one in which the same sites were out for most of the time.
+    """Gives the days of a non-overlapping block bootstrap (Carlstein 1986), from the mask (days, sites) of gaps.
 
-    Days bring their own gaps, so a site keeps its outages, and its share of scattered gaps.
+    It is stratified: each block is replaced by one in which the same sites were out for most of the time. Days bring
+    their own gaps, so a site keeps its outages, and its share of scattered gaps.
     """
     blocks = np.array_split(np.arange(len(missing)), max(len(missing) // length, 1))
     outages = np.array([missing[block].mean(axis=0) > 0.5 for block in blocks])

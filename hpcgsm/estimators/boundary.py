@@ -1,4 +1,8 @@
-"""The test of hot's beta = 0, which is asymptotic dependence, against beta above 0."""
+"""The likelihood-ratio test of hot's beta = 0, which is asymptotic dependence, against beta above 0.
+
+The gain is the rise in the log-likelihood from freeing beta. Its null law is that of a parameter on a boundary (Self
+and Liang 1987), or else comes from a parametric bootstrap (Davison and Hinkley 1997).
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -10,7 +14,7 @@ from hpcgsm.estimators.search import ALLOWED_GAIN, Optimum
 
 
 def null_count(estimator: Estimator, optimum: Optimum) -> int:
-    """How many data sets are simulated at beta = 0. An estimate of 0 needs none."""
+    """Gives the number of data sets to simulate at beta = 0. An estimate of 0 needs none."""
     return estimator.settings.null_bootstrap if optimum.values.get("beta") else 0
 
 
@@ -21,7 +25,7 @@ def null_pairs(estimator: Estimator, optimum: Optimum) -> Iterator[tuple[Refit, 
 
 
 def p_value(estimator: Estimator, optimum: Optimum, refits: Mapping[Refit, Optimum]) -> float | None:
-    """None while the gain's law is unknown: the noise of ranks takes it far from the chi-squared."""
+    """Gives None while the gain's law is unknown, as with ranks, whose noise takes it far from the chi-squared."""
     gain = optimum.log_likelihood - refits[BETA_ZERO].log_likelihood
     if gain <= ALLOWED_GAIN:
         return 1.0

@@ -1,8 +1,9 @@
-"""Each day's censored log-likelihood for a scale mixture (HOT section 4.1).
+"""Each day's censored log-likelihood for a scale mixture (Huser, Opitz and Thibaud 2017, section 4.1).
 
-It is the density of the exceedances, times the chance that the other sites stay below their thresholds given them.
-That chance is a normal probability, averaged over R given the exceedances. One quasi-Monte Carlo rule does both.
-Its points and its order of the sites are fixed, so the result is smooth in the parameters.
+It is the density of the exceedances, times the probability that the other sites stay below their thresholds given them.
+That is a normal probability, by Genz's (1992) separation of variables, averaged over R given the exceedances. One
+quasi-Monte Carlo rule does both. Its points and its order of the sites are fixed, so the result is smooth in the
+parameters.
 """
 
 from functools import cache, partial
@@ -33,21 +34,24 @@ LATENTS = np.linspace(-14, 14, 561)
 
 @cache
 def _points(sites: int, count: int) -> NDArray[np.uint32]:
-    """(sites, count): Sobol's sequence."""
+    """Gives the first points of Sobol's sequence, as (sites, count)."""
     from scipy.stats import qmc
 
     return np.ascontiguousarray(qmc.Sobol(sites, scramble=False).random(count).T * 2**32, dtype=np.uint32)
 
 
 def _distinct_days(sample: Sample) -> tuple[Indices, Indices]:
-    """The first of each set of equal days, and each day's set."""
+    """Gives the first day of each set of equal days, and the set to which each day belongs."""
     rows = np.hstack([np.nan_to_num(sample.levels, nan=np.inf), sample.censored])
     _, first, sets = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     return first, sets.ravel()
 
 
 class CensoredLikelihood:
-    """Of one tile of days. Equal days, such as those with no exceedance, share a term."""
+    """A call gives the log-likelihoods (days,) of one tile.
+
+    Equal days, such as those with no exceedance, share a term.
+    """
 
     def __init__(self, model: Model, sample: Sample, index: int) -> None:
         first, self._term_of_day = _distinct_days(sample)
@@ -71,7 +75,10 @@ class CensoredLikelihood:
         return [days[tile[days] == own] for own in np.unique(tile[days])]
 
     def _scales(self, square: Array, values: Values) -> tuple[Array, Array, Array]:
-        """The kernel's mean, and a rule for R given the exceedances: 1 / R and the weights."""
+        """Gives the log-mean of the radial kernel (terms,), and a rule for R given the exceedances.
+
+        The rule's values of 1 / R and its weights are both (terms, replicates, nodes).
+        """
         count, shape = self._exceedances.astype(float), (len(square), *NODES.shape)
         if not self._mixture.scales:
             return -square / 2, np.ones(shape), np.ones(shape)
@@ -87,7 +94,7 @@ class CensoredLikelihood:
         return log_mean, np.exp(-log_scale), np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -700))
 
     def _terms(self, correlation: Correlation, values: Values) -> tuple[Array, Array]:
-        """The exceedances' log-density, and each replicate's chance."""
+        """Gives the exceedances' log-density (terms,), and the censored sites' probability (terms, replicates)."""
         x, log_jacobian = self._sample.on_scale_of_x(self._mixture, values)
         order, sites = self._order, self._order.shape[1]
         lower = np.linalg.cholesky(correlation.matrix[order[:, :, None], order[:, None]]).astype(float, copy=False)
@@ -100,16 +107,20 @@ class CensoredLikelihood:
         log_mean, inverse_scales, weights = self._scales(square, values)
         constant = np.vecdot(is_known, np.log(lower.diagonal(0, 1, 2)) + LOG_TWO_PI / 2)
         points = _points(sites, int(self._counts.max()))
-        chances = _native.normal_probabilities(
+        probabilities = _native.normal_probabilities(
             lower, gaps, self._exceedances, self._present, inverse_scales, weights, points, self._counts, self._shifts
         )
-        return log_mean - constant + log_jacobian, np.maximum(chances, 1e-300)
+        return log_mean - constant + log_jacobian, np.maximum(probabilities, 1e-300)
 
     def __call__(self, correlation: Correlation, values: Values) -> Array:
-        log_density, chances = self._terms(correlation, values)
-        return (log_density + np.log(chances.mean(axis=1)))[self._term_of_day]
+        log_density, probabilities = self._terms(correlation, values)
+        return (log_density + np.log(probabilities.mean(axis=1)))[self._term_of_day]
 
     def error_variance(self, correlation: Correlation, values: Values) -> float:
-        """Of the sum over the days."""
-        chances = self._terms(correlation, values)[1]
-        return float(self._days**2 @ np.var(chances / chances.mean(axis=1, keepdims=True), axis=1, ddof=1) / REPLICATES)
+        """Gives the variance that quasi-Monte Carlo leaves in the sum over the days, by the delta method."""
+        probabilities = self._terms(correlation, values)[1]
+        return float(
+            self._days**2
+            @ np.var(probabilities / probabilities.mean(axis=1, keepdims=True), axis=1, ddof=1)
+            / REPLICATES
+        )

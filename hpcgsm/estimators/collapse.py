@@ -22,7 +22,7 @@ NO_CURE = "The sites may be independent at this spacing, and then only closer on
 class Collapse(NamedTuple):
     range: float
     spacing: float
-    """The median distance from a place to the nearest other one."""
+    """This is the median distance from a site to the nearest other place that has one."""
 
     def __str__(self) -> str:
         return (
@@ -50,7 +50,7 @@ def find_collapse(estimates: Values, fixed: Values, coordinates: Array, field_ki
 
 
 def collapse_warning(estimates: Values, fixed: Values, coordinates: Array, field_kind: str = "matern") -> str | None:
-    """The warning for a fit that has collapsed, or else None. `coordinates` are (sites, 2), in the range's units."""
+    """Gives the warning for a fit that has collapsed, or None. `coordinates` are (sites, 2), in the range's units."""
     if not (collapse := find_collapse(estimates, fixed, coordinates, field_kind)):
         return None
     if "ratio" in estimates:

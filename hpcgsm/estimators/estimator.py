@@ -25,7 +25,7 @@ NULL_FREE, NULL_HELD = "null, with beta free", "null, with beta held"
 
 
 class Refit(NamedTuple):
-    """A kind of replicate and its number, or a parameter and the value at which a profile holds it."""
+    """It names a kind of replicate and its number, or a parameter and the value at which a profile holds it."""
 
     name: str
     value: float
@@ -44,9 +44,9 @@ class Estimator:
     model: Model
     observed: Observations
     quantile: float | None
-    """Of the thresholds."""
+    """This is the probability level of the thresholds."""
     must_stop: Callable[[], bool] | None = None
-    """Asked before each evaluation of the likelihood in a refit."""
+    """It is called before each evaluation of the likelihood in a refit."""
 
     @cached_property
     def sample(self) -> Sample:
@@ -80,14 +80,18 @@ class Estimator:
         return found._replace(values=found.values | {"angle": angle})
 
     def covariance(self, objective: Objective, values: Values) -> Array:
-        """Of the position. Two steps have a likelihood only for the field, and only if the margins are known."""
+        """Gives the covariance (dimension, dimension) of the estimated position.
+
+        The two-step method has a likelihood only for the field, and only if the margins are known. The rest is then
+        NaN.
+        """
         if self.settings.method != "two-step":
             return covariance(objective, self.space, values)
         result = np.full((self.model.dimension,) * 2, np.nan)
         if not self.sample.is_copula or not any(p.name in self.space.names for p in self.model.mixture.parameters):
             space = TwoStep(self.model, self.sample, objective).field_space
-            places = [self.space.names.index(name) for name in space.names]
-            result[np.ix_(places, places)] = covariance(objective, space, values)
+            indices = [self.space.names.index(name) for name in space.names]
+            result[np.ix_(indices, indices)] = covariance(objective, space, values)
         return result
 
     def _objective(self, sample: Sample) -> Objective:
@@ -122,6 +126,7 @@ class Estimator:
         return maximise(objective, Space(p for p in self.model.scalars if p.name != "beta"), values)
 
     def _profile(self, name: str, value: float, values: Values) -> Optimum:
+        """Gives one point of the profile likelihood, which is the maximum with this parameter held."""
         objective = self._objective(self.sample)
         others, start = Space(p for p in self.model.scalars if p.name != name), {**values, name: value}
         # The law's parameters trade off so steeply that the estimate can be a poor start.
@@ -130,7 +135,7 @@ class Estimator:
         return maximise(objective, others, max(starts, key=lambda own: np.nan_to_num(objective(own).sum(), nan=-1e300)))
 
     def refit(self, refit: Refit, values: Values) -> Optimum:
-        """From the estimate, or for a null replicate from that at beta = 0. It works in this process alone."""
+        """Refits in this process alone. It starts from the estimate, or for a null replicate from that at beta = 0."""
         if refit.name in (NULL_FREE, NULL_HELD):
             return self._null_replicate(refit.name, int(refit.value), values)
         if refit.name == REPLICATE:
@@ -142,11 +147,11 @@ class RefitTask(NamedTuple):
     refit: Refit | None
     values: Values
     watch: Callable[[], Callable[[], bool]]
-    """Starts the test of whether to give up."""
+    """It gives the function that tells whether to give up."""
 
 
 class Worker:
-    """What one rank does."""
+    """It holds one rank's tiles, and makes that rank's refits."""
 
     def __init__(self, estimator: Estimator, rank: int, ranks: int) -> None:
         self._must_stop: Callable[[], bool] = lambda: False

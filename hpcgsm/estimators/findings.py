@@ -1,4 +1,4 @@
-"""From an optimum and its refits to standard errors, intervals, profiles, criteria and warnings."""
+"""The standard errors, intervals, profiles, criteria and warnings that follow from an optimum and its refits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,13 +28,13 @@ class Findings:
     estimator: Estimator
     optimum: Optimum
     covariance: Array
-    """Of the position."""
+    """This is the covariance (dimension, dimension) of the position."""
     error: float | None
-    """The standard error that quasi-Monte Carlo leaves in the log-likelihood."""
+    """This is the standard error that quasi-Monte Carlo leaves in the log-likelihood."""
     refits: dict[Refit, Optimum]
-    """Those made so far."""
+    """These are the refits made so far."""
     doubt: Doubt | None = None
-    """Of the field, if it has collapsed or lacks a nugget."""
+    """It is set if the field has collapsed or lacks a nugget."""
 
     @cached_property
     def _position(self) -> Array:
@@ -61,11 +61,11 @@ class Findings:
 
     @cached_property
     def _held(self) -> list[Refit]:
-        """The refits that hold a parameter at a value."""
+        """These are the refits that hold a parameter at a value."""
         return list(dict.fromkeys([*[BETA_ZERO] * self._tests_beta, *self._profiled]))
 
     def wanted(self) -> Iterator[Refit]:
-        """The refits that start from the estimate. They are never listed, since there can be very many."""
+        """Yields the refits that start from the estimate. They are never listed, since there can be very many."""
         yield from self._held
         for number in range(self.estimator.settings.bootstrap):
             yield Refit(REPLICATE, float(number))
@@ -76,7 +76,7 @@ class Findings:
             yield from pair
 
     def count_refits(self) -> tuple[int, int]:
-        """How many of the wanted refits are made, and how many are wanted."""
+        """Gives how many of the wanted refits are made, and how many are wanted."""
         nulls = boundary.null_count(self.estimator, self.optimum)
         counts = {REPLICATE: self.estimator.settings.bootstrap, NULL_FREE: nulls, NULL_HELD: nulls}
         made = sum(refit.value < counts[refit.name] for refit in self.refits if refit.name in counts)
@@ -84,13 +84,13 @@ class Findings:
 
     @property
     def _replicated(self) -> list[Optimum]:
-        """The wanted replicates that are made, in order of their number."""
+        """These are the wanted replicates that are made, in order of their number."""
         count = self.estimator.settings.bootstrap
         return [self.refits[refit] for refit in sorted(self.refits) if refit.name == REPLICATE and refit.value < count]
 
     @property
     def _replicates(self) -> Array:
-        """(replicates, parameters), of those that converged."""
+        """These are the estimates (replicates, parameters) of the replicates that converged."""
         names = self.estimator.space.names
         return np.reshape(
             [[own.values[n] for n in names] for own in self._replicated if own.converged], (-1, len(names))
@@ -103,7 +103,7 @@ class Findings:
         return "normal" if np.isfinite(self.covariance).all() else "none"
 
     def draws(self) -> dict[str, Array]:
-        """What the analyses take in place of a posterior, as one chain."""
+        """Gives what the analyses take in place of a posterior, as one chain (1, draws) for each parameter."""
         rows = self._replicates if self.uncertainty == "bootstrap" else self._at(0 * self._position)[None]
         if self.uncertainty == "normal":
             rng = np.random.default_rng(self.estimator.settings.seed)
@@ -112,13 +112,17 @@ class Findings:
         return {name: own[None] for name, own in zip(self.estimator.space.names, rows.T, strict=True)}
 
     def summary(self) -> pd.DataFrame:
+        """Gives percentile bootstrap intervals (Davison and Hinkley 1997), or else Wald intervals.
+
+        A Wald interval is formed in the position and transformed back, and its standard error is by the delta method.
+        """
         names = self.estimator.space.names
         if self.uncertainty == "bootstrap":
             spread = [self._replicates.std(axis=0, ddof=1), *np.quantile(self._replicates, [0.025, 0.975], axis=0)]
         else:
             sd = np.nan_to_num(self._sd)
-            slope, reach = (self._at(1e-6 * sd) - self._at(-1e-6 * sd)) / 2e-6, ndtri(0.975) * sd
-            spread = list(np.where(sd > 0, [slope, self._at(-reach), self._at(reach)], np.nan))
+            standard_error, reach = (self._at(1e-6 * sd) - self._at(-1e-6 * sd)) / 2e-6, ndtri(0.975) * sd
+            spread = list(np.where(sd > 0, [standard_error, self._at(-reach), self._at(reach)], np.nan))
         columns = dict(zip(COLUMNS, [[self.optimum.values[name] for name in names], *spread], strict=False))
         return pd.DataFrame(columns, pd.Index(names, name="parameter")).reindex(columns=COLUMNS)
 
@@ -137,8 +141,8 @@ class Findings:
             found["log_likelihood_error"] = self.error
         if self._tests_beta and BETA_ZERO in self.refits:
             found["beta_zero_log_likelihood"] = self.refits[BETA_ZERO].log_likelihood
-            if (chance := boundary.p_value(self.estimator, self.optimum, self.refits)) is not None:
-                found["beta_zero_p_value"] = chance
+            if (p_value := boundary.p_value(self.estimator, self.optimum, self.refits)) is not None:
+                found["beta_zero_p_value"] = p_value
         return found
 
     def _of_limits(self) -> list[str]:

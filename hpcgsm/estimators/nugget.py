@@ -23,11 +23,11 @@ TRIAL_RATIO = 0.5
 class Doubt(NamedTuple):
     warning: str
     is_failure: bool
-    """Whether the fit must not count as converged."""
+    """If so, the fit must not count as converged."""
 
 
 def _with_nugget(objective: Objective, model: Model, method: str, values: Values, is_collapsed: bool) -> Optimum | None:
-    """The maximum with `ratio` free too. None if the likelihood's slope at the estimate promises nothing."""
+    """Gives the maximum with `ratio` free too, or None if a Newton step from the estimate promises too little gain."""
     of_field = {parameter.name: parameter for parameter in field_parameters(model.field)}
     own = [parameter for parameter in model.scalars if parameter.name in of_field]
     # The likelihood of two-step is for the field's parameters alone.

@@ -21,17 +21,17 @@ LIKELIHOODS: dict[str, type[FullLikelihood | CensoredLikelihood]] = {
 }
 
 Objective = Callable[[Values], Array]
-"""The log-likelihood of each group of days. It is not finite where it cannot be computed."""
+"""It gives the log-likelihood of each group of days, as (groups,), which is not finite where it cannot be computed."""
 
 
 def add_tiles(parts: Iterable[dict[int, Array]]) -> Array:
-    """In the order of their index, so the sum does not depend on the ranks."""
+    """Adds the tiles in the order of their index, so that the sum does not depend on the ranks."""
     by_tile = {index: own for part in parts for index, own in part.items()}
     return np.sum([by_tile[index] for index in sorted(by_tile)], axis=0)
 
 
 class Tiles:
-    """One rank's share of the tiles."""
+    """It holds one rank's share of the tiles."""
 
     def __init__(self, method: str, model: Model, sample: Sample, rank: int = 0, ranks: int = 1) -> None:
         kind, names = LIKELIHOODS[method], [parameter.name for parameter in model.field.parameters]
@@ -56,7 +56,7 @@ class Tiles:
         return add_tiles([self.by_tile(values)])
 
     def error_variances(self, values: Values) -> dict[int, Array]:
-        """Of quasi-Monte Carlo."""
+        """Gives the variance that quasi-Monte Carlo leaves in each tile's log-likelihood."""
         return {
             index: np.array(own.error_variance(self._correlation(values), values))
             for index, (_, own) in self._tiles.items()

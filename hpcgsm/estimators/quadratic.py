@@ -16,7 +16,10 @@ MOST_NUMBERS = 4_000_000  # in one batch of small matrices
 
 
 class Reduced(NamedTuple):
-    """By day. Over its observed sites, (x - s)' Sigma^-1 (x - s) = residual + precision (centre - s)^2."""
+    """Over a day's observed sites, (x - s)' Sigma^-1 (x - s) = residual + precision (centre - s)^2 for any number s.
+
+    So the centre is the generalised least-squares mean. Each array is (days,).
+    """
 
     residual: Array
     centre: Array
@@ -26,12 +29,12 @@ class Reduced(NamedTuple):
 
     @property
     def square(self) -> Array:
-        """x' Sigma^-1 x"""
+        """This is the squared Mahalanobis distance x' Sigma^-1 x."""
         return self.residual + self.precision * self.centre**2
 
 
 def _batches(present: Mask) -> Iterator[tuple[Indices, Indices]]:
-    """Days with equally many gaps, and the sites of those gaps."""
+    """Yields days with equally many gaps, and the sites (days, gaps) of those gaps."""
     gaps = present.shape[1] - present.sum(axis=1)
     for count in np.unique(gaps[gaps > 0]):
         days = np.flatnonzero(gaps == count)
@@ -40,7 +43,7 @@ def _batches(present: Mask) -> Iterator[tuple[Indices, Indices]]:
 
 
 class Correlation:
-    """Of Z at all the sites. Its methods raise `LinAlgError` unless it is positive definite."""
+    """This is the correlation (sites, sites) of Z. Its methods raise `LinAlgError` unless it is positive definite."""
 
     def __init__(self, field: Field, values: Values) -> None:
         self.matrix = field.whole_correlation(values)
@@ -57,17 +60,20 @@ class Correlation:
         return dtrmm(1.0, self._whitener, rows.T, lower=True).T
 
     def reduce(self, x: Array, present: Mask) -> Reduced:
-        """Every day has a value. A vector's quadratic form is that of the whole, with its gaps filled by kriging."""
+        """Reduces x (days, sites), which has 0 in its gaps and at least one value a day.
+
+        The quadratic form of the observed sites equals that of all the sites, once kriging has filled the gaps.
+        """
         count = present.sum(axis=1).astype(float)
         mean = x.sum(axis=1) / count
         x = (x - mean[:, None]) * present
         log_determinant = np.full(len(x), -2 * np.log(np.diag(self._whitener)).sum())
         ones = np.ones((1, x.shape[1])) if present.all() else present.astype(float)
-        pulls = np.stack([x @ self._precision, ones @ self._precision], axis=2) if not present.all() else x
+        weighted = np.stack([x @ self._precision, ones @ self._precision], axis=2) if not present.all() else x
         for days, sites in _batches(present):
             block = self._precision[sites[:, :, None], sites[:, None]]
             log_determinant[days] += 2 * np.log(np.linalg.cholesky(block).diagonal(0, 1, 2)).sum(axis=1)
-            filled = -np.linalg.solve(block, pulls[days[:, None], sites])
+            filled = -np.linalg.solve(block, weighted[days[:, None], sites])
             x[days[:, None], sites], ones[days[:, None], sites] = filled[..., 0], filled[..., 1]
         x, ones = self._whitened(x), self._whitened(ones)
         precision, cross = np.vecdot(ones, ones), np.vecdot(x, ones)

@@ -1,4 +1,8 @@
-"""Integrals over a day's random scale. Given R, a day's density is R^-count exp(-square / (2 R^2)), times constants."""
+"""Integrals over a day's random scale, which give the density of a Gaussian scale mixture.
+
+Given R, a day's density is the kernel R^-count exp(-square / (2 R^2)) times constants (Huser, Opitz and Thibaud 2017,
+section 2.2). `count` is the number of sites and `square` the squared Mahalanobis distance, both as (days,).
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +22,7 @@ class Terms(NamedTuple):
     latents: Array
     log_scale: Array
     logs: Array
-    """(days, nodes): the logarithms of the integral's terms."""
+    """These are the logarithms of the integral's terms, as (days, nodes). The other arrays are (nodes,)."""
 
 
 def log_kernel(log_scale: Array, square: Array, count: Array) -> Array:
@@ -26,7 +30,7 @@ def log_kernel(log_scale: Array, square: Array, count: Array) -> Array:
 
 
 def radial_terms(mixture: Mixture, values: Values, square: Array, count: Array) -> Terms:
-    """One rule for all the days, which is fine wherever one of them has its peak."""
+    """Applies one Gauss-Legendre rule to all the days, with narrow panels wherever one of them has its peak."""
     sharpness = np.maximum(count, 1)
     peaks = np.log(np.maximum(square, 1e-30) / sharpness)[count > 0] / 2 if count.any() else np.zeros(1)
     width = (2 * sharpness.max()) ** -0.5
@@ -41,13 +45,13 @@ def radial_terms(mixture: Mixture, values: Values, square: Array, count: Array) 
 
 
 def log_sum(logs: Array) -> Array:
-    """Over the last axis. SciPy's logsumexp takes several times as long."""
+    """Gives the log-sum-exp over the last axis. SciPy's logsumexp takes several times as long."""
     largest = logs.max(axis=-1)
     return largest + np.log(np.exp(np.maximum(logs - largest[..., None], -700)).sum(axis=-1))
 
 
 def log_radial(mixture: Mixture, values: Values, square: Array, count: Array) -> Array:
-    """The logarithm of the kernel's mean over R."""
+    """Gives the logarithm of the kernel's mean over R, as (days,)."""
     closed = mixture.log_radial(square, count, values)
     result = np.full(len(square), np.nan) if closed is None else closed
     if (rest := ~np.isfinite(result)).any():

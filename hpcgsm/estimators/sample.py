@@ -16,7 +16,10 @@ from hpcgsm.model.mixtures.base import Mixture
 @dataclass(frozen=True)
 class Sample:
     levels: Array
-    """(days, sites): x, or for a copula its log-odds. A censored value has its threshold's, and a missing one NaN."""
+    """It holds x, or for a copula its log-odds, as (days, sites).
+
+    A censored value has its threshold's, and a gap NaN.
+    """
     censored: Mask
     is_copula: bool
     _last: dict[tuple[float, ...], tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
@@ -41,20 +44,20 @@ class Sample:
         """Ranks repeat from site to site, so there are far fewer quantiles to find than values."""
         return np.unique(self.levels[self.present], return_inverse=True)
 
-    def _matched(self, mixture: Mixture, values: Values) -> tuple[Array, Array]:
+    def _transformed(self, mixture: Mixture, values: Values) -> tuple[Array, Array]:
         x, log_density = np.zeros((2, *self.levels.shape))
         if not self.is_copula:
             return np.where(self.present, self.levels, 0), np.zeros(len(x))
-        odds, places = self._distinct
+        odds, inverse = self._distinct
         x[self.present], log_density[self.present] = (
-            mixture.marginal(values).quantile(odds, places[:0]).value[:, places]
+            mixture.marginal(values).quantile(odds, inverse[:0]).value[:, inverse]
         )
         return x, -np.where(self.censored, 0, log_density).sum(axis=1)
 
     def on_scale_of_x(self, mixture: Mixture, values: Values) -> tuple[Array, Array]:
-        """x, with 0 in the gaps, and each day's log-Jacobian."""
+        """Gives x (days, sites) with 0 in the gaps, and each day's log-Jacobian."""
         key = tuple(values[parameter.name] for parameter in mixture.parameters if self.is_copula)
         if key not in self._last:
             self._last.clear()
-            self._last[key] = self._matched(mixture, values)
+            self._last[key] = self._transformed(mixture, values)
         return self._last[key]

@@ -1,4 +1,7 @@
-"""Maximises a log-likelihood, and finds its curvature."""
+"""Maximises a log-likelihood, and finds its curvature.
+
+A position is (parameters,). The gain of a step is the rise that it brings to the log-likelihood.
+"""
 
 import itertools
 from contextlib import suppress
@@ -20,7 +23,7 @@ CURVATURE_STEP = 0.05  # of a parameter's standard deviation given the others
 
 class Optimum(NamedTuple):
     values: dict[str, float]
-    """Of all the parameters, fixed ones too."""
+    """It holds all the parameters, the fixed ones too."""
     log_likelihood: float
     converged: bool
 
@@ -30,7 +33,7 @@ class _Arrived(Exception):
 
 
 class Surface:
-    """The objective over a space, with the other parameters held."""
+    """This is the objective as a function of a position in the space, with the other parameters held."""
 
     def __init__(self, objective: Objective, space: Space, held: Values) -> None:
         self.space = space
@@ -40,8 +43,11 @@ class Surface:
         total = self._terms(*position).sum()
         return float(total) if np.isfinite(total) else -np.inf
 
-    def slope(self, position: Array) -> tuple[Array, Array]:
-        """The gradient, and the outer product of the gradients, which stands in for the curvature."""
+    def derivatives(self, position: Array) -> tuple[Array, Array]:
+        """Gives the gradient by finite differences, and an estimate (parameters, parameters) of the information.
+
+        That is the outer product of the groups' gradients (Berndt, Hall, Hall and Hausman 1974).
+        """
         nudges = np.where(position + NUDGE > self.space.upper, -NUDGE, NUDGE)
         moved = np.array([self._terms(*(position + nudge)) for nudge in np.diag(nudges)])
         gradients = np.nan_to_num((moved - self._terms(*position)) / nudges[:, None], posinf=0, neginf=0)
@@ -49,39 +55,42 @@ class Surface:
         return gradients.sum(axis=1), centred @ centred.T + 1e-2 * np.eye(len(position))
 
     def gain(self, position: Array) -> float:
-        """Of a Newton step in the parameters that no limit holds back."""
-        gradient, information = self.slope(position)
+        """Gives the gain that a Newton step predicts, in the parameters that no limit holds back."""
+        gradient, information = self.derivatives(position)
         free = self.space.snapped(position) != np.where(gradient > 0, self.space.upper, self.space.lower)
         return float(gradient[free] @ np.linalg.solve(information[np.ix_(free, free)], gradient[free])) / 2
 
 
 def _climb(surface: Surface, start: Array) -> Array:
-    """Quasi-Newton steps, in coordinates that whiten the curvature at the start. The first is at most 1 long."""
-    space, (gradient, information) = surface.space, surface.slope(start)
+    """Takes quasi-Newton steps by SciPy's SLSQP (Kraft 1988).
+
+    Its coordinates whiten the curvature at the start, so that the first step is at most 1 long.
+    """
+    space, (gradient, information) = surface.space, surface.derivatives(start)
     root = np.linalg.inv(np.linalg.cholesky(information + np.linalg.norm(gradient) * np.eye(len(start)))).T
     best = [start]
 
-    def place(step: Array) -> Array:
+    def position_at(step: Array) -> Array:
         return space.snapped(start + root @ step)
 
     def depth(step: Array) -> float:
-        best[0] = max(best[0], place(step), key=surface.height)
-        return min(surface.height(start) - surface.height(place(step)), 1e12)
+        best[0] = max(best[0], position_at(step), key=surface.height)
+        return min(surface.height(start) - surface.height(position_at(step)), 1e12)
 
-    def slope(step: Array) -> Array:
-        if surface.gain(place(step)) < WANTED_GAIN:
+    def gradient_at(step: Array) -> Array:
+        if surface.gain(position_at(step)) < WANTED_GAIN:
             raise _Arrived
-        return -surface.slope(place(step))[0] @ root
+        return -surface.derivatives(position_at(step))[0] @ root
 
     box = LinearConstraint(root, space.lower - start, space.upper - start)
     with suppress(_Arrived):
         options = {"maxiter": ITERATIONS, "ftol": WANTED_GAIN / 10}
-        minimize(depth, 0 * start, jac=slope, method="SLSQP", constraints=box, options=options)
+        minimize(depth, 0 * start, jac=gradient_at, method="SLSQP", constraints=box, options=options)
     return best[0]
 
 
 def maximise(objective: Objective, space: Space, start: Values) -> Optimum:
-    """`start` has every parameter. Those outside the space are held."""
+    """Finds the maximum-likelihood estimate. `start` has every parameter, and those outside the space are held."""
     surface, position = Surface(objective, space, start), space.snapped(space.position(start))
     is_sound = np.isfinite(surface.height(position))
     for _ in range(ROUNDS if is_sound and len(position) else 0):
@@ -93,16 +102,17 @@ def maximise(objective: Objective, space: Space, start: Values) -> Optimum:
 
 
 def covariance(objective: Objective, space: Space, values: Values) -> Array:
-    """Of the position: the inverse of the observed information, with zeros for a parameter on a limit.
+    """Gives the position's covariance (parameters, parameters), as the inverse of the observed information.
 
-    It is all NaN unless the likelihood curves down in every other direction.
+    The information is by central differences, and a parameter on a limit gets zeros. The result is all NaN unless the
+    likelihood curves down in every other direction.
     """
     surface, position = Surface(objective, space, values), space.position(values)
     result, free = np.zeros((len(position),) * 2), np.flatnonzero(~space.on_limit(position))
     if not len(free):
         return result
     room = np.minimum(position - space.lower, space.upper - position)
-    sizes = np.minimum(CURVATURE_STEP / np.sqrt(1 + np.diag(surface.slope(position)[1])), room)[free]
+    sizes = np.minimum(CURVATURE_STEP / np.sqrt(1 + np.diag(surface.derivatives(position)[1])), room)[free]
     steps = np.eye(len(position))[free] * sizes[:, None]
 
     def fall(step: Array) -> float:

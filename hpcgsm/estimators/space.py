@@ -15,7 +15,7 @@ Map = Callable[[float], float]
 
 
 def _maps(parameter: Parameter) -> tuple[Map, Map]:
-    """To a position in which a step of 1 is large, and back."""
+    """Gives the map to a position in which a step of 1 is large, and its inverse."""
     if parameter.lower < 0:
         return float, float
     if parameter.upper == 1:
@@ -24,7 +24,7 @@ def _maps(parameter: Parameter) -> tuple[Map, Map]:
 
 
 def is_free_angle(parameter: Parameter) -> bool:
-    """Its prior allows every direction, so it has no edge."""
+    """Tells whether it is an angle whose prior allows every direction, so that it has no edge."""
     return parameter.name == "angle" and parameter.support[1] - parameter.support[0] > 3.14
 
 

@@ -33,7 +33,7 @@ def _likely_at_each_mode(parameter: Parameter) -> list[tuple[float, float]]:
 
 
 def sides(space: Space) -> list[Space]:
-    """The space, once for each mode that it can have, with its likely values there."""
+    """Gives the space once for each mode that it can have, with its likely values there."""
     for own in space.parameters:
         if modes := _likely_at_each_mode(own):
             return [Space(replace(p, likely=mode) if p is own else p for p in space.parameters) for mode in modes]
@@ -45,7 +45,7 @@ def middle(space: Space) -> dict[str, float]:
 
 
 def first_guess(merit: Callable[[Values], float], space: Space, values: Values) -> dict[str, float]:
-    """`values` has every parameter."""
+    """Makes one pass of a coordinate search on a grid. `values` has every parameter."""
     best = dict(values)
     for parameter in sorted(space.parameters, key=lambda own: own.name not in SEARCHED_FIRST):
         if parameter.name not in LEFT_IN_THE_MIDDLE:

@@ -1,4 +1,8 @@
-"""LSM's two steps: the restricted likelihood for the field, then the Cramer-von Mises fit of the spatial average."""
+"""The two-step estimator of Dell'Oro, Gaetan and Opitz (section 5).
+
+The first step maximises the restricted likelihood for the field. The second fits the mixing law by minimum distance,
+with the Cramer-von Mises statistic of the days' spatial averages.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -32,14 +36,17 @@ class TwoStep:
         self._sd = lambda values: sd(*(values[name] for name in names))
 
     def residuals(self, values: Values) -> Array:
-        """Their squares sum to LSM's eq. 12, less its constant. A day's gaps set the law of its own average."""
+        """Gives residuals (days,) whose squares sum to the Cramer-von Mises statistic (LSM eq. 12), less its constant.
+
+        A day's gaps set the law of its own average.
+        """
         present = self._sample.present
         try:
             averages = self._sample.on_scale_of_x(self._mixture, values)[0].sum(axis=1) / present.sum(axis=1)
-            chances = np.sort(self._mixture.cdf_given_sd(averages, self._sd(values), values))
+            probabilities = np.sort(self._mixture.cdf_given_sd(averages, self._sd(values), values))
         except ArithmeticError:
             return np.ones(len(present))
-        return np.nan_to_num(chances - (np.arange(len(chances)) + 0.5) / len(chances), nan=1)
+        return np.nan_to_num(probabilities - (np.arange(len(probabilities)) + 0.5) / len(probabilities), nan=1)
 
     def merit(self, values: Values) -> float:
         return -np.square(self.residuals(values)).sum()
@@ -77,7 +84,10 @@ class TwoStep:
         return first_guess(self.merit, self._law_space, values)
 
     def estimate(self, start: Values) -> Optimum:
-        """For a copula it is Algorithm 2, in which the field is fitted again at each trial of the law."""
+        """Takes both steps.
+
+        For a copula this is LSM's Algorithm 2, which fits the field again at each trial of the law.
+        """
         fits = [self._fit_field(start)]
 
         def with_its_own_field(values: Values) -> Values:
@@ -92,7 +102,10 @@ class TwoStep:
         return Optimum(values, fits[-1].log_likelihood, converged and fits[-1].converged)
 
     def estimate_fast(self, start: Values) -> Optimum:
-        """The faster bootstrap of LSM section 5.4: the law with the field held at `start`, and then the field."""
+        """Fits the law with the field held at `start`, and then the field.
+
+        This is the faster bootstrap of LSM's section 5.4.
+        """
         values, converged = self._fit_law(start, dict)
         found = self._fit_field(values)
         return found._replace(converged=converged and found.converged)

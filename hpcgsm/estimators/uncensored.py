@@ -1,4 +1,4 @@
-"""Each day's full log-likelihood, and its restricted one (LSM section 5.1)."""
+"""Each day's full log-likelihood, and its restricted one (Dell'Oro, Gaetan and Opitz, section 5.1)."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ LOG_TWO_PI = np.log(2 * np.pi)
 
 
 def log_density(mixture: Mixture, values: Values, days: Reduced) -> Array:
-    """Of X. Given R, the integral over S is the density of S plus a normal, at the day's centre."""
+    """Gives the log-density (days,) of X. Given R, the integral over S is the density of S plus a normal variable."""
     constant = -(days.log_determinant + days.sites * LOG_TWO_PI) / 2
     if not mixture.has_location:
         return constant + log_radial(mixture, values, days.square, days.sites)
@@ -34,7 +34,7 @@ def log_density(mixture: Mixture, values: Values, days: Reduced) -> Array:
 
 
 class FullLikelihood:
-    """Of one tile of days."""
+    """A call gives the log-likelihoods (days,) of one tile."""
 
     def __init__(self, model: Model, sample: Sample, index: int) -> None:
         self._mixture, self._sample = model.mixture, sample
@@ -50,9 +50,11 @@ class FullLikelihood:
 
 
 class RestrictedLikelihood(FullLikelihood):
-    """Of the differences, ratios, or ratios of differences, less the terms that the field's parameters leave alone.
+    """This is the likelihood of differences, ratios, or ratios of differences, from which S and R cancel.
 
-    Those are all the terms in which the reference sites appear. A day with no ratios, as of all zeros, gives 0.
+    It extends restricted maximum likelihood (Patterson and Thompson 1971). The terms that do not depend on the field's
+    parameters are left out, and the reference sites appear only in those. A day with no ratios, such as one of all
+    zeros, gives 0.
     """
 
     def __call__(self, correlation: Correlation, values: Values) -> Array:
