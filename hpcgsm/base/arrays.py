@@ -12,12 +12,12 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 Values = Mapping[str, Any]
-"""Parameter values by name: a float, or an array for a parameter with one value a site."""
+"""It holds parameter values by name: a float for a scalar, and an array for a vector."""
 
 Gradients = dict[str, Array]
-"""Derivatives by the name of the parameter that they are in. Any first axis is of the days."""
+"""It holds derivatives by the name of the parameter that they are in. Any first axis is of the days."""
 
 
 def evenly_chosen(count: int, most: int) -> Indices:
-    """At most so many of `count` indices, from the first to the last."""
+    """Gives at most so many of `count` indices, spread from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -36,7 +36,7 @@ def require_count(name: str, count: object, least: int = 1, most: int | None = N
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else all of them."""
+    """Gives a sentence that offers the nearest known name, or else all of them."""
     known = list(known)
     if nearest := get_close_matches(name.lower(), known, n=1):
         return f"Did you mean {nearest[0]!r}?"
@@ -49,5 +49,5 @@ def listing(names: Iterable[str], most: int = 10) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """The message for a user, which names the kind of error only when it is not one of ours."""
+    """Gives the message for a user, which names the kind of error only when it is not one of ours."""
     return str(error) if isinstance(error, HpcgsmError | OSError) else f"{type(error).__name__}: {error}"

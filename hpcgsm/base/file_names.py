@@ -19,7 +19,7 @@ def _names_in(folder: Path) -> list[str]:
 
 
 def _entry(folder: Path, name: str) -> Path | None:
-    """The one with exactly this name, or else the one whose name looks like it."""
+    """Finds the entry with exactly this name, or else the one whose name looks like it."""
     if os.path.lexists(folder / name):
         return folder / name
     alike = [own for own in _names_in(folder) if tidy(own) == tidy(name)]
@@ -32,7 +32,7 @@ def _entry(folder: Path, name: str) -> Path | None:
 
 
 def on_disk(path: Path) -> Path:
-    """The path with each part spelled as it is on disk. Parts that do not exist stay as they are."""
+    """Gives the path with each part spelled as it is on disk. Parts that do not exist stay as they are."""
     found = Path()
     for part in path.parts:
         found = _entry(found, part) or found / part
@@ -51,7 +51,10 @@ def _matches(folder: Path, pattern: str) -> list[Path]:
 
 
 def matching_paths(pattern: str) -> list[Path]:
-    """In order of name. A part that names a file or a folder as it stands is not read as a pattern."""
+    """Gives the matches in order of name.
+
+    A part that names a file or a folder as it stands is not read as a pattern.
+    """
     found = [Path()]
     for part in Path(pattern).parts:
         found = [path for folder in found for path in _matches(folder, part)]

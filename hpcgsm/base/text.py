@@ -24,7 +24,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00")) |
 
 
 def tidy(text: str) -> str:
-    """Without surrounding space or invisible marks, and with each accent in one form."""
+    """Strips surrounding space and invisible marks, and puts each accent in one form (Unicode's NFC)."""
     if text.isascii() and text.isprintable():
         return text.strip()
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
@@ -32,7 +32,7 @@ def tidy(text: str) -> str:
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[Any]:
-    """Plain or gzipped. Whatever goes wrong while reading is an `InputError`."""
+    """Opens a plain or a gzipped file. Whatever goes wrong while reading is an `InputError`."""
     try:
         with path.open("rb") as raw:
             yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
@@ -41,7 +41,7 @@ def open_bytes(path: Path) -> Iterator[Any]:
 
 
 def _count_beyond_ascii(file: Any) -> tuple[int, int]:
-    """The characters that are sound UTF-8, and those that are not."""
+    """Counts the characters that are sound UTF-8, and those that are not."""
     decoder, sound, broken = codecs.getincrementaldecoder("utf-8")("surrogateescape"), 0, 0
     for chunk in itertools.chain(iter(lambda: file.read(1 << 20), b""), [b""]):
         if not (text := decoder.decode(chunk, final=not chunk)).isascii():

@@ -42,7 +42,7 @@ def row_name(dates: Sequence[str], rows_a_year: float | None) -> str:
 
 
 def season(dates: Sequence[str], months_of_maxima: Sequence[int]) -> str:
-    """Such as "Nov-Mar". It is empty where the data do not say, as with maxima that were taken elsewhere."""
+    """Names the months, as in "Nov-Mar". It is empty where the data do not say, as with maxima taken elsewhere."""
     if row_name(dates, None) == "year":  # such a date only labels the year, or is the day of its maximum
         months = set(months_of_maxima)
     else:

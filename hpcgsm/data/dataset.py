@@ -45,18 +45,18 @@ def digest(array: Array, columns: Any = Ellipsis) -> str:
 @dataclass(frozen=True)
 class Dataset:
     values: Array
-    """(days, sites), NaN where missing."""
+    """They are (days, sites), with NaN where a value is missing."""
     sites: Sites
     dates: list[str] = field(default_factory=list)
-    """In order, as `dates.py` writes them. Empty if there are none."""
+    """They are in order, as `dates.py` writes them. The list is empty if the data have none."""
     units: str = ""
     warnings: list[str] = field(default_factory=list)
     months_of_maxima: list[int] = field(default_factory=list)
-    """Those from which block maxima were taken, which their own dates no longer show."""
+    """Block maxima were taken from these months, which their own dates no longer show."""
 
     @property
     def digest(self) -> str:
-        """Of the numbers, whatever the file's format and the order of its columns."""
+        """This is a hash of the numbers, whatever the file's format and the order of its columns."""
         return digest(self.values, np.argsort(self.sites.ids))
 
 
@@ -89,7 +89,7 @@ def _sites_as_given(sites: Any, settings: DataSection, notes: list[str]) -> tupl
 
 
 def load_sites(sites: Any, settings: DataSection) -> tuple[pd.DataFrame, str]:
-    """Sites that have no values, and where they came from. It prints its own warnings."""
+    """Reads sites that have no values, and says where they came from. It prints its own warnings."""
     if sites is None:
         raise InputError("data.sites is required: it gives the sites' coordinates.")
     with _noting() as notes:
@@ -119,7 +119,7 @@ def _read_file(path: Path, settings: DataSection, ids: Collection[str], notes: l
 
 
 def _read(settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
-    """The chosen days, in order."""
+    """Reads the chosen days, in order."""
     values = settings.values
     if values is None or (isinstance(values, list) and not values):
         raise InputError("data.values is required: it names the file of values.")

@@ -23,9 +23,9 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 
 class Parts(NamedTuple):
     numbers: tuple[int, ...]
-    """The year, month and day, or fewer."""
+    """They are the year, the month and the day, or fewer."""
     could_swap: bool
-    """Whether the month and the day are only in the order in which they were written."""
+    """If so, the month and the day are only in the order in which they were written."""
     has_short_year: bool
     time: str
 
@@ -55,7 +55,7 @@ def _parts(label: str) -> Parts | None:
 
 
 def is_date(label: str) -> bool:
-    """Whether it is written as a date, or as the number of a day."""
+    """Tells whether it is written as a date, or as the number of a day."""
     return label.isdigit() or _parts(label) is not None
 
 
@@ -98,7 +98,7 @@ def _of_whole_numbers(labels: Sequence[str], kind: str, source: str, notes: list
 
 
 def parse_dates(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
-    """Empty where the labels only count the rows. `kind` is what their header calls them: date, year, day or row."""
+    """Gives no dates where the labels only count the rows. `kind` is their header's name: date, year, day or row."""
     if all(label.isascii() and label.isdigit() and len(label) <= 5 for label in labels):
         return _of_whole_numbers(labels, kind, source, notes) if labels else []
     found = list(map(_parts, labels))
@@ -132,7 +132,10 @@ def year_and_month(date: str) -> tuple[int, int]:
 
 
 def rows_per_year(dates: Sequence[str]) -> float | None:
-    """Those of the fullest year, with 29 February as a quarter. A short unbroken record stands for whole years."""
+    """Counts the rows of the fullest year, with 29 February as a quarter.
+
+    A short unbroken record stands for whole years.
+    """
     if not dates:
         return None
     months = Counter(map(year_and_month, dates))

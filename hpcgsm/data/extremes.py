@@ -16,7 +16,7 @@ CORRELATIONS = 1 - np.linspace(1, 0.03, 12) ** 2
 
 
 def gaussian_agreement(share: float) -> Array:
-    """At each of `CORRELATIONS`, for thresholds that this share of the values exceed."""
+    """Gives the Gaussian chi(u) at each of `CORRELATIONS`, by Owen's (1956) T function, where u = 1 - share."""
     return 1 - 2 * owens_t(ndtri(share), np.sqrt((1 - CORRELATIONS) / (1 + CORRELATIONS))) / share
 
 
@@ -31,24 +31,24 @@ class Extremes:
 
         origins = np.arange(0, len(reference), -(-len(reference) // MOST_ORIGINS))
         # Rounding keeps the choice among equidistant neighbours the same on every machine.
-        places = np.round((coordinates - coordinates.min(axis=0)) / np.ptp(coordinates, axis=0).max(), 6)
-        near = KDTree(places).query(places[origins], min(NEIGHBOURS + 1, len(places)))[1]
-        far = (origins[:, None] + np.arange(1, FAR_SITES + 1) * len(places) // (FAR_SITES + 1)) % len(places)
+        scaled = np.round((coordinates - coordinates.min(axis=0)) / np.ptp(coordinates, axis=0).max(), 6)
+        near = KDTree(scaled).query(scaled[origins], min(NEIGHBOURS + 1, len(scaled)))[1]
+        far = (origins[:, None] + np.arange(1, FAR_SITES + 1) * len(scaled) // (FAR_SITES + 1)) % len(scaled)
         first, second = np.repeat(origins, near.shape[1] + FAR_SITES), np.hstack([near, far]).ravel()
         first, second = first[first != second], second[first != second]
         self.lags = coordinates[second] - coordinates[first]
-        self._groups = _group((places[second] - places[first]) @ [1, 1j])
+        self._groups = _group((scaled[second] - scaled[first]) @ [1, 1j])
 
         bits = [np.packbits(mask.T, axis=1) for mask in (above, present)]
         both, either = (self.pooled(np.bitwise_count(bits[0][first] & other[second]).sum(axis=1)) for other in bits)
         self.agreements = np.minimum(both / np.maximum(either, 1e-9), 0.999)
-        """By group: the chance that one site exceeds, given that the other does."""
+        """This is the empirical chi(u) by group: the probability that one site exceeds, given that the other does."""
 
     def pooled(self, by_pair: Array) -> Array:
         return np.bincount(self._groups, by_pair) / np.bincount(self._groups)
 
     def strongest_direction(self) -> float:
-        """In radians from east. It is rounded, so that every machine finds the same one."""
+        """Gives the direction of strongest dependence in radians from east, rounded so that all machines agree."""
         lags = self.lags @ [1, 1j]
         length = np.maximum(np.abs(lags), 1e-6 * np.abs(lags).max() + 1e-300)
         turn = (lags / length) ** 2
@@ -61,7 +61,7 @@ class Extremes:
 
 
 def _group(lags: Array) -> Indices:
-    """Of complex lags, by length and by direction."""
+    """Groups complex lags (pairs,) by length and by direction."""
     direction = np.floor(np.angle(lags) / np.pi * DIRECTION_GROUPS + 0.5) % DIRECTION_GROUPS
     count = np.clip(len(lags) // (PAIRS_PER_GROUP * DIRECTION_GROUPS), 2, DISTANCE_GROUPS)
     distance = np.argsort(np.argsort(np.abs(lags), kind="stable")) * count // len(lags)

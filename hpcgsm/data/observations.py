@@ -10,22 +10,22 @@ from hpcgsm.base.arrays import Array, Indices, Mask
 
 
 class Entries(NamedTuple):
-    """The numbers that a likelihood reads: the thresholds that censor a value, and then the exceedances."""
+    """A likelihood reads these numbers (entries,): the thresholds that censor a value, and then the exceedances."""
 
     values: Array
     sites: Indices
     days: Indices
-    """Of the exceedances alone, as is the next."""
+    """It and `slots` cover the exceedances alone."""
     slots: Indices
-    """Their places in the flattened `Observations.excess`."""
+    """These are their indices in the flattened `Observations.excess`."""
 
 
 @dataclass(frozen=True)
 class Observations:
     values: Array
-    """(days, sites), NaN where missing."""
+    """They are (days, sites), with NaN where a value is missing."""
     threshold: Array
-    """(sites,), minus infinity where nothing is censored."""
+    """It is (sites,), and is minus infinity where nothing is censored."""
 
     @cached_property
     def exceeds(self) -> Mask:
@@ -38,17 +38,20 @@ class Observations:
 
     @cached_property
     def exceedances(self) -> Array:
-        """How many on each day."""
+        """This is their number on each day, as (days,)."""
         return self.exceeds.sum(axis=1).astype(float)
 
     @cached_property
     def base(self) -> Array:
-        """The threshold, or 0 where there is none."""
+        """This is the threshold (sites,), or 0 where there is none."""
         return np.where(np.isfinite(self.threshold), self.threshold, 0.0)
 
     @cached_property
     def excess(self) -> Array:
-        """(days, most exceedances): how far each exceedance lies above its base, in order of site, then zeros."""
+        """This is how far each exceedance lies above its base, as (days, most exceedances).
+
+        A row is in order of site, and is padded with zeros.
+        """
         excess = np.zeros((len(self.values), int(self.exceedances.max())))
         excess[np.arange(excess.shape[1]) < self.exceedances[:, None]] = (self.values - self.base)[self.exceeds]
         return excess
@@ -66,5 +69,5 @@ class Observations:
         return Observations(self.values[days], self.threshold)
 
     def reference_level(self) -> Array:
-        """The level that the data fix best at each site: its threshold, or else its median."""
+        """Gives the level (sites,) that the data fix best at each site: its threshold, or else its median."""
         return np.where(np.isfinite(self.threshold), self.threshold, np.nanmedian(self.values, axis=0))

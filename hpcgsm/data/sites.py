@@ -24,7 +24,7 @@ MOST_PAIRED = 2000  # points, in the search for the two furthest apart
 
 
 def _number(cell: object, place: str) -> float:
-    """NaN for a missing one. Degrees can end in a compass letter."""
+    """Gives NaN for a missing number. Degrees can end in a compass letter."""
     text = "" if pd.isna(cell) else str(cell).lower()
     if text in MISSING:
         return np.nan
@@ -37,7 +37,7 @@ def _number(cell: object, place: str) -> float:
 
 
 def _column(table: pd.DataFrame, name: str, source: str) -> Array:
-    """A column that must be all numbers. Its name is matched whatever its case, and a coordinate's by any spelling."""
+    """Reads a column of numbers. Its name is matched whatever its case, and a coordinate's by any spelling."""
     matches = [i for i, column in enumerate(table.columns) if headers.key(column) == headers.key(name)]
     if len(matches) > 1:
         matches = [i for i in matches if table.columns[i] == name] or matches
@@ -67,17 +67,17 @@ def _degrees(table: pd.DataFrame, source: str) -> tuple[Array, Array]:
 
 
 def _axis_names(table: pd.DataFrame, source: str) -> tuple[str, str]:
-    """Whichever pair of coordinates comes first."""
-    places = {name: place for name in AXES if (place := headers.find(table.columns, name)) is not None}
-    pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= places.keys()]
+    """Gives whichever pair of coordinates comes first."""
+    columns = {name: column for name in AXES if (column := headers.find(table.columns, name)) is not None}
+    pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= columns.keys()]
     if not pairs:
         known = listing(map(str, table.columns)) or "none"
         raise InputError(f"{source} needs the columns lon and lat, or x and y. It has {known}.")
-    return min(pairs, key=lambda pair: places[pair[0]])
+    return min(pairs, key=lambda pair: columns[pair[0]])
 
 
 def coordinates_or_nan(table: pd.DataFrame) -> Array:
-    """(rows, 2), as they are written, with NaN for whatever is not a number."""
+    """Gives the coordinates (rows, 2) as they are written, with NaN for whatever is not a number."""
     points = np.full((len(table), 2), np.nan)
     with suppress(InputError):
         for axis, name in enumerate(_axis_names(table, "")):
@@ -88,7 +88,7 @@ def coordinates_or_nan(table: pd.DataFrame) -> Array:
 
 
 def _projection_for(lon: Array, lat: Array) -> str:
-    """Azimuthal equidistant about the sites' centre on the sphere, so the date line is no edge."""
+    """Gives the azimuthal equidistant projection about the sites' centre on the sphere, so the date line is no edge."""
     lon, lat = np.radians(lon), np.radians(lat)
     x, y, z = np.mean(np.cos(lat) * np.cos(lon)), np.mean(np.cos(lat) * np.sin(lon)), np.mean(np.sin(lat))
     centre_lon, centre_lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
@@ -98,7 +98,7 @@ def _projection_for(lon: Array, lat: Array) -> str:
 @dataclass(frozen=True)
 class Sites:
     table: pd.DataFrame
-    """As read, indexed by site id."""
+    """It is as read, and is indexed by site id."""
     source: str
 
     @property
@@ -111,7 +111,7 @@ class Sites:
 
     @cached_property
     def projection(self) -> str | None:
-        """The PROJ string that takes lon and lat to kilometres. None for planar coordinates."""
+        """This PROJ string takes lon and lat to kilometres. It is None for planar coordinates."""
         if self.axes == ("x", "y"):
             return None
         return _projection_for(*_degrees(self.table, self.source))
@@ -132,13 +132,13 @@ class Sites:
         return float(pdist(points).max())
 
     def as_given(self, table: pd.DataFrame, source: str) -> Array:
-        """The coordinates of points that are written as the sites are."""
+        """Gives the coordinates (points, 2) of points that are written as the sites are."""
         if self.projection is None:
             return np.column_stack([_column(table, "x", source), _column(table, "y", source)])
         return np.column_stack(_degrees(table, source))
 
     def locate(self, table: pd.DataFrame, source: str) -> Array:
-        """The same points on the sites' plane."""
+        """Gives the same points (points, 2) on the sites' plane."""
         points = self.as_given(table, source)
         if self.projection is None:
             return points
@@ -147,7 +147,7 @@ class Sites:
         return np.column_stack(Proj(self.projection)(*points.T))
 
     def to_map(self, points: Array) -> Array:
-        """From the sites' plane back to their own coordinates. Longitudes do not jump at the date line."""
+        """Takes points from the sites' plane back to their own coordinates. Longitudes do not jump at the date line."""
         if self.projection is None:
             return points
         from pyproj import Proj
@@ -163,7 +163,7 @@ class Sites:
         return any(own[-1] < 1e-3 * own[0] for own in spreads)
 
     def doubts(self) -> list[str]:
-        """Warnings about the layout. It refuses one that no fit could use."""
+        """Gives any warnings about the layout. It refuses one that no fit could use."""
         if self.diameter == 0:
             raise InputError(f"{self.source}: all the sites are at one place.")
         if self.projection and self.diameter > WIDEST_KM:
@@ -198,7 +198,7 @@ class Sites:
         return _column(table, name, source)
 
     def design(self, covariates: Sequence[str], table: pd.DataFrame | None = None, source: str = "") -> Array:
-        """A column of ones, then the covariates, centred and scaled. x and y exist for projected sites too.
+        """Gives a column of ones and then the covariates, centred and scaled. x and y exist for projected sites too.
 
         Given a table of other places, it is theirs, on the sites' scale.
         """

@@ -29,21 +29,21 @@ MOST_NAMED = 5
 
 
 class _Split(NamedTuple):
-    """The values on the two sides of a gap."""
+    """It describes the values on the two sides of a gap."""
 
     days: Indices
     sites: Indices
-    """With `days`, the places of the values beyond the gap."""
+    """It and `days` index the values beyond the gap."""
     distances: Array
-    """Of the values beyond the gap."""
+    """These are the distances from the median of the values beyond the gap."""
     tail: Array
-    """Each day's largest distance short of the gap, largest first, without zeros."""
+    """It has each day's largest distance short of the gap, largest first, without zeros."""
     ends: tuple[float, float]
-    """The lowest and the highest value short of the gap."""
+    """These are the lowest and the highest value short of the gap."""
 
 
 def _median(values: Array) -> float:
-    """Of a sample that reaches every site alike."""
+    """Gives the median of a sample that reaches every site alike."""
     step = 1 + values.size // SAMPLED_VALUES
     while math.gcd(step, values.shape[1]) > 1:
         step += 1
@@ -52,14 +52,14 @@ def _median(values: Array) -> float:
 
 
 def _blocks(values: Array) -> Iterator[tuple[int, Array]]:
-    """A few days at a time, each with the number of its first day, so that the data are never copied whole."""
+    """Yields a few days at a time with the number of the first, so that the data are never copied whole."""
     days = max(1, VALUES_AT_ONCE // values.shape[1])
     for first in range(0, len(values), days):
         yield first, values[first : first + days]
 
 
 def _gaps(values: Array, centre: float) -> list[float]:
-    """A distance within each run of empty octaves that has most of the values short of it, nearest first."""
+    """Gives a distance within each run of empty octaves that has most of the values short of it, nearest first."""
     counts = np.zeros(OCTAVES, np.int64)
     for _, block in _blocks(values):
         distances = np.abs(block - centre)
@@ -70,14 +70,14 @@ def _gaps(values: Array, centre: float) -> list[float]:
 
 
 def _split(values: Array, centre: float, gap: float) -> _Split:
-    places, lows, highs = [], [], []
+    indices, lows, highs = [], [], []
     for first, block in _blocks(values):
         is_beyond = np.abs(block - centre) > gap
-        places.append(np.flatnonzero(is_beyond) + first * values.shape[1])
+        indices.append(np.flatnonzero(is_beyond) + first * values.shape[1])
         rest = np.where(is_beyond, np.nan, block)
         lows.append(np.fmin.reduce(rest, axis=1))
         highs.append(np.fmax.reduce(rest, axis=1))
-    days, sites = np.divmod(np.concatenate(places), values.shape[1])
+    days, sites = np.divmod(np.concatenate(indices), values.shape[1])
     low, high = np.concatenate(lows), np.concatenate(highs)
     daily = np.maximum(high - centre, centre - low)
     ends = float(np.nanmin(low)), float(np.nanmax(high))
@@ -85,10 +85,11 @@ def _split(values: Array, centre: float, gap: float) -> _Split:
 
 
 def _is_too_long(split: _Split, log_ratio: float) -> bool:
-    """Days are the sample, since one storm can raise every site at once.
+    """Tests the gap against a Pareto tail. Days are the sample, since one storm can raise every site at once.
 
     In a Pareto tail, i times the log of the ratio of the ith largest value to the next is exponential, with a mean that
-    Hill's estimator takes from the k values below. The quotient of the two passes q with chance (1 + q / k) ** -k.
+    Hill's (1975) estimator takes from the k values below. The quotient of the two passes q with probability (1 + q / k)
+    ** -k.
     """
     logs = np.log(split.tail[: TAIL_DAYS + 1])
     below, levels = len(logs) - 1, len(np.unique(logs))
@@ -102,7 +103,10 @@ def _is_too_long(split: _Split, log_ratio: float) -> bool:
 
 
 def _is_weather(split: _Split, values: Array) -> bool:
-    """Many amounts, at several sites and throughout the record, as where a model's dry days hold rounding noise."""
+    """Tells whether many amounts lie beyond the gap, at several sites and throughout the record.
+
+    That happens where a climate model's dry days hold rounding noise.
+    """
     return bool(
         len(split.days) > WEATHER_SHARE * values.size
         and len(np.unique(split.distances)) > WEATHER_LEVELS
@@ -113,7 +117,7 @@ def _is_weather(split: _Split, values: Array) -> bool:
 
 
 def _has_a_whole_site(split: _Split, values: Array) -> bool:
-    """As a large river stands apart from the streams that feed it."""
+    """Tells whether all of a site's values lie beyond the gap, as a large river's do among the streams that feed it."""
     sites, counts = np.unique(split.sites, return_counts=True)
     return bool(np.any(counts == np.sum(~np.isnan(values), axis=0)[sites]))
 
@@ -171,7 +175,7 @@ def _message(dataset: "Dataset", wild: _Split) -> str:
 
 
 def wild_value_warnings(dataset: "Dataset", refuse_absurd: bool = False) -> list[str]:
-    """One warning that names the wild values and the cure, or none. It reads only the values, the ids and the dates.
+    """Gives one warning that names the wild values and the cure, or none. It reads only the values, ids and dates.
 
     With `refuse_absurd`, values so far out that they can break a fit's arithmetic are an `InputError` instead.
     """

@@ -10,11 +10,11 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.model.model import Model
 
 Plan = TypeVar("Plan")
-"""What an algebra prepares from a tile's data, once an iteration."""
+"""A plan is what an algebra prepares from a tile's data, once an iteration."""
 
 
 class Widths(NamedTuple):
-    """The columns of a tile's field noise and nugget noise, and of the noise that samples its curvature."""
+    """These count the columns of a tile's field noise and nugget noise, and of the noise that samples its curvature."""
 
     field_noise: int
     nugget_noise: int
@@ -22,7 +22,7 @@ class Widths(NamedTuple):
 
 
 class Layout(NamedTuple, Generic[Plan]):
-    """What a tile's data fix, whatever the parameters."""
+    """It holds what a tile's data fix, whatever the parameters."""
 
     widths: Widths
     plan: Callable[[Values], Plan]
@@ -30,10 +30,10 @@ class Layout(NamedTuple, Generic[Plan]):
 
 
 class FieldFactor(NamedTuple, Generic[Plan]):
-    """The covariance of Z at one value of the parameters, joined to the mixing there."""
+    """This is the covariance of Z at one value of the parameters, joined to the mixing there."""
 
     names: tuple[str, ...]
-    """The parameters of the correlation in which the kernels give derivatives."""
+    """The kernels give derivatives in these parameters of the correlation."""
     kernels: Callable[[Plan, Array, Array], "_native.DayKernels"]
     """Takes a tile's plan, and its bases and excesses on the scale of X."""
 
@@ -50,5 +50,5 @@ class Algebra(ABC, Generic[Plan]):
 
 
 def has_field(model: Model, observed: Observations) -> bool:
-    """Whether the field is among the latents. Dense algebra needs none where nothing is censored."""
+    """Tells whether the field is among the latents. Dense algebra needs none where nothing is censored."""
     return model.is_sparse or bool(observed.censored.any())

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class TileOptions:
     count: int | None = None
-    """The number of tiles. With None it follows from the cost of the days."""
+    """This is the number of tiles. With None it follows from the cost of the days."""
     cost: float = 120_000
-    """The cost of one tile, in site-days. Beside that much work the interpreter takes little time."""
+    """This is the cost of one tile, in site-days. Beside that much work the interpreter takes little time."""
     uncensored_share: float = 0.35
-    """The share of that cost that a day has when there is no field to sample."""
+    """A day has this share of its usual cost when there is no field to sample."""
     fewest_days: int = 32
     multiple: int = 4
     """The number of tiles is a multiple of this, so that a few ranks share them evenly."""

@@ -10,15 +10,15 @@ class Latents(NamedTuple):
     """Every entry is standard normal under the prior, whatever the parameters."""
 
     field_noise: Array
-    """w, as (days, sites or vertices): the white noise behind an unconditional field. It can have no columns."""
+    """This is w (days, sites or vertices), the white noise behind an unconditional field. It can have no columns."""
     nugget_noise: Array
-    """eta, as (days, most exceedances): that field's nugget at the day's exceedances. Further entries are idle."""
+    """This is eta (days, most exceedances), that field's nugget at the day's exceedances. Further entries are idle."""
     mixing_latents: Array
-    """xi, as (days, latents of the mixture), from which S and R follow."""
+    """This is xi (days, latents of the mixture), from which S and R follow."""
 
 
 class Steps(NamedTuple):
-    """The number and the sizes of the leapfrog steps in each day's trajectory."""
+    """These are the number and the sizes of the leapfrog steps in each day's trajectory. The first two are (days,)."""
 
     number: Indices
     of_field: Array
@@ -31,30 +31,30 @@ class TrajectoryEnd(NamedTuple):
     momentum: Singles
     """Its columns are those of the three latents, side by side."""
     energy_change: Array
-    """The change in the energy of the prior and the momentum, which leaves out the likelihood."""
+    """This is the change (days,) in the energy of the prior and the momentum, which leaves out the likelihood."""
 
 
 class CurvatureSample(NamedTuple):
-    """Random gradients. The mean of a row's outer product is that day's Gauss-Newton curvature."""
+    """These are random gradients. The mean of a row's outer product is that day's Gauss-Newton curvature."""
 
     in_parameters: Array
-    """(days, dimension), in the parameters' values."""
+    """It is (days, dimension), and is in the parameters' values."""
     in_mixing_latents: Array
 
 
 @dataclass
 class Evaluation:
-    """Each day's log-likelihood, and its derivative in whatever follows `d_`."""
+    """It holds each day's log-likelihood (days,), and its derivative in whatever follows `d_`."""
 
     value: Array
     field: Singles
-    """The unconditional field f0, from which a trajectory starts."""
+    """This is the unconditional field f0, from which a trajectory starts."""
     d_base: Singles
     d_excess: Array
     d_power: Singles
     d_mixing_latents: Array
     gradients: Gradients
-    """The derivatives in the scalar parameters of the mixture and the field."""
+    """These are the derivatives (days,) in the scalar parameters of the mixture and the field."""
 
     def copy_days(self, source: "Evaluation", days: Indices) -> None:
         for name in ("value", "field", "d_base", "d_excess", "d_power", "d_mixing_latents"):

@@ -1,7 +1,8 @@
 """The log-likelihood of a tile of days, given the shared parameters and the days' latents.
 
-The censored sites are conditioned on the exceedances by kriging an unconditional field, and their nugget is integrated
-out. The mean over the latents is the censored likelihood of HOT's section 4.1. docs/sampler.md has the formulas.
+The censored sites are conditioned on the exceedances by kriging an unconditional field, which is Matheron's rule
+(Wilson et al. 2021), and their nugget is integrated out. The mean over the latents is the censored likelihood of Huser,
+Opitz and Thibaud (2017, section 4.1). docs/sampler.md has the formulas, and `records` has the arrays' shapes.
 """
 
 import numpy as np
@@ -29,7 +30,7 @@ class TileLikelihood:
         return self._evaluate(latents, noise=None)
 
     def gradient(self, evaluation: Evaluation, by_day: bool, with_jacobian: bool = True) -> Array:
-        """The gradient in the estimated parameters' values: (days, dimension), or else its sum over the days."""
+        """Gives the gradient in the estimated parameters' values, as (days, dimension) or summed over the days."""
         model, rows = self._model, evaluation.value.shape if by_day else ()
         parts = [
             self._levels.pullback(evaluation.d_base, evaluation.d_excess, by_day, with_jacobian),
@@ -45,10 +46,11 @@ class TileLikelihood:
     def integrate(
         self, latents: Latents, field: Singles, momentum: Singles, steps: Steps, reach: float
     ) -> TrajectoryEnd:
-        """Follows each day's Hamiltonian trajectory, by a leapfrog that splits off the prior's own flow, a rotation.
+        """Follows each day's trajectory by split Hamiltonian Monte Carlo (Shahbaba, Lan, Johnson and Neal 2014).
 
-        `field` is that of the evaluation at these latents. A censored site that lies more than `reach` of the nugget's
-        standard deviations below its threshold exerts no force, which changes only the chance of acceptance.
+        Kicks by the likelihood alternate with the prior's own flow, which is a rotation. `field` is that of the
+        evaluation at these latents. A censored site that lies more than `reach` of the nugget's standard deviations
+        below its threshold exerts no force, which changes only the acceptance probability.
         """
         end = self._kernels.integrate(
             latents.field_noise, field, latents.nugget_noise, latents.mixing_latents, momentum, *steps, reach
@@ -60,8 +62,9 @@ class TileLikelihood:
     def curvature_sample(self, latents: Latents, rng: np.random.Generator) -> CurvatureSample:
         """Gives the gradients that random residuals would cause, whose covariance is the Gauss-Newton curvature.
 
-        That of the true gradients is the curvature only if the model is true. On gridded rainfall it is out by a factor
-        of 50 either way.
+        The idea is that of curvature propagation (Martens, Sutskever and Swersky 2012). The covariance of the true
+        gradients is the curvature only if the model is true. On gridded rainfall it is out by a factor of 50 either
+        way.
         """
         days, sites = len(latents.field_noise), len(self._levels.base)
         noise = normals(days, self._widths.curvature_noise, rng), normals(days, sites, rng)

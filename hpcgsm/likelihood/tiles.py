@@ -17,12 +17,12 @@ from hpcgsm.likelihood.options import TileOptions
 class Tile:
     index: int
     days: Indices
-    """The row of the data that each of its rows is."""
+    """It gives the row of the data for each of the tile's rows."""
     observed: Observations
 
 
 def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
-    """The work of one cycle on each day, in units of one site on a day with no exceedance."""
+    """Gives the work (days,) of one cycle, in units of one site on a day with no exceedance."""
     per_site = 1 + (exceedances > 0) / 2 + exceedances / 40
     return sites * per_site + exceedances**2 / 20 + first_of_pattern * exceedances**3 / 4000
 

@@ -1,4 +1,4 @@
-"""One Markov chain: Metropolis within Gibbs over the days' latents and the shared parameters.
+"""One Markov chain: Metropolis within Gibbs (Tierney 1994) over the days' latents and the shared parameters.
 
 An iteration is a random number of cycles. A cycle moves the latents, and then takes each update of the parameters.
 In warm-up every step is followed by its adaptation. docs/sampler.md describes the scheme.
@@ -32,7 +32,7 @@ DAYS = "days."
 
 
 class Statistics(NamedTuple):
-    """Of one iteration. The first and the third are those of the first update of the parameters."""
+    """These describe one iteration. The first and the third are those of the first update of the parameters."""
 
     acceptance_rate: float
     day_acceptance_rate: float
@@ -49,7 +49,7 @@ class Draw(NamedTuple):
 
 
 class _Walker(NamedTuple):
-    """A chain's state within an iteration, with the two things that follow from it and take time to compute."""
+    """This is a chain's state within an iteration, with two things that follow from it and take time to compute."""
 
     state: ChainState
     point: ChainPoint
@@ -167,10 +167,10 @@ class Chain:
         return walker
 
     def _adapt_geometry(
-        self, walker: _Walker, before: ChainPoint, place: tuple[int, int], stage: WarmupStage, rng: np.random.Generator
+        self, walker: _Walker, before: ChainPoint, when: tuple[int, int], stage: WarmupStage, rng: np.random.Generator
     ) -> _Walker:
         """Learns the metric and the latents' map, after a move of the latents in that iteration and cycle."""
-        (state, point, metric), (iteration, cycle), adaptation = walker, place, self._metric_adaptation
+        (state, point, metric), (iteration, cycle), adaptation = walker, when, self._metric_adaptation
         estimates = adaptation.with_latent_move(state.estimates, metric, point.gradient - before.gradient)
         walker = walker._replace(state=state._replace(estimates=estimates))
         if cycle == 0:
@@ -183,7 +183,7 @@ class Chain:
     def _update_parameters(
         self, walker: _Walker, stage: WarmupStage, rng: np.random.Generator
     ) -> tuple[_Walker, float]:
-        """Takes each update in turn. Also gives the first one's chance of acceptance."""
+        """Takes each update in turn. Also gives the first one's acceptance probability."""
         (state, point, metric), results = walker, []
         estimates = state.estimates
         for (kernel, adapt), memory, tuning in zip(self._options.updates, state.memories, state.tunings, strict=True):
@@ -196,9 +196,9 @@ class Chain:
                 estimates = self._metric_adaptation.with_drift(estimates, metric, info.drift)
             point = moved
             results.append((memory, tuning, info.acceptance_probability))
-        memories, tunings, chances = zip(*results, strict=True)
+        memories, tunings, acceptances = zip(*results, strict=True)
         state = state._replace(position=point.position, memories=memories, tunings=tunings, estimates=estimates)
-        return _Walker(state, point, metric), chances[0]
+        return _Walker(state, point, metric), acceptances[0]
 
     def _sample(self, iteration: int, stage: WarmupStage, rng: np.random.Generator) -> Draw:
         options, state, point = self._options, self._state, self._begin(iteration, stage)
@@ -207,20 +207,20 @@ class Chain:
         walker = _Walker(state, point, self._metric or self._metric_adaptation.metric(state.estimates))
         # A fixed number of cycles could bring some direction back to where it began.
         spread = options.cycles // 2
-        chances, nonfinite = np.zeros((options.cycles + rng.integers(-spread, spread + 1), 2)), 0
-        for cycle in range(len(chances)):
+        acceptances, nonfinite = np.zeros((options.cycles + rng.integers(-spread, spread + 1), 2)), 0
+        for cycle in range(len(acceptances)):
             before, sweep = walker.point, self._likelihood.move_latents(stage)
             walker = walker._replace(point=replace(before, sums=sweep.sums))
             if stage.curvature_weight:
                 walker = self._adapt_geometry(walker, before, (iteration, cycle), stage, rng)
-            walker, chance = self._update_parameters(walker, stage, rng)
-            chances[cycle], nonfinite = (chance, sweep.acceptance_rate), nonfinite + sweep.nonfinite_proposals
+            walker, acceptance = self._update_parameters(walker, stage, rng)
+            acceptances[cycle], nonfinite = (acceptance, sweep.acceptance_rate), nonfinite + sweep.nonfinite_proposals
         self._end(walker, stage)
 
         step_size = options.updates[0].kernel.step_size(walker.state.tunings[0])
-        of_parameters, of_days = chances.mean(axis=0)
+        of_parameters, of_days = acceptances.mean(axis=0)
         statistics = Statistics(of_parameters, of_days, step_size, self._target.nonfinite_proposals, nonfinite)
-        return Draw(self._model.report(walker.point.prior.values, rng), statistics, len(chances))
+        return Draw(self._model.report(walker.point.prior.values, rng), statistics, len(acceptances))
 
     def _end(self, walker: _Walker, stage: WarmupStage) -> None:
         self._state, self._metric = walker.state, walker.metric

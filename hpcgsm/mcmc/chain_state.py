@@ -20,15 +20,15 @@ def within(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
 
 class ChainState(NamedTuple):
     position: Array
-    """(dimension,)"""
+    """Its shape is (dimension,)."""
     memories: tuple[Any, ...]
     tunings: tuple[Any, ...]
-    """This and the last have one entry for each update of the parameters."""
+    """It and `memories` have one entry for each update of the parameters."""
     estimates: MetricEstimates
     stretch_moments: Array
-    """The running mean from which the stretch is learned. It has no rows unless the latents are stretched."""
+    """The stretch is learned from this running mean. It has no rows unless the latents are stretched."""
     reference: Array
-    """The field's parameters at which sparse algebra builds its preconditioner."""
+    """Sparse algebra builds its preconditioner at these values of the field's parameters."""
 
     def arrays(self, updates: Sequence[Update]) -> dict[str, Array]:
         arrays = {"position": self.position, "stretch_moments": self.stretch_moments, "reference": self.reference}

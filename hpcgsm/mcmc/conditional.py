@@ -1,4 +1,7 @@
-"""The latents and Z given some days' values, at parameters that are known. It runs the sampler's own latent kernel."""
+"""The latents and Z given some days' values, at parameters that are known. It runs the sampler's own latent kernel.
+
+Z is drawn by conditioning by kriging, which is Matheron's rule (Wilson et al. 2021).
+"""
 
 from dataclasses import replace
 
@@ -25,7 +28,7 @@ CATCHING_UP = 4  # moves after the parameters change
 
 
 class DayChains:
-    """It has one chain a row. They carry on from one value of the parameters to the next, which must be near it."""
+    """It has one chain a row. They continue from one value of the parameters to the next, which must be near it."""
 
     def __init__(self, model: Model, observed: Observations, values: Values, rng: np.random.Generator) -> None:
         self._model, self._observed, self._rng, self._options = model, observed, rng, SamplerOptions()
@@ -86,6 +89,6 @@ class DayChains:
                 gap = (scores[:, rows] - field[:, rows])[..., above] - sd[above] * noise[:, rows, :order]
                 total = smooth[np.ix_(above, above)] + np.diag(sd[above] ** 2)
                 field[:, rows] += gap @ np.linalg.solve(total, smooth[above])
-        log_chance = np.where(observed.censored, log_ndtr((scores - field) / sd), 0)
-        nugget = ndtri_exp(log_chance - rng.standard_exponential(field.shape))
+        log_probability = np.where(observed.censored, log_ndtr((scores - field) / sd), 0)
+        nugget = ndtri_exp(log_probability - rng.standard_exponential(field.shape))
         return latents, np.where(observed.exceeds, scores, field + sd * nugget)

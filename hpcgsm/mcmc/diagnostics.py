@@ -19,7 +19,10 @@ VECTOR_ALLOWANCE = (5, 0.25)
 
 
 def diagnostics(draws: Array) -> tuple[float, float, float]:
-    """Bulk ESS, tail ESS and R-hat of an array (chain, draw). One chain's R-hat compares its parts."""
+    """Gives the bulk and tail effective sample sizes (ESS) and the rank-normalised split R-hat.
+
+    The draws are (chains, draws). One chain's R-hat compares its parts.
+    """
     from arviz_stats.base import array_stats
 
     if draws.shape[1] < FEWEST_DRAWS or np.ptp(draws) == 0:
@@ -31,7 +34,7 @@ def diagnostics(draws: Array) -> tuple[float, float, float]:
 
 
 def summarize(named: Iterable[tuple[str, Array]]) -> pd.DataFrame:
-    """Mean, standard deviation, central 95% interval and diagnostics of each array (chain, draw)."""
+    """Gives the mean, standard deviation, central 95% interval and diagnostics of each array (chains, draws)."""
     rows = {
         name: (
             draws.mean(),
@@ -51,14 +54,14 @@ def _held_entries(draws: xr.DataArray) -> Iterable[Array]:
 def components(
     posterior: xr.Dataset, entries: Callable[[xr.DataArray], Iterable[Array]] = _held_entries
 ) -> Iterable[tuple[str, Array]]:
-    """The scalars, then each entry of the other parameters, named as in `mu[site]`."""
+    """Yields the scalars, and then each entry of the other parameters, named as in `mu[site]`."""
     for name, draws in sorted(posterior.data_vars.items(), key=lambda item: (item[1].ndim, item[1].size)):
         names = [str(name)] if draws.ndim == 2 else [f"{name}[{label}]" for label in draws[draws.dims[2]].values]
         yield from zip(names, entries(draws), strict=True)
 
 
 def unconverged(summary: pd.DataFrame, limits: tuple[float, float] = SCALAR_LIMITS) -> list[str]:
-    """The parameters that miss their limits. A diagnostic that could not be computed misses."""
+    """Gives the parameters that miss their limits. A diagnostic that could not be computed misses."""
     is_entry = summary.index.astype(str).str.endswith("]")
     of_entries = 1 + (limits[0] - 1) * VECTOR_ALLOWANCE[0], limits[1] * VECTOR_ALLOWANCE[1]
     rhat_limit, ess_limit = np.where(is_entry[:, None], of_entries, limits).T

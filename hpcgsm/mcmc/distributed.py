@@ -23,12 +23,12 @@ Reply = TypeVar("Reply")
 
 
 def keeps_evaluations(model: Model, observed: Observations, options: SamplerOptions) -> bool:
-    """Whether a chain's evaluations outlast the other chains' turns, which saves time and changes no result."""
+    """Tells whether a chain's evaluations outlast the other chains' turns, which saves time and changes no result."""
     return not model.is_sparse and options.chains * observed.values.size <= options.most_kept_values
 
 
 class DistributedData:
-    """The data, cut into tiles and dealt out over a team. All the chains of that team share it."""
+    """It holds the data, cut into tiles and dealt out over a team. All the chains of that team share it."""
 
     def __init__(self, team: Team, model: Model, observed: Observations, options: SamplerOptions) -> None:
         self.model, self.observed, self.options = model, observed, options
@@ -42,7 +42,7 @@ class DistributedData:
 
 
 class LatentSweep(NamedTuple):
-    """What a move of every day's latents came to."""
+    """This is the result of a move of every day's latents."""
 
     sums: LikelihoodSums
     acceptance_rate: float

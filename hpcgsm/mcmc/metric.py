@@ -19,29 +19,29 @@ class MetricOptions:
     """A direction that misses this share of its information gets the whole boost."""
     widest_angle: float = 1.2
     friction: float = 0.5
-    """For each radian. The latents' own noise damps a direction by its missing information, and this adds the rest."""
+    """It is per radian. The latents' own noise damps a direction by its missing information, and this adds the rest."""
     damped_share: float = 0.4
     """A direction that misses this share of its information needs no friction."""
     least_friction: float = 0.02
-    """For each step."""
+    """It is per step."""
     secant_ridge: float = 0.002
     stiffness_limits: tuple[float, float] = (0.3, 4.0)
-    """The least and the most that the true curvature is taken to be, over the Gauss-Newton one."""
+    """The true curvature over the Gauss-Newton one is taken to lie between these."""
 
 
 class MetricEstimates(NamedTuple):
-    """The running means from which a metric is built."""
+    """A metric is built from these running means."""
 
     gauss_newton: Array
-    """The Gauss-Newton curvature in the position, in the shape that its `Curvature` has."""
+    """This is the Gauss-Newton curvature in the position, in the shape that its `Curvature` has."""
     missing_information: Array
-    """(slow axes, slow axes), as `Metric.missing_information` gives it."""
+    """It is (slow axes, slow axes), as `Metric.missing_information` gives it."""
     secants: Array
-    """(2, slow axes + 1, slow axes + 1), as `Metric.secants` gives them."""
+    """They are (2, slow axes + 1, slow axes + 1), as `Metric.secants` gives them."""
 
 
 class Drift(NamedTuple):
-    """One move of the position by a metric, with the change that it made to the gradient."""
+    """This is one move of the position by a metric, with the change that it made to the gradient."""
 
     momentum: Array
     angles: Array
@@ -49,7 +49,7 @@ class Drift(NamedTuple):
 
 
 def slow_axes(model: Model) -> Array:
-    """(axes, dimension): the scalars and each vector's mean, which the latents can make slow."""
+    """Gives the directions (axes, dimension) that the latents can make slow: the scalars, and each vector's mean."""
     axes = [{p.name: 1.0} for p in model.scalars if p.has_gradient]
     axes += [{vector.name: row} for vector in model.vectors for row in vector.slow]
     return np.reshape([model.flatten(axis) for axis in axes], (len(axes), model.dimension))
@@ -65,6 +65,8 @@ class Metric:
 
     So the energy changes only as far as the mass matrix misses the curvature, and steps can be of a radian. A momentum
     is a standard normal vector of length `momenta`. There is one angle for each slow direction, and one for the rest.
+
+    The step is the leapfrog, with its two lengths changed so that it is exact for a normal posterior.
     """
 
     def __init__(self, directions: Any, axes: Array, estimates: MetricEstimates, options: MetricOptions) -> None:
@@ -97,18 +99,18 @@ class Metric:
         return np.minimum(step_size * boosts, self._options.widest_angle)
 
     def half_kick(self, gradient: Array, angles: Array) -> Array:
-        """Gives the change in the momentum."""
+        """Gives the change (momenta,) in the momentum, from the gradient (dimension,)."""
         return self._scaled(self._corrected(gradient @ self._directions), np.tan(angles / 2))
 
     def _whitened_drift(self, momentum: Array, angles: Array) -> Array:
         return self._corrected(self._scaled(momentum, np.sin(angles)))
 
     def drift(self, momentum: Array, angles: Array) -> Array:
-        """Gives the change in the position."""
+        """Gives the change (dimension,) in the position."""
         return self._directions @ self._whitened_drift(momentum, angles)
 
     def refreshed(self, momentum: Array, noise: Array, angles: Array) -> Array:
-        """The partial refreshment of the momentum (Horowitz 1991), with each direction's own friction."""
+        """Refreshes the momentum in part (Horowitz 1991), with each direction's own friction."""
         options = self._options
         friction = options.friction * angles * (1 - self._missing_shares / options.damped_share)
         kept = np.exp(-np.maximum(friction, options.least_friction))
@@ -133,9 +135,10 @@ class Metric:
         return secants
 
     def missing_information(self, gradient_change: Array) -> Array:
-        """The share of the information given the latents that the data alone lack (Louis 1982), in the slow directions.
+        """Estimates the fraction of missing information (Louis 1982), as (slow axes, slow axes).
 
-        It is one noisy estimate, from the change that a move of the latents made to the gradient.
+        That is the share of the information given the latents which the data alone lack. This is one noisy estimate,
+        from the change that a move of the latents made to the gradient.
         """
         along = np.clip(self._frame @ (gradient_change @ self._directions), -5, 5)
         return np.outer(along, along) / 2

@@ -1,4 +1,7 @@
-"""Rough fits of a model to the size of the excesses and to how often sites exceed together."""
+"""Rough fits of a model to the size of the excesses and to how often sites exceed together.
+
+This is a method of simulated moments (McFadden 1989) on a coarse grid. It gives only the starting values.
+"""
 
 from typing import Any
 
@@ -24,7 +27,7 @@ def _even_normals(shape: tuple[int, int], rng: np.random.Generator) -> Array:
 
 
 class _Misfit:
-    """Every trial takes the same random numbers."""
+    """This is the weighted distance between simulated and observed summaries, with common random numbers."""
 
     def __init__(self, model: Model, extremes: Extremes, values: Values, free: dict[str, Parameter]) -> None:
         self._model, self._extremes, self._share = model, extremes, float(extremes.share.mean())
@@ -49,14 +52,14 @@ class _Misfit:
         return float(np.mean(np.square((gaps - np.average(gaps, weights=EXCESS_ERRORS**-2)) / EXCESS_ERRORS)))
 
     def _agreements(self, x: Array) -> Array:
-        """At each of `CORRELATIONS`. A scale that varies over space adds little to them."""
+        """Gives chi at the threshold for each of `CORRELATIONS`. A scale that varies over space adds little to it."""
         if self._model.mixture.has_knots:
             return gaussian_agreement(self._share)
         above = x > np.quantile(x, 1 - self._share, axis=0)
         return np.minimum(above[above[:, 0], 1:].mean(axis=0), 0.999)
 
     def __call__(self, values: Values) -> tuple[float, dict[str, float]]:
-        """At these parameters of the mixture, with the field's that are best for them."""
+        """Gives the misfit at these parameters of the mixture, and the field's parameters that are best for them."""
         x = self._model.mixture.mix(self._latents, self._z, values)
         fitted = np.interp(self._correlations, CORRELATIONS, self._agreements(x))
         misfits = np.mean(
@@ -67,7 +70,7 @@ class _Misfit:
 
 
 def fit_dependence(model: Model, extremes: Extremes) -> dict[str, Any]:
-    """The parameters of the mixture and of the field, with all that are fixed."""
+    """Gives the parameters of the mixture and of the field, with all that are fixed."""
     free = {p.name: p for p in model.scalars if p.name not in {own.name for own in model.margins.parameters}}
     values: dict[str, Any] = {vector.name: vector.mean for vector in model.mixture.vectors}
     values |= {name: parameter.candidates(3)[1] for name, parameter in free.items()} | dict(model.fixed)
@@ -75,6 +78,6 @@ def fit_dependence(model: Model, extremes: Extremes) -> dict[str, Any]:
     for name in [p.name for p in type(model.mixture).parameters if p.name in free]:
         candidates = free[name].candidates(13)
         # Where the data cannot tell the candidates apart, this picks the middle one.
-        totals = [misfit(values | {name: own})[0] for own in candidates] + np.linspace(-1, 1, len(candidates)) ** 2
-        values[name] = candidates[np.argmin(totals)]
+        misfits = [misfit(values | {name: own})[0] for own in candidates] + np.linspace(-1, 1, len(candidates)) ** 2
+        values[name] = candidates[np.argmin(misfits)]
     return values | misfit(values)[1]

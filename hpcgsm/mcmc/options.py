@@ -20,14 +20,14 @@ class SamplerOptions:
     seed: int = 1
     chains: int = 4
     cycles: int = 4
-    """The mean number of cycles in an iteration. A cycle moves the latents, and then takes each of the updates."""
+    """An iteration has this many cycles on average. A cycle moves the latents, and then takes each of the updates."""
     latent_kernel: LatentGHMC = LatentGHMC()
     latent_adaptation: LatentStepAdaptation = LatentStepAdaptation()
     updates: tuple[Update, ...] = (
         Update(ParameterGHMC(), ParameterStepAdaptation()),
         Update(RandomWalk(), RobustAdaptiveMetropolis()),
     )
-    """Those of the shared parameters."""
+    """These are the updates of the shared parameters."""
     warmup: WarmupSchedule = WarmupSchedule()
     metric: MetricOptions = MetricOptions()
     metric_adaptation: MetricAdaptationOptions = MetricAdaptationOptions()
@@ -35,7 +35,7 @@ class SamplerOptions:
     tiles: TileOptions = TileOptions()
     vecchia: VecchiaOptions = VecchiaOptions()
     scatter: float = 0.15
-    """The standard deviation of the chains' starting values, on a log or logit scale."""
+    """This is the standard deviation of the chains' starting values, on a log or logit scale."""
     most_kept_values: float = 4e6
     """Up to this many values of the data, times the chains, a chain's evaluations outlast the other chains' turns."""
 

@@ -28,7 +28,7 @@ ITERATIONS_PER_TRIM = 8
 
 
 class RankData:
-    """What the shards of all the chains on one rank share. No draw changes it."""
+    """It holds what the shards of all the chains on one rank share. No draw changes it."""
 
     def __init__(
         self, model: Model, tiles: list[Tile], has_field: bool, map_kind: MapKind, options: SamplerOptions
@@ -44,11 +44,11 @@ class RankData:
 
 
 class LatentMove(NamedTuple):
-    """What a move of one tile's latents came to."""
+    """This is the result of a move of one tile's latents."""
 
     sums: LikelihoodSums
     acceptance_sum: float
-    """The sum of the days' chances of acceptance."""
+    """This is the sum of the days' acceptance probabilities."""
     nonfinite_proposals: int
 
 
@@ -58,11 +58,11 @@ class _Evaluated:
     latents: Latents
     evaluation: Evaluation
     log_jacobian: float = 0.0
-    """That of the move which a proposal of the parameters made to the latents."""
+    """This is the log-Jacobian of the move that a proposal of the parameters made to the latents."""
 
     @property
     def mixing_gradient(self) -> Array:
-        """That of the log-posterior in the mixing latents."""
+        """This is the log-posterior's gradient (days, latents) in the mixing latents."""
         return self.evaluation.d_mixing_latents - self.latents.mixing_latents
 
 
@@ -163,7 +163,10 @@ class Shard:
         return point
 
     def learn_curvature(self, position: Array, weight: float) -> dict[int, Singles]:
-        """Samples the curvature. That in the latents tunes their steps, and that in the position is the reply."""
+        """Samples the curvature. That in the latents tunes their steps, and that in the position is the reply.
+
+        Each tile's reply is (days, dimension).
+        """
         samples, point = {}, self._prior_at(position)
         for index, current in self._current.items():
             state, rng = self._states[index], self._rngs[index]

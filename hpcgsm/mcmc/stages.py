@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class WarmupStage:
-    """How fast each thing is learned. With every rate at 0 the chain is a Markov chain, and its draws are kept."""
+    """It sets how fast each thing is learned. With every rate at 0 the chain is Markov, and its draws are kept."""
 
     step_rate: float = 0.0
-    """The gain of the Robbins-Monro updates of the step sizes."""
+    """This is the learning rate of the step sizes' Robbins-Monro updates."""
     curvature_weight: float = 0.0
-    """The share of a new sample in the running means of the curvature."""
+    """This is the share of a new sample in the running means of the curvature."""
     shear_weight: float = 0.0
-    """The same for the sensitivity of the latents' mode to the parameters."""
+    """This is the same share for the sensitivity of the latents' mode to the parameters."""
     is_early: bool = False
     """Far from the posterior the energy falls steeply. A slice level or momentum must not store the fall."""
 
@@ -32,13 +32,13 @@ class WarmupSchedule:
     settled_rhat: float = 1.2
     """An open warm-up ends when every scalar's R-hat over its later half is below this."""
     settling_moves: int = 10
-    """The moves of the latents alone, before the parameters' first."""
+    """The latents take this many moves alone, before the parameters' first."""
     early: WarmupStage = WarmupStage(step_rate=0.5, curvature_weight=0.15, shear_weight=0.4, is_early=True)
     late: WarmupStage = WarmupStage(step_rate=0.1, curvature_weight=0.04, shear_weight=0.1)
 
     @property
     def limits(self) -> tuple[int, int]:
-        """The shortest and the longest that the warm-up can be."""
+        """These are the shortest and the longest that the warm-up can be."""
         return (self.shortest, self.longest) if self.length is None else (self.length, self.length)
 
     @property

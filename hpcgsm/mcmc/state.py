@@ -14,23 +14,23 @@ Memory = TypeVar("Memory")
 
 
 class State(NamedTuple, Generic[Point, Memory]):
-    """Where a chain stands, and what one kernel remembers from step to step, such as a momentum."""
+    """It holds where a chain stands, and what one kernel remembers from step to step, such as a momentum."""
 
     point: Point
     memory: Memory
 
 
 class LikelihoodSums(NamedTuple):
-    """Sums over some days, given their latents."""
+    """These are sums over some days, given their latents."""
 
     log_likelihood: float
     """It includes the prior of any latents that follow the parameters."""
     gradient: Array
-    """(dimension,), in the parameters' values."""
+    """This is the gradient (dimension,) in the parameters' values."""
     latent_gradient: Array
-    """(dimension,), in the position, through the latents that follow it."""
+    """This is the part (dimension,) of the gradient in the position that comes through the latents which follow it."""
     log_jacobian: float
-    """That of the move which a proposal made to those latents."""
+    """This is the log-Jacobian of the move that a proposal made to those latents."""
 
     def plus(self, other: "LikelihoodSums") -> "LikelihoodSums":
         return LikelihoodSums(
@@ -47,12 +47,12 @@ class LikelihoodSums(NamedTuple):
 
 @dataclass(frozen=True)
 class ChainPoint:
-    """A position of the shared parameters, with the posterior's density there given the latents."""
+    """This is a position of the shared parameters, with the posterior's density there given the latents."""
 
     prior: PriorPoint
     sums: LikelihoodSums
     proposal: int
-    """The number of the proposal that found it, by which the shards know it."""
+    """The shards know the point by this number, which is that of the proposal that found it."""
 
     @property
     def position(self) -> Array:
@@ -63,17 +63,17 @@ class ChainPoint:
         return self.prior.log_density + self.sums.log_likelihood
 
     def log_ratio(self, start: "ChainPoint") -> float:
-        """The logarithm of the Metropolis ratio, for this as a symmetric proposal from there."""
+        """Gives the logarithm of the Metropolis ratio, for this point as a symmetric proposal from `start`."""
         return self.log_density + self.sums.log_jacobian - start.log_density
 
     @cached_property
     def gradient(self) -> Array:
-        """That of the log-density in the position, as (dimension,)."""
+        """This is the log-density's gradient (dimension,) in the position."""
         return self.prior.gradient + self.prior.pullback(self.sums.gradient) + self.sums.latent_gradient
 
 
 class Target(Protocol):
-    """The posterior of the shared parameters given the latents, as their kernels see it."""
+    """This is the posterior of the shared parameters given the latents, as their kernels see it."""
 
     def propose(self, position: Array, start: ChainPoint | None) -> ChainPoint | None:
         """Gives None where the density is zero or cannot be computed. It changes nothing that the chain depends on."""

@@ -7,7 +7,7 @@ from hpcgsm.model.prior import UnconstrainedPrior
 
 
 class ConditionalPosterior:
-    """The `Target` of the parameters' kernels. The prior is the leader's work, and the likelihood every rank's."""
+    """This is the `Target` of the parameters' kernels. The leader computes the prior, and every rank the likelihood."""
 
     def __init__(self, prior: UnconstrainedPrior, likelihood: DistributedLikelihood) -> None:
         self._prior, self._likelihood = prior, likelihood

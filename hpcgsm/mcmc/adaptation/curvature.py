@@ -26,7 +26,7 @@ class CurvatureOptions:
 
 
 class Curvature(ABC):
-    """A form for the curvature. Warm-up keeps a running mean of its `estimate`, which is an array of this `shape`."""
+    """This is a form for the curvature. Warm-up keeps a running mean of its `estimate`, an array of this `shape`."""
 
     shape: tuple[int, ...]
     momenta: int
@@ -60,7 +60,7 @@ def _inverse_root(matrix: Array) -> Array:
 
 
 class WholeCurvature(Curvature):
-    """A whole matrix (dimension, dimension)."""
+    """It keeps a dense matrix (dimension, dimension)."""
 
     def __init__(self, model: Model, options: CurvatureOptions) -> None:
         super().__init__(model, options)
@@ -79,17 +79,17 @@ class WholeCurvature(Curvature):
         return directions
 
 
-def _hats(places: Array, spacing: float) -> sparse.csc_array:
-    """(sites, nodes): bilinear interpolation from the nodes of a square grid that bear on some site."""
-    cell, offset = np.divmod((places - places.min(axis=0)) / spacing + 0.37, 1)
+def _hats(coordinates: Array, spacing: float) -> sparse.csc_array:
+    """Gives the bilinear interpolation (sites, nodes) from those nodes of a square grid that some site needs."""
+    cell, offset = np.divmod((coordinates - coordinates.min(axis=0)) / spacing + 0.37, 1)
     corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     weights = np.prod(1 - np.abs(offset[:, None] - corners), axis=2)
     nodes = np.unique((cell[:, None] + corners) @ [1, 1j], return_inverse=True)[1]
-    return sparse.csc_array((weights.ravel() + 1e-9, (np.repeat(np.arange(len(places)), 4), nodes.ravel())))
+    return sparse.csc_array((weights.ravel() + 1e-9, (np.repeat(np.arange(len(coordinates)), 4), nodes.ravel())))
 
 
 class MultilevelCurvature(Curvature):
-    """An additive multilevel preconditioner, for a vector with an entry at each of many sites.
+    """This additive multilevel preconditioner (after Bramble, Pasciak and Xu 1990) suits a vector over many sites.
 
     It is a whole matrix for the vector's mean and the other parameters, and a diagonal for the vector. The data fix the
     difference of two neighbours far better than a smooth pattern. So hat functions on ever coarser grids each add the
@@ -98,14 +98,14 @@ class MultilevelCurvature(Curvature):
 
     def __init__(self, model: Model, options: CurvatureOptions, by_site: Vector) -> None:
         super().__init__(model, options)
-        places, identity = model.field.coordinates, sparse.eye_array(model.dimension, format="csc")
+        coordinates, identity = model.field.coordinates, sparse.eye_array(model.dimension, format="csc")
         of_sites = identity[:, model.slices[by_site.name]]
         others = model.has_gradient & (model.flatten({by_site.name: 1.0}) == 0)
-        whole = sparse.hstack([identity[:, others], of_sites @ sparse.csc_array(np.ones((len(places), 1)))])
-        distinct = np.unique(places, axis=0)
+        whole = sparse.hstack([identity[:, others], of_sites @ sparse.csc_array(np.ones((len(coordinates), 1)))])
+        distinct = np.unique(coordinates, axis=0)
         spacing = np.median(KDTree(distinct).query(distinct, [min(5, len(distinct))])[0])
         counts = range(1, int(np.log2(model.field.diameter / spacing)))
-        levels = [of_sites, *(of_sites @ _hats(places, spacing * 2**count) for count in counts)]
+        levels = [of_sites, *(of_sites @ _hats(coordinates, spacing * 2**count) for count in counts)]
         self._basis = sparse.hstack([whole, *levels], format="csc")
         self._size = size = whole.shape[1]
         self._level_starts = np.cumsum([level.shape[1] for level in levels[:-1]], dtype=int)

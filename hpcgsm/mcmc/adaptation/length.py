@@ -21,7 +21,7 @@ class WarmupLength:
         self._names = names
         self.length = schedule.limits[0]
         self._paths = np.zeros((chains, 0, len(names)))
-        """(chains, iterations, scalars), kept only while the length can still change."""
+        """They are (chains, iterations, scalars), and are kept only while the length can still change."""
 
     def _unsettled(self) -> list[str]:
         later, limit = np.moveaxis(self._paths[:, self._paths.shape[1] // 2 :], 2, 0), self._schedule.settled_rhat

@@ -47,7 +47,7 @@ class MetricAdaptation:
         return Metric(self._curvature.whitening(estimates.gauss_newton), self._axes, estimates, self._of_metric)
 
     def sample_weight(self, cycle: int, stage_weight: float) -> float:
-        """The weight of a sample of the curvature in this cycle of an iteration. It is 0 if none is to be taken."""
+        """Gives the weight of a sample of the curvature in this cycle, which is 0 if none is to be taken."""
         return 0.0 if cycle % self._spacing else stage_weight * self._spacing / self._options.cycles_per_sample
 
     def with_curvature(

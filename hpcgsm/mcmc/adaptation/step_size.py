@@ -1,4 +1,4 @@
-"""Robbins-Monro updates that bring each kernel's chance of acceptance to its target."""
+"""Stochastic approximation (Robbins and Monro 1951) that brings each kernel's acceptance probability to its target."""
 
 import math
 from dataclasses import dataclass
@@ -16,9 +16,9 @@ from hpcgsm.mcmc.stages import WarmupStage
 class ParameterStepAdaptation:
     target_acceptance: float = 0.94
     gain: float = 1.5
-    """The factor on the stage's rate."""
+    """The stage's learning rate is multiplied by this."""
     worst_acceptance: float = 0.5
-    """A lower chance counts as this one, so that one wild proposal does not undo the step."""
+    """A lower probability counts as this one, so that one wild proposal does not undo the step."""
     largest_step: float = 0.9
 
     def __call__(self, tuning: GHMCTuning, info: StepInfo, stage: WarmupStage) -> GHMCTuning:
@@ -36,7 +36,7 @@ class LatentStepAdaptation:
     target_acceptance: float = 0.94
     largest_log_step: float = 1.0
     early_shortfall: float = 1.2
-    """How far the logarithm of a step can lie below the median."""
+    """The logarithm of a step can lie this far below the median."""
     late_shortfall: float = 2.0
     tiny_error: float = 1e-3
     recovery: float = 0.6
@@ -52,15 +52,15 @@ class LatentStepAdaptation:
 
 @dataclass(frozen=True)
 class RobustAdaptiveMetropolis:
-    """Vihola's (2012) rank-one update of a random walk's proposal.
+    """This is robust adaptive Metropolis (Vihola 2012), a rank-one update of the root of a random walk's proposal.
 
-    It learns the shape from the chances of acceptance alone. So it fits the posterior given the latents, which is the
-    one that the walk has to move in.
+    It learns the shape from the acceptance probabilities alone. So it fits the posterior given the latents, which is
+    the one that the walk has to move in.
     """
 
     target_acceptance: float = 0.3
     gain: float = 2.0
-    """The factor on the stage's rate."""
+    """The stage's learning rate is multiplied by this."""
 
     def __call__(self, tuning: WalkTuning, info: WalkInfo, stage: WarmupStage) -> WalkTuning:
         if (noise := info.noise) is None:

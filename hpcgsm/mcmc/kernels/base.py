@@ -17,11 +17,11 @@ from hpcgsm.model.model import Model
 
 @dataclass(frozen=True)
 class StepInfo:
-    """What a kernel tells of one step. A kernel that has more to tell gives a subclass."""
+    """This is what a kernel tells of one step. A kernel that has more to tell gives a subclass."""
 
     acceptance_probability: float
     drift: Drift | None = None
-    """A move that was made with the metric, from which warm-up corrects that."""
+    """This is a move that was made with the metric. Warm-up corrects the metric from it."""
 
 
 Tuning = TypeVar("Tuning")
@@ -29,9 +29,9 @@ Info = TypeVar("Info", bound=StepInfo)
 
 
 class Kernel(ABC, Generic[Memory, Tuning, Info]):
-    """A transition that leaves the posterior of the shared parameters unchanged, given the latents.
+    """A kernel is a transition that leaves the posterior of the shared parameters unchanged, given the latents.
 
-    A kernel is a frozen dataclass of its constants, and is shared by all the chains. What it carries from step to step
+    It is a frozen dataclass of its constants, and is shared by all the chains. What it keeps from step to step
     is its memory, and what warm-up learns for it is its tuning. Either can be None.
     """
 
@@ -66,7 +66,7 @@ class Kernel(ABC, Generic[Memory, Tuning, Info]):
 
 
 class Update(NamedTuple):
-    """A kernel, with the rule by which warm-up changes its tuning after each step."""
+    """An update is a kernel, with the rule by which warm-up changes its tuning after each step."""
 
     kernel: Kernel[Any, Any, Any]
     adapt: Callable[[Any, Any, WarmupStage], Any] | None = None

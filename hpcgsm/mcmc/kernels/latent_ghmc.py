@@ -29,20 +29,20 @@ class LatentMemory(NamedTuple):
     momentum: Singles
     """Its columns are those of the three latents, side by side."""
     slice_level: Array = np.empty(0)
-    """The largest error in each day's energy that is accepted."""
+    """This is the largest error (days,) in each day's energy that is accepted."""
     jitter: Array = np.empty(0)
-    """The factor on each day's step sizes."""
+    """Each day's step sizes are multiplied by this, which is (days,)."""
     is_cautious: bool = False
-    """Whether each step takes a new slice level, as it must far from the posterior."""
+    """If so, each step takes a new slice level, as it must far from the posterior."""
     persists: bool = False
-    """Whether the next step keeps part of this momentum, and this slice level."""
+    """If so, the next step keeps part of this momentum, and this slice level."""
 
 
 class LatentTuning(NamedTuple):
     log_step: Array
-    """(days,)"""
+    """Its shape is (days,)."""
     curvature: Array
-    """(days, mixing latents), of the log-likelihood. A storm pins those down far harder than it does the field."""
+    """This is the log-likelihood's curvature (days, mixing latents). A storm pins those far harder than the field."""
 
 
 class LatentInfo(NamedTuple):
@@ -60,7 +60,7 @@ class LatentGHMC:
     leapfrog_steps: int | None = None
     """With None each day takes as many as its step size calls for."""
     trajectory_length: float = 1.1
-    """In radians of the prior's rotation."""
+    """It is in radians of the prior's rotation."""
     dry_share: float = 0.5
     """A tile with no exceedance takes this share of that length, and of the most steps."""
     fewest_steps: int = 2
@@ -70,16 +70,16 @@ class LatentGHMC:
     first_log_step: float = -1.5
     longest_step: float = 1.0
     mixing_step: float = 1.5
-    """The step of a mixing latent that has no curvature, over the field's."""
+    """This is the step of a mixing latent that has no curvature, over the field's."""
     jitter: float = 0.3
     persistence: float = 0.8
-    """The momentum's correlation from one trajectory to the next."""
+    """This is the momentum's correlation from one trajectory to the next."""
     mixing_persistence: float = 0.5
-    """The further factor on that for the knots, since a law's parameters wait for their energy to change."""
+    """The knots' momenta persist less by this factor, since a law's parameters wait for their energy to change."""
     force_reach: float = 2.6
     """A censored site exerts no force from this many of the nugget's standard deviations below its threshold."""
     first_spread: float = 0.3
-    """That of the first mixing latents. A storm that starts with a tiny R drags the parameters far away."""
+    """The mixing latents start with this spread. A storm that starts with a tiny R drags the parameters far away."""
 
     def _shrinkage(self, latents: Latents) -> float:
         return max(1, latents.field_noise.shape[1] / self.narrow_field) ** 0.25

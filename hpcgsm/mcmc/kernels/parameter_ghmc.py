@@ -1,7 +1,7 @@
 """Generalised Hamiltonian Monte Carlo (Horowitz 1991) for the shared parameters, with one leapfrog step at a time.
 
 The momentum is refreshed only in part, and a rejection reverses it, which would undo progress. So the uniform number of
-the accept test is carried from step to step as a slice level (Neal 2020), and rejections come in clusters.
+the accept test is kept from step to step as a slice level (Neal 2020), and rejections come in clusters.
 """
 
 import math
@@ -23,13 +23,13 @@ class GHMCMemory(NamedTuple):
     """`ParameterGHMC.begin` sets all but the momentum."""
 
     momentum: Array
-    """(momenta,)"""
+    """Its shape is (momenta,)."""
     slice_level: float = math.nan
-    """The largest error in the energy that is accepted, which is a standard exponential variable."""
+    """This is the largest error in the energy that is accepted, which is a standard exponential variable."""
     jitter: float = math.nan
-    """The factor on the step size."""
+    """The step size is multiplied by this."""
     is_cautious: bool = False
-    """Whether each step takes a new slice level and a momentum of ordinary length, as it must early on."""
+    """If so, each step takes a new slice level and a momentum of ordinary length, as it must early on."""
 
 
 class GHMCTuning(NamedTuple):
@@ -44,7 +44,7 @@ class ParameterGHMC(Kernel[GHMCMemory, GHMCTuning, StepInfo]):
     name = "parameter_ghmc"
 
     first_step: float = 0.2
-    """In radians."""
+    """It is an angle, in radians."""
     jitter: float = 0.2
     spare_length: float = 5.0
     """A kick is cut to this much more than a momentum's usual length. Any force leaves the chain exact."""

@@ -1,4 +1,4 @@
-"""Random-walk Metropolis, for the parameters that have no gradient."""
+"""Random-walk Metropolis (Metropolis et al. 1953), for the parameters that have no gradient."""
 
 import math
 from collections.abc import Mapping
@@ -16,15 +16,15 @@ from hpcgsm.model.model import Model
 
 class WalkTuning(NamedTuple):
     coordinates: list[int]
-    """The entries of the position that it moves. There may be none."""
+    """The walk moves these entries of the position. There may be none."""
     root: Array
-    """(coordinates, coordinates): a root of the proposal's covariance."""
+    """This is a root (coordinates, coordinates) of the proposal's covariance."""
 
 
 @dataclass(frozen=True)
 class WalkInfo(StepInfo):
     noise: Array | None = None
-    """The standard normal vector that the root turned into the jump. It is None if nothing was proposed."""
+    """The root turned this standard normal vector into the jump. It is None if nothing was proposed."""
 
 
 WalkState = State[ChainPoint, None]

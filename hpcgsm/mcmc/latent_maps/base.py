@@ -6,13 +6,13 @@ from hpcgsm.base.arrays import Array
 
 
 class LatentMap:
-    """How one tile's mixing latents, of shape (days, latents), follow a step of the position. Here they do not.
+    """A map says how one tile's mixing latents (days, latents) follow a step of the position. Here they do not.
 
     The opposite step must undo a map. With its Jacobian it then leaves the posterior exact, however it was learned.
     """
 
     moves_latents = False
-    """If it can, their prior is part of the density that the shared parameters' kernels see."""
+    """If it can move them, their prior is part of the density that the shared parameters' kernels see."""
 
     def __init__(self, dimension: int) -> None:
         self._dimension = dimension

@@ -1,9 +1,11 @@
 """Partial non-centring: a shear that lets the mixing latents follow the parameters where the data pin them down.
 
-With the latents fixed, an uncensored day's R moves with every parameter of its law, and the day objects. The centred
+With the latents fixed, an uncensored day's R moves with every parameter of its law, against the data. The centred
 update holds R fixed instead. Here a step d of the position moves a day's latents by A d, where A is the sensitivity of
 their posterior mode. That is the centred update where the data decide the latents, and the non-centred one where the
 prior does. It also covers the margins and the range. A shear has a Jacobian of 1.
+
+Papaspiliopoulos, Roberts and Skold (2007) describe partial non-centring. This way of doing it is the project's own.
 """
 
 from typing import Self
@@ -19,9 +21,9 @@ class ShearMap(LatentMap):
 
     def __init__(self, precision: Singles, mode_sensitivity: Singles) -> None:
         self.precision = precision
-        """(days, latents, latents): the mean curvature of the latents' log-posterior, from which A is learned."""
+        """A is learned from this mean curvature (days, latents, latents) of the latents' log-posterior."""
         self.mode_sensitivity = mode_sensitivity
-        """A, as (days, latents, dimension)."""
+        """This is A, as (days, latents, dimension)."""
 
     @classmethod
     def initial(cls, days: int, latents: int, dimension: int) -> Self:

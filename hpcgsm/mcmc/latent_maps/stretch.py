@@ -4,6 +4,9 @@ The data pin down the large effects under a storm and leave the others free, and
 from draw to draw. So a day's fixed shear gains little. Here a step d of the position shifts every latent, and stretches
 it by one factor above a pivot and another below. The three amounts are linear in d, and in how firmly the data hold
 that knot on that day.
+
+The map is this project's own. Like the shear, it is a form of partial non-centring (Papaspiliopoulos, Roberts and Skold
+2007), and its Jacobian enters the Metropolis ratio.
 """
 
 import numpy as np
@@ -19,9 +22,9 @@ class StretchMap(LatentMap):
 
     def __init__(self, firmness: Array, coefficients: Array, pivot: float) -> None:
         self.firmness = firmness
-        """(days, knots), from 0 to 1."""
+        """Its shape is (days, knots), and it runs from 0 to 1."""
         self.coefficients = coefficients
-        """(terms, dimension): each term's amount for a unit step in each coordinate."""
+        """They are each term's amount for a unit step in each coordinate, as (terms, dimension)."""
         self.pivot = pivot
 
     def apply(self, latents: Array, step: Array) -> tuple[Array, float]:
@@ -35,7 +38,7 @@ class StretchMap(LatentMap):
         return offset * np.exp(log_factor) + half_shift + self.pivot, float(log_factor.sum())
 
     def gradient_in_amounts(self, latents: Array, gradient: Array) -> Array:
-        """(days, terms), of a day's log-density that has this gradient in the latents, with the map's Jacobian."""
+        """Gives each day's gradient (days, terms) in the amounts, with the map's Jacobian, from that in the latents."""
         stretched = (latents - self.pivot) * gradient + 1
         above = stretched * (latents > self.pivot)
         parts = gradient, above, stretched - above
