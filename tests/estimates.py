@@ -5,11 +5,11 @@ from problems import LAWS
 from scipy.spatial.distance import cdist
 
 import hpcgsm
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting.estimation import make_estimator
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 FIELD = {"range": 0.5, "smoothness": 1.0, "ratio": 1.0}
 SINGLE = [name for name in LAWS if name != "stable"]

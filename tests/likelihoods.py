@@ -3,8 +3,11 @@
 import numpy as np
 from problems import gumbel, small_problem
 
-from hpcgsm.likelihood.algebra import has_field, make_algebra
-from hpcgsm.likelihood.tile import Latents, Process, TileLikelihood
+from hpcgsm.likelihood.algebra import has_field
+from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.process import Process, make_algebra
+from hpcgsm.likelihood.records import Latents
+from hpcgsm.likelihood.tile import TileLikelihood
 from hpcgsm.model.margins.copula import CopulaMargins
 
 COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable")
@@ -81,7 +84,7 @@ SINGLE_PRECISION = 2e-5  # gradients pass through a single-precision root
 
 
 class Case:
-    def __init__(self, options, rng, **values):
+    def __init__(self, options, rng, vecchia=None, **values):
         problem = small_problem(**{"days": 30, **options})
         self.model, self.observed = problem.model, problem.censored.observed
         days, sites = self.observed.values.shape
@@ -89,16 +92,17 @@ class Case:
         self.values |= values | {p.name: np.mean(p.likely) for p in self.model.scalars if p.name in ("radius", "angle")}
         if hasattr(self.model.margins, "estimate"):
             self.values["margin_coefficients"] = self.model.margins.estimate
-        self.algebra = make_algebra(self.model, has_field(self.model, self.observed))
+        self.algebra = make_algebra(self.model, has_field(self.model, self.observed), vecchia or VecchiaOptions())
         self.family = self.algebra.covariance
-        # A guide is built for other parameters than those at which it is used.
+        # A preconditioner is built for other parameters than those at which it is used.
         reference = self.values | {"range": 1.2 * self.values["range"], "ratio": 0.95 * self.values["ratio"]}
-        (self.layout,) = self.algebra.guided([self.algebra.layout(self.observed)], reference)
-        widths = self.layout.field_width, self.layout.noise_width, self.model.mixture.latents
+        self.widths, plan = self.algebra.layout(self.observed)
+        self.plan = plan(reference)
+        widths = self.widths.field_noise, self.widths.nugget_noise, self.model.mixture.latents
         self.latents = Latents(*(rng.standard_normal((days, width)) for width in widths))
 
     def likelihood(self, values):
-        return TileLikelihood(Process(self.algebra, values), self.observed, self.layout)
+        return TileLikelihood(Process(self.algebra, values), self.observed, self.widths, self.plan)
 
     def scores_and_jacobians(self):
         """Gaussian scores, and log |dz/dy|, by inverting the simulator: exactly where it is affine."""
@@ -107,7 +111,7 @@ class Case:
 
         def data(z):
             return model.margins.to_data(
-                model.mixture.mix(self.latents.mixture, z, self.values), model.mixture, self.values
+                model.mixture.mix(self.latents.mixing_latents, z, self.values), model.mixture, self.values
             )
 
         if not isinstance(model.margins, CopulaMargins):

@@ -1,5 +1,6 @@
 """Small problems and runs that many tests share."""
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 import xarray as xr
 
 import hpcgsm
-from hpcgsm.problem.configuration import load_config
-from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.fitting.fit import carry_out
+from hpcgsm.fitting.request import Request
+from hpcgsm.mcmc.chain import Chain
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -95,22 +98,25 @@ def assert_same_draws(directory, alone, draws=12):
     )
 
 
-def fit_small(directory, run=None, restart=False, **sections):
+def fit_small(directory, run=None, restart=False, options=None, **sections):
+    """`options` are the sampler's."""
     config = small_config(run={"directory": directory, **(run or {})}, **sections)
+    if options:
+        return hpcgsm.open_run(carry_out(Request(config, (), True, restart, time.monotonic(), options)))
     return hpcgsm.fit(config, quiet=True, restart=restart)
 
 
 def interrupt(monkeypatch, iteration, action):
     """Do something once, in the middle of an iteration."""
-    advance = Sampler.advance
+    advance = Chain.advance
 
-    def interrupted(self, *place):
-        if place == (1, iteration):
-            monkeypatch.setattr(Sampler, "advance", advance)
+    def interrupted(self, now, warmup):
+        if (self._number, now) == (1, iteration):
+            monkeypatch.setattr(Chain, "advance", advance)
             action()
-        return advance(self, *place)
+        return advance(self, now, warmup)
 
-    monkeypatch.setattr(Sampler, "advance", interrupted)
+    monkeypatch.setattr(Chain, "advance", interrupted)
 
 
 def contents(directory):

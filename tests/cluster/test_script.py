@@ -11,8 +11,8 @@ from problems import ROOT, contents, write_small_run
 from processes import LIBRARIES, command, wait_until
 
 import hpcgsm
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.fitting.submit import write_script
+from hpcgsm.problem.configuration import load_config
 from hpcgsm.slurm.grid import grid_override, toml_value
 
 AWKWARD = "a b'c\"d $(touch made) `touch made`; & | > * ~ ! % # é"

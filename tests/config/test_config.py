@@ -5,9 +5,9 @@ import pytest
 from problems import small_problem, write_small_run
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.config.priors import Gamma, Normal, Uniform
 from hpcgsm.config.schema import walltime_seconds
+from hpcgsm.problem.configuration import load_config
 
 
 def test_paths_are_relative_to_the_file_and_overrides_are_toml(tmp_path):

@@ -9,10 +9,10 @@ from problems import ROOT, small_problem
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.limits import MOST
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.config.schema import Config, FieldSection
 from hpcgsm.model.fields.mesh import build_mesh
 from hpcgsm.problem import geometry
+from hpcgsm.problem.configuration import load_config
 
 
 def takes_a_whole_number(annotation):

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.dataset import load_dataset
+from hpcgsm.problem.configuration import load_config
 
 FORMS = ["NFC", "NFD"]
 SITES = "site,x,y\na,0,0\nb,1,2\n"

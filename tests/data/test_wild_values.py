@@ -7,14 +7,14 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from problems import SHARED_DATA, needs_shared_data
+from problems import SHARED_DATA, fit_small, needs_shared_data
 from reading import load
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.sites import Sites
 from hpcgsm.data.wild_values import wild_value_warnings
-from hpcgsm.store.dataset import read_dataset, write_dataset
+from hpcgsm.store.problem import stored_problem
 
 DAYS, IDS = pd.date_range("2001-01-01", periods=400), [f"S{site}" for site in range(12)]
 SITES = pd.DataFrame({"x": np.arange(12) % 4, "y": np.arange(12) // 4}, IDS)
@@ -84,9 +84,9 @@ def test_a_value_that_would_break_a_fit_is_refused_unless_it_is_vouched_for(valu
 
 def test_a_stored_run_gives_the_same_warning(values, tmp_path):
     values[100, 4] = 1e6
-    dataset = load(pd.DataFrame(values, DAYS, IDS), SITES)
-    write_dataset(tmp_path, dataset)
-    assert wild_value_warnings(read_dataset(tmp_path)) == dataset.warnings != []
+    data = {"values": pd.DataFrame(values, DAYS, IDS), "sites": SITES}
+    run = fit_small(tmp_path, data=data, model={"name": "gaussian"}, margins={"kind": "ranks"})
+    assert stored_problem(run.directory).dataset.warnings == load(*data.values()).warnings != []
 
 
 def test_a_large_river_is_not_wild_but_an_error_beside_it_is():

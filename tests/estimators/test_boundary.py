@@ -24,7 +24,7 @@ def test_ranks_have_a_p_value_only_from_the_null_bootstrap(tmp_path):
     run = fit(tmp_path, "hot", "likelihood", *LIGHT, "ranks")
     assert "beta_zero_p_value" not in run.criteria
     assert "inference.null_bootstrap" in criteria_lines(run.criteria)
-    assert "It is uncertain. Only beta = 0" in hpcgsm.report(run, quiet=True).read_text("utf-8")
+    assert "It is uncertain: the data cannot tell. Only beta = 0" in hpcgsm.report(run, quiet=True).read_text("utf-8")
     run = fit(tmp_path, "hot", "likelihood", *LIGHT, "ranks", inference={"null_bootstrap": 3})
     assert run.criteria["beta_zero_p_value"] == 1 / 4
     assert re.match("It is uncertain.*p = 0.25", asymptotics(Fitted.of(run), run.criteria))

@@ -10,11 +10,11 @@ import pytest
 from estimates import configured, fit, simulated
 
 import hpcgsm
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.estimators.estimator import Estimator
 from hpcgsm.estimators.objective import Tiles
 from hpcgsm.fitting import deadline, interruption
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 DATA = simulated("sm3", 4, 150)
 

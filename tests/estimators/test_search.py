@@ -46,7 +46,7 @@ def test_a_limit_is_reached_exactly():
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch, tmp_path):
     monkeypatch.setattr(search, "ITERATIONS", 1)
-    monkeypatch.setattr(search, "ROUNDS", 1)
+    monkeypatch.setattr(search, "RESTARTS", 1)
     run = fit(tmp_path, "sm3", "likelihood", *simulated("sm3", 10, 300))
     assert not run.converged
     assert "did not converge" in run.warnings[0]

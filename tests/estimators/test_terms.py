@@ -11,7 +11,7 @@ import hpcgsm
 from hpcgsm.data.observations import Observations
 from hpcgsm.estimators.censored import CensoredLikelihood
 from hpcgsm.estimators.objective import Tiles
-from hpcgsm.estimators.quadratic import Correlation, Reduced
+from hpcgsm.estimators.quadratic import Correlation, QuadraticForm
 from hpcgsm.estimators.radial import log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.estimators.uncensored import log_density
@@ -121,7 +121,7 @@ def test_quadrature_against_closed_forms(name, law, count):
     numerical = log_sum(radial_terms(mixture, law, square, counts).logs)
     np.testing.assert_allclose(numerical, exact, rtol=1e-9, atol=1e-7)
     np.testing.assert_allclose(numerical, np.where(known, closed, exact), rtol=1e-9, atol=1e-7)
-    days = Reduced(square, 0 * square, 1 + 0 * square, 0 * square, counts)
+    days = QuadraticForm(square, 0 * square, 1 + 0 * square, 0 * square, counts)
     assert np.isfinite(log_density(mixture, law, days)).all()
 
 

@@ -12,9 +12,9 @@ from problems import fit_small as fit
 import hpcgsm
 from hpcgsm.fitting import plan
 from hpcgsm.likelihood.tile import TileLikelihood
-from hpcgsm.mcmc.chain import SETTLING_MOVES
 from hpcgsm.mcmc.diagnostics import components, summarize
-from hpcgsm.mcmc.shard import Block
+from hpcgsm.mcmc.shard import Shard
+from hpcgsm.mcmc.stages import WarmupSchedule
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain
 
 SCALARS = ["gamma", "range", "ratio", "tau", "tau_mu"]
@@ -96,28 +96,28 @@ def test_a_fit_stops_at_the_first_review_that_meets_its_target(tmp_path, monkeyp
 
 
 def test_proposals_that_are_not_finite_are_rejected_and_counted(tmp_path, monkeypatch):
-    propose, travel, failures = Block.propose, TileLikelihood.travel, {"shared": 0, "days": 0}
+    propose, integrate, failures = Shard.propose, TileLikelihood.integrate, {"shared": 0, "days": 0}
 
-    def failing_propose(self, values, step):
-        totals = propose(self, values, step)
+    def failing_propose(self, number, values, step):
+        sums = propose(self, number, values, step)
         if step is not None and step[2] > 0:
             failures["shared"] += 1
-            totals[0][0] = np.nan
-        return totals
+            sums[0].gradient[0] = np.nan
+        return sums
 
-    def failing_travel(self, *arguments):
-        latents, *rest = travel(self, *arguments)
-        latents.mixture[0] = np.nan
+    def failing_integrate(self, *arguments):
+        end = integrate(self, *arguments)
+        end.latents.mixing_latents[0] = np.nan
         failures["days"] += 1
-        return latents, *rest
+        return end
 
-    monkeypatch.setattr(Block, "propose", failing_propose)
-    monkeypatch.setattr(TileLikelihood, "travel", failing_travel)
+    monkeypatch.setattr(Shard, "propose", failing_propose)
+    monkeypatch.setattr(TileLikelihood, "integrate", failing_integrate)
     run = fit(tmp_path)
     assert all(np.isfinite(draws).all() for draws in run.posterior.values())
     assert np.isfinite(read_chain(list_checkpoints(tmp_path)[0], 0)["days.mixture"]).all()
     assert run.status()["nonfinite_proposals"] == failures["shared"] > 0
-    assert run.status()["nonfinite_day_proposals"] == failures["days"] - 2 * SETTLING_MOVES > 0
+    assert run.status()["nonfinite_day_proposals"] == failures["days"] - 2 * WarmupSchedule.settling_moves > 0
 
 
 def test_without_a_number_of_draws_it_gives_up_at_the_most(tmp_path, monkeypatch):

@@ -16,8 +16,8 @@ from problems import fit_small as fit
 import hpcgsm
 from hpcgsm import _native
 from hpcgsm.fitting import leader, trace
-from hpcgsm.mcmc import distributed as days
-from hpcgsm.mcmc.chain import Sampler
+from hpcgsm.mcmc.chain import Chain
+from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.store import draws
 
 
@@ -147,13 +147,13 @@ def test_results_written_in_small_pieces_are_the_same(unbroken, tmp_path, monkey
 
 def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch):
     """One real draw stands for all, so that the chains can be long."""
-    sites, advance, made = 100, Sampler.advance, []
+    sites, advance, made = 100, Chain.advance, []
 
-    def repeat(self, chain, iteration):
-        made[:] = made or [advance(self, chain, iteration)]
+    def repeat(self, iteration, warmup):
+        made[:] = made or [advance(self, iteration, warmup)]
         return made[0]
 
-    monkeypatch.setattr(Sampler, "advance", repeat)
+    monkeypatch.setattr(Chain, "advance", repeat)
     monkeypatch.setattr(trace, "MOST_PENDING_DRAWS", 200)
     monkeypatch.setattr(draws, "BLOCK_NUMBERS", 50_000)
     peaks, sizes = [], []
@@ -167,9 +167,8 @@ def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch
     assert sizes[2] == sizes[1]
 
 
-def test_keeping_each_chains_likelihood_changes_no_draw(unbroken, monkeypatch, tmp_path):
-    monkeypatch.setattr(days, "MOST_KEPT_VALUES", 0)
-    assert fit(tmp_path).posterior.equals(unbroken.posterior)
+def test_keeping_each_chains_likelihood_changes_no_draw(unbroken, tmp_path):
+    assert fit(tmp_path, options=SamplerOptions(most_kept_values=0)).posterior.equals(unbroken.posterior)
 
 
 def test_failed_algebra_is_explained(tmp_path, monkeypatch):

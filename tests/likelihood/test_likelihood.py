@@ -8,20 +8,17 @@ from scipy import stats
 from scipy.special import log_ndtr
 
 from hpcgsm import _native
-from hpcgsm.likelihood import tile as likelihood_module
-from hpcgsm.likelihood.tile import Latents, Steps
+from hpcgsm.likelihood.records import Latents, Steps
+from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
 from hpcgsm.model.margins.copula import CopulaMargins
-from hpcgsm.model.prior import Target
+from hpcgsm.model.prior import UnconstrainedPrior
+
+EVERY_SITE = 10.0  # a reach at which no censored site's force is left out
 
 
 @pytest.fixture(params=ALL_CASES)
 def case(request, rng):
     return Case(ALL_CASES[request.param], rng)
-
-
-@pytest.fixture
-def every_site_counts(monkeypatch):
-    monkeypatch.setattr(likelihood_module, "FORCE_REACH", 10.0)
 
 
 def assert_close_gradient(found, expected):
@@ -36,7 +33,7 @@ def test_value_matches_dense_algebra(name, rng):
     relative, absolute = 1e-10, 1e-12
     if isinstance(case.model.margins, CopulaMargins):
         relative = absolute = 1e-8  # that of the finite difference in the expected value
-        case.latents.mixture[:] *= 0.3  # the simulator cannot be inverted far out in a tail
+        case.latents.mixing_latents[:] *= 0.3  # the simulator cannot be inverted far out in a tail
     covariance = case.family(case.values)
     smooth, sd = covariance.root @ covariance.root.T, np.sqrt(covariance.nugget)
     scores, jacobians = case.scores_and_jacobians()
@@ -94,22 +91,22 @@ def numerical_force(case, likelihood, position):
 
 
 def random_trajectory(case, rng, step):
-    days = len(case.latents.field)
+    days = len(case.latents.field_noise)
     momentum = rng.standard_normal(np.hstack(case.latents).shape, dtype=np.float32)
-    sizes = step * rng.uniform(0.5, 1, days), step * rng.uniform(0.5, 1, case.latents.mixture.shape)
+    sizes = step * rng.uniform(0.5, 1, days), step * rng.uniform(0.5, 1, case.latents.mixing_latents.shape)
     return momentum, Steps(rng.integers(1, 4, days), *sizes)
 
 
-def travel(likelihood, latents, momentum, steps):
-    return likelihood.travel(latents, likelihood(latents).field, momentum, steps)
+def integrate(likelihood, latents, momentum, steps, reach=LatentGHMC.force_reach):
+    return likelihood.integrate(latents, likelihood(latents).field, momentum, steps, reach)
 
 
-def test_gradient_in_the_latents(case, rng, every_site_counts):
+def test_gradient_in_the_latents(case, rng):
     """From rest, one tiny step leaves a momentum of its size times the force, the prior's included."""
     likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
     days = len(position)
-    steps = Steps(np.ones(days, dtype=int), np.full(days, 1e-6), np.full(case.latents.mixture.shape, 1e-6))
-    _, momentum, _ = travel(likelihood, case.latents, np.zeros(position.shape, np.float32), steps)
+    steps = Steps(np.ones(days, dtype=int), np.full(days, 1e-6), np.full(case.latents.mixing_latents.shape, 1e-6))
+    _, momentum, _ = integrate(likelihood, case.latents, np.zeros(position.shape, np.float32), steps, EVERY_SITE)
     assert_close_gradient(momentum / 1e-6 + position, numerical_force(case, likelihood, position))
 
 
@@ -127,12 +124,12 @@ def test_gradient_in_the_latents(case, rng, every_site_counts):
         "sparse lm1",
     ],
 )
-def test_trajectory_is_the_leapfrog_of_finite_differences(name, rng, every_site_counts):
+def test_trajectory_is_the_leapfrog_of_finite_differences(name, rng):
     """In these cases no kick is hard enough to be capped."""
     case = Case(ALL_CASES[name], rng)
     likelihood, position = case.likelihood(case.values), np.hstack(case.latents)
     momentum, steps = random_trajectory(case, rng, 0.03)
-    end, end_momentum, energy_change = travel(likelihood, case.latents, momentum, steps)
+    end, end_momentum, energy_change = integrate(likelihood, case.latents, momentum, steps, EVERY_SITE)
     first_energy = np.sum(position**2 + momentum.astype(float) ** 2, axis=1) / 2
     whitened = position.shape[1] - steps.of_mixture.shape[1]
     sizes = np.hstack([np.repeat(steps.of_field[:, None], whitened, axis=1), steps.of_mixture])
@@ -154,34 +151,34 @@ def test_trajectory_is_reversible(rng, name, ratio):
     case = Case(ALL_CASES[name], rng, ratio=ratio, range=1.0)
     likelihood = case.likelihood(case.values)
     momentum, steps = random_trajectory(case, rng, 0.1)
-    end, end_momentum, _ = travel(likelihood, case.latents, momentum, steps)
-    back, back_momentum, _ = travel(likelihood, end, -end_momentum, steps)
+    end, end_momentum, _ = integrate(likelihood, case.latents, momentum, steps)
+    back, back_momentum, _ = integrate(likelihood, end, -end_momentum, steps)
     np.testing.assert_allclose(np.hstack(back), np.hstack(case.latents), rtol=0, atol=1e-4)
     np.testing.assert_allclose(-back_momentum, momentum, rtol=0, atol=1e-3)
 
 
 def test_gradient_of_the_posterior_in_the_position(case):
-    target = Target(case.model)
-    position = target.position_of(case.values)
+    prior = UnconstrainedPrior(case.model)
+    position = prior.position_of(case.values)
 
     def terms(position):
-        point = target.at(position)
-        return np.append(case.likelihood(point.values)(case.latents).value, point.log_prior)
+        point = prior.at(position)
+        return np.append(case.likelihood(point.values)(case.latents).value, point.log_density)
 
-    point = target.at(position)
+    point = prior.at(position)
     likelihood = case.likelihood(point.values)
     evaluation = likelihood(case.latents)
-    rows = point.pullback(likelihood.scores(evaluation, by_day=True))
-    assert_close_gradient(point.pullback(likelihood.scores(evaluation, by_day=False)), rows.sum(0))
+    rows = point.pullback(likelihood.gradient(evaluation, by_day=True))
+    assert_close_gradient(point.pullback(likelihood.gradient(evaluation, by_day=False)), rows.sum(0))
     for i in np.flatnonzero(case.model.has_gradient):
         shift = STEP * np.eye(len(position))[i]
         expected = (terms(position + shift) - terms(position - shift)) / (2 * STEP)
         assert_close_gradient(rows[:, i], expected[:-1])
-        assert point.prior_gradient[i] == pytest.approx(expected[-1], rel=1e-6, abs=1e-7)
+        assert point.gradient[i] == pytest.approx(expected[-1], rel=1e-6, abs=1e-7)
 
 
 def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
-    model, target = case.model, Target(case.model)
+    model, prior = case.model, UnconstrainedPrior(case.model)
     laws = {
         "uniform": lambda p: stats.uniform(p.lower, p.upper - p.lower),
         "gamma": lambda p: stats.gamma(p.shape, scale=1 / p.rate),
@@ -191,32 +188,34 @@ def test_prior_of_the_position_is_the_prior_with_its_jacobian(case, rng):
     }
 
     def excess(position):
-        values = target.at(position).values
+        values = prior.at(position).values
         density = sum(stats.norm(v.mean, v.sd).logpdf(values[v.name]).sum() for v in model.vectors if v.name != "mu")
         if hasattr(model.margins, "design"):
-            design, prior = model.margins.design, model.margins.coefficient_prior
-            spread = prior.sd**2 * design @ design.T + np.eye(len(design)) / values["tau_mu"]
-            density += stats.multivariate_normal(prior.mean * design.sum(axis=1), spread).logpdf(values["mu"])
+            design, law = model.margins.design, model.margins.coefficient_prior
+            spread = law.sd**2 * design @ design.T + np.eye(len(design)) / values["tau_mu"]
+            density += stats.multivariate_normal(law.mean * design.sum(axis=1), spread).logpdf(values["mu"])
         density += sum(laws[p.prior.distribution](p.prior).logpdf(values[p.name]) for p in model.scalars)
         shifts = STEP * np.eye(len(position))
         changes = [
-            model.flatten(target.at(position + s).values) - model.flatten(target.at(position - s).values)
-            for s in shifts
+            model.flatten(prior.at(position + s).values) - model.flatten(prior.at(position - s).values) for s in shifts
         ]
-        return target.at(position).log_prior - density - np.linalg.slogdet(changes)[1]
+        return prior.at(position).log_density - density - np.linalg.slogdet(changes)[1]
 
-    position = target.position_of(case.values)
-    np.testing.assert_allclose(model.flatten(target.at(position).values), model.flatten(case.values), rtol=1e-12)
+    position = prior.position_of(case.values)
+    np.testing.assert_allclose(model.flatten(prior.at(position).values), model.flatten(case.values), rtol=1e-12)
     assert excess(position + 0.3 * rng.standard_normal(len(position))) == pytest.approx(excess(position), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["shot", "sparse shot"])
-def test_probes_average_to_the_curvature_in_mu(name, rng):
+def test_curvature_samples_average_to_the_curvature_in_mu(name, rng):
     """The Gauss-Newton matrix is the whole Hessian in parameters that enter linearly."""
     case = Case(ALL_CASES[name], rng)
     likelihood, mu = case.likelihood(case.values), case.values["mu"]
     squares = np.array(
-        [np.square(likelihood.probe(case.latents, rng)[0][:, case.model.slices["mu"]]).sum(axis=0) for _ in range(2000)]
+        [
+            np.square(likelihood.curvature_sample(case.latents, rng)[0][:, case.model.slices["mu"]]).sum(axis=0)
+            for _ in range(2000)
+        ]
     )
     for column, shift in enumerate(1e-3 * np.eye(len(mu))):
         up, middle, down = (
@@ -233,9 +232,9 @@ def test_nan_reaches_the_value(case):
     assert np.isfinite(sound).all()
     is_censored, exceeds = observed.censored.any(axis=1), observed.exceeds.any(axis=1)
     depends = {
-        "field": is_censored,
-        "noise": is_censored & exceeds,
-        "mixture": (is_censored | exceeds) & (case.model.mixture.latents > 0),
+        "field_noise": is_censored,
+        "nugget_noise": is_censored & exceeds,
+        "mixing_latents": (is_censored | exceeds) & (case.model.mixture.latents > 0),
     }
     is_spoilt = np.arange(len(sound)) % 3 > 0
     assert any(days[is_spoilt].any() for days in depends.values())
@@ -248,15 +247,15 @@ def test_nan_reaches_the_value(case):
 
 @pytest.mark.parametrize("name", ["many exceedances", "nearly all exceed", "stable, ranks", "sparse many exceedances"])
 def test_every_instruction_set_gives_the_same(name, every_instruction_set, rng):
-    """Both take one guide, since it is planned in single precision and each gives its own change of variables."""
+    """Both take one preconditioner, since each would plan its own change of variables, in single precision."""
     case = Case(ALL_CASES[name] | {"sites": 230 if name == "many exceedances" else 35}, rng)
     trajectory = random_trajectory(case, rng, 0.03)
 
     def results():
         likelihood = case.likelihood(case.values)
         evaluation = likelihood(case.latents)
-        end, _, _ = travel(likelihood, case.latents, *trajectory)
-        return evaluation.value, likelihood.scores(evaluation, by_day=True), np.hstack(end)
+        end, _, _ = integrate(likelihood, case.latents, *trajectory)
+        return evaluation.value, likelihood.gradient(evaluation, by_day=True), np.hstack(end)
 
     value, *rough = results()
     _native.use_instruction_set(_native.instruction_sets()[-1])

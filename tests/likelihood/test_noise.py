@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from hpcgsm.likelihood.noise import refresh
+from hpcgsm.likelihood.noise import refreshed
 
 
 def xoshiro(state, count):
@@ -18,7 +18,7 @@ def xoshiro(state, count):
 
 def test_noise_is_the_box_muller_transform_of_the_generators_bits(every_instruction_set):
     momentum = np.zeros((800, 2, 128), dtype=np.float32)
-    momentum = refresh(momentum, 0, np.random.default_rng(0))
+    momentum = refreshed(momentum, 0, np.random.default_rng(0))
     seed = np.random.default_rng(0).bit_generator.random_raw((4, 8))
     radial, angular = np.array(list(xoshiro(seed, 16 * 800))).view(np.int32).reshape(momentum.shape).swapaxes(0, 1)
     radius_squared = -2 * np.log(np.abs(radial + 0.5) / 2**31)
@@ -29,7 +29,7 @@ def test_noise_is_the_box_muller_transform_of_the_generators_bits(every_instruct
 
 def test_refreshing_keeps_the_law_and_the_share_asked_for(rng):
     before = rng.standard_normal((1001, 999), dtype=np.float32)
-    after = refresh(before, 0.7, rng)
+    after = refreshed(before, 0.7, rng)
     noise = ((after - 0.7 * before) / np.sqrt(1 - 0.7**2)).ravel()
     assert stats.kstest(noise, "norm").pvalue > 1e-3
     for other in (before.ravel(), np.roll(noise, 1), np.roll(noise, 2), np.roll(noise, 16), np.roll(noise, 128)):

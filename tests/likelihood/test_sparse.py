@@ -7,9 +7,11 @@ from likelihoods import SPARSE, Case
 from problems import fit_small, small_problem
 from scipy import stats
 
-from hpcgsm.likelihood import algebra
-from hpcgsm.likelihood.tile import Latents
-from hpcgsm.mcmc.adaptation import curvature
+from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.records import Latents
+from hpcgsm.mcmc.adaptation.curvature import CurvatureOptions
+from hpcgsm.mcmc.adaptation.metric import MetricAdaptationOptions
+from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.model.fields import spde
 from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily
 from hpcgsm.problem import assembly
@@ -24,20 +26,18 @@ def test_variances_match_whole_solves(backend, values):
     np.testing.assert_allclose(found, field.mass @ response**2, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("neighbours", "rounds"), [(2, 1), (20, 2)])
-def test_integral_over_the_latents_is_the_normal_density(backend, monkeypatch, rng, neighbours, rounds):
-    """With nothing censored the value is a quadratic, so it has a closed integral. A poor guide must not change it."""
-    monkeypatch.setattr(algebra, "NEIGHBOURS", neighbours)
-    monkeypatch.setattr(algebra, "FEWEST_ROUNDS", rounds)
+@pytest.mark.parametrize(("neighbours", "iterations"), [(2, 1), (20, 2)])
+def test_integral_over_the_latents_is_the_normal_density(backend, rng, neighbours, iterations):
+    """With nothing censored the value is a quadratic, so it has a closed integral. The preconditioner has no say."""
     options = {"model": {"name": "gaussian"}, "data": {"threshold": "none"}, "field": SPARSE | {"mesh_edge": 0.4}}
-    case = Case(options | {"sites": 12, "days": 5}, rng)
-    likelihood, vertices = case.likelihood(case.values), case.layout.field_width
+    case = Case(options | {"sites": 12, "days": 5}, rng, VecchiaOptions(neighbours, iterations))
+    likelihood, vertices = case.likelihood(case.values), case.widths.field_noise
 
     def value(latents):
         rows = np.tile(latents, (5, 1))
-        return likelihood(Latents(rows[:, :vertices], rows[:, vertices:], case.latents.mixture)).value
+        return likelihood(Latents(rows[:, :vertices], rows[:, vertices:], case.latents.mixing_latents)).value
 
-    units = np.eye(vertices + case.layout.noise_width)
+    units = np.eye(vertices + case.widths.nugget_noise)
     centre, ups, downs = value(0 * units[0]), np.array([*map(value, units)]), np.array([*map(value, -units)])
     hessians = np.array([[value(row + column) for column in units] for row in units]) - ups - ups[:, None] + centre
     full = case.values["ratio"] * case.model.field.correlation(case.values)
@@ -64,18 +64,19 @@ def test_many_sites_take_sparse_algebra_by_themselves(monkeypatch):
     assert chosen == [False, True, False]
 
 
-def test_both_algebras_give_the_same_posterior(monkeypatch, tmp_path):
+def test_both_algebras_give_the_same_posterior(tmp_path):
     """The sparse fit also takes the mass matrix that is meant for many sites."""
 
-    def draws(kind):
+    def draws(kind, options=None):
         sections = {"inference": {"warmup": 60, "draws": 400}, "sampler": {"cycles": 4}, "data": {"threshold": 0.6}}
-        run = fit_small(tmp_path / kind, sites=12, days=48, field=SPARSE | {"algebra": kind}, **sections)
+        run = fit_small(
+            tmp_path / kind, options=options, sites=12, days=48, field=SPARSE | {"algebra": kind}, **sections
+        )
         scalars = [np.log(run.posterior[name].values) for name in ("tau", "range", "ratio", "gamma", "tau_mu")]
         return [*scalars, *np.moveaxis(run.posterior["mu"].values[..., ::4], 2, 0)]
 
-    dense = draws("dense")
-    monkeypatch.setattr(curvature, "MOST_WHOLE_SITES", 0)
-    for first, second in zip(dense, draws("sparse"), strict=True):
+    for_many = SamplerOptions(metric_adaptation=MetricAdaptationOptions(curvature=CurvatureOptions(most_whole_sites=0)))
+    for first, second in zip(draws("dense"), draws("sparse", for_many), strict=True):
         assert min(array_stats.ess(first), array_stats.ess(second)) > 60
         for method, statistic in (("mean", np.mean), ("sd", np.std)):
             error = np.hypot(array_stats.mcse(first, method=method), array_stats.mcse(second, method=method))

@@ -16,9 +16,9 @@ from problems import ROOT, SMALL_TOML, needs_shared_data, small_data
 from processes import OPEN_MPI_PERMISSIONS, needs_mpi
 
 import hpcgsm
-from hpcgsm.analysis.example import CONFIG, TRUTH
-from hpcgsm.problem.configuration import load_config
+from hpcgsm.cli.example_data import CONFIG, TRUTH
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 # Installing has its own tests, and the benchmarks take hours.
 NOT_RUN = re.compile(r"^(scripts/|source |pip |.*benchmarks[./]).*\n", re.MULTILINE)

@@ -5,10 +5,10 @@ import pytest
 from problems import small_problem
 
 from hpcgsm.analysis.simulate import simulate_days
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.mcmc.moments import fit_dependence
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 SITES, DAYS = 60, 3000
 FIELD = {"range": 0.15, "ratio": 0.9}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hpcgsm.model.parameters import constrain, constrain_rate, unconstrain, unconstrain_rate
+from hpcgsm.model.transforms import constrain, constrain_rate, unconstrain, unconstrain_rate
 
 
 @pytest.mark.parametrize("limits", [(0.0, 20.0), (0.5, 2.5), (0.0, np.inf), (0.1, np.inf)])

@@ -13,11 +13,12 @@ from problems import small_data, uniform
 import hpcgsm
 from hpcgsm.base.errors import InputError
 from hpcgsm.config import advice
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.dataset import load_dataset
 from hpcgsm.estimators import requirements
+from hpcgsm.problem import geometry, suitability
 from hpcgsm.problem import margins as build
-from hpcgsm.problem.build import build_problem, geometry, suitability
+from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 PACKAGE = Path(hpcgsm.__file__).parent
 LAWS = "shot", "stable", "hot", "lsm1"
@@ -205,8 +206,7 @@ def test_all_advice_leads_to_a_problem_that_builds(user):
 
 
 def test_no_refusal_of_settings_gives_its_advice_in_free_text():
-    guarded = [PACKAGE / name for name in ("config/combinations.py", "margins/build.py", "estimators/requirements.py")]
-    guarded += (PACKAGE / "problem").glob("*.py")
+    guarded = [PACKAGE / "estimators" / "requirements.py", *(PACKAGE / "problem").glob("*.py")]
     lines = [path.read_text().splitlines()[line - 1] for path, line in calls("InputError") if path in guarded]
     # One passes the refusals on, and one is about a place at which to predict.
     assert [line for line in lines if "explain(" not in line and "beyond the reach" not in line] == []

@@ -23,7 +23,9 @@ def test_matern_matches_mpmath(smoothness, distance):
     values = {"range": 0.7, "smoothness": smoothness}
     with mpmath.workdps(40):
         assert field.correlation(values)[0, 1] == pytest.approx(float(exact(0.7)), rel=1e-12)
-        assert field.correlation_jacobian(values, ["range"])[0][0, 1] == pytest.approx(float(mpmath.diff(exact, 0.7)), rel=1e-12)
+        assert field.correlation_jacobian(values, ["range"])[0][0, 1] == pytest.approx(
+            float(mpmath.diff(exact, 0.7)), rel=1e-12
+        )
 
 
 def test_anisotropy_is_hots_mahalanobis_distance():

@@ -8,12 +8,12 @@ from problems import small_problem
 from scipy import stats
 from scipy.special import expit, logit
 
-from hpcgsm.problem.configuration import load_config
 from hpcgsm.data.observations import Observations
-from hpcgsm.model.margins.copula import RankMargins
 from hpcgsm.model.margins.families import FAMILIES
+from hpcgsm.model.margins.ranks import RankMargins
 from hpcgsm.model.margins.splines import spline_basis
 from hpcgsm.problem.build import build_problem
+from hpcgsm.problem.configuration import load_config
 
 OBSERVED = Observations(np.arange(1.0, 11)[:, None], np.array([2.0]))  # 8 of 10 exceed
 SURFACES = {"location": 3.0, "scale": np.log(4), "weight": logit(0.3), "kappa": np.log(0.8), "kappa_gap": np.log(3)}

@@ -6,7 +6,7 @@ import pytest
 from problems import fit_small
 
 import hpcgsm
-from hpcgsm.model.margins.units import MOST_PULL, warnings_after_fit
+from hpcgsm.model.margins.units import MOST_PRIOR_SHIFT, warnings_after_fit
 
 WARNING = "default priors of linear margins"
 
@@ -36,7 +36,7 @@ def test_the_warning_begins_where_the_prior_moves_an_estimate_by_the_stated_amou
         mean, sd = shape / (rate + 0.1), np.sqrt(shape) / (rate + 0.1)
         summary = pd.DataFrame({"estimate": [mean], "sd": [sd]}, ["tau"])
         moved = (shape / rate - mean) / (np.sqrt(shape) / rate)
-        assert bool(warnings_after_fit(summary, [])) == (moved > MOST_PULL)
+        assert bool(warnings_after_fit(summary, [])) == (moved > MOST_PRIOR_SHIFT)
         assert not warnings_after_fit(summary, ["tau"])
 
 
