@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.analysis.places import PredictionSites
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.mixtures.importance import inflated_latents, raised_field, upper_quantiles
 

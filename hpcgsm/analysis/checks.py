@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.empirical import Pairs, some_sites, tail_dependence, usable_levels
+from hpcgsm.analysis.empirical import DistanceGroups, some_sites, tail_dependence, usable_levels
 from hpcgsm.analysis.fitted import Fitted
-from hpcgsm.analysis.places import PredictionSites
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array
 from hpcgsm.parallel.pool import Pool
 
@@ -44,7 +44,9 @@ def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     return table.drop_duplicates(["site", "order"], ignore_index=True)
 
 
-def _replicated_chi(prediction_sites: PredictionSites, pairs: Pairs, levels: list[float], number: int) -> Array:
+def _replicated_chi(
+    prediction_sites: PredictionSites, pairs: DistanceGroups, levels: list[float], number: int
+) -> Array:
     rng, values = np.random.default_rng(number), prediction_sites.fitted.spread_draw(number, DEPENDENCE_DRAWS)
     gaps = np.isnan(prediction_sites.fitted.problem.dataset.values[:MOST_SIMULATED_DAYS, prediction_sites.own])
     x = prediction_sites.mixture.simulate(prediction_sites.field.simulate(values, len(gaps), rng), values, rng)
@@ -56,7 +58,7 @@ def _replicated_chi(prediction_sites: PredictionSites, pairs: Pairs, levels: lis
 def dependence(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """Gives chi(u) by distance, with the mean and a 95% band of the same estimate from simulated records."""
     prediction_sites = PredictionSites.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
-    values, pairs = fitted.problem.dataset.values[:, prediction_sites.own], Pairs(prediction_sites.coordinates)
+    values, pairs = fitted.problem.dataset.values[:, prediction_sites.own], DistanceGroups(prediction_sites.coordinates)
     levels = usable_levels(len(values), fitted.problem.config.threshold or 0)
     levels = sorted({levels[0], levels[len(levels) // 2], levels[-1]})
     table = tail_dependence(values, pairs, levels).query("direction == 'all'").reset_index(drop=True)

@@ -39,7 +39,7 @@ def _with_interval(name: str, replicates: Array) -> dict[str, Array]:
     return {name: replicates[0], f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-class Pairs:
+class DistanceGroups:
     """It sorts all the pairs of sites into groups of like distance."""
 
     def __init__(self, coordinates: Array) -> None:
@@ -65,7 +65,7 @@ class Pairs:
         return np.array([above.T @ above, (one + one.T) / 2, present.T @ present], float)[:, self.first, self.second]
 
 
-def tail_dependence(values: Array, pairs: Pairs, levels: list[float]) -> pd.DataFrame:
+def tail_dependence(values: Array, pairs: DistanceGroups, levels: list[float]) -> pd.DataFrame:
     """Estimates chi(u) and chi-bar(u) (Coles, Heffernan and Tawn 1999) by distance, overall and in each direction."""
     blocks, tables = np.array_split(values, min(BLOCKS, len(values))), []
     for level in levels:

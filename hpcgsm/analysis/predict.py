@@ -18,7 +18,7 @@ from scipy.linalg import solve_triangular
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
-from hpcgsm.analysis.places import PredictionSites, site_numbers
+from hpcgsm.analysis.prediction_sites import PredictionSites, site_numbers
 from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count

@@ -17,7 +17,7 @@ from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
-from hpcgsm.analysis.places import PredictionSites
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, require_count, warn
 from hpcgsm.data.calendar import row_name

@@ -11,7 +11,7 @@ import xarray as xr
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
-from hpcgsm.analysis.places import PredictionSites
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError, require_count
 from hpcgsm.config.load import ConfigSource

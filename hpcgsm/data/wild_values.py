@@ -6,15 +6,13 @@ from the rest, and that stretch is far longer than the tail of the rest would le
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from hpcgsm.data.dataset import Dataset
+from hpcgsm.data.sites import Sites
 
 # Each ratio is of two distances from the median of all the values.
 LEAST_RATIO = 4  # from this ratio up, a gap always holds a whole empty octave
@@ -142,7 +140,18 @@ def _when(dates: list[str], first: int, last: int) -> str:
     return f"{'on' if dates[first].count('-') == 2 else 'in'} {dates[first]}"
 
 
-def _places(dataset: "Dataset", wild: _Split) -> str:
+class Record(Protocol):
+    """The check reads this much of a data set."""
+
+    @property
+    def values(self) -> Array: ...
+    @property
+    def sites(self) -> Sites: ...
+    @property
+    def dates(self) -> list[str]: ...
+
+
+def _places(dataset: Record, wild: _Split) -> str:
     """The wildest come first. Those that follow one another at a site are told as one run."""
     order = np.lexsort((wild.days, wild.sites))
     days, sites, distances = wild.days[order], wild.sites[order], wild.distances[order]
@@ -158,7 +167,7 @@ def _places(dataset: "Dataset", wild: _Split) -> str:
     return "; ".join(parts) + (f"; and {unnamed:,} more" if unnamed else "")
 
 
-def _message(dataset: "Dataset", wild: _Split) -> str:
+def _message(dataset: Record, wild: _Split) -> str:
     count, numbers = len(wild.days), np.unique(dataset.values[wild.days, wild.sites]).tolist()
     subject, it = ("One value is", "it") if count == 1 else (f"{count:,} values are", "them")
     cure = f"correct {it} in the data or leave {it} empty"
@@ -174,8 +183,8 @@ def _message(dataset: "Dataset", wild: _Split) -> str:
     )
 
 
-def wild_value_warnings(dataset: "Dataset", refuse_absurd: bool = False) -> list[str]:
-    """Gives one warning that names the wild values and the cure, or none. It reads only the values, ids and dates.
+def wild_value_warnings(dataset: Record, refuse_absurd: bool = False) -> list[str]:
+    """Gives one warning that names the wild values and the cure, or none.
 
     With `refuse_absurd`, values so far out that they can break a fit's arithmetic are an `InputError` instead.
     """

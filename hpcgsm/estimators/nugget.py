@@ -9,7 +9,7 @@ from hpcgsm.config.schema import Config
 from hpcgsm.estimators.collapse import FREE_RATIO, NO_CURE, find_collapse
 from hpcgsm.estimators.objective import Objective
 from hpcgsm.estimators.requirements import field_parameters
-from hpcgsm.estimators.search import Optimum, Surface, maximise
+from hpcgsm.estimators.search import Optimum, Restriction, maximise
 from hpcgsm.estimators.space import Space
 from hpcgsm.estimators.start import first_guess, middle
 from hpcgsm.model.model import Model
@@ -35,7 +35,7 @@ def _with_nugget(objective: Objective, model: Model, method: str, values: Values
     if is_collapsed:  # The likelihood is flat there, so the search begins afresh.
         start = {**values, **middle(Space(own)), "ratio": TRIAL_RATIO}
         return maximise(objective, space, first_guess(lambda trial: objective(trial).sum(), Space(own), start))
-    if Surface(objective, space, values).gain(space.position(values)) < PROMISING_GAIN:
+    if Restriction(objective, space, values).gain(space.position(values)) < PROMISING_GAIN:
         return None
     return maximise(objective, space, values)
 

@@ -15,7 +15,7 @@ from hpcgsm.model.fields.base import Field
 MOST_NUMBERS = 4_000_000  # in one batch of small matrices
 
 
-class Reduced(NamedTuple):
+class QuadraticForm(NamedTuple):
     """Over a day's observed sites, (x - s)' Sigma^-1 (x - s) = residual + precision (centre - s)^2 for any number s.
 
     So the centre is the generalised least-squares mean. Each array is (days,).
@@ -59,7 +59,7 @@ class Correlation:
     def _whitened(self, rows: Array) -> Array:
         return dtrmm(1.0, self._whitener, rows.T, lower=True).T
 
-    def reduce(self, x: Array, present: Mask) -> Reduced:
+    def reduce(self, x: Array, present: Mask) -> QuadraticForm:
         """Reduces x (days, sites), which has 0 in its gaps and at least one value a day.
 
         The quadratic form of the observed sites equals that of all the sites, once kriging has filled the gaps.
@@ -78,7 +78,7 @@ class Correlation:
         x, ones = self._whitened(x), self._whitened(ones)
         precision, cross = np.vecdot(ones, ones), np.vecdot(x, ones)
         residual = np.maximum(np.vecdot(x, x) - cross**2 / precision, 0)
-        return Reduced(residual, mean + cross / precision, precision + 0 * mean, log_determinant, count)
+        return QuadraticForm(residual, mean + cross / precision, precision + 0 * mean, log_determinant, count)
 
     def sd_of_average(self, present: Mask) -> Array:
         total = self.matrix.sum() if present.all() else np.vecdot(present @ self.matrix, present)

@@ -17,7 +17,7 @@ from hpcgsm.estimators.space import Space
 
 NUDGE = 1e-6
 WANTED_GAIN, ALLOWED_GAIN = 1e-5, 1e-2  # what a further Newton step would add to the log-likelihood
-ROUNDS, ITERATIONS = 6, 25
+RESTARTS, ITERATIONS = 6, 25
 CURVATURE_STEP = 0.05  # of a parameter's standard deviation given the others
 
 
@@ -32,7 +32,7 @@ class _Arrived(Exception):
     pass
 
 
-class Surface:
+class Restriction:
     """This is the objective as a function of a position in the space, with the other parameters held."""
 
     def __init__(self, objective: Objective, space: Space, held: Values) -> None:
@@ -61,12 +61,12 @@ class Surface:
         return float(gradient[free] @ np.linalg.solve(information[np.ix_(free, free)], gradient[free])) / 2
 
 
-def _climb(surface: Surface, start: Array) -> Array:
+def _climb(restriction: Restriction, start: Array) -> Array:
     """Takes quasi-Newton steps by SciPy's SLSQP (Kraft 1988).
 
     Its coordinates whiten the curvature at the start, so that the first step is at most 1 long.
     """
-    space, (gradient, information) = surface.space, surface.derivatives(start)
+    space, (gradient, information) = restriction.space, restriction.derivatives(start)
     root = np.linalg.inv(np.linalg.cholesky(information + np.linalg.norm(gradient) * np.eye(len(start)))).T
     best = [start]
 
@@ -74,13 +74,13 @@ def _climb(surface: Surface, start: Array) -> Array:
         return space.snapped(start + root @ step)
 
     def depth(step: Array) -> float:
-        best[0] = max(best[0], position_at(step), key=surface.height)
-        return min(surface.height(start) - surface.height(position_at(step)), 1e12)
+        best[0] = max(best[0], position_at(step), key=restriction.height)
+        return min(restriction.height(start) - restriction.height(position_at(step)), 1e12)
 
     def gradient_at(step: Array) -> Array:
-        if surface.gain(position_at(step)) < WANTED_GAIN:
+        if restriction.gain(position_at(step)) < WANTED_GAIN:
             raise _Arrived
-        return -surface.derivatives(position_at(step))[0] @ root
+        return -restriction.derivatives(position_at(step))[0] @ root
 
     box = LinearConstraint(root, space.lower - start, space.upper - start)
     with suppress(_Arrived):
@@ -91,14 +91,17 @@ def _climb(surface: Surface, start: Array) -> Array:
 
 def maximise(objective: Objective, space: Space, start: Values) -> Optimum:
     """Finds the maximum-likelihood estimate. `start` has every parameter, and those outside the space are held."""
-    surface, position = Surface(objective, space, start), space.snapped(space.position(start))
-    is_sound = np.isfinite(surface.height(position))
-    for _ in range(ROUNDS if is_sound and len(position) else 0):
-        before, position = position, _climb(surface, position)
-        if surface.gain(position) < WANTED_GAIN or surface.height(position) - surface.height(before) < WANTED_GAIN:
+    restriction, position = Restriction(objective, space, start), space.snapped(space.position(start))
+    is_sound = np.isfinite(restriction.height(position))
+    for _ in range(RESTARTS if is_sound and len(position) else 0):
+        before, position = position, _climb(restriction, position)
+        if (
+            restriction.gain(position) < WANTED_GAIN
+            or restriction.height(position) - restriction.height(before) < WANTED_GAIN
+        ):
             break
-    converged = is_sound and (not len(position) or surface.gain(position) < ALLOWED_GAIN)
-    return Optimum({**start, **space.values(position)}, surface.height(position), bool(converged))
+    converged = is_sound and (not len(position) or restriction.gain(position) < ALLOWED_GAIN)
+    return Optimum({**start, **space.values(position)}, restriction.height(position), bool(converged))
 
 
 def covariance(objective: Objective, space: Space, values: Values) -> Array:
@@ -107,16 +110,18 @@ def covariance(objective: Objective, space: Space, values: Values) -> Array:
     The information is by central differences, and a parameter on a limit gets zeros. The result is all NaN unless the
     likelihood curves down in every other direction.
     """
-    surface, position = Surface(objective, space, values), space.position(values)
+    restriction, position = Restriction(objective, space, values), space.position(values)
     result, free = np.zeros((len(position),) * 2), np.flatnonzero(~space.on_limit(position))
     if not len(free):
         return result
     room = np.minimum(position - space.lower, space.upper - position)
-    sizes = np.minimum(CURVATURE_STEP / np.sqrt(1 + np.diag(surface.derivatives(position)[1])), room)[free]
+    sizes = np.minimum(CURVATURE_STEP / np.sqrt(1 + np.diag(restriction.derivatives(position)[1])), room)[free]
     steps = np.eye(len(position))[free] * sizes[:, None]
 
     def fall(step: Array) -> float:
-        return 2 * surface.height(position) - surface.height(position + step) - surface.height(position - step)
+        return (
+            2 * restriction.height(position) - restriction.height(position + step) - restriction.height(position - step)
+        )
 
     information = np.diag([fall(step) for step in steps])
     for i, j in itertools.combinations(range(len(free)), 2):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Indices, Values
-from hpcgsm.estimators.quadratic import Correlation, Reduced
+from hpcgsm.estimators.quadratic import Correlation, QuadraticForm
 from hpcgsm.estimators.radial import NEGLIGIBLE, log_radial, log_sum, radial_terms
 from hpcgsm.estimators.sample import Sample
 from hpcgsm.model.mixtures.base import Mixture
@@ -13,7 +13,7 @@ TILE_DAYS = 250
 LOG_TWO_PI = np.log(2 * np.pi)
 
 
-def log_density(mixture: Mixture, values: Values, days: Reduced) -> Array:
+def log_density(mixture: Mixture, values: Values, days: QuadraticForm) -> Array:
     """Gives the log-density (days,) of X. Given R, the integral over S is the density of S plus a normal variable."""
     constant = -(days.log_determinant + days.sites * LOG_TWO_PI) / 2
     if not mixture.has_location:

@@ -15,7 +15,7 @@ from hpcgsm.model.fields.range_table import FEWEST_PANELS, NODES
 from hpcgsm.model.fields.spde import SpdeField
 from hpcgsm.problem.build import Problem
 
-# In bytes. benchmarks/growth.py compares their sum with a fit's peak.
+# In bytes. benchmarks/speed/growth.py compares their sum with a fit's peak.
 PROGRAM, LEADER_PROGRAM, NUMBA = 110e6, 110e6, 120e6
 LEADER_VALUE, RANK_VALUE = 28, 10  # for each value of the data
 LATENT, EXPORTED_COPIES = 12, 3  # with its momentum; rank 0 saves one chain at a time

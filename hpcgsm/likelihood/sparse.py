@@ -24,11 +24,11 @@ class SparseAlgebra(Algebra[_native.VecchiaPreconditioner]):
         self._options = options
         self.covariance = SparseCovarianceFamily(model.field, model.fixed)
         # A scattered order puts distant neighbours first. The golden ratio gives one without a generator.
-        self._site_order = np.argsort(np.arange(model.field.sites) ** 2 * 0x9E3779B1 % 2**32, kind="stable")
+        self._site_order = np.argsort(np.arange(model.field.sites) ** 2 * 0x9E3779B1 % 2**32, stable=True)
         self._at_reference = lru_cache(1)(self._prepare)
 
     def _prepare(self, *pairs: tuple[str, float]) -> tuple[_native.SparseCovariance, Array, Array]:
-        """What the preconditioners of all the tiles share: the covariance, a table of correlations, and its metric."""
+        """Gives what all the preconditioners share: the covariance, a table of correlations, and the anisotropy."""
         field, reference = self._field, dict(pairs)
         table = field.profile(np.square(np.linspace(0, 1, CORRELOGRAM_NODES)) * CORRELOGRAM_RANGES, reference)
         anisotropy = field.anisotropy_matrix(reference) * ((CORRELOGRAM_NODES - 1) ** 2 / CORRELOGRAM_RANGES)

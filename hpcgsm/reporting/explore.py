@@ -62,7 +62,7 @@ def _tables(dataset: Dataset, level: float) -> dict[str, pd.DataFrame]:
     return {
         "sites": pd.DataFrame(of_sites | {"exceedances": (dataset.values > threshold).sum(axis=0)}),
         "stability": empirical.threshold_stability(values, levels),
-        "dependence": empirical.tail_dependence(values, empirical.Pairs(sites.coordinates[chosen]), levels),
+        "dependence": empirical.tail_dependence(values, empirical.DistanceGroups(sites.coordinates[chosen]), levels),
         "clustering": empirical.clustering(values, level),
     }
 

@@ -83,7 +83,7 @@ def layout(problem: Problem, estimates: Values) -> Figure:
 def tails(table: pd.DataFrame, units: str) -> Figure:
     """Of sites spread from the one that fits best to the one that fits worst."""
     outside = (table["observed"] < table["lower"]) | (table["observed"] > table["upper"])
-    order = outside.groupby(table["site"], sort=False).mean().sort_values(kind="stable").index
+    order = outside.groupby(table["site"], sort=False).mean().sort_values(kind="mergesort").index
     shown = order[evenly_chosen(len(order), SHOWN_SITES)]
     figure, axes = panels(-(-len(shown) // 4), 4, 2.4)
     for own, site in zip(axes.flat, shown, strict=False):

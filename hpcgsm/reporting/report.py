@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hpcgsm.analysis import checks
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
-from hpcgsm.analysis.places import PredictionSites
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, record_warning, site_levels
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count

@@ -13,20 +13,20 @@ from hpcgsm.mcmc.latent_maps.shear import ShearMap
 from hpcgsm.mcmc.latent_maps.stretch import TERMS, StretchMap
 from hpcgsm.model.model import Model
 
-MapKind = Literal["identity", "shear", "stretch"]
+MapKind = Literal["none", "shear", "stretch"]
 
 
 @dataclass(frozen=True)
 class LatentMapOptions:
     few_latents: int = 2
-    """So few cost so little that they are always sheared."""
+    """Up to this many latents a day cost so little that they are always sheared."""
     pinning_share: float = 0.3
     """Where more than this share of the values are uncensored, many latents are worth shearing too."""
     most_sensitivities: float = 1e8
-    """The most numbers that one chain's shear of many latents may take."""
+    """One chain's shear of many latents may hold at most this many numbers."""
     iterations_per_shear: int = 2
     nudge: float = 0.05
-    """The step of the shear's finite differences, in a latent's posterior standard deviations."""
+    """This is the step of the shear's finite differences, in a latent's posterior standard deviations."""
     least_precision: float = 0.5
     pivot: float = 0.75
     half_firm: float = 2.0
@@ -39,15 +39,15 @@ class LatentMapOptions:
 def choose_map(model: Model, observed: Observations, options: LatentMapOptions) -> MapKind:
     latents = model.mixture.latents
     if latents == 0:
-        return "identity"
+        return "none"
     is_pinned = observed.exceeds.sum() > options.pinning_share * (observed.exceeds | observed.censored).sum()
     is_affordable = len(observed.values) * latents * model.dimension <= options.most_sensitivities
     return "shear" if latents <= options.few_latents or (is_pinned and is_affordable) else "stretch"
 
 
 def initial_map(kind: MapKind, model: Model, observed: Observations, options: LatentMapOptions) -> LatentMap:
-    """For one tile. It moves nothing until it has been learned."""
-    if kind == "identity":
+    """Gives one tile's map, which moves nothing until it has been learned."""
+    if kind == "none":
         return LatentMap(model.dimension)
     if kind == "shear":
         return ShearMap.initial(len(observed.values), model.mixture.latents, model.dimension)

@@ -15,7 +15,7 @@ from hpcgsm.mcmc.stages import WarmupStage
 @dataclass(frozen=True)
 class ParameterStepAdaptation:
     target_acceptance: float = 0.94
-    gain: float = 1.5
+    rate_factor: float = 1.5
     """The stage's learning rate is multiplied by this."""
     worst_acceptance: float = 0.5
     """A lower probability counts as this one, so that one wild proposal does not undo the step."""
@@ -23,7 +23,9 @@ class ParameterStepAdaptation:
 
     def __call__(self, tuning: GHMCTuning, info: StepInfo, stage: WarmupStage) -> GHMCTuning:
         surplus = max(info.acceptance_probability, self.worst_acceptance) - self.target_acceptance
-        return GHMCTuning(min(tuning.log_step + self.gain * stage.step_rate * surplus, math.log(self.largest_step)))
+        return GHMCTuning(
+            min(tuning.log_step + self.rate_factor * stage.step_rate * surplus, math.log(self.largest_step))
+        )
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,14 @@ class RobustAdaptiveMetropolis:
     """
 
     target_acceptance: float = 0.3
-    gain: float = 2.0
+    rate_factor: float = 2.0
     """The stage's learning rate is multiplied by this."""
 
     def __call__(self, tuning: WalkTuning, info: WalkInfo, stage: WarmupStage) -> WalkTuning:
         if (noise := info.noise) is None:
             return tuning
-        growth = math.sqrt(1 + self.gain * stage.step_rate * (info.acceptance_probability - self.target_acceptance)) - 1
+        growth = (
+            math.sqrt(1 + self.rate_factor * stage.step_rate * (info.acceptance_probability - self.target_acceptance))
+            - 1
+        )
         return tuning._replace(root=tuning.root + growth * np.outer(tuning.root @ noise, noise) / (noise @ noise))

@@ -37,7 +37,7 @@ class Surface(NamedTuple):
     """It is 0 for a parameter that is the same at every site."""
 
 
-class Reduced(NamedTuple):
+class ReducedLaw(NamedTuple):
     """This is the law of the reduced variate t, at (entries,). `density_slope` is the log-density's derivative."""
 
     log_cdf: Array
@@ -58,7 +58,7 @@ class Family(ABC):
     def _origin(self, surfaces: Surfaces) -> Array: ...
 
     @abstractmethod
-    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced: ...
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw: ...
 
     @abstractmethod
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array: ...
@@ -105,9 +105,9 @@ class Gev(Family):
     def _origin(self, surfaces: Surfaces) -> Array:
         return surfaces["location"]
 
-    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw:
         rate = np.exp(-t)
-        return Reduced(-rate, np.log(-np.expm1(-rate)), -t - rate, rate - 1, {})
+        return ReducedLaw(-rate, np.log(-np.expm1(-rate)), -t - rate, rate - 1, {})
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         return -np.log(np.log1p(above / below))
@@ -134,9 +134,9 @@ class Gpd(Family):
     def _origin(self, surfaces: Surfaces) -> Array:
         return self.threshold
 
-    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw:
         log_survival = self.log_chance[sites] - t
-        return Reduced(np.log(-np.expm1(log_survival)), log_survival, log_survival, -1.0, {})
+        return ReducedLaw(np.log(-np.expm1(log_survival)), log_survival, log_survival, -1.0, {})
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         """The threshold stands for every value below it."""
@@ -162,7 +162,7 @@ class Egpd(Family):
     def _origin(self, surfaces: Surfaces) -> Array:
         return np.zeros(len(surfaces["scale"]))
 
-    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> Reduced:
+    def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw:
         kappa, gap = np.exp(surfaces["kappa"])[sites], np.exp(surfaces["kappa_gap"])[sites]
         powers = np.array([kappa, kappa + gap])
         weights = np.exp(log_expit(np.array([surfaces["weight"], -surfaces["weight"]])))[:, sites]
@@ -178,7 +178,7 @@ class Egpd(Family):
             "kappa_gap": tuple(in_powers[:, 1] * gap),
         }
         slope = ((shares * powers).sum(axis=0) - 1) * log_h_slope - 1
-        return Reduced(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, jacobian)
+        return ReducedLaw(np.log(cdf), np.log(survival), np.log(rise * log_h_slope), slope, jacobian)
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         """Solves for t by Newton's method on log F. That is convex in log H, so it converges from above."""

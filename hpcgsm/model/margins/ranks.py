@@ -40,7 +40,7 @@ class RankMargins(CopulaMargins):
         self._sites = Interpolation.to_fitted(np.arange(len(self._levels)))
 
     def at(self, sites: Interpolation) -> "RankMargins":
-        """A new site has the mean of its neighbours' quantile functions."""
+        """A new site has the mean of its neighbours' quantile functions. Only `quantiles` is moved there."""
         moved = copy(self)
         moved._sites = sites
         return moved

@@ -15,7 +15,7 @@ from hpcgsm.base.errors import listing
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.linear import COEFFICIENT_PRIOR, PRECISION_PRIOR
 
-MOST_PULL = 0.5
+MOST_PRIOR_SHIFT = 0.5
 SMALLEST_EXCESS, LARGEST_LEVEL = 0.06, 500
 
 
@@ -45,4 +45,6 @@ def warnings_after_fit(summary: Any, chosen: Collection[str]) -> list[str]:
     mean, sd = coefficients["estimate"], coefficients["sd"]
     shifts = {name: PRECISION_PRIOR.rate * summary["sd"].get(name, 0.0) for name in ("tau", "tau_mu")}
     shifts["coefficients"] = np.sqrt(np.sum(sd**2 * (mean**2 + sd**2 / 2))) / COEFFICIENT_PRIOR.sd**2
-    return _warning([name for name, shift in shifts.items() if shift > MOST_PULL and name not in chosen], "have biased")
+    return _warning(
+        [name for name, shift in shifts.items() if shift > MOST_PRIOR_SHIFT and name not in chosen], "have biased"
+    )
