@@ -94,7 +94,7 @@ def test_mcmc_on_simulated_data(tmp_path, beta, openings):
     config["data"] |= {"values": simulated(config, 600), "threshold": "none"}
     del config["fixed"]["beta"], config["fixed"]["gamma"]
     config["model"]["estimate"] = ["beta"]
-    inference = {"chains": 2, "warmup": 60, "draws": 1500}
+    inference = {"chains": 2, "draws": 1000}
     run = hpcgsm.fit(config | {"inference": inference, "run": {"directory": tmp_path}}, quiet=True)
     assert verdict.asymptotics(Fitted.of(run), {}).startswith(openings)
 

@@ -42,9 +42,9 @@ PartitionName=short Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 SLOW_ITERATIONS = """
 import os, time
 if os.environ.get("SLURM_STEP_ID") and int(os.environ.get("SLURM_RESTART_COUNT", 0)) < {turns}:
-    from hpcgsm.mcmc.chain import Sampler
-    advance = Sampler.advance
-    Sampler.advance = lambda self, chain, iteration: time.sleep({seconds}) or advance(self, chain, iteration)
+    from hpcgsm.mcmc.chain import Chain
+    advance = Chain.advance
+    Chain.advance = lambda *arguments: time.sleep({seconds}) or advance(*arguments)
 """
 
 

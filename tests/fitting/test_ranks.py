@@ -10,34 +10,35 @@ import hpcgsm
 pytestmark = needs_mpi
 
 FAIL_ON_ONE_RANK = """
-import sys
+import functools, sys
 from hpcgsm.cli import main
-from hpcgsm.mcmc.shard import Block
+from hpcgsm.mcmc.shard import Shard
 from hpcgsm.parallel.world import world
 
+@functools.wraps(Shard.move_latents)  # the other ranks are sent its name
 def fail(*_):
     raise MemoryError("no room")
 
 if world().rank == int(sys.argv.pop()):
-    Block.move = fail
+    Shard.move_latents = fail
 main()
 """
 
 SIGNAL_ONE_RANK = """
 import signal, sys
 from hpcgsm.cli import main
-from hpcgsm.mcmc.shard import Block
+from hpcgsm.mcmc.shard import Shard
 from hpcgsm.parallel.world import world
 
-kind, right = signal.Signals[sys.argv.pop()], Block.begin
+kind, right = signal.Signals[sys.argv.pop()], Shard.begin
 
-def begin(self, chain, iteration, *rest):
-    if (chain, iteration) == (1, 9):
+def begin(self, iteration, *rest):
+    if (self._chain, iteration) == (1, 9):
         signal.raise_signal(kind)
-    right(self, chain, iteration, *rest)
+    right(self, iteration, *rest)
 
 if world().rank == world().size - 1:
-    Block.begin = begin
+    Shard.begin = begin
 main()
 """
 

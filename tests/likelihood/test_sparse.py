@@ -13,7 +13,6 @@ from hpcgsm.mcmc.adaptation.curvature import CurvatureOptions
 from hpcgsm.mcmc.adaptation.metric import MetricAdaptationOptions
 from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.model.fields import spde
-from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily
 from hpcgsm.problem import assembly
 
 
@@ -22,7 +21,7 @@ def test_variances_match_whole_solves(backend, values):
     options = {"kind": "spde", "mesh_edge": 0.03, "anisotropic": "angle" in values}
     field = small_problem(sites=40, field=options).model.field
     response = np.linalg.solve(field._operator(values).toarray(), field.projection.T.toarray())
-    found = np.exp(SparseCovarianceFamily(field, {}).log_variances(values))
+    found = np.exp(field.log_variances(values))
     np.testing.assert_allclose(found, field.mass @ response**2, rtol=1e-6)
 
 

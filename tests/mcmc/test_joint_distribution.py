@@ -164,7 +164,8 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
         monkeypatch.setattr(f"hpcgsm.likelihood.{name}", lambda *_: family)  # its table takes longer than a replicate
     rng, options, pairs = np.random.default_rng(0), options_for(sections, leapfrog_steps), []
     shear = 0.15 if sections is STUDENT else 0.06  # the case that must show a wrong shear
-    iterations = ITERATIONS + model.mixture.has_location  # its rates drag mu along, and so move less
+    # A location's rates drag mu along, and a poor preconditioner shortens the steps, so both move less.
+    iterations = ITERATIONS + model.mixture.has_location + 2 * model.is_sparse
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
         state = chain_at(model, values, latents, choose_map(model, observed, options.latent_maps), shear, rng)

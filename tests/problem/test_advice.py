@@ -207,9 +207,11 @@ def test_all_advice_leads_to_a_problem_that_builds(user):
 
 def test_no_refusal_of_settings_gives_its_advice_in_free_text():
     guarded = [PACKAGE / "estimators" / "requirements.py", *(PACKAGE / "problem").glob("*.py")]
+    guarded.remove(PACKAGE / "problem" / "given.py")  # it serves a simulation, and no fit
     lines = [path.read_text().splitlines()[line - 1] for path, line in calls("InputError") if path in guarded]
-    # One passes the refusals on, and one is about a place at which to predict.
-    assert [line for line in lines if "explain(" not in line and "beyond the reach" not in line] == []
+    # Two pass the refusals on, one is about a place at which to predict, and one about a misspelt name.
+    exempt = "explain(", "*found", "beyond the reach", "there are no margins"
+    assert [line for line in lines if not any(words in line for words in exempt)] == []
 
 
 @pytest.mark.parametrize(

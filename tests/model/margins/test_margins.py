@@ -69,7 +69,7 @@ def test_first_fit_finds_a_curved_surface_and_flattens_a_constant_one(rng):
     location = 20 + 3 * np.sin(4 * sites[:, 0]) * np.cos(3 * sites[:, 1])
     problem = fitted(stats.genextreme.rvs(0.2, location, 2, (300, 60), random_state=rng), sites, kind="gev")
     margins = problem.model.margins
-    found = margins.derived({"margin_coefficients": margins.estimate}, rng)
+    found = margins.derived({"margin_coefficients": margins.estimate}, ["margin_coefficients"], rng)
     assert not problem.warnings
     # One site alone would fix its location to 0.13, its scale to 0.09 and its shape to 0.04.
     for name, truth, alone in (("location", location, 0.13), ("scale", 2, 0.09), ("shape", -0.2, 0.04)):
@@ -80,7 +80,7 @@ def test_site_effects_find_what_no_spline_can(rng):
     location = rng.normal(20, 1.5, 60)
     values = stats.genextreme.rvs(0.2, location, 2, (300, 60), random_state=rng)
     margins = fitted(values, LAYOUTS["scattered"], kind="gev").model.margins
-    found = margins.derived({"margin_coefficients": margins.estimate}, rng)["margin_location"]
+    found = margins.derived({"margin_coefficients": margins.estimate}, ["margin_coefficients"], rng)["margin_location"]
     assert np.sqrt(np.mean((found - location) ** 2)) < 0.13 * (1 + 3 / np.sqrt(2 * 60))
     spread = margins.vectors[0].sd[margins.penalised[1].start]
     assert spread == pytest.approx(1.5, abs=3 * 1.5 / np.sqrt(2 * 60))
