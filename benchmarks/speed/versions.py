@@ -1,6 +1,6 @@
 """The CPU time of an iteration on the simulated study, in this version over that in another.
 
-Give it a folder that holds another version of the package, built on this machine. The two take turns to fit one chain
+Give it a folder that holds another version of the package, built on this machine. The two fit one chain at once,
 with the same seed, through `hpcgsm.fit` alone. Run it on an idle machine. It takes about two minutes.
 """
 
@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -56,13 +57,17 @@ def main() -> None:
         if not any(tree.glob("hpcgsm/_native*.so")):  # Python would fall back on the installed version
             parser.error(f"{tree} holds no built hpcgsm/.")
     require_shared_files()
+    # A pair shares one core at the same time, so that changes in the machine's speed fall on both alike.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
     print(f"{processor()}\nCPU s an iteration\n{'':6}{PHASES[0]:>10}{PHASES[1]:>10}")
     pairs = []
     for number in range(options.pairs):
-        pair = {}
-        for name in reversed(trees) if number % 2 else trees:  # so that a drift in the machine's speed cancels
-            pair[name] = iteration_seconds(trees[name], options.warmup, options.draws)
+        order = list(reversed(trees) if number % 2 else trees)
+        with ThreadPoolExecutor() as threads:
+            found = threads.map(lambda name: iteration_seconds(trees[name], options.warmup, options.draws), order)
+            pair = dict(zip(order, found, strict=True))
+        for name in trees:
             print(f"{name:6}" + "".join(f"{pair[name][phase]:10.4f}" for phase in PHASES), flush=True)
         pairs.append(pair)
     for phase in PHASES:

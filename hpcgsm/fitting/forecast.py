@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -39,6 +40,8 @@ class Forecast:
     most_seconds: float | None
     """With the fewest and the most iterations that the settings allow. A search has no such limits."""
     tiles: int
+    seconds_to_start: float = 0.0
+    """They are spent once, mostly on the tables of the field."""
 
 
 def _least_seconds(work: Callable[[], object]) -> float:
@@ -85,18 +88,33 @@ def _seconds_of_process(problem: Problem, options: SamplerOptions, values: Value
     return _least_seconds(build)
 
 
-def _seconds_of_iteration(chain: Chain, iterations: Iterable[int], cycles: int) -> float:
-    """An iteration's number of cycles is random, so the time is scaled to their mean."""
-    began, done = time.process_time(), 0
+class _Timing(NamedTuple):
+    """The CPU seconds of an iteration, and those that a fit spends only once."""
+
+    of_iteration: float
+    once: float
+
+
+def _time_stage(chain: Chain, iterations: range, cycles: int) -> _Timing:
+    """An iteration that reaches a new range builds a table, which can take far longer than the iteration itself.
+
+    So the same iterations are taken twice, and the second time counts. It is scaled to the mean number of cycles.
+    """
+    start, began, taken = chain.export(), time.process_time(), []
     for iteration in iterations:
-        done += chain.advance(iteration, TIMED_WARMUP).cycles
-        if time.process_time() - began > ENOUGH_SECONDS:
+        chain.advance(iteration, TIMED_WARMUP)
+        taken.append(iteration)
+        if (first := time.process_time() - began) > ENOUGH_SECONDS:
             break
-    return (time.process_time() - began) * cycles / done
+    chain.restore(start)
+    began = time.process_time()
+    done = sum(chain.advance(iteration, TIMED_WARMUP).cycles for iteration in taken)
+    second = time.process_time() - began
+    return _Timing(second * cycles / done, max(first - second, 0))
 
 
-def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> list[float]:
-    """In warm-up and after it, by running one chain of the real sampler on some of the days."""
+def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> tuple[float, float, float]:
+    """Gives an iteration's seconds in warm-up and after it, and the start's, by running the sampler on some days."""
     model, observed = problem.model, problem.censored.observed
     days, sites = observed.values.shape
     # An even choice by the number of exceedances has its share of the storms, which cost the most.
@@ -106,12 +124,15 @@ def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> l
     short, some = replace(options.warmup, length=TIMED_WARMUP), replace(options.tiles, count=math.ceil(tiles * share))
     chain = create_chains(Team(World()), model, thinned, replace(options, warmup=short, tiles=some))[0]
     (values,) = initial_values(model, observed, options.scatter, [rng := np.random.default_rng(0)])
+    began = time.process_time()
     chain.start(values, rng)
-    chain.advance(1, TIMED_WARMUP)  # this one fills the tables
+    chain.advance(1, TIMED_WARMUP)  # this one fills the first tables
+    once = time.process_time() - began
     stages = range(2, TIMED_WARMUP + 1), range(TIMED_WARMUP + 1, TIMED_WARMUP + 20)
-    seconds = [_seconds_of_iteration(chain, own, options.cycles) for own in stages]
+    timings = [_time_stage(chain, own, options.cycles) for own in stages]
     fixed = options.cycles * _seconds_of_process(problem, options, values) if share < 1 else 0.0
-    return [options.chains * (min(own, fixed) + max(own - fixed, 0) / share) for own in seconds]
+    in_warmup, after = (options.chains * (min(own, fixed) + max(own - fixed, 0) / share) for own, _ in timings)
+    return in_warmup, after, once + sum(own.once for own in timings)
 
 
 def _of_mcmc(problem: Problem) -> Forecast:
@@ -119,11 +140,11 @@ def _of_mcmc(problem: Problem) -> Forecast:
     options = sampler_options(problem.config)
     tiles = len(cut_tiles(observed, problem.model.is_sparse, options.tiles))
     with threadpool_limits(1), np.errstate(all="ignore"):
-        in_warmup, after = _time_iterations(problem, options, tiles)
+        in_warmup, after, once = _time_iterations(problem, options, tiles)
     warmups, draws = options.warmup.limits, plan.draw_limits(inference)
-    least, most = (in_warmup * first + after * second for first, second in zip(warmups, draws, strict=True))
+    least, most = (once + in_warmup * first + after * second for first, second in zip(warmups, draws, strict=True))
     iterations = warmups[0] + plan.first_guess(inference.draws, inference.chains)
-    return Forecast(after, in_warmup, iterations, least, most, tiles)
+    return Forecast(after, in_warmup, iterations, least, most, tiles, once)
 
 
 def forecast(problem: Problem) -> Forecast:

@@ -33,8 +33,8 @@ class StretchMap(LatentMap):
         amounts, firmness = self.coefficients @ step, self.firmness
         half_shift = (amounts[0] + amounts[3] * firmness) / 2
         offset = latents + half_shift - self.pivot
-        is_above = offset > 0
-        log_factor = np.where(is_above, amounts[1], amounts[2]) + np.where(is_above, amounts[4], amounts[5]) * firmness
+        side = 2 - (offset > 0).astype(np.intp)  # the term's index: 1 above the pivot, and 2 below
+        log_factor = amounts.take(side) + amounts[3:].take(side) * firmness
         return offset * np.exp(log_factor) + half_shift + self.pivot, float(log_factor.sum())
 
     def gradient_in_amounts(self, latents: Array, gradient: Array) -> Array:
