@@ -44,7 +44,7 @@ import os, time
 if os.environ.get("SLURM_STEP_ID") and int(os.environ.get("SLURM_RESTART_COUNT", 0)) < {turns}:
     from hpcgsm.mcmc.chain import Chain
     advance = Chain.advance
-    Chain.advance = lambda *arguments: time.sleep({seconds}) or advance(*arguments)
+    Chain.advance = lambda self, iteration, warmup: time.sleep({seconds}) or advance(self, iteration, warmup)
 """
 
 
