@@ -1,5 +1,8 @@
 """The MPI library that mpi4py finds."""
 
+import re
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from hpcgsm.parallel import intel
@@ -17,6 +20,17 @@ def import_mpi() -> Any:
     except (ImportError, RuntimeError):
         return None
     return MPI
+
+
+def unlink_shared_memory() -> None:
+    """Removes the names of the segments that MPICH 5 has mapped, once every rank has them. The memory itself stays.
+
+    MPICH names a segment after the job's and the step's numbers, which a requeued job keeps, and removes it only at an
+    orderly end. After a kill, the job's next turn on that node would find the old contents and fail to start.
+    """
+    with suppress(OSError):
+        for name in set(re.findall(r"/dev/shm/mpich_shm_\w+$", Path("/proc/self/maps").read_text(), re.MULTILINE)):
+            Path(name).unlink(missing_ok=True)
 
 
 def mpi_library() -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcgsm.base.errors import HpcgsmError, describe
 from hpcgsm.parallel import intel
-from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind
+from hpcgsm.parallel.library import NO_LIBRARY, import_mpi, mpi_library, srun_kind, unlink_shared_memory
 
 Exchange = TypeVar("Exchange", bound=Callable[..., Any])
 
@@ -139,6 +139,8 @@ def _start(mpi: Any) -> None:
     if _is_intel():
         intel.name_pmi_library()
     mpi.Init_thread(mpi.THREAD_FUNNELED)
+    _wait(mpi.COMM_WORLD.Ibarrier())
+    unlink_shared_memory()
 
 
 @cache

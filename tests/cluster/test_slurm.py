@@ -88,7 +88,9 @@ class Cluster:
 def cluster():
     with ExitStack() as stack:
         state = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # a socket's path must be short
-        network = stack.enter_context(Namespace("net"))
+        network = stack.enter_context(Namespace("net", "mount"))
+        # Every test's first job has the same number, after which MPICH names its shared memory.
+        network.run("mount", "--types=tmpfs", "tmpfs", "/dev/shm")
         network.run("ip", "address", "add", "127.0.0.2/8", "dev", "lo")  # look-ups of names fail without it
         (state / "slurm.conf").write_text(SETTINGS.format(host=socket.gethostname().partition(".")[0], state=state))
         cluster = Cluster(network, state)
@@ -164,6 +166,16 @@ def test_a_signal_to_the_whole_job_stops_the_fit_with_a_checkpoint(cluster, tmp_
     cluster.run("scancel", "--full", "--signal=TERM", job)
     assert cluster.wait(job) == [("FAILED", 0)]
     assert "Stopped by SIG" in log_of(tmp_path / "run")
+
+
+def test_a_job_whose_ranks_were_killed_starts_again_on_the_same_node(cluster, alone, tmp_path):
+    config = write_tiled_run(tmp_path)
+    job = cluster.submit(config, "--tasks=2", turns=1, seconds=1000)
+    wait_until((tmp_path / "run" / "checkpoints" / "000000000.h5").exists)
+    assert "mpich" not in cluster.run("ls", "/dev/shm")
+    cluster.run("scontrol", "requeue", job)  # The ranks are in an iteration, so SLURM has to kill them.
+    assert cluster.wait(job) == [("COMPLETED", 1)], log_of(tmp_path / "run")
+    assert_same_draws(tmp_path / "run", alone)
 
 
 def exports(variables):
