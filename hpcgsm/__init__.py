@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hpcgsm.analysis.predict import predict
     from hpcgsm.analysis.return_levels import return_levels
     from hpcgsm.analysis.simulate import simulate
+    from hpcgsm.data.read_data import read_data
     from hpcgsm.fitting.fit import fit
     from hpcgsm.model.mixtures.catalogue import mixture
     from hpcgsm.reporting.explore import explore
@@ -33,6 +34,7 @@ __all__ = [
     "mixture",
     "open_run",
     "predict",
+    "read_data",
     "report",
     "return_levels",
     "simulate",
@@ -46,6 +48,7 @@ _HOMES = {
     "fit": "fitting.fit",
     "mixture": "model.mixtures.catalogue",
     "open_run": "store.run",
+    "read_data": "data.read_data",
     "Run": "store.run",
 }
 

@@ -73,6 +73,8 @@ class DataSection(Section):
     standardize: Literal["none", "median-iqr"] = "none"
     units: str | None = None
     days_per_year: PositiveFloat | None = None
+    tail: Literal["upper", "lower"] = "upper"
+    resolution: PositiveFloat | None = None
     # Which of them
     months: list[Annotated[int, Field(ge=1, le=12)]] = []
     years: Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ascending)] | None = None
@@ -90,6 +92,11 @@ class DataSection(Section):
     site_column: str | None = None
     sheet: str | None = None
     sites_sheet: str | None = None
+
+    @property
+    def sign(self) -> int:
+        """The values times this have their extremes in the upper tail."""
+        return 1 if self.tail == "upper" else -1
 
 
 class ModelSection(Section):
@@ -115,6 +122,7 @@ class MarginsSection(Section):
     splines: NonNegativeInt | None = None
     constant: list[str] = []
     site_effects: list[str] | None = None
+    smoothing: Literal["reml", "blocks"] = "reml"
     joint: bool = True
     zero_limit: PositiveFloat | None = None
 
@@ -178,7 +186,9 @@ class Config(Section):
 
     @property
     def threshold(self) -> float | None:
-        """None where nothing is censored."""
+        """The share of the values that is censored, or None. For minima, 0.05 and 0.95 both keep the lowest 5%."""
         if self.data.threshold is None:
             return None if self.margins_kind in ("gev", "egpd") else DEFAULT_THRESHOLD
-        return None if self.data.threshold == "none" else self.data.threshold
+        if (given := self.data.threshold) == "none":
+            return None
+        return round(1 - given, 12) if self.data.tail == "lower" and given < 0.5 else given

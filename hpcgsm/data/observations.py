@@ -1,6 +1,6 @@
 """Values as the model sees them: standardised, and split into exceeding, censored and missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,10 @@ class Observations:
     """They are (days, sites), with NaN where a value is missing."""
     threshold: Array
     """It is (sites,), and is minus infinity where nothing is censored."""
+    resolution: Array | None = None
+    """This is the step (sites,) to which the values are rounded. With None they are exact."""
+    sign: int = 1
+    """It is -1 where the values are the negatives of the user's, whose extremes are minima."""
 
     @cached_property
     def exceeds(self) -> Mask:
@@ -66,7 +70,20 @@ class Observations:
         return Entries(values, np.append(bounded, sites), days, slots)
 
     def on_days(self, days: Indices) -> "Observations":
-        return Observations(self.values[days], self.threshold)
+        return replace(self, values=self.values[days])
+
+    def interval(self, values: Array, sites: Indices) -> tuple[Array, Array]:
+        """Gives the ends of the intervals for which these exceedances stand. All are (entries,)."""
+        half = 0.0 if self.resolution is None else self.resolution[sites] / 2
+        return np.maximum(values - half, self.threshold[sites]), values + half
+
+    def coarseness(self) -> float:
+        """Gives the step of the rounding over the mean excess, at the median site. It is 0 for exact values."""
+        if self.resolution is None:
+            return 0.0
+        excess = self.values - self.reference_level()
+        means = np.sum(excess, axis=0, where=excess > 0) / np.maximum(np.sum(excess > 0, axis=0), 1)
+        return float(np.median(self.resolution / np.maximum(means, self.resolution / 2)))
 
     def reference_level(self) -> Array:
         """Gives the level (sites,) that the data fix best at each site: its threshold, or else its median."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.config.schema import InferenceSection
 from hpcgsm.data.observations import Observations
 from hpcgsm.estimators.bootstrap import block_sample, simulated_sample
@@ -17,6 +17,7 @@ from hpcgsm.estimators.search import Optimum, covariance, maximise
 from hpcgsm.estimators.space import Space, is_free_angle
 from hpcgsm.estimators.start import first_guess, middle, sides
 from hpcgsm.estimators.two_step import TwoStep
+from hpcgsm.model.margins.distortion import distorted, odds_knots
 from hpcgsm.model.margins.ranks import RankMargins
 from hpcgsm.model.model import Model
 
@@ -51,6 +52,12 @@ class Estimator:
     @cached_property
     def sample(self) -> Sample:
         return Sample.of(self.observed, self.model.margins, self.model.fixed)
+
+    def distorted_sample(self, shifts: tuple[float, ...]) -> Sample:
+        """Gives the sample under a distortion of a copula's margins, or as it is with no shifts."""
+        if not shifts:
+            return self.sample
+        return replace(self.sample, levels=distorted(self.sample.levels, odds_knots(self.observed), np.array(shifts)))
 
     @cached_property
     def space(self) -> Space:
@@ -153,13 +160,20 @@ class RefitTask(NamedTuple):
 class Worker:
     """It holds one rank's tiles, and makes that rank's refits."""
 
-    def __init__(self, estimator: Estimator, rank: int, ranks: int) -> None:
+    def __init__(self, estimator: Estimator, rank: int, ranks: int, block_of_day: Indices) -> None:
         self._must_stop: Callable[[], bool] = lambda: False
         self._estimator = replace(estimator, must_stop=lambda: self._must_stop())
         self._tiles = Tiles(estimator.settings.method, estimator.model, self._estimator.sample, rank, ranks)
+        self._by_block = lru_cache(1)(
+            lambda shifts: Tiles(estimator.settings.method, estimator.model, self._estimator.distorted_sample(shifts), rank, ranks, block_of_day)
+        )
 
     def by_tile(self, values: Values) -> dict[int, Array]:
         return self._tiles.by_tile(values)
+
+    def by_block(self, values: Values, shifts: tuple[float, ...]) -> dict[int, Array]:
+        """It is `by_tile` with the blocks of days as its groups, under a distortion of the margins."""
+        return self._by_block(shifts).by_tile(values)
 
     def error_variances(self, values: Values) -> dict[int, Array]:
         return self._tiles.error_variances(values)

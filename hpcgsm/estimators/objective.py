@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.estimators.censored import CensoredLikelihood
 from hpcgsm.estimators.quadratic import Correlation
 from hpcgsm.estimators.sample import Sample
@@ -33,10 +33,12 @@ def add_tiles(parts: Iterable[dict[int, Array]]) -> Array:
 class Tiles:
     """It holds one rank's share of the tiles."""
 
-    def __init__(self, method: str, model: Model, sample: Sample, rank: int = 0, ranks: int = 1) -> None:
+    def __init__(self, method: str, model: Model, sample: Sample, rank: int = 0, ranks: int = 1, groups: Indices | None = None) -> None:
+        """`groups` gives each day's group. Without it the days are dealt out in turn."""
+        of_day = np.arange(len(sample.levels)) % GROUPS if groups is None else groups
         kind, names = LIKELIHOODS[method], [parameter.name for parameter in model.field.parameters]
         own = list(enumerate(kind.cut(sample)))[rank::ranks]
-        self._tiles = {index: (days % GROUPS, kind(model, sample.on_days(days), index)) for index, days in own}
+        self._tiles = {index: (of_day[days], kind(model, sample.on_days(days), index)) for index, days in own}
         correlation = lru_cache(2)(lambda *given: Correlation(model.field, dict(zip(names, given, strict=True))))
         self._correlation = lambda values: correlation(*(values[name] for name in names))
 

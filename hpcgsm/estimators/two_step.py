@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hpcgsm.base.arrays import Array, Values
+from hpcgsm.data.blocks import Blocks
 from hpcgsm.estimators.objective import Objective
 from hpcgsm.estimators.quadratic import Correlation
 from hpcgsm.estimators.sample import Sample
@@ -26,7 +27,8 @@ MOST_EVALUATIONS = 100
 class TwoStep:
     def __init__(self, model: Model, sample: Sample, objective: Objective) -> None:
         self._mixture, self._objective = model.mixture, objective
-        self._sample = sample = sample.on_days(np.flatnonzero(sample.present.any(axis=1)))
+        self._days = np.flatnonzero(sample.present.any(axis=1))
+        self._sample = sample = sample.on_days(self._days)
         names = [parameter.name for parameter in model.field.parameters]
         self.field_space = Space(parameter for parameter in model.scalars if parameter.name in names)
         self._law_space = Space(parameter for parameter in model.scalars if parameter.name not in names)
@@ -35,18 +37,23 @@ class TwoStep:
         )
         self._sd = lambda values: sd(*(values[name] for name in names))
 
-    def residuals(self, values: Values) -> Array:
-        """Gives residuals (days,) whose squares sum to the Cramer-von Mises statistic (LSM eq. 12), less its constant.
+    def _probabilities(self, values: Values) -> Array:
+        """Gives the CDF (days,) of each day's spatial average, whose law its gaps set."""
+        averages = self._sample.on_scale_of_x(self._mixture, values)[0].sum(axis=1) / self._sample.present.sum(axis=1)
+        return self._mixture.cdf_given_sd(averages, self._sd(values), values)
 
-        A day's gaps set the law of its own average.
-        """
-        present = self._sample.present
+    def residuals(self, values: Values) -> Array:
+        """Gives residuals (days,) whose squares sum to the Cramer-von Mises statistic (LSM eq. 12), less its constant."""
         try:
-            averages = self._sample.on_scale_of_x(self._mixture, values)[0].sum(axis=1) / present.sum(axis=1)
-            probabilities = np.sort(self._mixture.cdf_given_sd(averages, self._sd(values), values))
+            probabilities = np.sort(self._probabilities(values))
         except ArithmeticError:
-            return np.ones(len(present))
+            return np.ones(len(self._days))
         return np.nan_to_num(probabilities - (np.arange(len(probabilities)) + 0.5) / len(probabilities), nan=1)
+
+    def residual_influence(self, values: Values, blocks: Blocks) -> Array:
+        """Gives each block's influence (blocks, days) on the residuals, through the averages' empirical CDF."""
+        members = blocks.of_day[self._days][np.argsort(self._probabilities(values))] == np.arange(len(blocks))[:, None]
+        return -np.cumsum(members - members.mean(axis=1, keepdims=True), axis=1) / len(self._days)
 
     def merit(self, values: Values) -> float:
         return -np.square(self.residuals(values)).sum()

@@ -35,7 +35,8 @@ def describe_config(problem: Problem) -> dict[str, Any]:
 def identity(problem: Problem) -> dict[str, Any]:
     """All that decides the draws. It holds no path, and no result that another processor might round otherwise."""
     config = problem.config
-    left_out: Any = {"run": True, "slurm": True, "data": set(DataSection.model_fields) - {"threshold", "standardize"}}
+    of_reading = set(DataSection.model_fields) - {"threshold", "standardize", "tail", "resolution"}
+    left_out: Any = {"run": True, "slurm": True, "data": of_reading}
     left_out["inference"] = {"draws", "target_ess", "target_rhat", "bootstrap", "null_bootstrap", "profile"}
     settings = config.model_dump(mode="json", exclude=left_out)
     settings["field"]["algebra"] = problem.algebra

@@ -6,6 +6,7 @@ through them again at no cost. So it ends exactly where an unbroken one does.
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache, partial
 from itertools import islice
 from typing import Any
@@ -31,6 +32,10 @@ from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.estimates import Estimates, export_estimates, write_estimates
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import SEARCH, from_stored, to_stored
+from hpcgsm.fitting.review import review
+from hpcgsm.estimators.influence import block_influence
+from hpcgsm.robust.replicates import score_plan
+from hpcgsm.store.robust import Evidence, read_evidence, with_robust_columns, write_evidence
 from hpcgsm.store.run import Run
 from hpcgsm.store.seals import DamagedError
 
@@ -48,7 +53,8 @@ class Estimation(Supervisor):
         self._terms: dict[tuple[float, ...], Array] = {}
         self._refits: dict[Refit, Optimum] = {}
         self._refits_made = self._refits_wanted = 0
-        self._workers = team.create_workers(Worker, [(self._estimator, rank, team.size) for rank in range(team.size)])
+        by_rank = [(self._estimator, rank, team.size, problem.blocks.of_day) for rank in range(team.size)]
+        self._workers = team.create_workers(Worker, by_rank)
         for path in list_checkpoints(self._directory):
             try:
                 tally, arrays = read_tally(path), from_stored(SEARCH, read_chain(path, 0))
@@ -132,6 +138,22 @@ class Estimation(Supervisor):
         names = dict.fromkeys([*self._names, "ratio"])
         return lambda values: evaluate(*((name, values[name]) for name in names))
 
+    def _by_block(self, values: Values, shifts: tuple[float, ...]) -> Array:
+        self._stop_if_asked()
+        began = time.monotonic()
+        terms = add_tiles(self._workers.call(Worker.by_block, values, shifts))
+        self._note_step(0, began)
+        return terms
+
+    def _evidence(self, findings: Findings) -> Evidence:
+        """An earlier turn may have found it already."""
+        plan, blocks = score_plan(self._problem), self._problem.blocks
+        with suppress(DamagedError):
+            if (found := read_evidence(self._directory)) and found.plan.matches(plan):
+                return found._replace(review=None)
+        values, covariance = findings.optimum.values, findings.covariance
+        return Evidence(plan, influence=block_influence(self._estimator, values, covariance, self._by_block, blocks))
+
     def _refit(self, wanted: Iterable[Refit], values: Values) -> None:
         """Each rank takes one at a time, and gives it up if the fit has to stop."""
         self._durations.clear()
@@ -153,26 +175,29 @@ class Estimation(Supervisor):
                 )
             self._note_step(len(made), began)
 
-    def _write(self, findings: Findings, is_final: bool) -> None:
-        """Until the refits are done only `estimate.json` is written, from which the answers can be had."""
+    def _write(self, findings: Findings, evidence: Evidence, is_final: bool) -> None:
+        """Until the refits are done, only what the answers need is written."""
         self._save()
         self._prepare_export()
         summary, draws, profiles = findings.summary(), findings.draws(), findings.profiles()
         estimates = Estimates(summary, draws, profiles, findings.criteria(), findings.warnings())
+        found = review(self._problem, self.setup, evidence, summary, draws, np.arange(0)) if is_final else None
+        write_evidence(self._directory, evidence._replace(review=found))
         write_estimates(self._directory, estimates)
         withdraw_exports(self._directory)
         if is_final:
-            export_estimates(self._directory, self.setup, estimates)
+            export_estimates(self._directory, self.setup, estimates._replace(summary=with_robust_columns(summary, found)))
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
         findings = self._find()
+        evidence = self._evidence(findings)
         self._refits_made, self._refits_wanted = findings.count_refits()
         if self._refits_made < self._refits_wanted:
-            self._write(findings, is_final=False)
+            self._write(findings, evidence, is_final=False)
             self._refit(findings.wanted(), findings.optimum.values)
         if self._refits_made < self._refits_wanted:
             self._refit(findings.wanted_at_null(), findings.optimum.values | self._refits[BETA_ZERO].values)
-        self._write(findings, is_final=True)
+        self._write(findings, evidence, is_final=True)
         self._poll_ranks()
         self._reporter.end(Run(self._directory), self._status("finished"))

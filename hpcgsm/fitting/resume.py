@@ -8,6 +8,7 @@ from hpcgsm.base.errors import HpcgsmError
 from hpcgsm.fitting.trace import Trace
 from hpcgsm.mcmc.adaptation.length import LENGTH, PATH, WarmupLength
 from hpcgsm.mcmc.chain import Chain
+from hpcgsm.mcmc.scores import PREFIX, ScoreTally
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
 from hpcgsm.store.names import CHAIN, POSTERIOR, from_stored
@@ -21,21 +22,22 @@ class Progress(NamedTuple):
     trace: Trace
 
 
-def resume(directory: Path, chains: list[Chain], warmup: WarmupLength, warn: Callable[[str], None]) -> Progress:
+def resume(directory: Path, chains: list[Chain], warmup: WarmupLength, scores: ScoreTally, warn: Callable[[str], None]) -> Progress:
     """A checkpoint counts only if all the draws before it can be read too."""
     passed: list[str] = []
     for path in list_checkpoints(directory):
         try:
-            tally, of_warmup = read_tally(path), []
+            tally, of_leader = read_tally(path), []
             for number, chain in enumerate(chains):
                 arrays = from_stored(CHAIN, read_chain(path, number))
-                of_warmup.append({name: arrays[name] for name in (LENGTH, PATH)})
+                of_leader.append({name: own for name, own in arrays.items() if name.startswith((LENGTH, PATH, PREFIX))})
                 chain.restore(arrays)
-            trace = Trace(directory, max(0, tally.iterations_done - int(of_warmup[0][LENGTH])))
+            trace = Trace(directory, max(0, tally.iterations_done - int(of_leader[0][LENGTH])))
         except DamagedError as error:
             passed.append(str(error))
             continue
-        warmup.restore(of_warmup)
+        warmup.restore(of_leader)
+        scores.restore(of_leader)
         for reason in passed:
             warn(f"{reason} Falling back to the checkpoint of iteration {tally.iterations_done:,}.")
         return Progress(path, tally, trace)

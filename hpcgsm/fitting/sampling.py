@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hpcgsm.base.arrays import Array
@@ -23,6 +24,11 @@ from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import CHAIN, to_stored
 from hpcgsm.store.results import write_summary
+from hpcgsm.fitting.review import review
+from hpcgsm.mcmc.scores import ScoreTally
+from hpcgsm.robust.replicates import score_plan, thinning
+from hpcgsm.store.draws import read_thinned
+from hpcgsm.store.robust import Evidence, Review, with_robust_columns, write_evidence
 from hpcgsm.store.run import Run
 
 
@@ -31,9 +37,10 @@ class Sampling(Supervisor):
         super().__init__(team, problem, lock, reporter, request)
         self._options = options = sampler_options(problem.config, request.constants)
         self.recorded_options = as_record(options)
-        self._chains = create_chains(team, problem.model, problem.censored.observed, options)
+        self._scores = ScoreTally(score_plan(problem), options.chains, problem.model.dimension)
+        self._chains = create_chains(team, problem.model, problem.censored.observed, options, self._scores.plan)
         self._warmup = WarmupLength(options.warmup, options.chains, [own.name for own in problem.model.scalars])
-        checkpoint, tally, self._trace = resume(self._directory, self._chains, self._warmup, reporter.warn)
+        checkpoint, tally, self._trace = resume(self._directory, self._chains, self._warmup, self._scores, reporter.warn)
         self._take_up(checkpoint, tally)
         self._summarized: tuple[int, pd.DataFrame] | None = None
         wanted, draws = problem.config.inference.draws, len(self._trace)
@@ -63,6 +70,7 @@ class Sampling(Supervisor):
             self._tally.nonfinite_proposals += int(draw.statistics.nonfinite_proposals)
             self._tally.nonfinite_day_proposals += int(draw.statistics.nonfinite_day_proposals)
         if iteration > self._warmup.length:
+            self._scores.note(len(self._trace), [draw.scores for draw in draws])
             self._trace.append(draws)
             if is_review(len(self._trace)):
                 self._plan.review(len(self._trace), self._trace.scalars())
@@ -75,13 +83,19 @@ class Sampling(Supervisor):
         self._durations.append(time.monotonic() - began)
 
     def _save_draws(self) -> None:
+        """The scores go first, and replace any review of fewer draws."""
         self._lock.confirm()
+        if self._trace.has_unsaved:
+            write_evidence(self._directory, Evidence(self._scores.plan, self._scores.total()))
         self._trace.save()
 
     def _export(self) -> Iterable[dict[str, Array]]:
         """The draws go first, so that no checkpoint is ever ahead of them."""
         self._save_draws()
-        return (to_stored(CHAIN, own.export() | self._warmup.export(i)) for i, own in enumerate(self._chains))
+        return (
+            to_stored(CHAIN, chain.export() | self._warmup.export(number) | self._scores.export(number))
+            for number, chain in enumerate(self._chains)
+        )
 
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
@@ -96,6 +110,15 @@ class Sampling(Supervisor):
             if self._trace.is_full:
                 self._save_draws()
             self._after_step()
+
+    def _review(self) -> Review:
+        problem, count = self._problem, len(self._trace)
+        evidence, stride = Evidence(self._scores.plan, self._scores.total()), thinning(problem, count)
+        draws = read_thinned(self._directory, count, [*problem.model.slices, *problem.model.margins.auxiliary], stride)
+        found = review(problem, self.setup, evidence, self._summary(), draws, np.arange(0, count, stride))
+        self._lock.confirm()
+        write_evidence(self._directory, evidence._replace(review=found))
+        return found
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))
@@ -114,8 +137,8 @@ class Sampling(Supervisor):
         self._save()
         self._plan.review(len(self._trace), self._trace.scalars())
         run = Run(self._directory)
-        run.summary = self._summary()
         self._prepare_export()
+        run.summary = with_robust_columns(self._summary(), self._review())
         self._trace.write_posterior(self.setup)
         write_summary(self._directory, run.summary)
         self._reporter.end(run, self._status("finished"))

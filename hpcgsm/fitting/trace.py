@@ -49,6 +49,10 @@ class Trace:
         return self._with_scalars_of(self._pending)
 
     @property
+    def has_unsaved(self) -> bool:
+        return bool(self._pending)
+
+    @property
     def is_full(self) -> bool:
         numbers = sum(array.size for draws in self._pending[:1] for array in draws.values()) * len(self._pending)
         return len(self._pending) >= MOST_PENDING_DRAWS or numbers >= MOST_PENDING_NUMBERS

@@ -14,6 +14,7 @@ from hpcgsm.likelihood.noise import normals
 from hpcgsm.likelihood.process import Process
 from hpcgsm.likelihood.records import CurvatureSample, Evaluation, Latents, Steps, TrajectoryEnd
 from hpcgsm.model.margins.base import pool
+from hpcgsm.model.margins.distortion import gradient_in_shifts
 
 
 class TileLikelihood:
@@ -22,12 +23,27 @@ class TileLikelihood:
     def __init__(self, process: Process[Plan], observed: Observations, widths: Widths, plan: Plan) -> None:
         self._model, self._values = process.model, process.values
         self._of_blend, self._of_correlation = tuple(process.blend.jacobian), process.factor.names
-        self._widths = widths
+        self._process, self._widths, self._plan = process, widths, plan
+        self.observed = observed
         self._levels = levels = process.model.margins.to_levels(observed, process.model.mixture, process.values)
         self._kernels = process.factor.kernels(plan, levels.base, levels.excess)
 
     def __call__(self, latents: Latents) -> Evaluation:
         return self._evaluate(latents, noise=None)
+
+    @property
+    def slope(self) -> Array | float:
+        return self._levels.slope
+
+    def of_values(self, observed: Observations) -> "TileLikelihood":
+        """Gives the likelihood of other values that exceed at the same sites."""
+        return TileLikelihood(self._process, observed, self._widths, self._plan)
+
+    def gradient_in_odds(self, evaluation: Evaluation, knots: Array) -> Array:
+        """Gives the gradient (knots,) in a distortion of a copula's margins. It is 0 for other margins."""
+        if (in_odds := self._levels.in_odds) is None:
+            return np.zeros(len(knots))
+        return gradient_in_shifts(*in_odds(evaluation.d_base, evaluation.d_excess), knots)
 
     def gradient(self, evaluation: Evaluation, by_day: bool, with_jacobian: bool = True) -> Array:
         """Gives the gradient in the estimated parameters' values, as (days, dimension) or summed over the days."""

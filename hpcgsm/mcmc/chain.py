@@ -20,6 +20,7 @@ from hpcgsm.mcmc.initial_values import initial_values
 from hpcgsm.mcmc.latent_maps.stretch import TERMS
 from hpcgsm.mcmc.metric import Metric
 from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.scores import ScorePlan, Scores
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import ChainPoint, State
 from hpcgsm.mcmc.streams import SETTLING, SHARED, START, stream
@@ -29,6 +30,7 @@ from hpcgsm.model.prior import UnconstrainedPrior
 from hpcgsm.parallel.team import Team
 
 DAYS = "days."
+EARLY_SCORES = 20
 
 
 class Statistics(NamedTuple):
@@ -46,6 +48,8 @@ class Draw(NamedTuple):
     """It is empty while the latents settle."""
     statistics: Statistics
     cycles: int
+    scores: Scores | None = None
+    """Only kept draws have them."""
 
 
 class _Walker(NamedTuple):
@@ -113,7 +117,7 @@ class Chain:
         schedule, rng = self._options.warmup, self._rng(iteration, SHARED)
         self._target.nonfinite_proposals = 0
         if iteration > schedule.settling_iterations:
-            return self._sample(iteration, schedule.stage(iteration, warmup), rng)
+            return self._sample(iteration, iteration - warmup, schedule.stage(iteration, warmup), rng)
         nonfinite = self._settle(iteration, range(iteration - 1, iteration), rng)
         return Draw({}, Statistics(np.nan, np.nan, np.nan, 0, nonfinite), 0)
 
@@ -200,7 +204,8 @@ class Chain:
         state = state._replace(position=point.position, memories=memories, tunings=tunings, estimates=estimates)
         return _Walker(state, point, metric), acceptances[0]
 
-    def _sample(self, iteration: int, stage: WarmupStage, rng: np.random.Generator) -> Draw:
+    def _sample(self, iteration: int, number: int, stage: WarmupStage, rng: np.random.Generator) -> Draw:
+        """`number` is the draw's, counted from 1. In warm-up it is less."""
         options, state, point = self._options, self._state, self._begin(iteration, stage)
         pairs = zip(options.updates, state.memories, strict=True)
         state = state._replace(memories=tuple(kernel.begin(memory, stage, rng) for (kernel, _), memory in pairs))
@@ -209,18 +214,28 @@ class Chain:
         spread = options.cycles // 2
         acceptances, nonfinite = np.zeros((options.cycles + rng.integers(-spread, spread + 1), 2)), 0
         for cycle in range(len(acceptances)):
+            if self._data.rounding_frequency and rng.random() < self._data.rounding_frequency:
+                self._likelihood.move_places(stage)
             before, sweep = walker.point, self._likelihood.move_latents(stage)
             walker = walker._replace(point=replace(before, sums=sweep.sums))
             if stage.curvature_weight:
                 walker = self._adapt_geometry(walker, before, (iteration, cycle), stage, rng)
             walker, acceptance = self._update_parameters(walker, stage, rng)
             acceptances[cycle], nonfinite = (acceptance, sweep.acceptance_rate), nonfinite + sweep.nonfinite_proposals
+        scores = self._scores(walker.point, number)
         self._end(walker, stage)
 
         step_size = options.updates[0].kernel.step_size(walker.state.tunings[0])
         of_parameters, of_days = acceptances.mean(axis=0)
         statistics = Statistics(of_parameters, of_days, step_size, self._target.nonfinite_proposals, nonfinite)
-        return Draw(self._model.report(walker.point.prior.values, rng), statistics, len(acceptances))
+        return Draw(self._model.report(walker.point.prior.values, rng), statistics, len(acceptances), scores)
+
+    def _scores(self, point: ChainPoint, number: int) -> Scores | None:
+        """Each parameter with no gradient costs an evaluation, so those space the scores out after the first few."""
+        plan, spacing = self._data.plan, 1 + np.count_nonzero(~self._model.has_gradient)
+        if plan is None or number < 1 or (number > EARLY_SCORES and number % spacing):
+            return None
+        return self._likelihood.scores(self._prior, point.prior, plan)
 
     def _end(self, walker: _Walker, stage: WarmupStage) -> None:
         self._state, self._metric = walker.state, walker.metric
@@ -230,9 +245,9 @@ class Chain:
         self._likelihood.end(self._data.keeps_evaluations)
 
 
-def create_chains(team: Team, model: Model, observed: Observations, options: SamplerOptions) -> list[Chain]:
-    """They take turns on the whole team."""
-    data = DistributedData(team, model, observed, options)
+def create_chains(team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None) -> list[Chain]:
+    """They take turns on the whole team. With a `plan`, their draws have scores."""
+    data = DistributedData(team, model, observed, options, plan)
     adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric)
     return [Chain(number, data, adaptation) for number in range(options.chains)]
 

@@ -12,6 +12,8 @@ from hpcgsm.likelihood.algebra import has_field
 from hpcgsm.likelihood.tiles import Tile, cut_tiles, tiles_by_rank
 from hpcgsm.mcmc.adaptation.latent_maps import choose_map, stretch_coefficients
 from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.scores import ScorePlan, Scores
+from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
 from hpcgsm.mcmc.shard import RankData, Shard
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums
@@ -20,6 +22,8 @@ from hpcgsm.model.model import Model
 from hpcgsm.parallel.team import Team
 
 Reply = TypeVar("Reply")
+
+SCORE_STEP = 3e-3  # in the position; single precision leaves too much noise for a shorter one
 
 
 def keeps_evaluations(model: Model, observed: Observations, options: SamplerOptions) -> bool:
@@ -30,14 +34,15 @@ def keeps_evaluations(model: Model, observed: Observations, options: SamplerOpti
 class DistributedData:
     """It holds the data, cut into tiles and dealt out over a team. All the chains of that team share it."""
 
-    def __init__(self, team: Team, model: Model, observed: Observations, options: SamplerOptions) -> None:
-        self.model, self.observed, self.options = model, observed, options
+    def __init__(self, team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None) -> None:
+        self.model, self.observed, self.options, self.plan = model, observed, options, plan
+        self.rounding_frequency = options.rounding_kernel.frequency(observed)
         self.tiles = cut_tiles(observed, model.is_sparse, options.tiles)
         self.tiles_by_rank = tiles_by_rank(self.tiles, team.size)
         self.has_field = has_field(model, observed)
         self.map_kind = choose_map(model, observed, options.latent_maps)
         self.keeps_evaluations = keeps_evaluations(model, observed, options)
-        by_rank = [(model, own, self.has_field, self.map_kind, options) for own in self.tiles_by_rank]
+        by_rank = [(model, own, self.has_field, self.map_kind, options, plan) for own in self.tiles_by_rank]
         self.workers = team.create_workers(RankData, by_rank)
 
 
@@ -95,6 +100,24 @@ class DistributedLikelihood:
         nonfinite = sum(own.nonfinite_proposals for own in moves)
         return LatentSweep(sums, acceptance_sum / len(self._data.observed.values), nonfinite)
 
+    def move_places(self, stage: WarmupStage) -> None:
+        """It leaves the sums out of date, so a move of the latents must follow."""
+        self._shards.post(Shard.move_places, stage)
+
+    def scores(self, prior: UnconstrainedPrior, point: PriorPoint, plan: ScorePlan) -> Scores | None:
+        """A parameter that has no gradient takes a finite difference. Gives None unless all are finite."""
+        dimension, walking = len(point.position), np.flatnonzero(~self._data.model.has_gradient)
+        nudged = [prior.at(point.position + SCORE_STEP * (np.arange(dimension) == own)) for own in walking]
+        if None in nudged:
+            return None
+        by_block, in_odds = np.zeros((plan.blocks, dimension + len(walking))), np.zeros(len(plan.odds))
+        for reply in _in_order(self._shards.call(Shard.scores, [own.values for own in nudged if own])):
+            by_block[reply.blocks] += reply.by_block
+            in_odds += reply.in_odds
+        gradient = point.pullback(by_block[:, :dimension])
+        gradient[:, walking] = by_block[:, dimension:] / SCORE_STEP
+        return Scores(point.position, gradient, in_odds) if np.isfinite(gradient.sum() + in_odds.sum()) else None
+
     def learn_curvature(self, position: Array, weight: float) -> list[Singles]:
         return _in_order(self._shards.call(Shard.learn_curvature, position, weight))
 
@@ -108,22 +131,20 @@ class DistributedLikelihood:
         days, options = len(self._data.observed.values), self._data.options.latent_maps
         self._shards.post(Shard.set_stretch, stretch_coefficients(moments, days, options))
 
-    def _nugget_width(self, tile: Tile) -> int:
-        return int(tile.observed.exceedances.max()) if self._data.has_field else 0
-
     def export(self) -> dict[str, Array]:
         """Gives the tiles' states with one row a day, in the data's order. What is by exceedance is padded with 0."""
         tiles, parts = self._data.tiles, _in_order(self._shards.call(Shard.export))
-        widest = max(map(self._nugget_width, tiles))
-        for part in parts:
-            part |= {name: np.pad(part[name], [(0, 0), (0, widest - part[name].shape[1])]) for name in BY_EXCEEDANCE}
+        for name in BY_EXCEEDANCE:
+            widest = max(part[name].shape[1] for part in parts)
+            for part in parts:
+                part[name] = np.pad(part[name], [(0, 0), (0, widest - part[name].shape[1])])
         order = np.argsort(np.concatenate([tile.days for tile in tiles]))
         return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         def cut(tile: Tile) -> dict[str, Array]:
             part = {name: array[tile.days] for name, array in arrays.items()}
-            return part | {name: part[name][:, : self._nugget_width(tile)].copy() for name in BY_EXCEEDANCE}
+            return part | {name: part[name][:, : tile.observed.excess.shape[1]].copy() for name in BY_EXCEEDANCE}
 
         self._shards.call_each(
             Shard.restore, [{tile.index: cut(tile) for tile in own} for own in self._data.tiles_by_rank]

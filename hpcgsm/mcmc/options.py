@@ -11,6 +11,7 @@ from hpcgsm.mcmc.kernels.base import Update
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
 from hpcgsm.mcmc.kernels.parameter_ghmc import ParameterGHMC
 from hpcgsm.mcmc.kernels.random_walk import RandomWalk
+from hpcgsm.mcmc.kernels.rounding import RoundingKernel
 from hpcgsm.mcmc.metric import MetricOptions
 from hpcgsm.mcmc.stages import WarmupSchedule
 
@@ -23,6 +24,7 @@ class SamplerOptions:
     """An iteration has this many cycles on average. A cycle moves the latents, and then takes each of the updates."""
     latent_kernel: LatentGHMC = LatentGHMC()
     latent_adaptation: LatentStepAdaptation = LatentStepAdaptation()
+    rounding_kernel: RoundingKernel = RoundingKernel()
     updates: tuple[Update, ...] = (
         Update(ParameterGHMC(), ParameterStepAdaptation()),
         Update(RandomWalk(), RobustAdaptiveMetropolis()),

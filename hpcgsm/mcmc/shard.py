@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hpcgsm.base.allocator import keep_freed_memory, return_freed_memory
-from hpcgsm.base.arrays import Array, Singles, Values
+from hpcgsm.base.arrays import Array, Indices, Singles, Values
 from hpcgsm.likelihood.process import Process, make_algebra
 from hpcgsm.likelihood.records import Evaluation, Latents
 from hpcgsm.likelihood.tile import TileLikelihood
@@ -16,6 +17,9 @@ from hpcgsm.mcmc.adaptation.metric import running_mean
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentPoint
 from hpcgsm.mcmc.latent_maps.shear import ShearMap
 from hpcgsm.mcmc.latent_maps.stretch import StretchMap
+from hpcgsm.data.observations import Observations
+from hpcgsm.mcmc.kernels.rounding import PlacedTile, placed
+from hpcgsm.mcmc.scores import ScorePlan
 from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums, State
@@ -31,10 +35,11 @@ class RankData:
     """It holds what the shards of all the chains on one rank share. No draw changes it."""
 
     def __init__(
-        self, model: Model, tiles: list[Tile], has_field: bool, map_kind: MapKind, options: SamplerOptions
+        self, model: Model, tiles: list[Tile], has_field: bool, map_kind: MapKind, options: SamplerOptions, plan: ScorePlan | None,
     ) -> None:
         keep_freed_memory()
         self.model, self.options, self.prior = model, options, UnconstrainedPrior(model)
+        self.plan = plan
         self.tiles = {tile.index: tile for tile in tiles}
         self.algebra = make_algebra(model, has_field, options.vecchia)
         self.layouts = {tile.index: self.algebra.layout(tile.observed) for tile in tiles}
@@ -50,6 +55,14 @@ class LatentMove(NamedTuple):
     acceptance_sum: float
     """This is the sum of the days' acceptance probabilities."""
     nonfinite_proposals: int
+
+
+class TileScores(NamedTuple):
+    blocks: Indices
+    """These are the blocks in which the tile has days."""
+    by_block: Array
+    """Each of those has its gradient in the values, and then its log-likelihood's rise at each nudged value."""
+    in_odds: Array
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,8 @@ class Shard:
         self._states: dict[int, TileState] = {}
         self._rngs: dict[int, np.random.Generator] = {}
         self._plans: dict[int, Any] = {}
+        self._observed: dict[int, Observations] = {}
+        """These are the tiles' values, with any rounded ones at this chain's places."""
         self._current: dict[int, _Evaluated] = {}
         self._latest: tuple[int, dict[int, _Evaluated]] | None = None
 
@@ -82,7 +97,9 @@ class Shard:
         for index, tile in data.tiles.items():
             rng = stream(self._options.seed, self._chain, 0, index)
             first = kernel.initial(len(tile.days), data.layouts[index].widths, data.model.mixture.latents, rng)
-            self._states[index] = TileState(*first, data.initial_maps[index])
+            places = self._options.rounding_kernel.initial(tile.observed)
+            self._states[index] = TileState(*first, data.initial_maps[index], places)
+            self._observed[index] = placed(tile.observed, places.latents)
 
     def begin(self, iteration: int, stage: WarmupStage, reference: Values) -> None:
         """`reference` has values of the field's parameters that are near the chain's."""
@@ -111,6 +128,9 @@ class Shard:
     def sums(self) -> dict[int, LikelihoodSums]:
         return {index: self._sums(index, current) for index, current in self._current.items()}
 
+    def _likelihood(self, index: int, process: Process[Any]) -> TileLikelihood:
+        return TileLikelihood(process, self._observed[index], self._data.layouts[index].widths, self._plans[index])
+
     def propose(self, number: int, values: Values, step: Array | None) -> dict[int, LikelihoodSums] | None:
         """Gives the sums at these parameters, whose position is `step` from the chain's, or None if they fail.
 
@@ -124,8 +144,7 @@ class Shard:
                 if step is not None:
                     moved, log_jacobian = state.latent_map.apply(latents.mixing_latents, step)
                     latents = latents._replace(mixing_latents=moved)
-                observed, widths = data.tiles[index].observed, data.layouts[index].widths
-                likelihood = TileLikelihood(process, observed, widths, self._plans[index])
+                likelihood = self._likelihood(index, process)
                 proposed[index] = _Evaluated(likelihood, latents, likelihood(latents), log_jacobian)
         except (np.linalg.LinAlgError, ArithmeticError):
             return None
@@ -151,11 +170,36 @@ class Shard:
             )
             tuning = options.latent_adaptation(state.tuning, info, stage) if stage.step_rate else state.tuning
             memory = memory._replace(persists=False) if forgets else memory
-            self._states[index] = TileState(point.latents, memory, tuning, state.latent_map)
+            self._states[index] = state._replace(latents=point.latents, memory=memory, tuning=tuning)
             self._current[index] = current = replace(current, latents=point.latents, evaluation=point.evaluation)
             acceptance_sum = float(info.acceptance_probability.sum())
             moves[index] = LatentMove(self._sums(index, current), acceptance_sum, info.nonfinite_proposals)
         return moves
+
+    def move_places(self, stage: WarmupStage) -> None:
+        """Takes one step of the rounded values within their intervals, and adapts it."""
+        self._latest = None
+        for index, current in self._current.items():
+            state, recorded = self._states[index], self._data.tiles[index].observed
+            if state.places.latents.size:
+                start = PlacedTile(state.places, current.likelihood, current.evaluation)
+                end = self._options.rounding_kernel.step(start, recorded, current.latents, stage, self._rngs[index])
+                self._states[index], self._observed[index] = state._replace(places=end.places), end.likelihood.observed
+                self._current[index] = replace(current, likelihood=end.likelihood, evaluation=end.evaluation)
+
+    def scores(self, nudged: list[Values]) -> dict[int, TileScores]:
+        """`nudged` has the values after a step in each parameter that has no gradient."""
+        data, replies = self._data, {}
+        assert data.plan is not None
+        processes = [Process(data.algebra, values) for values in nudged]
+        for index, current in self._current.items():
+            likelihood, evaluation = current.likelihood, current.evaluation
+            rises = [self._likelihood(index, own)(current.latents).value - evaluation.value for own in processes]
+            by_day = np.column_stack([likelihood.gradient(evaluation, by_day=True), *rises])
+            blocks, of_day = np.unique(data.plan.block_of_day[data.tiles[index].days], return_inverse=True)
+            by_block = sparse.csr_array((np.ones(len(of_day)), (of_day, np.arange(len(of_day))))) @ by_day
+            replies[index] = TileScores(blocks, by_block, likelihood.gradient_in_odds(evaluation, data.plan.odds))
+        return replies
 
     def _prior_at(self, position: Array) -> PriorPoint:
         point = self._data.prior.at(position)
@@ -220,4 +264,5 @@ class Shard:
 
     def restore(self, arrays: dict[int, dict[str, Array]]) -> None:
         self._states = {index: TileState.of(arrays[index], own) for index, own in self._data.initial_maps.items()}
+        self._observed = {i: placed(self._data.tiles[i].observed, own.places.latents) for i, own in self._states.items()}
         self.end(keeps_evaluations=False)

@@ -8,12 +8,13 @@ import numpy as np
 from hpcgsm.base.arrays import Array
 from hpcgsm.likelihood.records import Latents
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentMemory, LatentTuning
+from hpcgsm.mcmc.kernels.rounding import Places
 from hpcgsm.mcmc.latent_maps.base import LatentMap
 from hpcgsm.mcmc.latent_maps.shear import ShearMap
 
 MOMENTA = tuple(f"{name}.momentum" for name in Latents._fields)
-BY_EXCEEDANCE = ("nugget_noise", "nugget_noise.momentum")
-"""The arrays whose width is the tile's largest number of exceedances."""
+BY_EXCEEDANCE = ("nugget_noise", "nugget_noise.momentum", "places")
+"""The arrays whose width is the tile's largest number of exceedances, unless it is 0 for every tile."""
 
 
 class TileState(NamedTuple):
@@ -21,6 +22,7 @@ class TileState(NamedTuple):
     memory: LatentMemory
     tuning: LatentTuning
     latent_map: LatentMap
+    places: Places
 
     def arrays(self, dimension: int) -> dict[str, Any]:
         """Each has one row a day. A tile that is not sheared has a shear of no latents."""
@@ -29,7 +31,8 @@ class TileState(NamedTuple):
         if not isinstance(shear, ShearMap):
             shear = ShearMap.initial(len(self.memory.momentum), 0, dimension)
         of_shear = {"shear.precision": shear.precision, "shear.mode_sensitivity": shear.mode_sensitivity}
-        return self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | self.tuning._asdict() | of_shear
+        of_latents = self.latents._asdict() | dict(zip(MOMENTA, momenta, strict=True)) | self.tuning._asdict()
+        return of_latents | of_shear | {"places": self.places.latents, "places.log_step": self.places.log_step}
 
     @classmethod
     def of(cls, arrays: Mapping[str, Array], initial_map: LatentMap) -> Self:
@@ -38,4 +41,5 @@ class TileState(NamedTuple):
         memory = LatentMemory(np.hstack([arrays[name] for name in MOMENTA], dtype=np.float32))
         shear = ShearMap(*(arrays[f"shear.{name}"].astype(np.float32) for name in ("precision", "mode_sensitivity")))
         latent_map = shear if isinstance(initial_map, ShearMap) else initial_map
-        return cls(latents, memory, LatentTuning(arrays["log_step"], arrays["curvature"]), latent_map)
+        places = Places(arrays["places"], arrays["places.log_step"])
+        return cls(latents, memory, LatentTuning(arrays["log_step"], arrays["curvature"]), latent_map, places)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
 from hpcgsm.model.transforms import constrain, constrain_rate, unconstrain, unconstrain_rate
+
+CURVATURE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,24 @@ class UnconstrainedPrior:
             log_density -= standardised @ standardised / 2
             gradient[model.slices[vector.name]] -= standardised / vector.sd
         return log_density, gradient
+
+    def _scalar_curvature_root(self, index: int, value: float) -> float:
+        """Gives the root of the curvature of a scalar's own prior in its position, in units of its value."""
+        prior, bounds = self.model.scalars[index].prior, self.model.scalars[index].support
+        there, back = self._transforms[index]
+        ends = [there(back(value, *bounds) + step, *bounds) for step in (-CURVATURE_STEP, CURVATURE_STEP)]
+        low, high = (prior.log_density(own)[1] * slope + of_jacobian for own, slope, of_jacobian in ends)
+        return np.sqrt(max(low - high, 0) / (2 * CURVATURE_STEP)) / ends[0][1]
+
+    def curvature_sample(self, point: PriorPoint, rng: np.random.Generator) -> Array:
+        """Gives a random gradient (dimension,) in the position, whose covariance is the prior's curvature there."""
+        model, values = self.model, point.values
+        roots: dict[str, Any] = {vector.name: 1 / vector.sd for vector in model.vectors}
+        roots |= {own.name: self._scalar_curvature_root(i, values[own.name]) for i, own in enumerate(model.scalars)}
+        gradient = np.nan_to_num(model.flatten(roots)) * rng.choice([-1, 1], model.dimension)
+        for part in model.margins.prior_curvature_rows(values, rng.standard_normal((1, model.field.sites))):
+            gradient += rng.choice([-1, 1]) * model.flatten(part, (1,))[0]
+        return point.pullback(gradient)
 
     def at(self, position: Array) -> PriorPoint | None:
         """Gives None where the prior rules the position out, or cannot be computed."""

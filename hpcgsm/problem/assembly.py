@@ -51,7 +51,7 @@ def _fixed_values(
         if name in vectors:
             given[name] = np.full(vectors[name], value, dtype=float)
     defaults = {name: p.default for name, p in declared.items() if p.default is not None}
-    if isinstance(margins, ParametricMargins) and not (config.margins.joint and margins.blocks):
+    if isinstance(margins, ParametricMargins) and not (config.margins.joint and margins.designs):
         given.setdefault(COEFFICIENTS, margins.estimate)
     return {name: value for name, value in defaults.items() if name not in config.model.estimate} | given
 

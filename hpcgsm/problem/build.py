@@ -10,6 +10,7 @@ from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.advice import Refusal, explain, removing
 from hpcgsm.config.schema import Config
+from hpcgsm.data.blocks import Blocks, cut_blocks
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.estimators.requirements import check_estimable
@@ -29,6 +30,7 @@ class Problem:
     config: Config
     dataset: Dataset
     censored: Censored
+    blocks: Blocks
     model: Model
     knots: Knots | None
     mesh: Mesh | None
@@ -43,7 +45,7 @@ class Problem:
         """It is the fitted model, with any margins that reach beyond the record in place of those that cannot."""
         if (build := margins_kind(self.config).for_answers) is None:
             return self.model
-        return replace(self.model, margins=build(self.config, self.dataset.sites, self.censored.observed))
+        return replace(self.model, margins=build(self.config, self.dataset.sites, self.censored.observed, self.blocks))
 
 
 def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
@@ -52,9 +54,9 @@ def mixture_at(problem: Problem, coordinates: Array) -> Mixture:
 
 def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
     """The level at or below which egpd margins censor, and a warning if the user did not choose it."""
-    values = dataset.values
     if config.margins_kind != "egpd":
         return -np.inf, []
+    values = config.data.sign * dataset.values
     if config.margins.zero_limit or not ((values == 0).any() and (values > 0).any()):
         return config.margins.zero_limit or -np.inf, []
     limit = values[values > 0].min() / 2
@@ -66,14 +68,18 @@ def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
 def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
     has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
     least, warnings = _zero_limit(config, dataset)
-    censored = censor(dataset, config.threshold, data.standardize == "median-iqr", least)
+    is_standardised, mirror = data.standardize == "median-iqr", float(config.margins_kind == "uniform")
+    censored = censor(
+        dataset, config.threshold, is_standardised, least, sign=data.sign, mirror=mirror, resolution=data.resolution
+    )
     warnings += dataset.warnings + censored.warnings
 
     knots = place_knots(config.model, data, sites, known_knots, warnings) if has_knots else None
     mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
     mixture = make_mixture(config, sites, knots, sites.coordinates)
     field = make_field(config.field, sites, censored.observed, mesh)
-    margins, of_margins = margins_kind(config).build(config, sites, censored.observed)
+    blocks = cut_blocks(dataset.dates, len(dataset.values), data.days_per_year)
+    margins, of_margins = margins_kind(config).build(config, sites, censored.observed, blocks)
     model = assemble(config, mixture, field, margins)
     if model.dimension == 0 and to_fit:
         raise Refusal("Every parameter is held fixed, so there is nothing to fit.", removing("fixed.range"))
@@ -82,7 +88,7 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
         warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
     else:
         warnings += check_estimable(config, model, len(dataset.values))
-    return Problem(config, dataset, censored, model, knots, mesh, warnings)
+    return Problem(config, dataset, censored, blocks, model, knots, mesh, warnings)
 
 
 def build_problem(

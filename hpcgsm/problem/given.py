@@ -18,7 +18,9 @@ def given_problem(config: Config) -> Problem:
             raise InputError('These margins come from data. Give data.values, or set margins.kind = "uniform".')
         sites = Sites(*load_sites(config.data.sites, config.data))
         dataset = Dataset(np.random.default_rng(0).random((400, len(sites.ids))), sites)  # the model needs only sites
-        config = config.model_copy(update={"data": config.data.model_copy(update={"threshold": "none"})})
+        config = config.model_copy(
+            update={"data": config.data.model_copy(update={"threshold": "none", "resolution": None})}
+        )
     problem = build_problem(config, dataset, to_fit=False)
     unneeded = {parameter.name for parameter in problem.model.scalars if parameter.is_hyperparameter}
     if free := [name for name in problem.model.slices if name not in unneeded]:

@@ -33,8 +33,9 @@ def data_refusals(config: Config, dataset: Dataset) -> Iterator[Refusal]:
             f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {count:,}.",
             BY_MCMC * (config.inference.method != "mcmc") + to_spde + removing("field.algebra"),
         )
-    if config.margins_kind == "egpd" and (dataset.values < 0).any():
-        yield Refusal("egpd margins are for values of 0 or more.", WITH_GPD, WITH_RANKS)
+    if config.margins_kind == "egpd" and (config.data.sign * dataset.values < 0).any():
+        side = "more" if config.data.sign > 0 else "less, in the lower tail"
+        yield Refusal(f"egpd margins are for values of 0 or {side}.", WITH_GPD, WITH_RANKS)
     if config.field.anisotropic and sites.is_collinear:
         yield Refusal("The sites are collinear, so no anisotropy can be estimated.", removing("field.anisotropic"))
     yield from _of_knots(config, places)

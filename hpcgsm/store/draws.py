@@ -1,6 +1,6 @@
 """`draws/`: one file for each stretch of draws, so that saving never rewrites the chain."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +52,15 @@ def read_stretches(directory: Path, count: int | None = None) -> Iterator[Draws]
             raise
         first += count_draws(stretch)
         yield stretch
+
+
+def read_thinned(directory: Path, count: int, names: Collection[str], stride: int) -> Draws:
+    """Of the first `count` draws, those whose number is a multiple of `stride`."""
+    parts, first = [], 0
+    for stretch in read_stretches(directory, count):
+        parts.append({name: own[:, -first % stride :: stride].copy() for name, own in stretch.items() if name in names})
+        first += count_draws(stretch)
+    return join_draws(parts)
 
 
 def _from(directory: Path, first: int) -> list[Path]:

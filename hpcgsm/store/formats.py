@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from hpcgsm import __version__
 from hpcgsm.base.errors import InputError
 
@@ -25,9 +27,21 @@ class Migration(NamedTuple):
     draws: Callable[[Content], Content] = dict
 
 
+def _with_places_and_scores(chain: Content) -> Content:
+    """A chain of format 1 has exact values, and no sums of scores. An estimator's checkpoint has no days."""
+    if "days.log_step" not in chain:
+        return chain
+    days = len(chain["days.log_step"])
+    places = {"days.places": np.zeros((days, 0)), "days.places_log_step": np.zeros(days)}
+    return places | {"scores.block_of_day": np.zeros(0, int), "scores.odds": np.zeros(0)} | chain
+
+
 MIGRATIONS = {
     # Format 2 seals every file that an answer reads, and notes the sampler's options and the job that started the run.
-    1: Migration(manifest=lambda manifest: {"started_by_job": None, "sampler_options": None, **manifest}),
+    1: Migration(
+        manifest=lambda manifest: {"started_by_job": None, "sampler_options": None, **manifest},
+        chain=_with_places_and_scores,
+    ),
 }
 """By the format that each step starts from."""
 

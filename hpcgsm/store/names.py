@@ -8,10 +8,10 @@ from typing import TypeVar
 
 # The files that a fit writes.
 MANIFEST, STATUS, DATA, SETUP = "run.json", "status.json", "data.nc", "setup.nc"
-ESTIMATE = "estimate.json"
+ESTIMATE, ROBUST = "estimate.json", "robust.nc"
 EXPORTS = POSTERIOR, SUMMARY, PROFILE = "posterior.nc", "summary.csv", "profile.csv"
 """The results for other programs to read, which exist only while the run is finished."""
-FIT_FILES = (*EXPORTS, ESTIMATE, SETUP, DATA, STATUS, MANIFEST)
+FIT_FILES = (*EXPORTS, ESTIMATE, ROBUST, SETUP, DATA, STATUS, MANIFEST)
 FIT_FOLDERS = CHECKPOINTS, DRAWS = "checkpoints", "draws"
 NUMBERED = "[0-9]" * 9 + ".h5"
 """The pattern of the files in those two folders."""
@@ -52,6 +52,15 @@ CHAIN = {
     "days.curvature": "days.curvature",
     "days.shear.precision": "days.stiffness",
     "days.shear.mode_sensitivity": "days.response",
+    "days.places": "days.places",
+    "days.places.log_step": "days.places_log_step",
+    "scores.block_of_day": "scores.block_of_day",
+    "scores.odds": "scores.odds",
+    "scores.draws": "scores.draws",
+    "scores.position": "scores.position",
+    "scores.by_block": "scores.by_block",
+    "scores.in_odds": "scores.in_odds",
+    "scores.products": "scores.products",
     "warmup.length": "warmup.length",
     "warmup.path": "warmup.path",
 }
@@ -62,6 +71,16 @@ KERNEL = "kernel."
 
 SEARCH = {"points": "points", "terms": "terms", "refits": "refits"}
 """What a checkpoint of a likelihood estimator holds."""
+
+SCORE_SUMS = {
+    "draws": ("draws",),
+    "position": ("position", "coordinate"),
+    "by_block": ("scores", "block", "coordinate"),
+    "in_odds": ("odds_scores", "knot"),
+    "products": ("products", "knot", "coordinate"),
+}
+"""What `robust.nc` holds of MCMC, each with its dimensions after that of the halves."""
+ROBUST_COLUMNS = ("robust_sd", "robust_lower", "robust_upper")
 
 STATISTIC = "sample_stats."
 STATISTICS = {

@@ -105,6 +105,7 @@ RECOGNISERS: dict[str, Recogniser] = {
     names.DATA: _sealed_or(hdf5_with("values", "sites", "column", "source")),
     names.SETUP: _sealed_or(hdf5_with("site", "threshold", "centre", "spread")),
     names.ESTIMATE: starting_with(r'\{\s*"criteria": .*"uncertainty"'),
+    names.ROBUST: has_seal,
     names.POSTERIOR: hdf5_with("format_version", "posterior", "constant_data"),
     names.SUMMARY: starting_with(r"parameter,estimate,sd,lower,upper,ess_bulk,ess_tail,rhat\b"),
     names.PROFILE: starting_with(r"parameter,value,log_likelihood,converged\b"),
@@ -112,7 +113,7 @@ RECOGNISERS: dict[str, Recogniser] = {
     names.RETURN_LEVELS: is_levels,
     "return_levels_regions.csv": is_levels,
     "return_levels_shares.csv": is_shares,
-    names.PREDICTIONS: table_with("day", "site", "median", "p_above_threshold"),
+    names.PREDICTIONS: table_with("day", "site", "median", "lower", "upper", "threshold", "flag"),
     names.SIMULATED: hdf5_with("values", "day", "site", "threshold"),
 }
 """By the name of a file in a run directory."""

@@ -15,6 +15,7 @@ from hpcgsm.store.estimates import Estimates, read_estimates
 from hpcgsm.store.manifest import read_manifest
 from hpcgsm.store.names import DRAWS, STATUS
 from hpcgsm.store.results import label_draws, read_setup
+from hpcgsm.store.robust import Review, read_evidence, with_robust_columns
 from hpcgsm.store.seals import DamagedError
 from hpcgsm.store.status import read_status
 
@@ -51,6 +52,10 @@ class Run:
             return found._replace(criteria=found.criteria | {"converged": False}, warnings=[text, *found.warnings])
         return found
 
+    @cached_property
+    def _review(self) -> Review | None:
+        return evidence.review if (evidence := read_evidence(self.directory)) else None
+
     def _saved_draws(self) -> Draws:
         """Only the status can tell that a finished run's last file of draws has gone."""
         status = self.status() if (self.directory / STATUS).exists() else {}
@@ -67,8 +72,9 @@ class Run:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """The table of `summary.csv`, indexed by parameter."""
-        return self._estimates.summary if self._estimates else summarize(components(self.posterior))
+        """The table of `summary.csv`, indexed by parameter. It gains its robust columns when the fit finishes."""
+        table = self._estimates.summary if self._estimates else summarize(components(self.posterior))
+        return with_robust_columns(table, self._review)
 
     @property
     def criteria(self) -> dict[str, Any]:
@@ -88,7 +94,8 @@ class Run:
         if self.summary.empty:
             return []
         of_method = self._estimates.warnings if self._estimates else [convergence_warning(self.summary)]
-        return [*filter(None, of_method), *doubts(self.summary, self._manifest, self._setup)]
+        of_review = self._review.warnings if self._review else []
+        return [*filter(None, of_method), *doubts(self.summary, self._manifest, self._setup), *of_review]
 
 
 def open_run(directory: str | os.PathLike[str]) -> Run:

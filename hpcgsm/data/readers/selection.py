@@ -41,7 +41,7 @@ def in_box(east: Array, north: Array, is_degrees: bool, box: Sequence[float] | N
 
 
 def block_maxima(records: Records, settings: DataSection) -> Records:
-    """A season that spans New Year counts for the year in which it ends."""
+    """A season that spans New Year counts for the year in which it ends. The lower tail takes minima."""
     years, months = _years_and_months(records.dates, records.source, True)
     if settings.maxima == "month":
         blocks = years * 100 + months
@@ -49,7 +49,7 @@ def block_maxima(records: Records, settings: DataSection) -> Records:
         absent = set(range(1, 13)) - set(settings.months or range(1, 13))
         blocks = years + (months > max(absent) if absent and 1 not in absent else 0)
     labels, starts, sizes = np.unique(blocks, return_index=True, return_counts=True)
-    maxima = np.fmax.reduceat(records.values, starts)
+    maxima = (np.fmax if settings.sign > 0 else np.fmin).reduceat(records.values, starts)
     maxima[np.add.reduceat(~np.isnan(records.values), starts, dtype=np.int32) < LEAST_COVERAGE * sizes.max()] = np.nan
     kept = ~np.isnan(maxima).all(axis=1)
     dates = [written(divmod(label, 100) if settings.maxima == "month" else [label]) for label in labels[kept].tolist()]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Gradients, Singles, Values
+from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.interpolation import Interpolation
@@ -28,6 +29,20 @@ class Levels(NamedTuple):
 
     Its last two arguments say whether to keep the days apart, and whether to add the Jacobian's derivatives.
     """
+    slope: Array | float = 1.0
+    """This is dx/dy at each exceedance, as (exceedances,). It only steers the proposals for rounded values."""
+    in_odds: Callable[[Singles, Array], tuple[Array, Array]] | None = None
+    """A copula gives each entry's log-odds, and the log-likelihood's derivative in them, from those two derivatives."""
+
+
+class FirstStage(NamedTuple):
+    """This describes the error of whatever the margins took from the data before the dependence was fitted."""
+
+    estimates: dict[str, Array]
+    influence: dict[str, Array]
+    """Each block of days moves each estimate by this much, to first order, as (blocks, entries)."""
+    prior_share: Callable[[np.random.Generator], dict[str, Array]]
+    """Draws the error that comes from the priors, which is the bias of smoothing."""
 
 
 class Reparameterisation(NamedTuple):
@@ -123,6 +138,21 @@ class Margins(ABC):
     def upper_quantile(self, above: Array, mixture: Mixture, values: Values, rng: np.random.Generator) -> Array:
         """Gives the levels that are exceeded with the probabilities `above`. Both are (levels, sites)."""
         return self.to_data(mixture.marginal(values).upper_quantile(above, rng), mixture, values)
+
+    # Robust intervals use these.
+
+    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage | None:
+        """Gives None if they took nothing from the data but the parameters in `sampled`."""
+        return None
+
+    def odds_influence(
+        self, observed: Observations, blocks: Blocks, sampled: Collection[str], odds: Array
+    ) -> Array | None:
+        """Gives each block's influence (blocks, odds) on the fitted log-odds of the values that have these.
+
+        It is the mean over the sites, and is how the error of a copula's first stage reaches the dependence.
+        """
+        return None
 
     # A run records these.
 

@@ -82,7 +82,14 @@ class CopulaMargins(Margins):
             surfaces = {name: by_site(of_x.slope * own[0], own[1, bounds:]) for name, own in of_data.jacobian.items()}
             return mixture.from_sites(of_law, values) | self.from_sites(surfaces)
 
-        return Levels(base, excess, log_jacobian, pullback)
+        def in_odds(d_base: Singles, d_excess: Array) -> tuple[Array, Array]:
+            d_bounds = np.sum(d_base, axis=0, where=observed.censored, dtype=float)[bounded]
+            gradient = np.append(d_bounds, d_excess.ravel()[entries.slots]) * of_x.slope[0]
+            gradient[bounds:] -= of_x.slope[1, bounds:]
+            return of_data.value[0], gradient
+
+        slope = 1.0 if observed.resolution is None else np.exp(of_data.value[1] - of_x.value[1])[bounds:]
+        return Levels(base, excess, log_jacobian, pullback, slope, in_odds)
 
 
 class UniformMargins(CopulaMargins):

@@ -13,6 +13,7 @@ from scipy.special import expit, exprel, log_expit, logit
 
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.special import box_cox_log
+from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.copula import Probabilities
 from hpcgsm.model.margins.interpolation import Interpolation
@@ -20,6 +21,8 @@ from hpcgsm.model.margins.interpolation import Interpolation
 Surfaces = dict[str, Array]
 
 EULER = 0.5772
+CHANCE = "chance"
+"""Robust intervals add this surface to the logarithm of the chance of exceeding the threshold."""
 LINKS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
     "identity": (np.positive, np.positive),
     "log": (np.log, np.exp),
@@ -53,6 +56,8 @@ SHAPE = Surface("identity", 0.0, 0.5, 0.25)
 
 class Family(ABC):
     surfaces: dict[str, Surface]
+    sign = 1
+    """It is -1 where the location is that of minima, in the user's sign."""
 
     @abstractmethod
     def _origin(self, surfaces: Surfaces) -> Array: ...
@@ -67,6 +72,10 @@ class Family(ABC):
         """Gives the family at other sites, which differs only if it holds something by site."""
         return self
 
+    def chance_influence(self, observed: Observations, blocks: Blocks) -> Array | None:
+        """Gives each block's influence (blocks, sites) on `CHANCE`, where the family takes that from the data."""
+        return None
+
     def probabilities(self, y: Array, sites: Indices, surfaces: Surfaces) -> Probabilities:
         """Gives the law at values and sites (entries,), from surfaces (sites,). It is NaN outside the support."""
         shape, inverse_scale = surfaces["shape"][sites], np.exp(-surfaces["scale"])[sites]
@@ -79,8 +88,10 @@ class Family(ABC):
         jacobian = {"scale": -z * in_z, "shape": t_in_shape * in_t}
         jacobian["scale"][1] -= 1
         jacobian["shape"][1] -= t
+        if CHANCE in surfaces:
+            jacobian[CHANCE] = np.array([-odds_slope, np.ones(len(y))])
         if "location" in self.surfaces:
-            jacobian["location"] = -inverse_scale * in_z
+            jacobian["location"] = -self.sign * inverse_scale * in_z
         jacobian |= {name: np.array(pair) for name, pair in law.jacobian.items()}
         value = np.array([law.log_cdf - law.log_survival, law.log_density - surfaces["scale"][sites] - shape * t])
         return Probabilities(value, jacobian)
@@ -96,14 +107,15 @@ class Gev(Family):
     def __init__(self, observed: Observations) -> None:
         centre, spread = np.nanmean(observed.values), np.nanstd(observed.values)
         scale = np.sqrt(6) / np.pi * spread
+        self.sign = observed.sign
         self.surfaces = {
-            "location": Surface("identity", centre - EULER * scale, 10 * spread, 10 * spread),
+            "location": Surface("identity", self.sign * (centre - EULER * scale), 10 * spread, 10 * spread),
             "scale": Surface("log", np.log(scale), 3, 1),
             "shape": SHAPE,
         }
 
     def _origin(self, surfaces: Surfaces) -> Array:
-        return surfaces["location"]
+        return self.sign * surfaces["location"]
 
     def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw:
         rate = np.exp(-t)
@@ -134,13 +146,25 @@ class Gpd(Family):
     def _origin(self, surfaces: Surfaces) -> Array:
         return self.threshold
 
+    def chance_influence(self, observed: Observations, blocks: Blocks) -> Array:
+        """This is the threshold's own error.
+
+        A GPD above one level is a GPD above any higher one. So an error in the quantile that gave the threshold is, to
+        first order, the same as an error in the chance of exceeding that level, and ties do not disturb this form.
+        """
+        exceeding, censored = blocks.totals(observed.exceeds), blocks.totals(observed.censored)
+        return (exceeding - np.exp(self.log_chance) * (exceeding + censored)) / exceeding.sum(axis=0)
+
+    def _log_chance(self, surfaces: Surfaces) -> Array:
+        return np.minimum(self.log_chance + surfaces[CHANCE], 0) if CHANCE in surfaces else self.log_chance
+
     def _reduced(self, t: Array, sites: Indices, surfaces: Surfaces) -> ReducedLaw:
-        log_survival = self.log_chance[sites] - t
+        log_survival = self._log_chance(surfaces)[sites] - t
         return ReducedLaw(np.log(-np.expm1(log_survival)), log_survival, log_survival, -1.0, {})
 
     def _reduced_quantile(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
         """The threshold stands for every value below it."""
-        return np.maximum(self.log_chance - np.log(above), 0)
+        return np.maximum(self._log_chance(surfaces) - np.log(above), 0)
 
 
 class Egpd(Family):

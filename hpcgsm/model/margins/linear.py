@@ -1,6 +1,7 @@
 """The linear margins of Hazra, Huser and Bolin (2023, section 3.1), in which Y = mu(s) + X / sqrt(tau).
 
-The vector mu (sites,) is a regression on the covariates, plus independent normal noise of precision tau_mu.
+The vector mu (sites,) is a regression on the covariates, plus independent normal noise of precision tau_mu. For
+minima, Y = mu(s) - X / sqrt(tau), so that mu keeps the user's sign.
 """
 
 from collections.abc import Collection, Sequence
@@ -28,10 +29,12 @@ class LinearMargins(Margins):
     auxiliary = ("coefficients",)
     keeps_shape = True
 
-    def __init__(self, design: Array, names: Sequence[str], reference: Array, coefficient_prior: Normal) -> None:
+    def __init__(
+        self, design: Array, names: Sequence[str], reference: Array, coefficient_prior: Normal, sign: int = 1
+    ) -> None:
         """`design` is (sites, names). `reference` is the level at which the data fix each site best."""
         self.design, self._names = design, names
-        self.reference = reference
+        self.reference, self._sign = reference, sign
         self.coefficient_prior = coefficient_prior
         sites = len(design)
         self.vectors = (Vector("mu", np.zeros(sites), np.full(sites, np.inf), np.ones((1, sites)), is_by_site=True),)
@@ -40,21 +43,24 @@ class LinearMargins(Margins):
         self._prior_mean = coefficient_prior.mean * design.sum(axis=1)
 
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
-        return values["mu"] + x / np.sqrt(values["tau"])
+        return self._sign * values["mu"] + x / np.sqrt(values["tau"])
 
     def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:
-        return np.where(np.isfinite(y), y - values["mu"], np.nan) * np.sqrt(values["tau"])
+        return np.where(np.isfinite(y), y - self._sign * values["mu"], np.nan) * np.sqrt(values["tau"])
 
     def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         tau = values["tau"]
-        base, excess = (observed.base - values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)
+        base, excess = (observed.base - self._sign * values["mu"]) * np.sqrt(tau), observed.excess * np.sqrt(tau)
 
         def pullback(d_base: Singles, d_excess: Array, by_day: bool, with_jacobian: bool) -> Gradients:
             by_site = pool(d_base, by_day)
             of_exceedances = np.vecdot(d_excess, excess) + with_jacobian * observed.exceedances
-            return {"mu": by_site * -np.sqrt(tau), "tau": (by_site @ base + pool(of_exceedances, by_day)) / (2 * tau)}
+            return {
+                "mu": by_site * (-self._sign * np.sqrt(tau)),
+                "tau": (by_site @ base + pool(of_exceedances, by_day)) / (2 * tau),
+            }
 
-        return Levels(base, excess, observed.exceedances * (np.log(tau) / 2), pullback)
+        return Levels(base, excess, observed.exceedances * (np.log(tau) / 2), pullback, np.sqrt(tau))
 
     def log_prior(self, values: Values) -> tuple[float, dict[str, Any]]:
         """Gives log p(mu | tau_mu) with the coefficients integrated out, and its gradient."""
@@ -97,16 +103,16 @@ class LinearMargins(Margins):
         x = np.broadcast_to(np.sort(x, axis=0), (days, len(sites)))
         threshold, middle = (x[(days * (1 - extremes.share * part)).astype(int), sites] for part in (1, 0.5))
         found.setdefault("tau", (np.mean(middle - threshold) / np.median(extremes.excess)) ** 2)
-        found.setdefault("mu", self.reference - threshold / np.sqrt(found["tau"]))
+        found.setdefault("mu", self._sign * (self.reference - threshold / np.sqrt(found["tau"])))
         residual = found["mu"] - self.design @ np.linalg.lstsq(self.design, found["mu"])[0]
         found.setdefault("tau_mu", len(residual) / (residual @ residual + 0.2))
         return {name: own for name, own in found.items() if name not in values}
 
     def to_working(self, values: Values, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
-        return linear_ridge.to_working(values, self.reference, mixture, free)
+        return linear_ridge.to_working(values, self.reference, self._sign, mixture, free)
 
     def from_working(self, working: Values, mixture: Mixture, free: Collection[str]) -> Reparameterisation:
-        return linear_ridge.from_working(working, self.reference, mixture, free)
+        return linear_ridge.from_working(working, self.reference, self._sign, mixture, free)
 
     def draw_at(
         self, sites: Interpolation, values: Values, sampled: Collection[str], rng: np.random.Generator

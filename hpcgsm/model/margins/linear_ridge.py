@@ -5,6 +5,7 @@ curved ridge. So the sampler moves tau / q^2 in place of tau, and (reference - m
 data also fix mu plus the upper tail of a location S, so a typical S, over q, is taken off the working mu.
 
 It is this project's own, and follows from Y = mu + X / sqrt(tau). mu and the reference level are (sites,).
+For minima, `sign` is -1, and mu enters with the other sign.
 """
 
 from collections.abc import Collection
@@ -28,17 +29,19 @@ def _offset(
     return location * shrink, {name: own * shrink for name, own in gradient.items()}
 
 
-def to_working(values: Values, reference: Array, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
+def to_working(values: Values, reference: Array, sign: int, mixture: Mixture, free: Collection[str]) -> dict[str, Any]:
     log_typical, _ = mixture.log_typical_scale(values)
     unit = np.exp(log_typical) / np.sqrt(values["tau"])
     working = {
         "tau": unit**-2,
-        "mu": (reference - values["mu"]) / unit - _offset(mixture, values, log_typical, free)[0],
+        "mu": (reference - sign * values["mu"]) / unit - _offset(mixture, values, log_typical, free)[0],
     }
     return {name: working[name] if name in working and name in free else values[name] for name in values}
 
 
-def from_working(working: Values, reference: Array, mixture: Mixture, free: Collection[str]) -> Reparameterisation:
+def from_working(
+    working: Values, reference: Array, sign: int, mixture: Mixture, free: Collection[str]
+) -> Reparameterisation:
     log_typical, typical_gradient = mixture.log_typical_scale(working)
     offset, offset_gradient = _offset(mixture, working, log_typical, free)
     values, standardised = dict(working), working["mu"] + offset
@@ -47,12 +50,12 @@ def from_working(working: Values, reference: Array, mixture: Mixture, free: Coll
     unit = np.exp(log_typical) / np.sqrt(tau)
     moved = len(reference) if "mu" in free else 0
     if moved:
-        values["mu"] = reference - unit * standardised
+        values["mu"] = sign * (reference - unit * standardised)
 
     def pullback(gradients: Gradients, jacobian_weight: float) -> None:
         d_log_unit: Any = jacobian_weight * moved
         if moved:
-            gradients["mu"] *= -unit
+            gradients["mu"] *= -sign * unit
             d_log_unit = d_log_unit + gradients["mu"] @ standardised
         d_log_typical = d_log_unit
         if "tau" in free:

@@ -9,18 +9,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from hpcgsm.base.arrays import Array, Gradients, Indices, Values
+from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.base import FirstStage
 from hpcgsm.model.margins.copula import CopulaMargins, Probabilities
-from hpcgsm.model.margins.families import LINKS, Family, Surfaces
+from hpcgsm.model.margins.design import CoefficientCovariance, SurfaceDesign, from_sites, made_positive
+from hpcgsm.model.margins.families import CHANCE, LINKS, Family, Surfaces
+from hpcgsm.model.margins.independence import IndependenceLikelihood
 from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Vector
 
 COEFFICIENTS = "margin_coefficients"
 PREFIX = "margin_"
+NUDGE = 1e-7  # of the prior standard deviation of a surface's level
+LEVERAGE_SHARES = (1 - 0.5**0.5) / 2, (1 + 0.5**0.5) / 2  # the nodes of Gauss-Chebyshev quadrature on (0, 1)
 
 
 @dataclass(frozen=True)
@@ -32,14 +39,9 @@ class Regressors:
     """Its shape is (sites, knots)."""
     ids: Sequence[str]
 
-    def parts(self, is_constant: bool, has_site_effects: bool) -> list[tuple[list[str], Array]]:
-        """Gives a surface's terms and their columns. Each part after the first has a penalty of its own."""
-        if is_constant:
-            return [(self.names[:1], self.design[:, :1])]
-        parts = [(self.names, self.design), ([f"spline {k + 1}" for k in range(self.spline.shape[1])], self.spline)]
-        if has_site_effects:
-            parts.append(([f"site {own}" for own in self.ids], np.eye(len(self.ids))))
-        return [part for part in parts if part[0]]
+
+def _no_bias(rng: np.random.Generator) -> dict[str, Array]:
+    return {}
 
 
 class ParametricMargins(CopulaMargins):
@@ -59,37 +61,44 @@ class ParametricMargins(CopulaMargins):
         self._other_sites: Interpolation | None = None
         self.sites = len(regressors.ids)
         self.fixed = {name: np.full(self.sites, value, dtype=float) for name, value in fixed.items()}
-        self.blocks: dict[str, tuple[slice, Array]] = {}
+        self.designs: dict[str, SurfaceDesign] = {}
         self.penalised: list[slice] = []
+        """Each of these spans of the terms has a penalty of its own."""
         self.terms: list[str] = []
         means, sds = [], []
         for name, surface in family.surfaces.items():
-            if name in fixed:
-                continue
-            first, parts = (
-                len(self.terms),
-                regressors.parts(name in constant or not surface.slope_sd, name in site_effects),
-            )
-            for index, (labels, _) in enumerate(parts):
-                if index:
-                    self.penalised.append(slice(len(self.terms), len(self.terms) + len(labels)))
-                self.terms += [f"{name}: {label}" for label in labels]
-            self.blocks[name] = slice(first, len(self.terms)), np.hstack([columns for _, columns in parts])
-            means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
-            sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
-        intercepts = np.eye(len(means))[[span.start for span, _ in self.blocks.values()]]
+            if name not in fixed:
+                first = len(self.terms)
+                self._add_surface(name, regressors, name not in constant and surface.slope_sd > 0, name in site_effects)
+                means += [surface.mean] + [0.0] * (len(self.terms) - first - 1)
+                sds += [surface.sd] + [surface.slope_sd] * (len(self.terms) - first - 1)
+        intercepts = np.equal.outer([own.span.start for own in self.designs.values()], np.arange(len(means))) * 1.0
         # The fit writes its penalties into a copy of the deviations, where integers would cut them to 0.
         prior = Vector(
             COEFFICIENTS, np.array(means, dtype=float), np.array(sds, dtype=float), intercepts, has_units=True
         )
         self.vectors = (prior,)
         self.estimate = prior.mean.copy()
-        self.estimate_root = np.diag(prior.sd)
-        """This is a root (terms, terms) of the estimate's covariance, were all the values independent."""
+        self.covariance: CoefficientCovariance
+        """This is the estimate's covariance, were all the values independent."""
+        self.spread = prior.sd
+        """These are the standard deviations (terms,) that the true coefficients are taken to have."""
+
+    def _add_surface(self, name: str, regressors: Regressors, varies: bool, has_site_effects: bool) -> None:
+        first, has_site_effects = len(self.terms), has_site_effects and varies
+        columns = np.hstack([regressors.design, regressors.spline]) if varies else regressors.design[:, :1]
+        self.terms += [f"{name}: {label}" for label in regressors.names[: columns.shape[1]]]
+        splines = [f"{name}: spline {k + 1}" for k in range(regressors.spline.shape[1] * varies)]
+        for labels in filter(None, (splines, [f"{name}: site {own}" for own in regressors.ids if has_site_effects])):
+            self.penalised.append(slice(len(self.terms), len(self.terms) + len(labels)))
+            self.terms += labels
+        self.designs[name] = SurfaceDesign(slice(first, len(self.terms)), columns, has_site_effects)
 
     def surfaces(self, values: Values) -> Surfaces:
         """Gives each one's value at every site, on the scale of its link."""
-        free = {name: design @ values[COEFFICIENTS][span] for name, (span, design) in self.blocks.items()}
+        free = {name: design.at_sites(values[COEFFICIENTS]) for name, design in self.designs.items()}
+        if PREFIX + CHANCE in values:
+            free[CHANCE] = values[PREFIX + CHANCE]
         if self._other_sites is None:
             return self.fixed | free
         return {name: self._other_sites.interpolate(own) for name, own in (self.fixed | free).items()}
@@ -101,8 +110,11 @@ class ParametricMargins(CopulaMargins):
         return self.family.quantiles(below, above, self.surfaces(values))
 
     def from_sites(self, gradients: Gradients) -> Gradients:
-        parts = [gradients[name] @ design for name, (_, design) in self.blocks.items()]
-        return {COEFFICIENTS: np.concatenate(parts, axis=-1)} if parts else {}
+        parts = [gradients[name] for name in self.designs]
+        return {COEFFICIENTS: from_sites(list(self.designs.values()), parts)} if parts else {}
+
+    def _draw_error(self, rng: np.random.Generator) -> Array:
+        return self.covariance.root_times(rng.standard_normal(len(self.estimate)))
 
     def initial_values(
         self, observed: Observations, extremes: Extremes, mixture: Mixture, values: Values, rng: np.random.Generator
@@ -110,7 +122,7 @@ class ParametricMargins(CopulaMargins):
         """They lie about the first estimate, and never so far that a value leaves the support."""
         if COEFFICIENTS in values:
             return {}
-        offset, entries = self.estimate_root @ rng.standard_normal(len(self.estimate)), observed.entries
+        offset, entries = self._draw_error(rng), observed.entries
         for size in 0.5 ** np.arange(20):
             further = {COEFFICIENTS: self.estimate + 2 * size * offset}
             if np.isfinite(self.probabilities(entries.values, entries.sites, further).value).all():
@@ -120,8 +132,8 @@ class ParametricMargins(CopulaMargins):
     def _natural(self, values: Values) -> dict[str, Any]:
         """Gives each surface on its own scale: by site, or as one number where it is constant."""
         surfaces = self.surfaces(values)
-        natural = {name: LINKS[self.family.surfaces[name].link][1](surfaces[name]) for name in self.blocks}
-        return {PREFIX + name: own if self.blocks[name][1].shape[1] > 1 else own[0] for name, own in natural.items()}
+        natural = {name: LINKS[self.family.surfaces[name].link][1](surfaces[name]) for name in self.designs}
+        return {PREFIX + name: own if self.designs[name].varies else own[0] for name, own in natural.items()}
 
     def derived(self, values: Values, free: Collection[str], rng: np.random.Generator) -> dict[str, Any]:
         return self._natural(values) if COEFFICIENTS in free else {}
@@ -139,15 +151,71 @@ class ParametricMargins(CopulaMargins):
     ) -> Values:
         """Margins that were fitted apart get a draw from that fit's normal law."""
         values = self.with_estimates(values)
-        if COEFFICIENTS in sampled or not self.blocks:
+        if COEFFICIENTS in sampled or not self.designs:
             return values
-        return {
-            **values,
-            COEFFICIENTS: values[COEFFICIENTS] + self.estimate_root @ rng.standard_normal(len(self.estimate)),
-        }
+        return {**values, COEFFICIENTS: values[COEFFICIENTS] + self._draw_error(rng)}
+
+    def _draw_bias(self, rng: np.random.Generator) -> dict[str, Array]:
+        """Gives the error that the penalties would cause, if the true coefficients were drawn from their prior."""
+        pull = self.spread / self.vectors[0].sd ** 2 * rng.standard_normal(len(self.estimate))
+        return {COEFFICIENTS: self.covariance.times(pull)}
+
+    def nudges(self) -> Array:
+        """Gives steps (surfaces, terms) for finite differences, each of which moves one surface at every site."""
+        return NUDGE * self.vectors[0].slow * self.vectors[0].sd
+
+    def _block_influence(self, observed: Observations, blocks: Blocks) -> Array:
+        """Gives the Newton step (blocks, terms) of each block's part of the gradient, enlarged for its leverage.
+
+        The block with a site's largest values pulls the fit to itself, and so leaves too small a gradient. The cure is
+        the factor (1 - leverage)^(-1/2) of Bell and McCaffrey (2002), which is a mean of the steps that follow from
+        taking out shares of the block's own information.
+        """
+        likelihood = IndependenceLikelihood(self.family, observed, list(self.designs))
+        designs, nudges, sd = list(self.designs.values()), self.nudges(), self.vectors[0].sd
+        here, *there = (
+            likelihood.block_scores(self.surfaces({COEFFICIENTS: self.estimate + own}), blocks) for own in (0, *nudges)
+        )
+        slopes = [(here - own) / nudge.sum() for own, nudge in zip(there, nudges, strict=True)]
+        informations = np.nan_to_num(slopes).transpose(2, 3, 0, 1)
+        whole, scores = informations.sum(axis=0), blocks.residuals(from_sites(designs, here))
+        influence = np.zeros(scores.shape)
+        for block, size in enumerate(blocks.sizes / blocks.sizes.sum()):
+            for share in LEVERAGE_SHARES:
+                rest = CoefficientCovariance.of(designs, made_positive(whole - share * informations[block]), sd)
+                # `Blocks.centred` enlarges for the leverage that the block's size alone would give.
+                influence[block] += rest.times(scores[block]) * (1 - share * size) / len(LEVERAGE_SHARES)
+        return influence
+
+    @np.errstate(all="ignore")
+    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage | None:
+        estimates, influence = {}, {}
+        if (of_chance := self.family.chance_influence(observed, blocks)) is not None:
+            estimates[PREFIX + CHANCE], influence[PREFIX + CHANCE] = np.zeros(self.sites), of_chance
+        if COEFFICIENTS in sampled or not self.designs:
+            return FirstStage(estimates, influence, _no_bias) if estimates else None
+        influence[COEFFICIENTS] = self._block_influence(observed, blocks)
+        return FirstStage(estimates | {COEFFICIENTS: self.estimate}, influence, self._draw_bias)
+
+    @np.errstate(all="ignore")
+    def odds_influence(
+        self, observed: Observations, blocks: Blocks, sampled: Collection[str], odds: Array
+    ) -> Array | None:
+        if (stage := self.first_stage(observed, blocks, sampled)) is None:
+            return None
+        values, shifts = self.with_estimates(stage.estimates), {}
+        if COEFFICIENTS in stage.influence:
+            shifts = {name: own.at_sites(stage.influence[COEFFICIENTS]) for name, own in self.designs.items()}
+        if PREFIX + CHANCE in stage.influence:
+            shifts[CHANCE] = stage.influence[PREFIX + CHANCE]
+        each = np.broadcast_to(odds[:, None], (len(odds), self.sites))
+        y = np.maximum(self.quantiles(expit(each), expit(-each), values), observed.threshold)
+        changes = self.probabilities(y.ravel(), np.tile(np.arange(self.sites), len(odds)), values).jacobian
+        parts = [own @ np.nan_to_num(changes[name][0]).reshape(y.shape).T for name, own in shifts.items()]
+        return np.sum(parts, axis=0) / self.sites
 
     def constants(self, fixed: Values) -> dict[str, tuple[tuple[str, ...], Any]]:
-        if not self.blocks:
+        if not self.designs:
             return {}
         plugged_in = self._natural(fixed) if COEFFICIENTS in fixed else {}
         by_term = {"term": (("term",), self.terms), "margin_prior_sd": (("term",), self.vectors[0].sd)}

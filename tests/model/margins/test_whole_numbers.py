@@ -24,7 +24,7 @@ def test_the_priors_stay_positive_floats_whichever_surfaces_are_held(kind):
         for names in itertools.combinations(HELD[kind], count):
             margins = problem_with(kind, {f"margin_{name}": HELD[kind][name] for name in names}).model.margins
             (prior,) = margins.vectors
-            arrays = prior.mean, prior.sd, margins.estimate, margins.estimate_root, *margins.fixed.values()
+            arrays = prior.mean, prior.sd, margins.estimate, margins.spread, *margins.fixed.values()
             assert {array.dtype.kind for array in arrays} == {"f"}, names
             assert prior.sd.min() > 0, names
 

@@ -1,0 +1,59 @@
+"""Rounded values, each of which stands for an interval of one step about itself."""
+
+import numpy as np
+
+from hpcgsm.base.arrays import Array, evenly_chosen
+
+SAMPLED_SITES, SAMPLED_ROWS = 100, 20_000
+FEWEST_LEVELS = 4
+ON_LATTICE = 0.95  # of the gaps between values, that must be whole steps
+SLACK = 0.02  # of a step, for single precision and for the digits that a change of units dropped
+FINEST = 1e-3  # of the values' standard deviation. A smaller step is only the precision of the file.
+WHOLE = 1e-6
+
+
+def _gaps(values: Array) -> tuple[Array, Array]:
+    """Gives the gaps between the successive distinct values of each site, and how many values lie just above each."""
+    rows, sites = evenly_chosen(len(values), SAMPLED_ROWS), evenly_chosen(values.shape[1], SAMPLED_SITES)
+    found = [np.unique(own[np.isfinite(own)], return_counts=True) for own in values[np.ix_(rows, sites)].T]
+    return np.concatenate([np.diff(own) for own, _ in found]), np.concatenate([counts[1:] for _, counts in found])
+
+
+def _whole_share(gaps: Array, counts: Array, step: float) -> float:
+    steps = gaps / step
+    return float(np.average((np.abs(steps - np.round(steps)) < SLACK) & (steps > 0.5), weights=counts))
+
+
+def whole_share(values: Array, resolution: float) -> float:
+    """Gives the share of the values (days, sites) that lie whole steps above the next lower one at their site."""
+    gaps, counts = _gaps(values)
+    return _whole_share(gaps, counts, resolution) if len(gaps) else 1.0
+
+
+def detect_resolution(values: Array) -> float | None:
+    """Gives the longest step to which nearly all the values (days, sites) are rounded, or None.
+
+    It looks at gaps, and so finds whole degrees in kelvins too, and whole knots in metres a second.
+    """
+    gaps, counts = _gaps(values)
+    if len(gaps) < FEWEST_LEVELS:
+        return None
+    finest = FINEST * float(np.nanstd(values[evenly_chosen(len(values), SAMPLED_ROWS)]))
+    guesses = np.unique(np.quantile(gaps, [0.5, 0.25, 0.1, 0.02, 0], weights=counts, method="inverted_cdf"))[::-1]
+    for guess in guesses:
+        is_near = np.abs(gaps / guess - 1) < 2 * SLACK
+        step = float(np.average(gaps[is_near], weights=counts[is_near]))
+        for digits in (2, 4, 6):
+            tidy = float(f"{step:.{digits}g}")
+            if tidy > finest and abs(tidy / step - 1) < 1e-3 and _whole_share(gaps, counts, tidy) >= ON_LATTICE:
+                return tidy
+    decimal = float(f"1e{np.floor(np.log10(guesses[-1]) + WHOLE):.0f}")  # no gap need be as short as the last digit
+    return decimal if decimal > finest and _whole_share(gaps, counts, decimal) >= ON_LATTICE else None
+
+
+def on_an_edge(threshold: Array, values: Array, resolution: Array | float) -> Array:
+    """Moves each threshold (sites,) to the edge between two intervals, so that the same values exceed it."""
+    least = np.min(values, axis=0, where=values > threshold, initial=np.inf)
+    is_moved = np.isfinite(least - threshold)
+    steps = np.floor(np.where(is_moved, least - threshold, 0) / resolution - WHOLE).clip(0)
+    return np.where(is_moved, least - (steps + 0.5) * resolution, threshold)
