@@ -1,7 +1,7 @@
 """Small likelihoods of every kind, with latents at which to test them."""
 
 import numpy as np
-from problems import gumbel, small_problem
+from problems import gumbel, small_problem, uniform
 
 from hpcgsm.likelihood.algebra import has_field
 from hpcgsm.likelihood.options import VecchiaOptions
@@ -10,7 +10,7 @@ from hpcgsm.likelihood.records import Latents
 from hpcgsm.likelihood.tile import TileLikelihood
 from hpcgsm.model.margins.copula import CopulaMargins
 
-COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable")
+COPULAS = ("gaussian", "hot3", "lm2", "sm1", "sm2", "sm3", "sm4", "sm5", "lsm2", "stable", "shot")
 CASES = {
     "gaussian": {"model": {"name": "gaussian"}},
     "hot": {"model": {"name": "hot"}, "margins": {"covariates": ["x", "elev"]}},
@@ -37,6 +37,19 @@ CASES = {
     "powered exponential": {"field": {"kind": "powered-exponential", "anisotropic": True}},
     **{f"{name}, ranks": {"model": {"name": name}, "margins": {"kind": "ranks"}} for name in COPULAS},
     "hot, beta free, gpd": {"model": {"name": "hot", "estimate": ["beta"]}, "margins": {"kind": "gpd"}},
+    "shot, uniform, beta 0.5": {"margins": {"kind": "uniform"}, "transform": uniform, "fixed": {"beta": 0.5}},
+    "shot, gpd": {"margins": {"kind": "gpd"}},
+    "shot, beta and radius free, gev": {
+        "model": {"estimate": ["beta", "radius"]},
+        "margins": {"kind": "gev"},
+        "transform": gumbel,
+        "data": {"threshold": "none"},
+    },
+    "shot, radius free, egpd": {
+        "model": {"radius": "estimate"},
+        "margins": {"kind": "egpd", "zero_limit": 2.0},
+        "transform": abs,
+    },
     "student, gev": {
         "model": {"name": "student"},
         "margins": {"kind": "gev", "splines": 5, "covariates": ["elev"]},

@@ -23,12 +23,6 @@ def _of_the_law(config: Config) -> Iterator[Refusal]:
     name, kind = config.model.name, config.margins_kind
     is_copula = margins_kind(config).is_copula
     to_shot, to_stable = setting("model.name", "shot"), setting("model.name", "stable")
-    if name == "shot" and is_copula:
-        yield Refusal(
-            f"shot's law differs from site to site and has no closed form, so it cannot take {kind} margins.",
-            setting("margins.kind", "linear"),
-            to_stable,
-        )
     if name == "stable" and not is_copula:
         reason = f"stable is a copula, whose own margins fit no data, so it cannot take {kind} margins."
         yield Refusal(reason, WITH_RANKS, WITH_GPD, to_shot)

@@ -45,6 +45,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("use_instruction_set", &use_instruction_set);
     module.def("time_peak", &hpcgsm::time_peak);
     hpcgsm::bind_laws(module);
+    hpcgsm::bind_blends(module);
     hpcgsm::bind_days(module);
     hpcgsm::bind_dense(module);
     hpcgsm::bind_sparse(module);

@@ -6,6 +6,7 @@
 namespace hpcgsm {
 
 void bind_laws(py::module_& module);
+void bind_blends(py::module_& module);
 void bind_days(py::module_& module);
 void bind_dense(py::module_& module);
 void bind_sparse(py::module_& module);

@@ -78,7 +78,6 @@ def test_knots_can_come_from_a_file(tmp_path):
     ("sections", "message"),
     [
         ({"model": {"name": "shoot"}}, "Did you mean 'shot'"),
-        ({"margins": {"kind": "gpd"}}, 'no closed form.*margins.kind = "linear".*"stable"'),
         ({"model": {"name": "stable"}, "margins": {"kind": "linear"}}, 'is a copula.*"ranks"'),
         ({"model": {"name": "lm1"}, "margins": {"kind": "gpd"}, "data": {"threshold": "none"}}, '"egpd"'),
         ({"model": {"name": "lm1"}, "margins": {"kind": "uniform"}}, 'between 0 and 1.*"ranks"'),

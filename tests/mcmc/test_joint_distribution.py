@@ -66,6 +66,7 @@ CASES = {
         None,
     ),
     "lsm2, uniform": ({"model": {"name": "lsm2"}, "margins": {"kind": "uniform"}, "transform": uniform}, 200, None),
+    "shot, gpd": ({"model": {"knots": 3}, "margins": {"kind": "gpd"}}, 500, None),
     "stable, uniform": (
         {"model": {"name": "stable", "knots": 2}, "margins": {"kind": "uniform"}, "transform": uniform},
         300,

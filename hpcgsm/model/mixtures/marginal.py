@@ -25,6 +25,31 @@ class Quantiles(NamedTuple):
     """These are the derivatives in the law's parameters, at the entry's own site."""
 
 
+def folded_odds(odds: Array) -> Array:
+    """Gives the log-odds u of P(|X| <= |x|) for a symmetric law, from those of P(X <= x)."""
+    size = np.maximum(np.abs(odds), NEAREST_TO_MEDIAN)
+    return size + np.log(-np.expm1(-size) / 2)
+
+
+def unfolded(layers: Array, odds: Array, names: Sequence[str]) -> Quantiles:
+    """Gives a symmetric law's quantiles at these log-odds, by overwriting `layers`, which is (layers, 2, entries).
+
+    Its first layer holds y = log |x| and log du/dy. The others hold their derivatives in u, and then in `names`.
+    """
+    size = np.maximum(np.abs(odds), NEAREST_TO_MEDIAN)
+    smaller, less_one = np.exp(-size), np.expm1(-size)
+    value, slope, *jacobian = layers
+    inside = -less_one / (1 + smaller)
+    value[1] += np.log(inside) - size - np.log1p(smaller)  # the density of u is logistic
+    slope[1] += 1 - 2 * inside
+    x = np.copysign(np.exp(value[0]), odds)
+    for pair in (value, slope, *jacobian):
+        pair[1] -= pair[0]
+        pair[0] = x if pair is value else pair[0] * x
+    slope /= np.copysign(less_one, odds)
+    return Quantiles(value, slope, dict(zip(names, jacobian, strict=False)))
+
+
 class Marginal(ABC):
     """Every law gives `upper_quantile`. Copula margins need the other two methods as well."""
 
@@ -72,23 +97,13 @@ class TabulatedMarginal(Marginal):
     def quantile(self, odds: Array, sites: Indices) -> Quantiles:
         """It is NaN beyond the furthest table."""
         size = np.maximum(np.abs(odds), NEAREST_TO_MEDIAN)
-        smaller = np.exp(-size)
-        u = size + np.log(-np.expm1(-size) / 2) if self._is_symmetric else odds
+        u = folded_odds(odds) if self._is_symmetric else odds
         furthest = size.max(initial=0)
         table = self._table(NEAR if furthest < NEAR or not furthest < FAR else FAR)
-        layers = table.layers(u if furthest < FAR else np.full(len(u), np.nan), self._shape(sites))
-        # The density of u is logistic.
-        value, slope, *jacobian = layers.reshape(4, 2, -1)
+        layers = table.layers(u if furthest < FAR else np.full(len(u), np.nan), self._shape(sites)).reshape(4, 2, -1)
         if self._is_symmetric:
-            inside = -np.expm1(-size) / (1 + smaller)
-            value[1] += np.log(inside) - size - np.log1p(smaller)
-            slope[1] += 1 - 2 * inside
-            x = np.copysign(np.exp(value[0]), odds)
-            for pair in (value, slope, *jacobian):
-                pair[1] -= pair[0]
-                pair[0] = x if pair is value else pair[0] * x
-            slope /= np.copysign(np.expm1(-size), odds)
-        else:
-            value[1] -= size + 2 * np.log1p(smaller)
-            slope[1] -= np.tanh(odds / 2)
+            return unfolded(layers, odds, self._names)
+        value, slope, *jacobian = layers
+        value[1] -= size + 2 * np.log1p(np.exp(-size))  # the density of u is logistic
+        slope[1] -= np.tanh(odds / 2)
         return Quantiles(value, slope, dict(zip(self._names, jacobian, strict=False)))

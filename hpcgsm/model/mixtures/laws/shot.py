@@ -5,17 +5,16 @@ from V(s) as in the HOT model. The latents have the shape (days, knots).
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import stdtr
 
 from hpcgsm.base.arrays import Array, Gradients, Values
 from hpcgsm.model.mixtures.base import Blend
+from hpcgsm.model.mixtures.blended_marginal import BlendedMarginal, SiteWeights
 from hpcgsm.model.mixtures.knots import Basis
 from hpcgsm.model.mixtures.laws.hot import Hot, log_pareto
 from hpcgsm.model.mixtures.marginal import Marginal
-from hpcgsm.model.mixtures.simulated_marginal import SimulatedMarginal
 from hpcgsm.model.mixtures.variables import Variable
 from hpcgsm.model.parameters import Parameter
 
@@ -27,6 +26,7 @@ class Shot(Hot):
         self.basis = basis
         self.scales = basis.count
         self.parameters = (*Hot.parameters, basis.radius)
+        self._last: tuple[float, SiteWeights] | None = None
 
     def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
         if fixed.get("beta") == 0:
@@ -49,7 +49,11 @@ class Shot(Hot):
         return {"beta": gradient}
 
     def marginal(self, values: Values) -> Marginal:
-        return SimulatedMarginal(self.blend(values), partial(self.scale_effects, values=values), values["gamma"])
+        radius = self.basis.radius_in(values)
+        if self._last is None or self._last[0] != radius:
+            pairs, log_basis, in_radius = self.basis.at(radius)
+            self._last = radius, SiteWeights(pairs.starts, log_basis, in_radius.get(self.basis.radius.name))
+        return BlendedMarginal(self._last[1], values["gamma"], values["beta"])
 
     def chi_between(self, first: Array, second: Array, rho: Array, values: Values) -> Array:
         return chi_of_process(first, second, rho, values["gamma"]) * (values["beta"] == 0)

@@ -1,0 +1,183 @@
+// These are the two sources of the sites' curves, where V = sum_k B_k^(1 / gamma) P_k. One solves each site at the given
+// parameters. The other interpolates in gamma, for beta = 0 and a fixed basis. Both keep what they have built, but
+// what they give depends only on the parameters, the site and the band.
+#pragma once
+
+#include <map>
+#include <unordered_map>
+
+#include "laws/site_curves.hpp"
+
+namespace hpcgsm {
+
+// The logarithms of the basis weights B, site by site.
+struct LogBasis {
+    std::vector<Index> starts;
+    std::vector<double> values;
+
+    Index sites() const { return starts.size() - 1; }
+};
+
+// The rules for V at one gamma.
+class RulesAtGamma {
+  public:
+    explicit RulesAtGamma(double gamma) : gamma(gamma) {}
+
+    SumRule operator()(const LogBasis& basis, Index site) {
+        std::vector<double> log_weights(basis.values.begin() + basis.starts[site],
+                                        basis.values.begin() + basis.starts[site + 1]);
+        for (double& own : log_weights) own /= gamma;
+        const Index count = log_weights.size(), capacity = ParetoSum::capacity_for(count);
+        const ParetoSum& sum = sums.try_emplace(capacity, gamma, capacity).first->second;
+        return vectorised<rule_of_sum>(sum, log_weights.data(), count);
+    }
+
+  private:
+    double gamma;
+    std::map<Index, ParetoSum> sums;
+};
+
+// Its derivatives are forward differences in gamma, in beta, and along a change of the basis if it is given one.
+class SolvedSource {
+  public:
+    SolvedSource(LogBasis basis, double gamma, double beta, bool has_derivatives, const std::vector<double>& change)
+        : parameters(has_derivatives ? 2 + !change.empty() : 0), basis(basis), moved_basis(std::move(basis)),
+          gamma(gamma), beta(beta), rules(gamma), moved_rules(gamma * (1 + step)) {
+        for (Index site = 0; !change.empty() && site < moved_basis.sites(); ++site) {
+            const Index first = moved_basis.starts[site], end = moved_basis.starts[site + 1];
+            double largest = 1e-100;
+            for (Index pair = first; pair < end; ++pair) largest = std::max(largest, std::fabs(change[pair]));
+            basis_steps.push_back(step * gamma / largest);
+            for (Index pair = first; pair < end; ++pair) moved_basis.values[pair] += basis_steps[site] * change[pair];
+        }
+    }
+
+    const Index parameters;
+
+    void operator()(Index site, int band, std::vector<CurvePiece>& pieces) {
+        const double reach = bands[band].high();
+        const SumRule rule = rules(basis, site);
+        const Index count = 1 + parameters;
+        std::vector<BlendedLaw> laws{{rule, beta, reach}};
+        std::vector<double> weights(count * count);
+        const auto add = [&](const SumRule& own, double own_beta, double difference) {
+            weights[laws.size() * (count + 1)] = 1 / difference;
+            laws.emplace_back(own, own_beta, reach);
+        };
+        if (parameters > 0) add(moved_rules(basis, site), beta, gamma * step);
+        if (parameters > 1) add(rule, beta + step * beta_scale(), step * beta_scale());
+        if (parameters > 2) add(rules(moved_basis, site), beta, basis_steps[site]);
+        const Patch patch = fit_patch(laws, bands[band], [](const PieceValues&) { return true; });
+        append_pieces(patch, weights.data(), count, count, pieces);
+    }
+
+  private:
+    static constexpr double step = 1e-6;
+
+    LogBasis basis;
+    LogBasis moved_basis;
+    std::vector<double> basis_steps;  // by site
+    double gamma;
+    double beta;
+    RulesAtGamma rules;
+    RulesAtGamma moved_rules;
+
+    double beta_scale() const { return 0.1 + beta; }
+};
+
+// It interpolates in log gamma over fixed intervals. Where one is too wide for a site and a band, its halves are used.
+class GammaTables {
+  public:
+    // Beyond `most_bytes`, the intervals that have gone unused for longest are dropped.
+    GammaTables(LogBasis basis, std::size_t most_bytes) : basis(std::move(basis)), most_bytes(most_bytes) {}
+
+    Index sites() const { return basis.sites(); }
+    std::size_t bytes() const { return held; }
+
+    void append(double gamma, Index site, int band, std::vector<CurvePiece>& pieces) {
+        for (int depth = 0;; ++depth) {
+            Interval& interval = interval_at(gamma, depth);
+            const auto [entry, is_new] = interval.patches.try_emplace(site * band_count + band);
+            Patch& patch = entry->second;
+            if (is_new) {
+                patch = build(interval, site, bands[band], depth == deepest);
+                count(interval, patch_overhead + patch.curves.size() * sizeof(CurveRow));
+            }
+            if (patch.pieces() > 0) return append_pieces(patch, interval.weights, 2, terms, pieces);
+        }
+    }
+
+  private:
+    static constexpr int terms = 12;
+    static constexpr int deepest = 4;
+    static constexpr double widest = 0.5;
+    static constexpr double leeway = 10;  // of the tolerance in gamma over that in u, which must serve a density too
+    static constexpr std::size_t patch_overhead = 200;
+
+    struct Interval {
+        std::vector<RulesAtGamma> rules;
+        std::unordered_map<Index, Patch> patches;  // one without pieces stands for the interval's halves
+        std::size_t bytes = 0;
+        std::uint64_t last_use = 0;
+        double gamma = 0;  // the latest, to which the weights belong
+        double weights[2 * terms];
+    };
+
+    LogBasis basis;
+    std::size_t most_bytes;
+    std::size_t held = 0;
+    std::uint64_t uses = 0;
+    std::map<std::pair<int, Index>, Interval> intervals;
+
+    Interval& interval_at(double gamma, int depth) {
+        const auto& chebyshev = Chebyshev<terms>::get();
+        const double width = widest / (1 << depth), position = std::log(gamma) / width;
+        const Index index = static_cast<Index>(std::floor(position));
+        Interval& interval = intervals[{depth, index}];
+        for (int j = interval.rules.size(); j < terms; ++j) {
+            interval.rules.emplace_back(std::exp((index + (1 + chebyshev.points[j]) / 2) * width));
+        }
+        if (interval.gamma != gamma) {
+            const auto [value, slope] = chebyshev.weights(2 * (position - index) - 1);
+            for (int j = 0; j < terms; ++j) {
+                interval.weights[j] = value[j];
+                interval.weights[terms + j] = slope[j] * 2 / (width * gamma);
+            }
+            interval.gamma = gamma;
+        }
+        interval.last_use = ++uses;
+        return interval;
+    }
+
+    Patch build(Interval& interval, Index site, const Band& band, bool is_deepest) const {
+        std::vector<BlendedLaw> laws;
+        for (RulesAtGamma& rules : interval.rules) laws.emplace_back(rules(basis, site), 0.0, band.high());
+        return fit_patch(laws, band, [&](const PieceValues& found) {
+            for (int j = 0; j < curve_terms && !is_deepest; ++j) {
+                Chebyshev<terms>::Row y;
+                double steepest = 0;
+                for (int law = 0; law < terms; ++law) {
+                    y[law] = found.y[law][j];
+                    steepest = std::max(steepest, found.slope[law][j]);
+                }
+                if (Chebyshev<terms>::get().error(y) * steepest > leeway * band.tolerance) return false;
+            }
+            return true;
+        });
+    }
+
+    // The interval that grows is the latest used, so it is never the one dropped.
+    void count(Interval& interval, std::size_t bytes) {
+        interval.bytes += bytes;
+        held += bytes;
+        while (held > most_bytes && intervals.size() > 1) {
+            const auto oldest = std::min_element(intervals.begin(), intervals.end(), [](auto& first, auto& second) {
+                return first.second.last_use < second.second.last_use;
+            });
+            held -= oldest->second.bytes;
+            intervals.erase(oldest);
+        }
+    }
+};
+
+}  // namespace hpcgsm
