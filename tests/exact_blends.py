@@ -33,7 +33,7 @@ def tail_by_recursion(x, basis, gamma, beta):
     weights = np.asarray(basis) ** (1 / gamma)
     values, log_weights = pareto_rule(gamma)
     top = 2 + REACH / gamma
-    grid = np.linspace(0, top, int(top / min(0.05, 0.15 / gamma)))
+    grid = np.linspace(0, top, int(top / min(0.05, 0.25 / gamma, 0.25 / len(basis))))
     total = weights.sum() * np.exp(grid)
     log_tail = logsumexp(log_tail_given(total[:, None] + weights[0] * (values - 1), x, beta) + log_weights, axis=1)
     for weight in weights[1:]:

@@ -7,6 +7,8 @@ all, or if the same tests miss a truth that is moved by half a posterior standar
 """
 
 import sys
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,9 @@ from scipy import special, stats
 
 from benchmarks.common import plain
 from benchmarks.common.replicates import generator, posterior_draws, run_study, under_an_exceedance
-from hpcgsm.problem.build import build_problem
+from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.independent import fit_margins
+from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.configuration import load_config
 
 SITES, DAYS, GAPS, EXCEEDANCES = 12, 80, 8, 14  # the last two at each site
@@ -47,7 +51,9 @@ LAWS = {
     "stable": ({"knots": 3, "radius": RADIUS}, ["phi"]),
 }
 FIELDS = {"spde": {"kind": "spde", "mesh_edge": 0.1, "mesh_extension": 1.0}, "dense": {"kind": "matern"}}
-CASES = [f"{law}-{field}" for law in LAWS for field in FIELDS]
+CASES = [f"{law}-{field}" for law in LAWS for field in FIELDS] + ["shot-dense-gpd"]
+GPD_MARGINS = {"kind": "gpd", "joint": True, "covariates": ["x"], "splines": 0, "constant": ["shape"]}
+GPD_TERMS = {"log scale": (0.0, 0.5), "its slope": (0.0, 0.3), "shape": (0.1, 0.15)}  # normal priors' means and SDs
 
 
 def stable_probabilities(log_x: np.ndarray, phi: float) -> np.ndarray:
@@ -55,6 +61,37 @@ def stable_probabilities(log_x: np.ndarray, phi: float) -> np.ndarray:
     log_levy, step = np.linspace(-6, 80, 1000, retstep=True)
     weights = stats.levy.pdf(np.exp(log_levy)) * np.exp(log_levy) * step
     return special.expit(log_x[..., None] - phi * log_levy) @ weights
+
+
+def shot_tails(x: np.ndarray, basis: np.ndarray, gamma: float) -> np.ndarray:
+    """Gives P(X > x) at one site, by a product of Gauss's rules in the logarithms of its knots' Pareto effects."""
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    exponential = (np.arange(1, 18, 2)[:, None] + nodes).ravel()
+    masses, reaching = np.tile(weights, 9) * np.exp(-exponential), basis[basis > 0]
+    scale = reduce(np.add.outer, [(own * np.exp(exponential)) ** (1 / gamma) for own in reaching]).ravel()
+    return special.ndtr(-x[:, None] / scale) @ reduce(np.multiply.outer, [masses] * len(reaching)).ravel()
+
+
+def gpd_values(
+    x: np.ndarray, threshold: np.ndarray, basis: np.ndarray, true: dict[str, Any], rng: np.random.Generator
+) -> np.ndarray:
+    """Draws the margins' coefficients into `true`, and gives SHOT's X those margins above the thresholds."""
+    true["margin_coefficients"] = level, slope, shape = rng.normal(*np.transpose(list(GPD_TERMS.values())))
+    tails = np.ones(x.shape)
+    for site, own in enumerate(x.T):
+        tails[own > 0, site] = shot_tails(own[own > 0], basis[site], true["gamma"])
+    shares = tails / (EXCEEDANCES / (DAYS - GAPS))
+    excess = stats.genpareto.isf(np.minimum(shares, 1), shape, scale=np.exp(level + slope * stats.zscore(PLACES[:, 0])))
+    return threshold + np.where(shares < 1, excess, -1)
+
+
+def with_gpd_values(blank: Problem, values: np.ndarray) -> Problem:
+    """A fit takes the thresholds and their chances as known, so here they are the blank data's, as in the simulation."""
+    margins, observed = blank.model.margins, Observations(values, blank.censored.observed.threshold)
+    mean, sd = np.transpose(list(GPD_TERMS.values()))
+    margins.vectors = (replace(margins.vectors[0], mean=mean, sd=sd),)
+    fit_margins(margins, observed)
+    return replace(blank, model=replace(blank.model), censored=replace(blank.censored, observed=observed))
 
 
 def mix(law: str, z: np.ndarray, basis: np.ndarray, true: dict[str, Any], rng: np.random.Generator) -> np.ndarray:
@@ -76,6 +113,8 @@ def quantities(values: dict[str, Any], names: list[str], level: np.ndarray) -> d
     None may use a censored value, which would tell the truth apart from a draw of the right posterior.
     """
     found = {name: values[name] for name in names}
+    if "margin_coefficients" in values:
+        found |= dict(zip(GPD_TERMS, np.transpose(values["margin_coefficients"]), strict=True))
     if "mu" in values:
         found |= {"first mu": values["mu"][..., 0], "mean mu": values["mu"].mean(axis=-1)}
         found["slope"] = values["coefficients"][..., 1]
@@ -85,8 +124,8 @@ def quantities(values: dict[str, Any], names: list[str], level: np.ndarray) -> d
 
 
 def replicate(case: str, number: int) -> dict[str, Any]:
-    (law, field), rng = case.split("-"), generator(case, number)
-    settings, names = LAWS[law][0], ["range", "ratio", *LAWS[law][1]]
+    (law, field, *is_gpd), rng = case.split("-"), generator(case, number)
+    settings, names = LAWS[law][0], ["range", "ratio", *(["gamma"] if is_gpd else LAWS[law][1])]
     true = {name: PRIORS[name][0].rvs(random_state=rng) for name in names}
     data = {"values": rng.random((DAYS, SITES)), "sites": PLACES}
     config = {
@@ -98,6 +137,10 @@ def replicate(case: str, number: int) -> dict[str, Any]:
         "inference": {"seed": number},
         "sampler": {"tiles": 1},
     }
+    if is_gpd:
+        config["margins"] = GPD_MARGINS
+        config["data"]["values"] = -np.log(data["values"])
+        config["data"]["values"][:GAPS] = np.nan
     blank = build_problem(load_config(config))
     smooth = blank.model.field.correlation(true) if field == "spde" else plain.matern(PLACES, true["range"], 1)
     root = np.linalg.cholesky(true["ratio"] * smooth + (1 - true["ratio"]) * np.eye(SITES))
@@ -108,10 +151,12 @@ def replicate(case: str, number: int) -> dict[str, Any]:
         true["coefficients"] = level, slope = rng.normal(0, COEFFICIENT_SD, 2)
         true["mu"] = rng.normal(level + slope * stats.zscore(PLACES[:, 0]), true["tau_mu"] ** -0.5)
         values = true["mu"] + values / np.sqrt(true["tau"])
+    if is_gpd:
+        values = gpd_values(values, blank.censored.observed.threshold, basis, true, rng)
     values[rng.random((DAYS, SITES)).argsort(axis=0) < GAPS] = np.nan
     config["data"]["values"] = values
 
-    problem = build_problem(load_config(config))
+    problem = with_gpd_values(blank, values) if is_gpd else build_problem(load_config(config))
     both = posterior_draws(problem, THINNING * (RANKS - 1)), true
     draws, truths = (quantities(own, names, problem.censored.observed.threshold) for own in both)
     return {name: [float(truths[name]), *own[THINNING - 1 :: THINNING].tolist()] for name, own in draws.items()}

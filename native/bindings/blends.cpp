@@ -18,7 +18,8 @@ inline void require_gamma(double gamma) {
 inline LogBasis make_basis(const Contiguous<Index>& starts, const Doubles& log_basis) {
     LogBasis basis{starts_of(starts, log_basis.size()), {log_basis.data(), log_basis.data() + log_basis.size()}};
     const bool is_reached = std::adjacent_find(basis.starts.begin(), basis.starts.end()) == basis.starts.end();
-    if (!is_reached || !std::all_of(basis.values.begin(), basis.values.end(), [](double own) { return std::isfinite(own); })) {
+    const auto is_finite = [](double own) { return std::isfinite(own); };
+    if (!is_reached || !std::all_of(basis.values.begin(), basis.values.end(), is_finite)) {
         PyErr_SetString(PyExc_FloatingPointError, "a site has no knot in reach, or a weight that is not finite");
         throw py::error_already_set();
     }
@@ -29,7 +30,8 @@ inline SiteCurves solved_curves(const Contiguous<Index>& starts, const Doubles& 
                                 bool has_derivatives, const std::optional<Doubles>& change) {
     require_gamma(gamma);
     if (change) require_shape(*change, {log_basis.size()}, "change");
-    const auto along = change ? std::vector<double>(change->data(), change->data() + change->size()) : std::vector<double>();
+    std::vector<double> along;
+    if (change) along.assign(change->data(), change->data() + change->size());
     const SolvedSource source(make_basis(starts, log_basis), gamma, beta, has_derivatives, along);
     return SiteCurves(starts.size() - 1, source.parameters, source);
 }

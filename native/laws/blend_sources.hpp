@@ -1,6 +1,6 @@
-// These are the two sources of the sites' curves, where V = sum_k B_k^(1 / gamma) P_k. One solves each site at the given
-// parameters. The other interpolates in gamma, for beta = 0 and a fixed basis. Both keep what they have built, but
-// what they give depends only on the parameters, the site and the band.
+// These are the two sources of the sites' curves, where V = sum_k B_k^(1 / gamma) P_k. One solves each site at the
+// given parameters. The other interpolates in gamma, for beta = 0 and a fixed basis. Both keep what they have built,
+// but what they give depends only on the parameters, the site and the band.
 #pragma once
 
 #include <map>
@@ -45,8 +45,12 @@ class SolvedSource {
           gamma(gamma), beta(beta), rules(gamma), moved_rules(gamma * (1 + step)) {
         for (Index site = 0; !change.empty() && site < moved_basis.sites(); ++site) {
             const Index first = moved_basis.starts[site], end = moved_basis.starts[site + 1];
+            // A knot at the edge of its reach changes fastest. Its weight is small, so it can bear a longer step.
             double largest = 1e-100;
-            for (Index pair = first; pair < end; ++pair) largest = std::max(largest, std::fabs(change[pair]));
+            for (Index pair = first; pair < end; ++pair) {
+                const double root = std::exp(moved_basis.values[pair] / (2 * gamma));
+                largest = std::max(largest, std::fabs(change[pair]) * std::max(root, 1e-3));
+            }
             basis_steps.push_back(step * gamma / largest);
             for (Index pair = first; pair < end; ++pair) moved_basis.values[pair] += basis_steps[site] * change[pair];
         }
@@ -101,7 +105,8 @@ class GammaTables {
             Patch& patch = entry->second;
             if (is_new) {
                 patch = build(interval, site, bands[band], depth == deepest);
-                count(interval, patch_overhead + patch.curves.size() * sizeof(CurveRow));
+                const std::size_t overhead = patch_overhead + (interval.bytes ? 0 : rules_overhead);
+                count(interval, overhead + patch.curves.size() * sizeof(CurveRow));
             }
             if (patch.pieces() > 0) return append_pieces(patch, interval.weights, 2, terms, pieces);
         }
@@ -112,7 +117,8 @@ class GammaTables {
     static constexpr int deepest = 4;
     static constexpr double widest = 0.5;
     static constexpr double leeway = 10;  // of the tolerance in gamma over that in u, which must serve a density too
-    static constexpr std::size_t patch_overhead = 200;
+    static constexpr std::size_t patch_overhead = 200;  // in bytes, roughly
+    static constexpr std::size_t rules_overhead = 1 << 20;
 
     struct Interval {
         std::vector<RulesAtGamma> rules;

@@ -39,7 +39,7 @@ class BlendedLaw {
         return std::min(u, 0.0) - std::log(inverse_scale[node]);
     }
 
-    // Newton's method, which bisects when it leaves its bracket. It gives NaN if it fails.
+    // Newton's method, which bisects when it leaves its bracket or may be in a cycle. It gives NaN if it fails.
     HPCGSM_INLINE CurvePoint solve(double u, double y) const {
         double low = -std::numeric_limits<double>::infinity();
         double high = -low;
@@ -50,7 +50,10 @@ class BlendedLaw {
             const double next = y + std::clamp(gap / slope, -longest_step, longest_step);
             if (std::fabs(gap) < 1e-7) return {next, slope};  // the error left is about its square
             (gap > 0 ? low : high) = y;
-            y = next > low && next < high ? next : std::isfinite(low + high) ? (low + high) / 2 : y + (gap > 0 ? 1 : -1);
+            const bool is_closed = std::isfinite(low + high);
+            const bool is_slow = is_closed && iteration > 6 && iteration % 2;
+            const double fallback = is_closed ? (low + high) / 2 : y + (gap > 0 ? 1 : -1);
+            y = next > low && next < high && !is_slow ? next : fallback;
         }
         return {not_a_number, not_a_number};
     }

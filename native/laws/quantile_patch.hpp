@@ -112,9 +112,11 @@ HPCGSM_INLINE PieceValues solve_piece(const std::vector<BlendedLaw>& laws, doubl
     for (std::size_t law = 0; law < laws.size(); ++law) {
         CurveRow &y = found.y[law], &slope = found.slope[law];
         for (int j = 0; j < curve_terms; ++j) {
-            const auto stride = [&](std::size_t own) { return half * (points[j] - points[j - 1]) / found.slope[own][j - 1]; };
-            double start = j ? y[j - 1] + stride(law) : law ? found.y[law - 1][0] : laws[0].guess(low);
-            if (j && law) start += found.y[law - 1][j] - found.y[law - 1][j - 1] - stride(law - 1);
+            const auto tangent = [&](std::size_t own) {
+                return found.y[own][j - 1] + half * (points[j] - points[j - 1]) / found.slope[own][j - 1];
+            };
+            double start = j ? tangent(law) : law ? found.y[law - 1][0] : laws[0].guess(low);
+            if (j && law) start += found.y[law - 1][j] - tangent(law - 1);
             const CurvePoint point = laws[law].solve(low + half * (1 + points[j]), start);
             y[j] = point.y;
             slope[j] = point.slope;

@@ -16,8 +16,8 @@ struct CurvePiece {
     double powers[curve_terms][curve_layers];
 };
 
-// Appends a patch's pieces, with each layer a weighted sum of its laws. The first law is subtracted from the others
-// beforehand, so the weights (layers, laws) of the first layer must sum to 1, and those of the others to 0.
+// Appends a patch's pieces, with each layer a weighted sum of its laws. The weights are (layers, laws). The first
+// law's are not read: they make the first layer's sum to 1, and those of the others to 0.
 inline void append_pieces(const Patch& patch, const double* weights, Index layers, Index laws,
                           std::vector<CurvePiece>& pieces) {
     for (Index index = 0; index < patch.pieces(); ++index) {
@@ -43,45 +43,31 @@ class SiteCurves {
     const Index parameters;
 
     SiteCurves(Index sites, Index parameters, Source source)
-        : sites(sites), parameters(parameters), source(std::move(source)), spans(sites * band_count) {}
+        : sites(sites), parameters(parameters), source(std::move(source)), spans(sites * band_count) {
+        pieces.reserve(sites * usual_pieces);
+    }
 
     // The result is (2 + parameters, 2, count). Its pairs are y and log du/dy, their derivatives in u, and then those
     // in each parameter. The density comes from the curve's own derivative, so the two agree exactly.
     HPCGSM_INLINE void evaluate(const double* odds, const Index* site, Index count, double* result) {
-        const Rows<double> rows{result, count};
-        for (Index i = 0; i < count; ++i) {
-            const double u = odds[i];
-            if (!std::isfinite(u)) {
-                for (Index row = 0; row < 4 + 2 * parameters; ++row) rows[row][i] = not_a_number;
-                continue;
+        for (Index first = 0; first < count; first += batch_size) {
+            const Index length = std::min(batch_size, count - first);
+            // With many sites the pieces are far apart in memory, so a batch fetches all of its own at once.
+            Index found[batch_size];
+            for (Index i = 0; i < length; ++i) {
+                found[i] = std::isfinite(odds[first + i]) ? find_piece(site[first + i], odds[first + i]) : -1;
             }
-            const double inside = std::clamp(u, bands[0].low(), bands[band_count - 1].high());
-            const CurvePiece& piece = piece_at(site[i], inside);
-            const double rate = 2 / (piece.high - piece.low);
-            const double t = (inside - piece.low) * rate - 1;
-            Lanes value = {}, slope = {}, half_bend = {};
-#pragma GCC unroll 16
-            for (int p = curve_terms - 1; p >= 0; --p) {
-                Lanes term;
-                std::memcpy(&term, piece.powers[p], sizeof term);
-                half_bend = half_bend * t + slope;
-                slope = slope * t + value;
-                value = value * t + term;
+            const Rows<double> rows{result + first, count};
+            alignas(64) double slope[batch_size] = {};
+            for (Index i = 0; i < length; ++i) {
+                if (found[i] >= 0) evaluate_piece(pieces[found[i]], odds[first + i], {rows.data + i, count});
+                for (Index row = 0; found[i] < 0 && row < 4 + 2 * parameters; ++row) rows[row][i] = not_a_number;
+                slope[i] = rows[2][i];
             }
-            value += slope * (rate * (u - inside));
-            const double inverse = 1 / slope[0];
-            rows[0][i] = value[0];
-            rows[2][i] = slope[0] * rate;
-            rows[3][i] = u == inside ? -2 * half_bend[0] * rate * inverse : 0;
-            for (Index k = 1; k <= parameters; ++k) {
-                rows[2 + 2 * k][i] = value[k];
-                rows[3 + 2 * k][i] = -slope[k] * inverse;
-            }
-        }
-        double* log_slope = rows[1];
-        const double* slope = rows[2];
 #pragma omp simd
-        for (Index i = 0; i < count; ++i) log_slope[i] = slope[i] > 0 ? -log_of_positive(slope[i]) : not_a_number;
+            for (Index i = 0; i < batch_size; ++i) slope[i] = slope[i] > 0 ? -log_of_positive(slope[i]) : not_a_number;
+            std::copy_n(slope, length, rows[1]);
+        }
     }
 
     // The u at which a site's curve has this y.
@@ -110,6 +96,9 @@ class SiteCurves {
   private:
     using Lanes = double __attribute__((vector_size(curve_layers * sizeof(double))));
 
+    static constexpr Index batch_size = 32;
+    static constexpr Index usual_pieces = 8;  // at a site
+
     struct Span {
         std::int32_t first = 0;
         std::int32_t end = 0;
@@ -118,6 +107,7 @@ class SiteCurves {
     Source source;
     std::vector<Span> spans;  // (sites, bands)
     std::vector<CurvePiece> pieces;
+    std::vector<double> lows;  // of the pieces, close together for the search
 
     // The pointers last until the next call.
     HPCGSM_INLINE std::pair<const CurvePiece*, const CurvePiece*> pieces_of(Index site, int band) {
@@ -126,17 +116,45 @@ class SiteCurves {
             span.first = pieces.size();
             source(site, band, pieces);
             span.end = pieces.size();
+            for (Index index = span.first; index < span.end; ++index) lows.push_back(pieces[index].low);
         }
         return {pieces.data() + span.first, pieces.data() + span.end};
     }
 
-    HPCGSM_INLINE const CurvePiece& piece_at(Index site, double u) {
+    HPCGSM_INLINE Index find_piece(Index site, double u) {
         int band = 0;
         for (int other = 1; other < band_count; ++other) band += u >= bands[other].low();
         const auto [first, end] = pieces_of(site, band);
-        Index index = 0;
-        for (const CurvePiece* piece = first + 1; piece < end; ++piece) index += u >= piece->low;
-        return first[index];
+        Index found = first - pieces.data();
+        for (Index index = found + 1; index < end - pieces.data(); ++index) found += u >= lows[index];
+        const char* memory = reinterpret_cast<const char*>(&pieces[found]);
+        for (std::size_t line = 0; line < sizeof(CurvePiece); line += 64) __builtin_prefetch(memory + line);
+        return found;
+    }
+
+    // It fills one column of `evaluate`'s result, apart from log du/dy.
+    HPCGSM_INLINE void evaluate_piece(const CurvePiece& piece, double u, Rows<double> column) const {
+        const double inside = std::clamp(u, piece.low, piece.high);
+        const double rate = 2 / (piece.high - piece.low);
+        const double t = (inside - piece.low) * rate - 1;
+        Lanes value = {}, slope = {}, half_bend = {};
+#pragma GCC unroll 16
+        for (int p = curve_terms - 1; p >= 0; --p) {
+            Lanes term;
+            std::memcpy(&term, piece.powers[p], sizeof term);
+            half_bend = half_bend * t + slope;
+            slope = slope * t + value;
+            value = value * t + term;
+        }
+        value += slope * (rate * (u - inside));
+        const double inverse = 1 / slope[0];
+        *column[0] = value[0];
+        *column[2] = slope[0] * rate;
+        *column[3] = u == inside ? -2 * half_bend[0] * rate * inverse : 0;
+        for (Index k = 1; k <= parameters; ++k) {
+            *column[2 + 2 * k] = value[k];
+            *column[3 + 2 * k] = -slope[k] * inverse;
+        }
     }
 
     // Its slope is dt/dy.

@@ -16,7 +16,7 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.model.mixtures.inversion import FAR
 from hpcgsm.model.mixtures.marginal import Marginal, Quantiles, folded_odds, unfolded
 
-MOST_TABLE_BYTES = 2**29  # for one set of sites
+TABLE_BYTES, TABLE_BYTES_PER_SITE = 2**27, 2**15  # together they bound the tables of one set of sites
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class SiteWeights:
 
 @lru_cache(2)
 def _tables(weights: SiteWeights) -> _native.GammaTables:
-    return _native.GammaTables(weights.starts, weights.logarithms, MOST_TABLE_BYTES)
+    most_bytes = TABLE_BYTES + TABLE_BYTES_PER_SITE * len(weights.starts)
+    return _native.GammaTables(weights.starts, weights.logarithms, most_bytes)
 
 
 @lru_cache(2)
@@ -50,7 +51,7 @@ def _curves(weights: SiteWeights, gamma: float, beta: float, has_derivatives: bo
 class BlendedMarginal(Marginal):
     """At beta = 0 with a fixed radius it reads tables over gamma, which give no derivative in beta.
 
-    Otherwise it solves each site afresh. Beyond log-odds of 42, log |x| goes on in a straight line.
+    Otherwise it solves each site afresh. Beyond log-odds of about 42, log |x| goes on in a straight line.
     """
 
     def __init__(self, weights: SiteWeights, gamma: float, beta: float) -> None:

@@ -51,8 +51,6 @@ def unfolded(layers: Array, odds: Array, names: Sequence[str]) -> Quantiles:
 
 
 class Marginal(ABC):
-    """Every law gives `upper_quantile`. Copula margins need the other two methods as well."""
-
     is_simulated = False
     """It tells whether `upper_quantile` has a Monte Carlo error."""
 
@@ -60,13 +58,13 @@ class Marginal(ABC):
     def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
         """Gives the x that is exceeded with each probability in `above`. Both are (levels, sites)."""
 
+    @abstractmethod
     def quantile(self, odds: Array, sites: Indices) -> Quantiles:
         """Gives the x where P(X <= x) has these log-odds. Both arguments are (entries,)."""
-        raise NotImplementedError
 
+    @abstractmethod
     def probabilities(self, x: Array) -> tuple[Array, Array]:
         """Gives P(X <= x) and P(X > x), for an array (days, sites)."""
-        raise NotImplementedError
 
 
 class TabulatedMarginal(Marginal):

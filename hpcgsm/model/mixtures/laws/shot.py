@@ -28,6 +28,9 @@ class Shot(Hot):
         self.parameters = (*Hot.parameters, basis.radius)
         self._last: tuple[float, SiteWeights] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_last": None}
+
     def parameters_given(self, fixed: Values) -> tuple[Parameter, ...]:
         if fixed.get("beta") == 0:
             return self.parameters
