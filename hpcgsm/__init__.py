@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hpcgsm.data.read_data import read_data
     from hpcgsm.fitting.fit import fit
     from hpcgsm.model.mixtures.catalogue import mixture
+    from hpcgsm.recommend.init import init
     from hpcgsm.reporting.explore import explore
     from hpcgsm.reporting.report import figures, report
     from hpcgsm.store.run import Run, open_run
@@ -31,6 +32,7 @@ __all__ = [
     "explore",
     "figures",
     "fit",
+    "init",
     "mixture",
     "open_run",
     "predict",
@@ -49,6 +51,7 @@ _HOMES = {
     "mixture": "model.mixtures.catalogue",
     "open_run": "store.run",
     "read_data": "data.read_data",
+    "init": "recommend.init",
     "Run": "store.run",
 }
 

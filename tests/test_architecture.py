@@ -18,7 +18,7 @@ from hpcgsm.problem.margins import MARGINS
 PACKAGE = Path(hpcgsm.__file__).parent
 LAYERS = [
     *("base", "parallel", "config", "data", "model", "likelihood", "mcmc", "estimators"),
-    *("problem", "store", "slurm", "fitting", "analysis", "reporting", "cli"),
+    *("problem", "store", "robust", "analysis", "slurm", "fitting", "recommend", "reporting", "cli"),
 ]
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
@@ -97,5 +97,5 @@ def test_that_search_finds_each_kind_of_knowledge(names_of_parts):
 
 
 def test_the_sampler_and_the_answers_know_no_part_by_name(names_of_parts):
-    general = [name for name in SOURCES if name.partition(".")[0] in ("likelihood", "mcmc", "analysis", "reporting")]
+    general = [name for name in SOURCES if name.partition(".")[0] in ("likelihood", "mcmc", "robust", "analysis", "reporting")]
     assert {name: found for name in general if (found := knowledge(SOURCES[name], names_of_parts))} == {}

@@ -36,7 +36,7 @@ def _days(
     shares = mixture.influence(values).sum(axis=0) if mixture.has_knots else np.ones(mixture.latents)
     (latents, of_latents), (z, of_field) = inflated_latents(shares, BATCH, rng), raised_field(lower, BATCH, rng)
     y = prediction_sites.to_data(mixture.mix(latents, z, values), values)
-    above = [(y > level).mean(axis=1) for level in levels]
+    above = [prediction_sites.passes(y, level).mean(axis=1) for level in levels]
     return np.array([of_latents * of_field, y.mean(axis=1), (~prediction_sites.exceeds(y)).mean(axis=1), *above])
 
 
@@ -48,15 +48,18 @@ def aggregates(
     shares: Array,
     rng: np.random.Generator,
 ) -> Aggregates:
-    """`chances` are the exceedance probabilities (periods,) of the mean, and `levels` is (levels, sites)."""
-    lower, values = prediction_sites.field.root(values), prediction_sites.draw_margins(values, rng)
+    """`chances` are the exceedance probabilities (periods,) of the mean, and `levels` is (levels, sites).
+
+    The values have their margins drawn.
+    """
+    lower, sign = prediction_sites.field.root(values), prediction_sites.fitted.sign
     halves = []
     for _ in range(2):
         weights, mean, below, *above = np.hstack(
             [_days(prediction_sites, values, lower, levels, rng) for _ in range(DAYS // BATCH)]
         )
-        means = upper_quantiles(mean, weights, chances)
-        passing = (mean >= means[:, None]) * weights
+        means = sign * upper_quantiles(sign * mean, weights, chances)
+        passing = (sign * mean >= sign * means[:, None]) * weights
         of_shares = (np.array(above)[:, None] >= shares[:, None] - 1e-9) @ weights / len(weights)
         halves.append((means, passing @ below / passing.sum(axis=1), of_shares))
     return Aggregates(*map(np.array, zip(*halves, strict=True)))

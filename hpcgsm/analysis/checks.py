@@ -23,11 +23,11 @@ def _replicated_tails(prediction_sites: PredictionSites, orders: Array, counts: 
     """Draws the order statistics at these ranks from the top (points, sites), for a new record of the same length."""
     rng = np.random.default_rng(number)
     values = prediction_sites.draw_margins(prediction_sites.fitted.spread_draw(number, TAIL_DRAWS), rng)
-    return prediction_sites.upper_quantile(rng.beta(orders, counts + 1 - orders), values, rng)
+    return prediction_sites.upper_quantile(rng.beta(orders, counts + 1 - orders), values)
 
 
 def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
-    """Gives a quantile-quantile table of each site's largest values, with the fitted ones and a 95% band."""
+    """Gives a quantile-quantile table of each site's most extreme values, with the fitted ones and a 95% band."""
     sites = some_sites(fitted.problem.model.field.sites)
     values, exceeds = fitted.problem.dataset.values[:, sites], fitted.problem.censored.observed.exceeds[:, sites]
     counts, prediction_sites = (~np.isnan(values)).sum(axis=0), PredictionSites.of_fit(fitted, sites)
@@ -36,7 +36,10 @@ def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     )
     work = partial(_replicated_tails, prediction_sites, orders, counts)
     lower, middle, upper = np.quantile(list(pool.map(work, range(TAIL_DRAWS), "tails")), [0.025, 0.5, 0.975], axis=0)
-    columns = {"order": orders, "observed": np.take_along_axis(-np.sort(-values, axis=0), orders - 1, axis=0)}
+    columns = {
+        "order": orders,
+        "observed": -fitted.sign * np.take_along_axis(np.sort(-fitted.sign * values, axis=0), orders - 1, axis=0),
+    }
     columns |= {"fitted": middle, "lower": lower, "upper": upper}
     table = pd.DataFrame(
         {"site": np.repeat(prediction_sites.ids, MOST_POINTS)} | {key: own.T.ravel() for key, own in columns.items()}
@@ -58,7 +61,10 @@ def _replicated_chi(
 def dependence(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """Gives chi(u) by distance, with the mean and a 95% band of the same estimate from simulated records."""
     prediction_sites = PredictionSites.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
-    values, pairs = fitted.problem.dataset.values[:, prediction_sites.own], DistanceGroups(prediction_sites.coordinates)
+    values, pairs = (
+        fitted.sign * fitted.problem.dataset.values[:, prediction_sites.own],
+        DistanceGroups(prediction_sites.coordinates),
+    )
     levels = usable_levels(len(values), fitted.problem.config.threshold or 0)
     levels = sorted({levels[0], levels[len(levels) // 2], levels[-1]})
     table = tail_dependence(values, pairs, levels).query("direction == 'all'").reset_index(drop=True)

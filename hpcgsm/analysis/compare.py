@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.record import check_record
 from hpcgsm.analysis.scores import FOLDS, Scorer
 from hpcgsm.base.arrays import Array, Indices, evenly_chosen
 from hpcgsm.base.errors import InputError, require_count, warn
@@ -36,6 +37,8 @@ def _require_same_data(first: Fitted, other: Fitted) -> None:
     pair = f"{first.directory} and {other.directory}"
     if first.problem.dataset.digest != other.problem.dataset.digest:
         raise InputError(f"{pair} were fitted to different data, so they cannot be compared.")
+    if first.sign != other.sign:
+        raise InputError(f"{pair} were fitted to different tails, so they cannot be compared.")
     if not np.array_equal(thresholds(first), thresholds(other)):
         raise InputError(f"{pair} have different thresholds, so they cannot be compared.")
 
@@ -61,6 +64,7 @@ def compare(
 ) -> pd.DataFrame:
     """A held-out score, DIC and AIC of runs on the same data and thresholds, with the best score first.
 
+    Beside them is the check of each run's return levels against the record.
     They use at most that many `days`, spread evenly. A folder of run directories stands for them all.
     """
 
@@ -98,8 +102,12 @@ def compare(
                 "effective_parameters": (mean - at_means).sum(),
                 "aic": run.criteria.get("aic", np.nan),
                 "converged": run.converged,
+                "observed_passes": round(check.rungs[0].observed.sum()),
+                "expected_passes": check.rungs[0].expected.sum(),
+                "flagged_sites": check.flagged.sum(),
+                "calibrated": not check.warnings,
             }
-            for run, (score, mean, at_means) in zip(opened, found, strict=True)
+            for run, (score, mean, at_means), check in zip(opened, found, map(check_record, fits), strict=True)
         ]
         table = pd.DataFrame(rows).sort_values("score", ascending=False, ignore_index=True)
         if path:

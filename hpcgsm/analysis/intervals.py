@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.base.arrays import Array
+from hpcgsm.robust.intervals import robust_reach
+from hpcgsm.robust.replicates import Replicates
 
 BATCHES = 25
 NOISY = "interval set by simulation noise"
@@ -15,12 +17,15 @@ def _variance_by_batches(draws: Array) -> Array:
     return means.var(axis=0, ddof=1) / len(means)
 
 
-def summarize_halves(halves: Array, labels: pd.DataFrame, units: str) -> pd.DataFrame:
+def summarize_halves(
+    halves: Array, labels: pd.DataFrame, units: str, replicates: Replicates | None = None
+) -> pd.DataFrame:
     """Summarises answers (draws, halves of a simulation, ...), with one half where nothing is simulated.
 
     By the law of total variance, the draws vary by the posterior's variance plus the simulation's. The two halves
     measure the second, which is taken out. What is left is itself an estimate, and where it is below its
     own standard error the simulation cannot resolve it. That error then stands in for it, and the row is flagged.
+    `replicates` are what the draws were made from, if they are robust.
     """
     halves = halves.reshape(*halves.shape[:2], -1)
     draws = halves.mean(axis=1)
@@ -31,7 +36,12 @@ def summarize_halves(halves: Array, labels: pd.DataFrame, units: str) -> pd.Data
     is_noisy = (noise > 0) & (variance - noise <= resolution)
     sd = np.sqrt(np.where(is_noisy, resolution, variance - noise))
     shrink = sd / np.sqrt(np.where(variance > 0, variance, 1))
-    lower, upper = estimate + shrink * (np.quantile(draws, [0.025, 0.975], axis=0) - estimate)
+    ends = (
+        np.median(draws, axis=0) + robust_reach(replicates, draws)
+        if replicates
+        else np.quantile(draws, [0.025, 0.975], axis=0)
+    )
+    lower, upper = estimate + shrink * (ends - estimate)
     # A rare event may come in so few of the draws that both quantiles miss it.
     is_noisy |= (noise > 0) & (upper <= estimate)
     reach = 2 * np.hypot(sd, error)

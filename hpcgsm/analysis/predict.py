@@ -19,6 +19,7 @@ from scipy.linalg import solve_triangular
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites, site_numbers
+from hpcgsm.analysis.record import warn_of_record
 from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count
@@ -27,6 +28,7 @@ from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.conditional import DayChains
 from hpcgsm.model.fields.base import Field
+from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.store.names import PREDICTIONS
 from hpcgsm.store.tables import write_netcdf, write_table
@@ -61,6 +63,23 @@ class Conditional:
         white = solve_triangular(lower[:known, :known], z.T, lower=True).T
         return np.hstack([white, rng.standard_normal((len(z), len(self.prediction_sites.ids)))]) @ lower[known:].T
 
+    def _conditioning_values(self, model: Model, observed: Observations, number: int) -> Values:
+        """Gives the parameters under which the given values are taken to X.
+
+        A replicate's margins can end short of a value that the record holds, and then the model's own stand in.
+        """
+        fitted = self.prediction_sites.fitted
+        own = fitted.model.margins.with_estimates(fitted.spread_draw(number, DRAWS))
+        if not fitted.replicates:
+            return own
+        robust = {**own, **fitted.uncertain_draw(number, DRAWS)}
+        highest = np.fmax(np.fmax.reduce(observed.values), observed.threshold)
+        lowest = np.fmax(np.fmin.reduce(observed.values), observed.threshold)
+        ends = np.array([lowest, highest])
+        if np.isfinite(model.margins.to_x(ends, model.mixture, robust))[np.isfinite(ends)].all():
+            return robust
+        return {name: value if np.ndim(value) else robust[name] for name, value in own.items()}
+
     def __call__(self, days: Indices) -> Array:
         """Gives draws (samples, days, prediction sites), in the data's units."""
         prediction_sites, fitted, rng = (
@@ -72,24 +91,23 @@ class Conditional:
         observed = Observations(np.tile(self.given[days], (self.chains, 1)), censored.observed.threshold)
         # A scenario can lie beyond the record, where ranks have nothing to say.
         model = fitted.model if self.is_scenario else fitted.problem.model
-        draws = [fitted.model.margins.with_estimates(fitted.spread_draw(number, DRAWS)) for number in range(DRAWS)]
+        draws = [self._conditioning_values(model, observed, number) for number in range(DRAWS)]
         chains, found = DayChains(model, observed, draws[0], rng), []
-        for values in draws:
+        for number, values in enumerate(draws):
             (latents,), (z,) = chains.sample(values, 1, MOVES)
             x = prediction_sites.mixture.mix(latents, self._at_prediction_sites(z, values, rng), values)
             # A new site's own margin is unknown, so each chain draws one.
+            uncertain = fitted.uncertain_draw(number, DRAWS)
             found += [
-                prediction_sites.to_data(own, prediction_sites.draw_margins(values, rng))
+                prediction_sites.to_data(own, prediction_sites.draw_margins(uncertain, rng, is_uncertain=True))
                 for own in np.split(x, self.chains)
             ]
         if prediction_sites.own is None:
             return np.array(found)
         given = (censored.centre + censored.spread * self.given[days])[:, prediction_sites.own]
-        return np.where(
-            given > prediction_sites.threshold,
-            given,
-            np.where(np.isnan(given), found, np.minimum(found, prediction_sites.threshold)),
-        )
+        is_exact, threshold = observed.exceeds[: len(days), prediction_sites.own], prediction_sites.threshold
+        short = np.where(prediction_sites.passes(np.array(found), threshold), threshold, found)
+        return np.where(is_exact, given, np.where(np.isnan(given), found, short))
 
 
 def _rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
@@ -131,12 +149,16 @@ def _summarize(
     threshold = np.tile(prediction_sites.threshold, len(days))
     table["threshold"] = np.where(np.isfinite(threshold), threshold, np.nan)
     above = prediction_sites.exceeds(samples).mean(axis=0).ravel()
-    table["p_above_threshold"] = np.where(np.isfinite(threshold), above, np.nan)
+    table[prediction_sites.worded("p_above_threshold")] = np.where(np.isfinite(threshold), above, np.nan)
     for level in levels:
-        table[f"p_above_{level:g}"] = (samples > level).mean(axis=0).ravel()
+        table[prediction_sites.worded(f"p_above_{level:g}")] = (
+            prediction_sites.passes(samples, level).mean(axis=0).ravel()
+        )
     coordinates = {name: np.tile(own, len(days)) for name, own in prediction_sites.map_coordinates.items()}
     return table.assign(
-        flag=np.where(above < 0.5, BELOW, ""), units=prediction_sites.fitted.problem.dataset.units, **coordinates
+        flag=np.where(above < 0.5, prediction_sites.worded(BELOW), ""),
+        units=prediction_sites.fitted.problem.dataset.units,
+        **coordinates,
     )
 
 
@@ -158,6 +180,7 @@ def predict(
     scenario: Mapping[str, float | str] | None = None,
     levels: Sequence[float] = (),
     interval: float = 0.9,
+    intervals: str = "robust",
     samples: int = 1000,
     days_per_year: float | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -170,6 +193,7 @@ def predict(
     A day is a date, a month, a year or "all". A scenario gives some sites a value, or a return period such as "100y".
     The predictions are at new `sites`, on a `grid` of that spacing, at the fitted sites in `hold_out`, whose own values
     are then ignored, or else at all the fitted sites. They are also written to `predictions.csv`.
+    `intervals` is as in `return_levels`, and sets the uncertainty of the parameters.
     """
     days = [days] if isinstance(days, str) else days
     hold_out = [hold_out] if isinstance(hold_out, str) else hold_out
@@ -188,7 +212,8 @@ def predict(
         destinations = destinations_of([opened], sites)
         path = destinations.named_or(output, opened.directory / PREDICTIONS)
         samples_path = destinations.named(samples_output) if samples_output else None
-        fitted = Fitted.open(opened)
+        fitted = Fitted.open(opened, intervals)
+        warn_of_record(fitted)
         censored, hidden = fitted.problem.censored, site_numbers(fitted, hold_out)
         is_held_out = len(hidden) and sites is None and grid is None
         prediction_sites = (

@@ -1,5 +1,6 @@
 """A fitted model at some of its sites, or at new ones."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -105,7 +106,7 @@ class PredictionSites:
         censored = self.fitted.problem.censored
         return (
             self._interpolation.interpolate(censored.centre)
-            + np.exp(self._interpolation.interpolate(np.log(censored.spread))) * standardised
+            + self.fitted.sign * np.exp(self._interpolation.interpolate(np.log(np.abs(censored.spread)))) * standardised
         )
 
     @cached_property
@@ -120,8 +121,17 @@ class PredictionSites:
         return 1e-12 * float(np.abs(self.threshold[np.isfinite(self.threshold)]).max(initial=0))
 
     def exceeds(self, y: Array) -> Mask:
-        """Tells whether each value (..., sites) lies above its threshold."""
-        return y > self.threshold + self._rounding
+        """Tells whether each value (..., sites) lies beyond its threshold."""
+        return self.passes(y, self.threshold + self.fitted.sign * self._rounding)
+
+    def passes(self, y: Array, level: Array | float) -> Mask:
+        """Tells whether each value lies above the level, or for minima below it."""
+        return y > level if self.fitted.sign > 0 else y < level
+
+    def worded(self, text: str) -> str:
+        """Takes a label that is written for maxima, and for minima exchanges its "above" and "below"."""
+        other = {"above": "below", "below": "above"}
+        return text if self.fitted.sign > 0 else re.sub("above|below", lambda word: other[word[0]], text)
 
     @cached_property
     def map_coordinates(self) -> dict[str, Array]:
@@ -129,15 +139,24 @@ class PredictionSites:
         sites = self.fitted.problem.dataset.sites
         return dict(zip(sites.axes, sites.as_given(self.table, sites.source).T, strict=True))
 
-    def draw_margins(self, values: Values, rng: np.random.Generator) -> Values:
-        """Gives the values that the next two methods take, with a draw of what the fit leaves open of the margins."""
-        return self.fitted.model.margins.draw_at(self._interpolation, values, self.fitted.parameters, rng)
+    def draw_margins(self, values: Values, rng: np.random.Generator, is_uncertain: bool = False) -> Values:
+        """Gives the values that the next two methods take, with a draw of what the fit leaves open of the margins.
+
+        `is_uncertain` says that they are from `Fitted.uncertain_draw`, whose replicates have drawn any first stage.
+        """
+        fitted = self.fitted
+        stage = fitted.replicates.first_stage if fitted.replicates and is_uncertain else None
+        varied = {*fitted.parameters, *(stage.estimates if stage else ())}
+        return fitted.model.margins.draw_at(self._interpolation, values, varied, rng)
+
+    def draw_uncertain(self, number: int, count: int, rng: np.random.Generator) -> Values:
+        return self.draw_margins(self.fitted.uncertain_draw(number, count), rng, is_uncertain=True)
 
     def to_data(self, x: Array, values: Values) -> Array:
         """Takes X, as (days, sites), to the data's units."""
         return self._in_units(self._margins.to_data(x, self.mixture, values))
 
-    def upper_quantile(self, above: Array, values: Values, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array, values: Values) -> Array:
         """Gives the levels (levels, sites) exceeded with the probabilities `above`, which broadcast to that shape."""
         above = np.broadcast_to(above, (len(above), len(self.ids)))
-        return self._in_units(self._margins.upper_quantile(above, self.mixture, values, rng))
+        return self._in_units(self._margins.upper_quantile(above, self.mixture, values))

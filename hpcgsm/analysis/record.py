@@ -12,7 +12,7 @@ from scipy.special import betainc
 
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.base.arrays import Array, Mask
-from hpcgsm.base.errors import InputError, listing
+from hpcgsm.base.errors import InputError, listing, warn
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.observations import Observations
 from hpcgsm.problem.margins import cure_of_misfit
@@ -111,6 +111,11 @@ def _warnings(fitted: Fitted, rungs: list[Rung], flagged: Mask) -> list[str]:
     return [" ".join([*sentences, cure_of_misfit(fitted.problem.config)])] if sentences else []
 
 
+def warn_of_record(fitted: Fitted) -> None:
+    for text in check_record(fitted).warnings:
+        warn(text)
+
+
 @np.errstate(all="ignore")
 def check_record(fitted: Fitted, days_per_year: float | None = None) -> RecordCheck:
     """It depends on no seed and on no choice of periods, so every command gives the same verdict."""
@@ -123,7 +128,9 @@ def check_record(fitted: Fitted, days_per_year: float | None = None) -> RecordCh
     chances, present = 1 / (periods * (year or NOMINAL_YEAR)), np.sum(~np.isnan(observed.values), axis=0)
     above, draws = np.outer(chances, np.ones(len(present))), (fitted.spread_draw(own, DRAWS) for own in range(DRAWS))
     margins = model.margins
-    levels = np.mean([margins.upper_quantile(above, model.mixture, margins.with_estimates(own)) for own in draws], axis=0)
+    levels = np.mean(
+        [margins.upper_quantile(above, model.mixture, margins.with_estimates(own)) for own in draws], axis=0
+    )
     rungs = []
     for period, chance, level in zip(periods, chances, levels, strict=True):
         is_fitted = chance * present < observed.exceeds.sum(axis=0)  # a site's level is not below its threshold

@@ -18,6 +18,7 @@ from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
+from hpcgsm.analysis.record import check_record
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, require_count, warn
 from hpcgsm.data.calendar import row_name
@@ -33,10 +34,10 @@ from hpcgsm.store.tables import write_table
 PERIODS = (1, 5, 10, 50, 100)
 SHARES = (0.1, 0.5)
 DRAWS = 200
-COPIES = 6  # of the draws' levels that are in memory at once
+COPIES = 8  # of the draws' levels that are in memory at once
 SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
-FEWEST_PASSINGS, MOST_RATIO = 5, 2.0  # expected at a site, for the record to count; and of those seen to those
+DISAGREES = "site disagrees with its record"
 BELOW, LEANS, NEVER = "below threshold", "leans on values below threshold", "never in the simulation"
 
 
@@ -49,10 +50,15 @@ class ReturnLevels(NamedTuple):
 
 
 def _of_sites(prediction_sites: PredictionSites, chances: Array, count: int, seed: int, number: int) -> Array:
-    rng = np.random.default_rng([seed, number])
-    values = prediction_sites.draw_margins(prediction_sites.fitted.spread_draw(number, count), rng)
-    halves = 2 if prediction_sites.mixture.marginal(values).is_simulated else 1
-    return np.array([prediction_sites.upper_quantile(chances[:, None], values, rng).T for _ in range(halves)])
+    """Gives the levels (1 or 2, sites, periods) from which the estimate is made, and then those of any replicate.
+
+    Beside replicates, margins that were fitted first stay at their estimates, and so leave no Monte Carlo error.
+    """
+    rng, fitted = np.random.default_rng([seed, number]), prediction_sites.fitted
+    draws = [prediction_sites.draw_uncertain(number, count, rng)]
+    if fitted.replicates:
+        draws.insert(0, fitted.model.margins.with_estimates(fitted.spread_draw(number, count)))
+    return np.array([prediction_sites.upper_quantile(chances[:, None], own).T for own in draws])
 
 
 def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
@@ -73,32 +79,49 @@ def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
 def site_levels(
     pool: Pool, prediction_sites: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
 ) -> pd.DataFrame:
-    work = partial(_of_sites, prediction_sites, 1 / (periods * days_per_year), draws, seed)
-    halves = np.array(list(pool.map(work, range(draws), "return levels")))
+    fitted, work = (
+        prediction_sites.fitted,
+        partial(_of_sites, prediction_sites, 1 / (periods * days_per_year), draws, seed),
+    )
+    found, units = np.array(list(pool.map(work, range(draws), "return levels"))), fitted.problem.dataset.units
     whole = periods.astype(int) if (periods % 1 == 0).all() else periods
     labels = pd.MultiIndex.from_product([prediction_sites.ids, whole], names=["site", "period"]).to_frame(index=False)
-    table = summarize_halves(halves, labels, prediction_sites.fitted.problem.dataset.units)
-    table.loc[~prediction_sites.exceeds(table["estimate"].to_numpy().reshape(-1, len(periods)).T).T.ravel(), "flag"] = (
-        BELOW
+    table = summarize_halves(found[:, :1], labels, units)
+    if fitted.replicates:
+        robust = summarize_halves(found[:, 1:], labels, units, fitted.replicates)
+        table = robust.assign(estimate=table["estimate"], mc_error=table["mc_error"])
+        table["lower"], table["upper"] = (
+            np.minimum(table["lower"], table["estimate"]),
+            np.maximum(table["upper"], table["estimate"]),
+        )
+    is_fitted = prediction_sites.exceeds(_by_period(table, len(periods)))
+    table.loc[~is_fitted.T.ravel(), "flag"] = prediction_sites.worded(BELOW)
+    places = {name: np.repeat(own, len(periods)) for name, own in prediction_sites.map_coordinates.items()}
+    return _with_season(table, fitted).assign(**places)
+
+
+def _with_season(table: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+    return table.assign(season=fitted.season, intervals=fitted.intervals)
+
+
+def _by_period(table: pd.DataFrame, periods: int) -> Array:
+    """Gives the sites' estimates as (periods, sites)."""
+    return table["estimate"].to_numpy().reshape(-1, periods).T
+
+
+def checked_site_levels(
+    pool: Pool, fitted: Fitted, periods: Array, days_per_year: float, draws: int, seed: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """Gives the fitted sites' levels with the record's passes of each, and any warning that they disagree."""
+    prediction_sites, values = PredictionSites.of_fit(fitted), fitted.problem.dataset.values
+    table, check = (
+        site_levels(pool, prediction_sites, periods, days_per_year, draws, seed),
+        check_record(fitted, days_per_year),
     )
-    return table.assign(season=prediction_sites.fitted.season)
-
-
-def record_warning(fitted: Fitted, table: pd.DataFrame, days_per_year: float) -> list[str]:
-    """Warns of the first period at which the data pass the sites' levels far more or less often than they should."""
-    values = fitted.problem.dataset.values
-    for period, rows in table[table["flag"] != BELOW].groupby("period"):
-        expected = np.count_nonzero(~np.isnan(values)) / (period * days_per_year)
-        if len(rows) < values.shape[1] or expected < FEWEST_PASSINGS * values.shape[1]:
-            continue
-        ratio = np.count_nonzero(values > rows["estimate"].to_numpy()) / expected
-        if not 1 / MOST_RATIO < ratio < MOST_RATIO:
-            return [
-                f"The data pass the {period:g}-year levels {ratio:.2g} times as often as they should, so the "
-                "levels are "
-                f"too {'high' if ratio < 1 else 'low'}. Other margins may fit better."
-            ]
-    return []
+    observed = [prediction_sites.passes(values, own).sum(axis=0) for own in _by_period(table, len(periods))]
+    expected = np.outer(np.sum(~np.isnan(values), axis=0), 1 / (periods * days_per_year))
+    table.loc[np.repeat(check.flagged, len(periods)) & (table["flag"] == ""), "flag"] = DISAGREES
+    return table.assign(observed=np.transpose(observed).ravel(), expected=expected.ravel()), check.warnings
 
 
 def _of_region(
@@ -106,7 +129,7 @@ def _of_region(
 ) -> Aggregates:
     rng = np.random.default_rng([seed, number, 1])
     return aggregates(
-        prediction_sites, prediction_sites.fitted.spread_draw(number, count), chances, levels, shares, rng
+        prediction_sites, prediction_sites.draw_uncertain(number, count, rng), chances, levels, shares, rng
     )
 
 
@@ -121,22 +144,20 @@ def _region_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`levels` has the sites as columns, and the level or the period as its index. `row` is such as "day"."""
     means, below, chances = map(np.array, zip(*found, strict=True))
-    labels = pd.DataFrame({"region": name, "period": periods})
-    of_mean = summarize_halves(means, labels, prediction_sites.fitted.problem.dataset.units).assign(
-        sites=len(prediction_sites.ids)
-    )
-    of_mean["share_below_threshold"] = below.mean(axis=(0, 1))
-    of_mean.loc[of_mean["share_below_threshold"] > LEANING, "flag"] = LEANS
+    fitted, worded = prediction_sites.fitted, prediction_sites.worded
+    labels, leaning = pd.DataFrame({"region": name, "period": periods}), below.mean(axis=(0, 1))
+    of_mean = summarize_halves(means, labels, fitted.problem.dataset.units, fitted.replicates)
+    of_mean = of_mean.assign(sites=len(prediction_sites.ids), **{worded("share_below_threshold"): leaning})
+    of_mean.loc[leaning > LEANING, "flag"] = worded(LEANS)
     labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
-    of_shares = summarize_halves(chances, labels.to_frame(index=False), f"probability a {row}")
+    of_shares = summarize_halves(chances, labels.to_frame(index=False), f"probability a {row}", fitted.replicates)
     # With no event in n days, its chance under the simulation's own law is below 3 / n, at 95%.
     never = of_shares["estimate"] == 0
     of_shares.loc[never, ["upper", "flag"]] = 3 * LARGEST_WEIGHT / (2 * DAYS * len(found)), NEVER
     of_shares[["estimate", "lower", "upper"]] = of_shares[["estimate", "lower", "upper"]].clip(0, 1)
-    of_shares.loc[np.repeat((levels.to_numpy() < prediction_sites.threshold).any(axis=1), len(shares)), "flag"] = BELOW
-    return of_mean.assign(season=prediction_sites.fitted.season), of_shares.assign(
-        season=prediction_sites.fitted.season
-    )
+    is_short = (fitted.sign * (levels.to_numpy() - prediction_sites.threshold) < 0).any(axis=1)
+    of_shares.loc[np.repeat(is_short, len(shares)), "flag"] = worded(BELOW)
+    return _with_season(of_mean, fitted), _with_season(of_shares, fitted)
 
 
 def _paths(run: Run, output: Output, regions: object) -> list[Path]:
@@ -156,6 +177,7 @@ def return_levels(
     shares: Sequence[float] = SHARES,
     days_per_year: float | None = None,
     draws: int = DRAWS,
+    intervals: str = "robust",
     output: str | os.PathLike[str] | None = None,
     seed: int = 1,
     quiet: bool = False,
@@ -165,6 +187,8 @@ def return_levels(
     `regions` is a column of the sites' table, or a GeoJSON file. Each region gets the return levels of its mean, and
     the chance that each of `shares` of its sites pass each of `levels`, or else their own return levels. That chance
     is for one row of the data, such as a day.
+
+    The `"robust"` `intervals` allow for dependence between days and for a wrong model, and the `"model"` ones do not.
     """
 
     def job(pool: Pool) -> ReturnLevels:
@@ -178,7 +202,7 @@ def return_levels(
             raise InputError("Levels are for regions. Name those too.")
         opened = as_run(run)
         paths = _paths(opened, output, regions)
-        fitted = Fitted.open(opened)
+        fitted = Fitted.open(opened, intervals)
         year = fitted.days_per_year(days_per_year)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         if max(map(len, members.values()), default=0) > MOST_SQUARED_SITES:
@@ -187,16 +211,14 @@ def return_levels(
         require_memory(
             COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
         )
-        of_sites = site_levels(pool, PredictionSites.of_fit(fitted), usable, year, draws, seed)
+        of_sites, warnings = checked_site_levels(pool, fitted, usable, year, draws, seed)
         write_table(paths[0], of_sites)
-        for text in record_warning(fitted, of_sites, year):
+        for text in warnings:
             warn(text)
         if not members:
             return ReturnLevels(of_sites, None, None)
         own_periods = of_sites["period"].to_numpy()[: len(usable)]
-        limits = pd.DataFrame(
-            of_sites["estimate"].to_numpy().reshape(-1, len(usable)).T, pd.Index(own_periods, name="period")
-        )
+        limits = pd.DataFrame(_by_period(of_sites, len(usable)), pd.Index(own_periods, name="period"))
         if len(levels):
             limits = pd.DataFrame(np.outer(levels, np.ones(limits.shape[1])), pd.Index(levels, name="level"))
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []

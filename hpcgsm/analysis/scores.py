@@ -110,7 +110,7 @@ class Scorer:
             sums, mean = sums + parts / DRAWS, mean + deviance(*parts) / DRAWS
             of_margins += model.margins.to_levels(observed, model.mixture, values).log_jacobian / DRAWS
         if model.margins.has_density:
-            of_margins -= observed.exceeds @ np.log(problem.censored.spread)
+            of_margins -= observed.exceeds @ np.log(np.abs(problem.censored.spread))
         # The means are of few draws, and their noise takes a known share off the difference.
         return mean - 2 * of_margins, mean - (mean - deviance(*sums)) * DRAWS / (DRAWS - 1) - 2 * of_margins
 

@@ -12,6 +12,7 @@ import xarray as xr
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
+from hpcgsm.analysis.record import warn_of_record
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError, require_count
 from hpcgsm.config.load import ConfigSource
@@ -80,7 +81,8 @@ def _open(source: Any, overrides: Sequence[str], sites: Any) -> tuple[Fitted, De
     if overrides:
         raise InputError("--set is for a configuration, and this is a run directory.")
     run = as_run(source)
-    return Fitted.open(run), destinations_of([run], sites)
+    warn_of_record(fitted := Fitted.open(run))
+    return fitted, destinations_of([run], sites)
 
 
 def simulate_with(

@@ -58,11 +58,13 @@ def criteria_lines(criteria: dict[str, Any]) -> str:
 
 
 def summary_table(summary: "pd.DataFrame") -> str:
+    """It shows the robust standard deviation, and leaves that interval to the file."""
+    summary = summary.drop(columns=["robust_lower", "robust_upper"], errors="ignore")
     if not summary.index.str.endswith("]").any():
         summary = summary.dropna(axis=1, how="all")
     family = summary.index.str.partition("[").get_level_values(0)
     is_long = summary.groupby(family)["estimate"].transform("size") > MOST_ENTRIES
-    formats = {"sd": "{:.2g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "rhat": "{:.3f}"}
+    formats = {"sd": "{:.2g}", "robust_sd": "{:.2g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "rhat": "{:.3f}"}
     formatters = {column: formats.get(column, "{:.4g}").format for column in summary.columns}
     lines = [summary[~is_long].rename_axis(None).to_string(formatters=formatters, na_rep="-", col_space=8)]
     for name, rows in summary[is_long].groupby(family[is_long]):

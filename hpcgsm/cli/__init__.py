@@ -16,6 +16,7 @@ from hpcgsm.cli import (
     example,
     explore,
     fit,
+    init,
     predict,
     report,
     return_levels,
@@ -29,6 +30,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     example.example,
+    init.init,
     check.check,
     explore.explore,
     fit.fit,

@@ -9,7 +9,9 @@ LEGEND = """\
 score: the log-probability of hidden sites' values given each day's others, with the latents integrated out. Higher is
   better. A difference counts once it is twice its standard error.
 dic: twice the mean deviance less the deviance at the posterior means, for each observation. It is given the random
-  scales and the smooth field, as in the SHOT paper. Lower is better, but trust the score where they disagree."""
+  scales and the smooth field, as in the SHOT paper. Lower is better, but trust the score where they disagree.
+passes: how often the record passes the sites' levels of a short period, usually a year, and how often it should.
+  A flagged site disagrees with its own record beyond chance. Take return levels only from a calibrated fit."""
 
 
 def compare(

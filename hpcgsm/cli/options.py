@@ -19,6 +19,9 @@ Output = Annotated[Path | None, typer.Option(help="The file to write, which ends
 NewSites = Annotated[Path | None, typer.Option("--sites", help="A file of new sites, with the fit's covariates.")]
 Grid = Annotated[float | None, typer.Option(help="The spacing of a grid of new sites, in km or in units of x and y.")]
 DaysPerYear = Annotated[float | None, typer.Option(help="The rows in a year. [default: from the dates]")]
+Intervals = Annotated[
+    str, typer.Option(help="robust allows for dependence between days and for a wrong model, and model does not.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Pdf = Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")]
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.cli.options import DaysPerYear, Grid, NewSites, Output, RunDirectory, Seed, numbers, tell, words
+from hpcgsm.cli.options import DaysPerYear, Grid, Intervals, NewSites, Output, RunDirectory, Seed, numbers, tell, words
 
 
 def predict(
@@ -18,6 +18,7 @@ def predict(
     hold_out: Annotated[list[str] | None, typer.Option(help="A fitted site to hide and predict. Repeatable.")] = None,
     level: Annotated[list[str] | None, typer.Option(help="Also give the chance of passing this. Repeatable.")] = None,
     interval: Annotated[float, typer.Option(help="The probability of the central interval.")] = 0.9,
+    intervals: Intervals = "robust",
     samples: Annotated[int, typer.Option(help="Of each day.")] = 1000,
     days_per_year: DaysPerYear = None,
     output: Output = None,
@@ -38,6 +39,7 @@ def predict(
         scenario=dict(text.rsplit("=", 1) for text in scenario or ()),
         levels=numbers(level, "--level"),
         interval=interval,
+        intervals=intervals,
         samples=samples,
         days_per_year=days_per_year,
         output=output,

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from hpcgsm.base.formatting import count
-from hpcgsm.cli.options import DaysPerYear, Output, RunDirectory, Seed, numbers, tell
+from hpcgsm.cli.options import DaysPerYear, Intervals, Output, RunDirectory, Seed, numbers, tell
 
 Numbers = list[str] | None
 
@@ -16,6 +16,7 @@ def return_levels(
     share: Annotated[Numbers, typer.Option(help="Of a region's sites that pass a level. [default: 0.1,0.5]")] = None,
     days_per_year: DaysPerYear = None,
     draws: Annotated[int, typer.Option(help="Of the parameters. More lower the Monte Carlo error.")] = 200,
+    intervals: Intervals = "robust",
     output: Output = None,
     seed: Seed = 1,
 ) -> None:
@@ -31,6 +32,7 @@ def return_levels(
         shares=numbers(share, "--share") or levels.SHARES,
         days_per_year=days_per_year,
         draws=draws,
+        intervals=intervals,
         output=output,
         seed=seed,
     )

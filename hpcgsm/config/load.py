@@ -23,12 +23,11 @@ PATH_KEYS = (("data", "values"), ("data", "sites"), ("model", "knots"), ("run", 
 def read_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
     """Paths come back absolute. They are relative to the file, or for a mapping to the working directory."""
     if isinstance(source, Mapping):
-        origin, base, settings = "the configuration", Path.cwd(), _plain(source)
+        origin, base, settings = "the configuration", Path.cwd(), plain(source)
     else:
         path = on_disk(Path(source))
         origin, base, settings = os.fspath(source), path.absolute().parent, _read_toml(path)
-    for override in overrides:
-        _apply(override, settings)
+    settings = overridden(settings, overrides)
     if isinstance(settings.setdefault("run", {}), dict):
         settings["run"].setdefault("directory", "run")
     for section, key in PATH_KEYS:
@@ -42,6 +41,13 @@ def read_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         return with_defaults_of_method(Config.model_validate(settings))
     except ValidationError as error:
         raise InputError(f"In {origin}:\n" + _explain(error)) from None
+
+
+def overridden(settings: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """Applies each `--set` to the settings in place, and gives them."""
+    for override in overrides:
+        _apply(override, settings)
+    return settings
 
 
 def _located(text: str, base: Path) -> str:
@@ -59,7 +65,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
 
 
-def _plain(settings: Mapping[str, Any], holds_data: bool = False) -> dict[str, Any]:
+def plain(settings: Mapping[str, Any], holds_data: bool = False) -> dict[str, Any]:
     """A copy in TOML's own types, so that NumPy numbers, tuples and paths are all welcome."""
     result = {}
     for key, value in settings.items():
@@ -68,7 +74,7 @@ def _plain(settings: Mapping[str, Any], holds_data: bool = False) -> dict[str, A
         elif holds_data and key in ("values", "sites"):
             pass
         elif isinstance(value, Mapping):
-            value = _plain(value, holds_data=key == "data")
+            value = plain(value, holds_data=key == "data")
         elif isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         elif isinstance(value, tuple):

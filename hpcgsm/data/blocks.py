@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.base.arrays import Array, Indices, Mask
 from hpcgsm.data.dates import year_and_month
 
 WANTED_FREEDOM = 9  # which ten whole years have
@@ -46,7 +46,7 @@ class Blocks:
         """These are the degrees of freedom of a variance between the blocks. Unequal blocks count for fewer."""
         return max(float(np.sum(1 / np.bincount(self.strata, self._shares**2) - 1)), 1.0)
 
-    def totals(self, by_day: Array) -> Array:
+    def totals(self, by_day: Array | Mask) -> Array:
         """Adds up an array (days, columns) by block."""
         days = len(self.of_day)
         return sparse.csr_array((np.ones(days), (self.of_day, np.arange(days))), (len(self), days)) @ by_day
@@ -70,7 +70,7 @@ def _first_month(months: Indices) -> int:
 def _years_and_places(dates: Sequence[str]) -> tuple[Indices, Array]:
     """Gives each row's year, and how far into it the row lies, in months."""
     years, months = np.array([year_and_month(date) for date in dates]).T
-    days = np.array([int([*date.partition(" ")[0].split("-"), 1, 1][2]) for date in dates])
+    days = np.array([int([*date.partition(" ")[0].split("-"), "1", "1"][2]) for date in dates])
     first = _first_month(months)
     return years - (months < first), (months - first) % 12 + (days - 1) / 31
 

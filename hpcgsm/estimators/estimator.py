@@ -165,7 +165,14 @@ class Worker:
         self._estimator = replace(estimator, must_stop=lambda: self._must_stop())
         self._tiles = Tiles(estimator.settings.method, estimator.model, self._estimator.sample, rank, ranks)
         self._by_block = lru_cache(1)(
-            lambda shifts: Tiles(estimator.settings.method, estimator.model, self._estimator.distorted_sample(shifts), rank, ranks, block_of_day)
+            lambda shifts: Tiles(
+                estimator.settings.method,
+                estimator.model,
+                self._estimator.distorted_sample(shifts),
+                rank,
+                ranks,
+                block_of_day,
+            )
         )
 
     def by_tile(self, values: Values) -> dict[int, Array]:

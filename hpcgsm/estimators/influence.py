@@ -58,8 +58,10 @@ class _Equations:
         )
         is_field = np.isin(np.array(estimator.space.names)[free], own.field_space.names)
         field, residuals = free[is_field], own.residuals(self._at())
-        hessian = np.transpose([(self._scores(field, (), i) - self._scores(field)).sum(axis=0) / steps[i] for i in free])
-        jacobian = np.transpose([(own.residuals(self._at(i)) - residuals) / steps[i] for i in free])
+        hessian = np.transpose(
+            [(self._scores(field, (), i) - self._scores(field)).sum(axis=0) / steps[i] for i in free.tolist()]
+        )
+        jacobian = np.transpose([(own.residuals(self._at(i)) - residuals) / steps[i] for i in free.tolist()])
         following = np.linalg.solve(hessian[:, is_field], hessian[:, ~is_field])
         along = jacobian[:, ~is_field] - jacobian[:, is_field] @ following
         slopes = [(other.residuals(self._at()) - residuals) @ along / ODDS_STEP for other in distorted]

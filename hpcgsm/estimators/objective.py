@@ -33,7 +33,9 @@ def add_tiles(parts: Iterable[dict[int, Array]]) -> Array:
 class Tiles:
     """It holds one rank's share of the tiles."""
 
-    def __init__(self, method: str, model: Model, sample: Sample, rank: int = 0, ranks: int = 1, groups: Indices | None = None) -> None:
+    def __init__(
+        self, method: str, model: Model, sample: Sample, rank: int = 0, ranks: int = 1, groups: Indices | None = None
+    ) -> None:
         """`groups` gives each day's group. Without it the days are dealt out in turn."""
         of_day = np.arange(len(sample.levels)) % GROUPS if groups is None else groups
         kind, names = LIKELIHOODS[method], [parameter.name for parameter in model.field.parameters]

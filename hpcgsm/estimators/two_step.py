@@ -43,7 +43,7 @@ class TwoStep:
         return self._mixture.cdf_given_sd(averages, self._sd(values), values)
 
     def residuals(self, values: Values) -> Array:
-        """Gives residuals (days,) whose squares sum to the Cramer-von Mises statistic (LSM eq. 12), less its constant."""
+        """Their squares (days,) sum to the Cramer-von Mises statistic (LSM eq. 12), less its constant."""
         try:
             probabilities = np.sort(self._probabilities(values))
         except ArithmeticError:

@@ -18,23 +18,23 @@ from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
 from hpcgsm.estimators.estimator import BETA_ZERO, NULL_FREE, NULL_HELD, REPLICATE, Estimator, Refit, RefitTask, Worker
 from hpcgsm.estimators.findings import Findings
+from hpcgsm.estimators.influence import block_influence
 from hpcgsm.estimators.nugget import doubt_of_field
 from hpcgsm.estimators.objective import GROUPS, Objective, add_tiles
 from hpcgsm.estimators.search import Optimum
 from hpcgsm.fitting.interruption import watch
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.request import Request
+from hpcgsm.fitting.review import review
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
+from hpcgsm.robust.replicates import score_plan
 from hpcgsm.store.checkpoints import list_checkpoints, read_chain, read_tally
 from hpcgsm.store.directory import withdraw_exports
 from hpcgsm.store.estimates import Estimates, export_estimates, write_estimates
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import SEARCH, from_stored, to_stored
-from hpcgsm.fitting.review import review
-from hpcgsm.estimators.influence import block_influence
-from hpcgsm.robust.replicates import score_plan
 from hpcgsm.store.robust import Evidence, read_evidence, with_robust_columns, write_evidence
 from hpcgsm.store.run import Run
 from hpcgsm.store.seals import DamagedError
@@ -186,7 +186,9 @@ class Estimation(Supervisor):
         write_estimates(self._directory, estimates)
         withdraw_exports(self._directory)
         if is_final:
-            export_estimates(self._directory, self.setup, estimates._replace(summary=with_robust_columns(summary, found)))
+            export_estimates(
+                self._directory, self.setup, estimates._replace(summary=with_robust_columns(summary, found))
+            )
 
     def run(self) -> None:
         self._reporter.begin(self._problem, self._status("running"))

@@ -22,7 +22,9 @@ class Progress(NamedTuple):
     trace: Trace
 
 
-def resume(directory: Path, chains: list[Chain], warmup: WarmupLength, scores: ScoreTally, warn: Callable[[str], None]) -> Progress:
+def resume(
+    directory: Path, chains: list[Chain], warmup: WarmupLength, scores: ScoreTally, warn: Callable[[str], None]
+) -> Progress:
     """A checkpoint counts only if all the draws before it can be read too."""
     passed: list[str] = []
     for path in list_checkpoints(directory):

@@ -13,21 +13,21 @@ from hpcgsm.fitting.plan import Plan, is_review
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.resume import resume
+from hpcgsm.fitting.review import review
 from hpcgsm.fitting.supervisor import Supervisor
 from hpcgsm.mcmc.adaptation.length import WarmupLength
 from hpcgsm.mcmc.chain import create_chains, start_chains
 from hpcgsm.mcmc.options import as_record
+from hpcgsm.mcmc.scores import ScoreTally
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
 from hpcgsm.problem.sampler import sampler_options
+from hpcgsm.robust.replicates import score_plan, thinning
 from hpcgsm.store.directory import withdraw_exports
+from hpcgsm.store.draws import read_thinned
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.names import CHAIN, to_stored
 from hpcgsm.store.results import write_summary
-from hpcgsm.fitting.review import review
-from hpcgsm.mcmc.scores import ScoreTally
-from hpcgsm.robust.replicates import score_plan, thinning
-from hpcgsm.store.draws import read_thinned
 from hpcgsm.store.robust import Evidence, Review, with_robust_columns, write_evidence
 from hpcgsm.store.run import Run
 
@@ -40,7 +40,9 @@ class Sampling(Supervisor):
         self._scores = ScoreTally(score_plan(problem), options.chains, problem.model.dimension)
         self._chains = create_chains(team, problem.model, problem.censored.observed, options, self._scores.plan)
         self._warmup = WarmupLength(options.warmup, options.chains, [own.name for own in problem.model.scalars])
-        checkpoint, tally, self._trace = resume(self._directory, self._chains, self._warmup, self._scores, reporter.warn)
+        checkpoint, tally, self._trace = resume(
+            self._directory, self._chains, self._warmup, self._scores, reporter.warn
+        )
         self._take_up(checkpoint, tally)
         self._summarized: tuple[int, pd.DataFrame] | None = None
         wanted, draws = problem.config.inference.draws, len(self._trace)

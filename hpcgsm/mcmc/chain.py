@@ -245,7 +245,9 @@ class Chain:
         self._likelihood.end(self._data.keeps_evaluations)
 
 
-def create_chains(team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None) -> list[Chain]:
+def create_chains(
+    team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None
+) -> list[Chain]:
     """They take turns on the whole team. With a `plan`, their draws have scores."""
     data = DistributedData(team, model, observed, options, plan)
     adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric)

@@ -13,12 +13,12 @@ from hpcgsm.likelihood.tiles import Tile, cut_tiles, tiles_by_rank
 from hpcgsm.mcmc.adaptation.latent_maps import choose_map, stretch_coefficients
 from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.mcmc.scores import ScorePlan, Scores
-from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
 from hpcgsm.mcmc.shard import RankData, Shard
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums
 from hpcgsm.mcmc.tile_state import BY_EXCEEDANCE
 from hpcgsm.model.model import Model
+from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
 from hpcgsm.parallel.team import Team
 
 Reply = TypeVar("Reply")
@@ -34,7 +34,9 @@ def keeps_evaluations(model: Model, observed: Observations, options: SamplerOpti
 class DistributedData:
     """It holds the data, cut into tiles and dealt out over a team. All the chains of that team share it."""
 
-    def __init__(self, team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None) -> None:
+    def __init__(
+        self, team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None
+    ) -> None:
         self.model, self.observed, self.options, self.plan = model, observed, options, plan
         self.rounding_frequency = options.rounding_kernel.frequency(observed)
         self.tiles = cut_tiles(observed, model.is_sparse, options.tiles)
@@ -108,10 +110,11 @@ class DistributedLikelihood:
         """A parameter that has no gradient takes a finite difference. Gives None unless all are finite."""
         dimension, walking = len(point.position), np.flatnonzero(~self._data.model.has_gradient)
         nudged = [prior.at(point.position + SCORE_STEP * (np.arange(dimension) == own)) for own in walking]
-        if None in nudged:
+        replies = self._shards.call(Shard.scores, [own.values for own in nudged if own])
+        if None in nudged or None in replies:
             return None
         by_block, in_odds = np.zeros((plan.blocks, dimension + len(walking))), np.zeros(len(plan.odds))
-        for reply in _in_order(self._shards.call(Shard.scores, [own.values for own in nudged if own])):
+        for reply in _in_order(filter(None, replies)):
             by_block[reply.blocks] += reply.by_block
             in_odds += reply.in_odds
         gradient = point.pullback(by_block[:, :dimension])

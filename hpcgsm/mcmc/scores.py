@@ -83,7 +83,7 @@ class ScoreTally:
     def export(self, chain: int) -> dict[str, Array]:
         return {PREFIX + name: own for name, own in (self.plan._asdict() | self._sums[chain]._asdict()).items()}
 
-    def restore(self, by_chain: Sequence[Mapping[str, Array]]) -> None:
+    def restore(self, by_chain: Sequence[Mapping[str, Any]]) -> None:
         """The sums start afresh if they were kept for other blocks, or not at all."""
         if self.plan.matches(ScorePlan(*(by_chain[0][PREFIX + name] for name in ScorePlan._fields))):
             self._sums = [ScoreSums(*(own[PREFIX + name] for name in ScoreSums._fields)) for own in by_chain]

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hpcgsm.base.allocator import keep_freed_memory, return_freed_memory
 from hpcgsm.base.arrays import Array, Indices, Singles, Values
+from hpcgsm.data.observations import Observations
 from hpcgsm.likelihood.process import Process, make_algebra
 from hpcgsm.likelihood.records import Evaluation, Latents
 from hpcgsm.likelihood.tile import TileLikelihood
@@ -15,12 +16,11 @@ from hpcgsm.likelihood.tiles import Tile
 from hpcgsm.mcmc.adaptation.latent_maps import MapKind, initial_map, learn_shear
 from hpcgsm.mcmc.adaptation.metric import running_mean
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentPoint
+from hpcgsm.mcmc.kernels.rounding import PlacedTile, placed
 from hpcgsm.mcmc.latent_maps.shear import ShearMap
 from hpcgsm.mcmc.latent_maps.stretch import StretchMap
-from hpcgsm.data.observations import Observations
-from hpcgsm.mcmc.kernels.rounding import PlacedTile, placed
-from hpcgsm.mcmc.scores import ScorePlan
 from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.scores import ScorePlan
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums, State
 from hpcgsm.mcmc.streams import stream
@@ -35,7 +35,13 @@ class RankData:
     """It holds what the shards of all the chains on one rank share. No draw changes it."""
 
     def __init__(
-        self, model: Model, tiles: list[Tile], has_field: bool, map_kind: MapKind, options: SamplerOptions, plan: ScorePlan | None,
+        self,
+        model: Model,
+        tiles: list[Tile],
+        has_field: bool,
+        map_kind: MapKind,
+        options: SamplerOptions,
+        plan: ScorePlan | None,
     ) -> None:
         keep_freed_memory()
         self.model, self.options, self.prior = model, options, UnconstrainedPrior(model)
@@ -187,11 +193,14 @@ class Shard:
                 self._states[index], self._observed[index] = state._replace(places=end.places), end.likelihood.observed
                 self._current[index] = replace(current, likelihood=end.likelihood, evaluation=end.evaluation)
 
-    def scores(self, nudged: list[Values]) -> dict[int, TileScores]:
-        """`nudged` has the values after a step in each parameter that has no gradient."""
+    def scores(self, nudged: list[Values]) -> dict[int, TileScores] | None:
+        """`nudged` has the values after a step in each parameter that has no gradient. It gives None if those fail."""
         data, replies = self._data, {}
         assert data.plan is not None
-        processes = [Process(data.algebra, values) for values in nudged]
+        try:
+            processes = [Process(data.algebra, values) for values in nudged]
+        except (np.linalg.LinAlgError, ArithmeticError):
+            return None
         for index, current in self._current.items():
             likelihood, evaluation = current.likelihood, current.evaluation
             rises = [self._likelihood(index, own)(current.latents).value - evaluation.value for own in processes]
@@ -264,5 +273,7 @@ class Shard:
 
     def restore(self, arrays: dict[int, dict[str, Array]]) -> None:
         self._states = {index: TileState.of(arrays[index], own) for index, own in self._data.initial_maps.items()}
-        self._observed = {i: placed(self._data.tiles[i].observed, own.places.latents) for i, own in self._states.items()}
+        self._observed = {
+            i: placed(self._data.tiles[i].observed, own.places.latents) for i, own in self._states.items()
+        }
         self.end(keeps_evaluations=False)

@@ -1,6 +1,5 @@
 """From a configuration to the data and the model that it describes."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError
-from hpcgsm.config.advice import Refusal, explain, removing
+from hpcgsm.config.advice import Refusal, Rules, explain, removing
 from hpcgsm.config.schema import Config
 from hpcgsm.data.blocks import Blocks, cut_blocks
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.data.rounding import detect_resolution
 from hpcgsm.estimators.requirements import check_estimable
 from hpcgsm.model.fields.mesh import Mesh
 from hpcgsm.model.mixtures.base import Mixture
@@ -23,6 +23,8 @@ from hpcgsm.problem.assembly import assemble
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.problem.suitability import data_refusals
+
+COARSE = 0.2  # a step of the rounding, over the mean excess
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,37 @@ def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
     ]
 
 
-def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
-    has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
-    least, warnings = _zero_limit(config, dataset)
+def censored_data(config: Config, dataset: Dataset) -> Censored:
+    data, (least, warnings) = config.data, _zero_limit(config, dataset)
     is_standardised, mirror = data.standardize == "median-iqr", float(config.margins_kind == "uniform")
     censored = censor(
         dataset, config.threshold, is_standardised, least, sign=data.sign, mirror=mirror, resolution=data.resolution
     )
-    warnings += dataset.warnings + censored.warnings
+    return replace(censored, warnings=[*warnings, *censored.warnings, *_of_rounding(config, dataset, censored)])
+
+
+def _of_rounding(config: Config, dataset: Dataset, censored: Censored) -> list[str]:
+    """Warns of coarse rounding that the fit would take for exact values."""
+    observed, is_mcmc = censored.observed, config.inference.method == "mcmc"
+    if config.data.resolution:
+        text = (
+            f"The {config.inference.method} method puts each rounded value at the middle of its interval, which can "
+            "bias the dependence. MCMC does not."
+        )
+        return [text] if not is_mcmc and observed.coarseness() > COARSE else []
+    step = None if config.margins_kind == "uniform" else detect_resolution(dataset.values)
+    if not (step and replace(observed, resolution=step / np.abs(censored.spread)).coarseness() > COARSE):
+        return []
+    return [
+        f"The values are rounded to steps of {step:g}, which are long enough to bias a fit. "
+        f"Set data.resolution = {step:g}."
+    ]
+
+
+def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
+    has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
+    censored = censored_data(config, dataset)
+    warnings = dataset.warnings + censored.warnings
 
     knots = place_knots(config.model, data, sites, known_knots, warnings) if has_knots else None
     mesh = make_mesh(config.field, sites) if config.field.kind == "spde" else None
@@ -91,19 +116,18 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
     return Problem(config, dataset, censored, blocks, model, knots, mesh, warnings)
 
 
+def rules_for(dataset: Dataset) -> Rules:
+    return lambda config: [*combinations.refusals(config), *data_refusals(config, dataset)]
+
+
 def build_problem(
     config: Config, dataset: Dataset | None = None, known_knots: Array | None = None, to_fit: bool = True
 ) -> Problem:
     """A stored run gives its own data and knots."""
     loaded = dataset or load_dataset(config.data)
-
-    def rules(changed: Config) -> Iterator[Refusal]:
-        yield from combinations.refusals(changed)
-        yield from data_refusals(changed, loaded)
-
     if not (refusals := list(data_refusals(config, loaded))):
         try:
             return _build(config, loaded, known_knots, to_fit)
         except Refusal as refusal:
             refusals = [refusal]
-    raise InputError("\n  ".join(explain(config, refusals, rules)))
+    raise InputError("\n  ".join(explain(config, refusals, rules_for(loaded))))

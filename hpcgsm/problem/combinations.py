@@ -64,7 +64,7 @@ def _of_the_margins(config: Config) -> Iterator[Refusal]:
         yield Refusal(reason, removing("data.standardize"))
     if margins.covariates and not margins_kind(config).takes_covariates:
         yield Refusal(f"{kind} margins have no parameters to explain.", removing("margins.covariates"), WITH_GPD)
-    for key in ("splines", "constant", "site_effects", "joint"):
+    for key in ("splines", "constant", "site_effects", "smoothing", "joint"):
         if kind not in PARAMETRIC_MARGINS and getattr(margins, key) != MarginsSection.model_fields[key].default:
             yield Refusal(f"margins.{key} is for gpd, gev and egpd margins, not {kind}.", removing(f"margins.{key}"))
     if margins.zero_limit is not None and kind != "egpd":

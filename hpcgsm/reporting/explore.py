@@ -53,15 +53,17 @@ class Exploration(NamedTuple):
     warnings: list[str]
 
 
-def _tables(dataset: Dataset, level: float) -> dict[str, pd.DataFrame]:
+def _tables(dataset: Dataset, level: float, sign: int) -> dict[str, pd.DataFrame]:
+    """For minima, a level is the share of the values above the threshold."""
     sites, chosen = dataset.sites, empirical.some_sites(len(dataset.sites.ids))
-    values, levels = dataset.values[:, chosen], empirical.usable_levels(len(dataset.values))
-    threshold = np.nanquantile(dataset.values, level, axis=0)
+    values, levels = sign * dataset.values[:, chosen], empirical.usable_levels(len(dataset.values))
+    threshold = sign * np.nanquantile(sign * dataset.values, level, axis=0)
+    stability = empirical.threshold_stability(values, levels)
     of_sites = {"site": sites.ids, **dict(zip(sites.axes, sites.as_given(sites.table, sites.source).T, strict=True))}
     of_sites |= {"missing_share": np.isnan(dataset.values).mean(axis=0), "threshold": threshold}
     return {
-        "sites": pd.DataFrame(of_sites | {"exceedances": (dataset.values > threshold).sum(axis=0)}),
-        "stability": empirical.threshold_stability(values, levels),
+        "sites": pd.DataFrame(of_sites | {"exceedances": (sign * dataset.values > sign * threshold).sum(axis=0)}),
+        "stability": stability.assign(threshold=sign * stability["threshold"]),
         "dependence": empirical.tail_dependence(values, empirical.DistanceGroups(sites.coordinates[chosen]), levels),
         "clustering": empirical.clustering(values, level),
     }
@@ -74,7 +76,7 @@ def _clustering_warning(table: pd.DataFrame) -> list[str]:
     return [
         f"The days are far from independent: {first['chance']:.0%} of exceedances are followed by another, against "
         f"{first['if_independent']:.0%} by chance. "
-        "A fit's intervals will be too narrow, and levels will be passed in runs."
+        "Levels will be passed in runs. Robust intervals allow for that, and the model's own will be too narrow."
     ]
 
 
@@ -88,9 +90,9 @@ def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> E
     for name in CAPTIONS if pdf else ():
         destinations.implied(folder / f"{name}.pdf", is_figure)
     level = config.threshold or min(0.95, empirical.usable_levels(len(dataset.values))[-1])
-    tables = _tables(dataset, level)
+    tables = _tables(dataset, level, config.data.sign)
     figures = {
-        "sites": data_figures.sites(tables["sites"], dataset, level),
+        "sites": data_figures.sites(tables["sites"], dataset, level if config.data.sign > 0 else 1 - level),
         "gaps": data_figures.gaps(dataset),
         "stability": data_figures.stability(tables["stability"], dataset.units),
         "dependence": data_figures.dependence(tables["dependence"], dataset.sites, level),

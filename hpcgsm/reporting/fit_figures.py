@@ -92,7 +92,7 @@ def tails(table: pd.DataFrame, units: str) -> Figure:
         own.plot(rows["fitted"], rows["fitted"], color=BLUE, linewidth=1)
         own.plot(rows["fitted"], rows["observed"], ".", color="black", markersize=4)
         low, high = rows[["fitted", "observed"]].min(axis=None), rows[["fitted", "observed"]].max(axis=None)
-        own.set(title=site[:28], ylim=(low - 0.05 * (high - low), high + 0.2 * (high - low) + 1e-12))
+        own.set(title=site[:28], ylim=(low - 0.15 * (high - low), high + 0.15 * (high - low) + 1e-12))
     for own in axes.flat[len(shown) :]:
         own.set_visible(False)
     figure.supxlabel(with_units("fitted quantile", units), fontsize=10)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from hpcgsm.analysis import checks
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, record_warning, site_levels
+from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, checked_site_levels
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
 from hpcgsm.data.calendar import ALL_YEAR, row_name
@@ -34,7 +34,7 @@ CAPTIONS = {
     ),
     "tails": (
         "The sites' tails",
-        "Each site's largest values against the model's, with a 95% band. A good fit follows the line. "
+        "Each site's most extreme values against the model's, with a 95% band. A good fit follows the line. "
         "The sites are spread from the one that fits best to the one that fits worst.",
     ),
     "dependence": (
@@ -61,11 +61,14 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
         contents.notes.append(f"There are no return levels. {error}")
         return
     periods, dataset = np.array([period for period in PERIODS if period * year > 1.001], float), fitted.problem.dataset
-    contents.levels = site_levels(pool, PredictionSites.of_fit(fitted), periods, year, DRAWS, 1)
+    contents.levels, warnings = checked_site_levels(pool, fitted, periods, year, DRAWS, 1)
     contents.figures["return_levels"] = fit_figures.return_levels(contents.levels, dataset.sites, dataset.units)
-    contents.notes += record_warning(fitted, contents.levels, year)
-    if flagged := (contents.levels["flag"] == BELOW).sum():
-        contents.notes.append(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
+    contents.notes += [text for text in warnings if text not in contents.notes]
+    worded = PredictionSites.of_fit(fitted).worded
+    if flagged := (contents.levels["flag"] == worded(BELOW)).sum():
+        contents.notes.append(
+            worded(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
+        )
 
 
 def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
@@ -82,13 +85,15 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
         return contents
     fitted = Fitted.of(run, problem)
     tails, chi = checks.tail_quantiles(pool, fitted), checks.dependence(pool, fitted)
-    contents.answers["Does it fit?"] = verdict.goodness(tails, chi)
+    contents.answers["Does it fit?"] = verdict.goodness(tails, chi, fitted.sign)
     contents.answers["Is the tail dependence asymptotic, and how far does it reach?"] = verdict.asymptotics(
         fitted, run.criteria
     )
     contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
     contents.figures["dependence"] = fit_figures.dependence(chi, sites)
-    _add_return_levels(contents, pool, fitted)
+    robust, lacks = fitted.made_robust(run)
+    contents.notes += lacks
+    _add_return_levels(contents, pool, robust)
     return contents
 
 
@@ -101,9 +106,10 @@ def _introduction(problem: Problem) -> str:
     config, (days, sites), dates = problem.config, problem.dataset.values.shape, problem.dataset.dates
     span = f" from {min(dates)} to {max(dates)}" if dates else ""
     rows = count(days, row_name(dates, config.data.days_per_year))
-    censoring = (
-        f"censored below each site's {config.threshold:g} quantile" if config.threshold else "with nothing censored"
-    )
+    censoring = "with nothing censored"
+    if share := config.threshold:
+        side, quantile = ("below", share) if config.data.sign > 0 else ("above", 1 - share)
+        censoring = f"censored {side} each site's {quantile:g} quantile"
     return (
         f"The {config.model.name} model, with the {config.field.kind} field and {config.margins_kind} margins, fitted "
         f"by {config.inference.method} to {sites:,} sites and {rows}{span}, {censoring}."
@@ -141,13 +147,15 @@ def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
             page.heading("Estimates")
             scalars = own.summary[~own.summary.index.str.endswith("]")].dropna(axis=1, how="all").reset_index()
             names = {"lower": "2.5%", "upper": "97.5%", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS", "rhat": "R-hat"}
+            names |= {"robust_sd": "robust sd", "robust_lower": "robust 2.5%", "robust_upper": "robust 97.5%"}
             page.table(scalars.round({"ess_bulk": 0, "ess_tail": 0}).rename(columns=names))
         for name, figure in contents.figures.items():
             page.figure(*CAPTIONS[name], figure)
         if contents.levels is not None:
             season = contents.levels["season"][0]
             part = "" if season in ("", ALL_YEAR) else f" They are the levels of {season} alone."
-            page.text(f"In {problem.dataset.units or 'the units of the data'}, with 95% intervals.{part}")
+            kind = "robust" if contents.levels["intervals"][0] == "robust" else "the model's own"
+            page.text(f"In {problem.dataset.units or 'the units of the data'}, with {kind} 95% intervals.{part}")
             page.table(_levels_by_site(contents.levels))
         page.write(path)
         if pdf:

@@ -47,7 +47,7 @@ def convergence(run: Run) -> str:
     )
 
 
-def _of_tails(tails: pd.DataFrame) -> tuple[int | None, str]:
+def _of_tails(tails: pd.DataFrame, sign: int) -> tuple[int | None, str]:
     """A grade from 0 to 2, or None if the bands are too wide to fail, and its sentences."""
     outside = ((tails["observed"] < tails["lower"]) | (tails["observed"] > tails["upper"])).mean()
     grade = int(np.searchsorted(SHARES_OUTSIDE, outside))
@@ -55,7 +55,9 @@ def _of_tails(tails: pd.DataFrame) -> tuple[int | None, str]:
     widths = (tails["upper"] - tails["lower"]) / (by_site.transform("max") - by_site.transform("min"))
     if grade < 2 and not np.median(widths.fillna(np.inf)) <= WIDEST_TAIL_BAND:
         return None, "The bands of the sites' own tails are wider than the values' whole span, so they test nothing."
-    side = "heavier" if (tails["observed"] < tails["fitted"])[tails["order"] <= 5].mean() > 0.5 else "lighter"
+    side = (
+        "heavier" if (sign * (tails["observed"] - tails["fitted"]) < 0)[tails["order"] <= 5].mean() > 0.5 else "lighter"
+    )
     leaning = f" The model's tails are mostly {side} than the data's." if grade else ""
     found = f"{outside:.0%} of the points checked lie outside their 95% bands"
     return grade, f"The sites' own tails fit {WORDS[grade]}: {found}.{leaning}"
@@ -76,9 +78,9 @@ def _of_dependence(chi: pd.DataFrame) -> tuple[int | None, str]:
     return grade, f"The dependence between sites fits {WORDS[grade]}: {off}.{leaning}"
 
 
-def goodness(tails: pd.DataFrame, chi: pd.DataFrame) -> str:
+def goodness(tails: pd.DataFrame, chi: pd.DataFrame, sign: int = 1) -> str:
     """A check that cannot fail is no evidence of a fit, but the other can still show a misfit."""
-    (of_tails, first), (of_chi, second) = _of_tails(tails), _of_dependence(chi)
+    (of_tails, first), (of_chi, second) = _of_tails(tails, sign), _of_dependence(chi)
     worst = max(of_tails or 0, of_chi or 0)
     opening = "It is uncertain" if None in (of_tails, of_chi) and worst < 2 else ("Yes", "Roughly", "No")[worst]
     return f"{opening}. {first} {second}"

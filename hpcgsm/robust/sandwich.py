@@ -19,7 +19,7 @@ def _prior_rows(prior: UnconstrainedPrior, positions: Array) -> Array:
     rng, chosen = np.random.default_rng(0), positions[np.linspace(0, len(positions) - 1, PRIOR_ROWS).astype(int)]
     rows = np.array([prior.curvature_sample(point, rng) for point in map(prior.at, chosen) if point])
     rows = rows.reshape(-1, positions.shape[1]) / np.sqrt(PRIOR_ROWS)
-    return np.linalg.qr(rows, mode="r") if len(rows) > rows.shape[1] else rows
+    return np.linalg.qr(rows).R if len(rows) > rows.shape[1] else rows
 
 
 def _without_noise(first: Array, second: Array, variance: Array) -> Array:
@@ -46,6 +46,8 @@ def sampled_influence(
         own = centred[halves == half]
         influence = np.vstack([blocks.centred(by_block / count), of_prior]) @ own.T @ own / len(own)
         if shifts is not None:
-            influence[: len(blocks)] += blocks.centred(shifts) @ (products - np.outer(in_odds, position) / count) / count
+            influence[: len(blocks)] += (
+                blocks.centred(shifts) @ (products - np.outer(in_odds, position) / count) / count
+            )
         found.append(influence)
     return _without_noise(found[0], found[1], centred.var(axis=0))

@@ -26,6 +26,8 @@ def robust_columns(replicates: Replicates, setup: xr.Dataset) -> pd.DataFrame:
     ends = np.median(draws, axis=0) + robust_reach(replicates, draws)
     table = pd.DataFrame(np.transpose([draws.std(axis=0, ddof=1), *ends]), list(names), list(ROBUST_COLUMNS))
     for parameter in model.scalars:
-        table.loc[parameter.name, list(ROBUST_COLUMNS[1:])] = np.clip(ends[:, names.index(parameter.name)], *parameter.support)
+        table.loc[parameter.name, list(ROBUST_COLUMNS[1:])] = np.clip(
+            ends[:, names.index(parameter.name)], *parameter.support
+        )
     table.loc[np.ptp(draws, axis=0) == 0] = np.nan
     return table

@@ -69,11 +69,11 @@ class Destinations:
         self._taken.add(path.resolve())
         return path
 
-    def named(self, output: str | os.PathLike[str]) -> Path:
+    def named(self, output: str | os.PathLike[str], endings: tuple[str, ...] = (".csv", ".nc")) -> Path:
         """A file that the user named, which may replace any that is neither an input nor part of a run."""
         path = Path(output)
-        if path.suffix.lower() not in (".csv", ".nc"):
-            raise InputError(f"{path} must end in .csv or .nc.")
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{path} must end in {' or '.join(endings)}.")
         return self._take(path, "Name another output.")
 
     def implied(self, path: Path, recognise: Recogniser | None = None, otherwise: str = "") -> Path:

@@ -67,7 +67,9 @@ class RoundingKernel:
 
     def initial(self, observed: Observations) -> Places:
         days, width = observed.excess.shape
-        return Places(np.zeros((days, 0 if observed.resolution is None else width)), np.full(days, np.log(self.first_step)))
+        return Places(
+            np.zeros((days, 0 if observed.resolution is None else width)), np.full(days, np.log(self.first_step))
+        )
 
     def step(
         self, start: PlacedTile, recorded: Observations, latents: Latents, stage: WarmupStage, rng: np.random.Generator
@@ -90,7 +92,9 @@ class RoundingKernel:
         likelihood = start.likelihood.of_values(placed(recorded, last))
         evaluation = likelihood(latents)
         kicked += np.tan(angle / 2) * force(last, likelihood, evaluation)
-        error = (last**2 - first**2 + kicked**2 - momentum**2).sum(axis=1) / 2 + start.evaluation.value - evaluation.value
+        error = (
+            (last**2 - first**2 + kicked**2 - momentum**2).sum(axis=1) / 2 + start.evaluation.value - evaluation.value
+        )
         error = np.where(np.isfinite(error), error, np.inf)
 
         if len(rejected := np.flatnonzero(error >= rng.standard_exponential(len(error)))):

@@ -135,9 +135,9 @@ class Margins(ABC):
         """Gives the values for `at(sites)`, with a draw of whatever uncertainty those in `sampled` leave out."""
         return {**values, **{own.name: sites.interpolate(values[own.name]) for own in self.vectors if own.is_by_site}}
 
-    def upper_quantile(self, above: Array, mixture: Mixture, values: Values, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array, mixture: Mixture, values: Values) -> Array:
         """Gives the levels that are exceeded with the probabilities `above`. Both are (levels, sites)."""
-        return self.to_data(mixture.marginal(values).upper_quantile(above, rng), mixture, values)
+        return self.to_data(mixture.marginal(values).upper_quantile(above, np.random.default_rng(0)), mixture, values)
 
     # Robust intervals use these.
 

@@ -39,7 +39,7 @@ class CopulaMargins(Margins):
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         return self.quantiles(*mixture.marginal(values).probabilities(x), values)
 
-    def upper_quantile(self, above: Array, mixture: Mixture, values: Values, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array, mixture: Mixture, values: Values) -> Array:
         return self.quantiles(1 - above, above, values)
 
     def to_x(self, y: Array, mixture: Mixture, values: Values) -> Array:

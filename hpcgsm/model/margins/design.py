@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
-from hpcgsm.base.arrays import Array
+from hpcgsm.base.arrays import Array, Indices
 
 
 class SurfaceDesign(NamedTuple):
@@ -68,8 +68,8 @@ class CoefficientCovariance:
     It is held as a root: the shared terms' own law, and the law of each site's effects given those.
     """
 
-    shared: Array
-    effects: Array
+    shared: Indices
+    effects: Indices
     """It is (sites, surfaces with effects), and `shared` is (shared terms,). Both are indices of terms."""
     shared_root: Array
     effect_roots: Array

@@ -41,10 +41,10 @@ class IndependenceLikelihood:
         return np.array([np.append(log_expit(odds), value[1, bounds:]), *rows])
 
     def _at_edge(self, edges: Array, sites: Indices, beyond: float, surfaces: Surfaces) -> tuple[Array, Array]:
-        """Gives the CDF's log-odds, which are `beyond` outside the support, and the CDF's derivatives."""
+        """Gives the CDF's log-odds, which are `beyond` outside the support, and their derivatives."""
         value, changes = self._family.probabilities(edges, sites, surfaces)
         odds, is_inside = value[0], np.isfinite(value[0])
-        slopes = np.reshape([changes[name][0] for name in self._names], (-1, len(odds))) * expit(odds) * expit(-odds)
+        slopes = np.reshape([changes[name][0] for name in self._names], (-1, len(odds)))
         return np.where(is_inside, odds, beyond), np.where(is_inside, slopes, 0)
 
     def _of_intervals(self, values: Array, sites: Indices, surfaces: Surfaces) -> Array:
@@ -54,7 +54,8 @@ class IndependenceLikelihood:
             self._at_edge(upper, sites, np.inf, surfaces),
         )
         log_chance = log_expit(high) + log_expit(-low) + np.log(-np.expm1(low - high))
-        terms = np.vstack([log_chance, (d_high - d_low) / np.exp(log_chance)])
+        of_low, of_high = (np.exp(log_expit(own) + log_expit(-own) - log_chance) for own in (low, high))
+        terms = np.vstack([log_chance, of_high * d_high - of_low * d_low])
         last = np.flatnonzero(np.diff(sites, append=-1))
         terms[:, last] += BARRIER * self._of_points(values[last], sites[last], 0, surfaces)
         return terms
@@ -79,6 +80,6 @@ class IndependenceLikelihood:
         shape = len(blocks), len(observed.threshold)
         cells = blocks.of_day[observed.entries.days] * shape[1] + self._sites[self._term_of_exceedance]
         sums = [np.bincount(cells, own[self._term_of_exceedance], shape[0] * shape[1]) for own in terms]
-        scores = np.reshape(sums, (-1, *shape))
+        scores = np.array(sums, float).reshape(-1, *shape)
         scores[..., bounded] += blocks.totals(observed.censored)[:, bounded] * terms[:, None, : self._bounds]
         return scores

@@ -62,7 +62,11 @@ def match_blocks(
         squares = np.array([np.square(covariance.times(own)).sum(axis=0) for own in parts])
         for span in penalised:
             (found, of_pattern, noise, nominal), now = squares[:, span].sum(axis=1), spread[span.start]
-            factor = np.clip(np.sqrt((found + now**2) / (of_pattern + noise + now**4 / likely[span.start] ** 2)), 1 / LARGEST_STEP, LARGEST_STEP)
+            factor = np.clip(
+                np.sqrt((found + now**2) / (of_pattern + noise + now**4 / likely[span.start] ** 2)),
+                1 / LARGEST_STEP,
+                LARGEST_STEP,
+            )
             spread[span] = now * factor
             sd[span] = now * factor / np.sqrt(np.clip(noise / nominal, *INFLATION_LIMITS))
         if np.abs(np.log(sd / before)).max() < MATCHED:

@@ -23,7 +23,7 @@ from hpcgsm.model.margins.parametric import ParametricMargins, Regressors
 TAIL_SHARE, FEWEST_EXCEEDANCES = 0.05, 25
 
 
-def _edges(levels: Array, ties: Array, step: float) -> tuple[Array, Array]:
+def _edges(levels: Array, ties: Indices, step: float) -> tuple[Array, Array]:
     """Gives both ends of each level's interval in order, and the CDF there. Intervals that overlap meet halfway."""
     middles, below = (levels[1:] + levels[:-1]) / 2, np.cumsum(ties)
     lower = np.maximum(levels - step / 2, np.append(-np.inf, middles))

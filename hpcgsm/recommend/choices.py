@@ -1,0 +1,189 @@
+"""The recommended settings for a data set, each with its reason. What the user has chosen stands."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hpcgsm.analysis import empirical
+from hpcgsm.base.errors import InputError, listing
+from hpcgsm.config.load import read_config
+from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
+from hpcgsm.data.blocks import Blocks, cut_blocks
+from hpcgsm.data.calendar import row_name
+from hpcgsm.data.dataset import Dataset
+from hpcgsm.data.rounding import detect_resolution
+from hpcgsm.model.fields.spde import MOST_DENSE_SITES
+from hpcgsm.model.margins.parametric import ParametricMargins
+from hpcgsm.model.mixtures.catalogue import look_up
+from hpcgsm.problem.build import censored_data
+from hpcgsm.problem.geometry import DEFAULT_KNOTS
+from hpcgsm.problem.margins import margins_kind
+from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
+from hpcgsm.recommend.threshold import discrepancies
+
+Settings = dict[str, dict[str, Any]]
+
+SIGNIFICANT = 0.01
+WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
+FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
+
+
+@dataclass
+class Recommendation:
+    dataset: Dataset
+    settings: Settings
+    """They start as the user's own, by section and key."""
+    reasons: dict[str, str] = field(default_factory=dict)
+    """They are by dotted key, for the settings that were added."""
+
+    @property
+    def config(self) -> Config:
+        return read_config(self.settings)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return cut_blocks(self.dataset.dates, len(self.dataset.values), self.config.data.days_per_year)
+
+    def _is_set(self, name: str) -> bool:
+        section, key = name.split(".")
+        return key in self.settings.get(section, {})
+
+    def _choose(self, name: str, value: Any, reason: str) -> None:
+        if not self._is_set(name):
+            section, key = name.split(".")
+            self.settings.setdefault(section, {})[key], self.reasons[name] = value, reason
+
+    def _resolution(self) -> None:
+        if self.config.margins.kind != "uniform" and (step := detect_resolution(self.dataset.values)):
+            reason = f"The values are rounded to steps of {step:g}, so each is taken as an interval of that width."
+            self._choose("data.resolution", step, reason)
+
+    def _kind(self) -> None:
+        config, dataset = self.config, self.dataset
+        if config.data.maxima or row_name(dataset.dates, config.data.days_per_year) == "year":
+            kind, reason = "gev", "Each row is the extreme of a block of time, and those follow the GEV law."
+        elif config.data.threshold != "none":
+            kind, reason = "gpd", "Beyond a high threshold, values follow the generalised Pareto law (GPD)."
+        elif np.nanmin(config.data.sign * dataset.values) >= 0 and config.data.standardize == "none":
+            kind, reason = "egpd", "Nothing is censored, and the extended Pareto law describes amounts of every size."
+        else:
+            kind, reason = "ranks", "Nothing is censored, and ranks suit values of any law."
+        self._choose("margins.kind", kind, reason)
+
+    def _threshold(self) -> None:
+        config = self.config
+        if config.threshold is None:
+            self._choose("data.threshold", "none", "These margins, or this method, use every value.")
+        if self._is_set("data.threshold"):
+            return
+        found = discrepancies(config.data.sign * self.dataset.values, config.data.resolution, self._blocks)
+        if not found:
+            raise InputError("At some site, half of the values equal the most extreme one. Add it to data.exclude.")
+        best = min(found, key=found.__getitem__)
+        kept = f"The {'highest' if config.data.sign > 0 else 'lowest'} {1 - best:.0%} of each site's values are fitted."
+        reason = (
+            f"Among the quantiles from {min(found):g} to {max(found):g}, this one has the least expected quantile "
+            "discrepancy (Murphy, Tawn and Varty 2025), which weighs the GPD's bias against its noise."
+        )
+        only = "The record is too short to leave a choice of threshold, so treat its return levels with caution."
+        self._choose("data.threshold", best, f"{kept} {reason if len(found) > 1 else only}")
+
+    def _covariates(self) -> None:
+        if not margins_kind(self.config).takes_covariates or self._is_set("margins.covariates"):
+            return
+        found = useful_covariates(self.dataset.sites, censored_data(self.config, self.dataset).observed)
+        shares = listing(f"{name} explains {share:.0%}" for name, share in found.items())
+        reason = f"Of what the sites' places leave of their tails, {shares}. New sites must have the same columns."
+        none = "No column of the sites' table explains the sites' tails beyond what their places do."
+        self._choose("margins.covariates", list(found), reason if found else none)
+
+    def _one_shape_p_value(self, effects: list[str]) -> float:
+        trial = self.settings["margins"] | {"constant": ["shape"], "site_effects": effects}
+        config = read_config(self.settings | {"margins": trial})
+        observed = censored_data(config, self.dataset).observed
+        margins, _ = margins_kind(config).build(config, self.dataset.sites, observed, self._blocks)
+        assert isinstance(margins, ParametricMargins)
+        return one_shape_p_value(margins, observed, self._blocks) if "shape" in margins.designs else 1.0
+
+    def _pooling(self) -> None:
+        config = self.config
+        if config.margins_kind not in PARAMETRIC_MARGINS:
+            return
+        reason = "The margins are fitted first, so that a wrong model of the dependence cannot bend the return levels."
+        self._choose("margins.joint", False, reason)
+        reason = (
+            f"How far to pool the sites is judged from {self._blocks.description}, since one event reaches many sites."
+        )
+        self._choose("margins.smoothing", "blocks", reason)
+        effects = ["location"] * (config.margins_kind == "gev") + ["scale"]
+        effects = [name for name in effects if name not in config.margins.constant]
+        if not self._is_set("margins.constant") and "shape" not in (config.margins.site_effects or ()):
+            p_value = self._one_shape_p_value(effects)
+            if p_value < SIGNIFICANT:
+                reason = f"The sites' tails differ in shape (p = {p_value:.2g}), so each is only shrunk to the others."
+                self._choose("margins.constant", [], reason)
+                effects.append("shape")
+            else:
+                reason = f"The sites' tails do not clearly differ in shape (p = {p_value:.2g}), so they share one."
+                self._choose("margins.constant", ["shape"], reason)
+        self._choose(
+            "margins.site_effects", effects, "These follow each site's own record, as far as it can tell them."
+        )
+
+    def _far_dependence(self) -> tuple[float, float]:
+        """Gives the distance of the furthest group of pairs, and their chi less what independent sites would have."""
+        config, some = self.config, empirical.some_sites(len(self.dataset.sites.ids))
+        values, pairs = (
+            config.data.sign * self.dataset.values[:, some],
+            empirical.DistanceGroups(self.dataset.sites.coordinates[some]),
+        )
+        level = max(own for own in empirical.usable_levels(len(values)) if own <= 0.98)
+        furthest = pairs.members()[:, -1]
+        both, one, _ = pairs.counts(values, np.nanquantile(values, level, axis=0)) @ furthest
+        return float(pairs.distance @ furthest / furthest.sum()), float((both / max(one, 1) - (1 - level)) / level)
+
+    def _law(self) -> None:
+        sites = self.dataset.sites
+        places, (distance, chi) = len(np.unique(sites.coordinates, axis=0)), self._far_dependence()
+        apart = f"Sites {float(f'{distance:.3g}'):,g}{' km' * bool(sites.projection)} apart share {max(chi, 0):.0%} of their extremes"
+        wants_knots = any(map(self._is_set, ("model.knots", "model.radius", "model.radius_weight", "fixed.radius")))
+        if self._is_set("model.phi_knots"):
+            self._choose("model.name", "stable", "It is the law that has a phi.")
+        elif self.config.inference.method != "mcmc":
+            self._choose("model.name", "hot", "This method takes laws with one random scale a day.")
+        elif wants_knots or (chi < WHOLE_REGION and places >= 2 * FEWEST_KNOTS):
+            self._choose("model.name", "shot", f"{apart}. In this law an event can cover only a part of the region.")
+        else:
+            reason = f"{apart}, so one event covers the region." if chi >= WHOLE_REGION else "There are few sites."
+            self._choose("model.name", "hot", f"{reason} This law gives all of them one random scale a day.")
+        if look_up(self.config.model.name).has_knots:
+            knots = min(int(np.clip(places // SITES_PER_KNOT, FEWEST_KNOTS, DEFAULT_KNOTS)), places)
+            reason = f"These are the centres of events: one for every {SITES_PER_KNOT} sites, up to {DEFAULT_KNOTS}."
+            self._choose("model.knots", knots, reason)
+
+    def _field(self) -> None:
+        config = self.config
+        wants_mesh = config.field.algebra == "sparse" or config.field.mesh_edge or config.field.mesh_extension
+        wants_matern = "smoothness" in (*config.fixed, *config.model.estimate) or config.inference.method != "mcmc"
+        if wants_mesh or (len(self.dataset.sites.ids) > MOST_DENSE_SITES and not wants_matern):
+            self._choose("field.kind", "spde", "This sparse form of the Matern field stays fast with many sites.")
+        else:
+            self._choose(
+                "field.kind", "matern", "With this many sites the exact Matern field is fast, and needs no mesh."
+            )
+
+    def complete(self) -> None:
+        """Each step may rest on those before it."""
+        self._choose("inference.method", "mcmc", "It suits every law, and treats censored and rounded values exactly.")
+        for step in (
+            self._resolution,
+            self._kind,
+            self._threshold,
+            self._covariates,
+            self._pooling,
+            self._law,
+            self._field,
+        ):
+            step()
