@@ -147,7 +147,8 @@ class Recommendation:
     def _law(self) -> None:
         sites = self.dataset.sites
         places, (distance, chi) = len(np.unique(sites.coordinates, axis=0)), self._far_dependence()
-        apart = f"Sites {float(f'{distance:.3g}'):,g}{' km' * bool(sites.projection)} apart share {max(chi, 0):.0%} of their extremes"
+        length = f"{float(f'{distance:.3g}'):,g}" + " km" * bool(sites.projection)
+        apart = f"Sites {length} apart share {max(chi, 0):.0%} of their extremes"
         wants_knots = any(map(self._is_set, ("model.knots", "model.radius", "model.radius_weight", "fixed.radius")))
         if self._is_set("model.phi_knots"):
             self._choose("model.name", "stable", "It is the law that has a phi.")
