@@ -97,5 +97,7 @@ def test_that_search_finds_each_kind_of_knowledge(names_of_parts):
 
 
 def test_the_sampler_and_the_answers_know_no_part_by_name(names_of_parts):
-    general = [name for name in SOURCES if name.partition(".")[0] in ("likelihood", "mcmc", "robust", "analysis", "reporting")]
+    general = [
+        name for name in SOURCES if name.partition(".")[0] in ("likelihood", "mcmc", "robust", "analysis", "reporting")
+    ]
     assert {name: found for name in general if (found := knowledge(SOURCES[name], names_of_parts))} == {}

@@ -22,7 +22,7 @@ from benchmarks.common.seasons import student_survivals, write_seasons
 
 SITES, YEARS, DAYS, PERSISTENCE, LEAST = 8, 20, 60, 0.7, 0.9
 TRUTH = {"df": 5, "range": 0.4, "ratio": 0.95}
-CHAIN = {"chains": 2, "warmup": 60, "draws": 150}
+CHAIN = {"chains": 2, "warmup": 50, "draws": 100}
 FIRST = {"kind": "gpd", "joint": False, "constant": ["shape"], "site_effects": ["scale"], "smoothing": "blocks"}
 CASES = {  # the settings, and the step of the rounding
     "mcmc-gpd": ({"inference": CHAIN, "margins": FIRST, "data": {"threshold": 0.85, "resolution": 1.0}}, 1.0),
@@ -46,7 +46,7 @@ def replicate(case: str, number: int) -> dict[str, Any]:
         free = [] if case.startswith("mcmc") else ["ratio"]
         config = settings | {"model": {"name": "student", "estimate": free}, "field": {"kind": "matern"}}
         config["data"] = {"values": files[0], "sites": files[1], **settings.get("data", {})}
-        config |= {"fixed": {"smoothness": 1.0}, "run": {"directory": Path(folder) / "run"}}
+        config |= {"fixed": {"smoothness": 1.0}, "run": {"directory": Path(folder) / "run"}, "sampler": {"tiles": 1}}
         summary = hpcgsm.fit(config, quiet=True).summary
     return {f"{name} {column}": float(own) for name in TRUTH for column, own in summary.loc[name].items()}
 
