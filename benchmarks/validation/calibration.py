@@ -3,7 +3,8 @@
 Each replicate draws parameters from the prior, simulates 12 sites by 80 days in plain NumPy, leaves out a tenth of the
 values, censors four fifths of the rest, and fits one chain. The truth's rank among the thinned draws must be uniform.
 Only the SPDE's correlation comes from hpcgsm, by a direct solve. It exits with status 1 if any test rejects at 1% in
-all, or if the same tests miss a truth that is moved by half a posterior standard deviation.
+all, or if the same tests miss a truth that is moved by half a posterior standard deviation. The case with gpd margins
+samples them with the copula, and knows its thresholds.
 """
 
 import sys
@@ -86,7 +87,7 @@ def gpd_values(
 
 
 def with_gpd_values(blank: Problem, values: np.ndarray) -> Problem:
-    """A fit takes the thresholds and their chances as known, so here they are the blank data's, as in the simulation."""
+    """A fit takes the thresholds and their chances as known. So it keeps the blank data's, which made these values."""
     margins, observed = blank.model.margins, Observations(values, blank.censored.observed.threshold)
     mean, sd = np.transpose(list(GPD_TERMS.values()))
     margins.vectors = (replace(margins.vectors[0], mean=mean, sd=sd),)
