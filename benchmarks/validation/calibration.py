@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from hpcgsm.model.margins.independent import fit_margins
 from scipy import special, stats
 
 from benchmarks.common import plain
 from benchmarks.common.replicates import generator, posterior_draws, run_study, under_an_exceedance
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.first_fit import fit_margins
 from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.configuration import load_config
 

@@ -13,10 +13,12 @@ WHOLE = 1e-6
 
 
 def _gaps(values: Array) -> tuple[Array, Array]:
-    """Gives the gaps between the successive distinct values of each site, and how many values lie just above each."""
+    """Gives the gaps between the successive distinct values of each site, each with its rarer end's count."""
     rows, sites = evenly_chosen(len(values), SAMPLED_ROWS), evenly_chosen(values.shape[1], SAMPLED_SITES)
     found = [np.unique(own[np.isfinite(own)], return_counts=True) for own in values[np.ix_(rows, sites)].T]
-    return np.concatenate([np.diff(own) for own, _ in found]), np.concatenate([counts[1:] for _, counts in found])
+    return np.concatenate([np.diff(own) for own, _ in found]), np.concatenate(
+        [np.minimum(counts[1:], counts[:-1]) for _, counts in found]
+    )
 
 
 def _whole_share(gaps: Array, counts: Array, step: float) -> float:
@@ -25,7 +27,7 @@ def _whole_share(gaps: Array, counts: Array, step: float) -> float:
 
 
 def whole_share(values: Array, resolution: float) -> float:
-    """Gives the share of the values (days, sites) that lie whole steps above the next lower one at their site."""
+    """Gives the share of the values (days, sites) that lie whole steps from the next one at their site."""
     gaps, counts = _gaps(values)
     return _whole_share(gaps, counts, resolution) if len(gaps) else 1.0
 

@@ -16,9 +16,19 @@ from hpcgsm.estimators.two_step import TwoStep
 from hpcgsm.model.margins.distortion import odds_knots
 
 STEP, ODDS_STEP = 1e-3, 1e-2
+WAVES = 10
 
 ByBlock = Callable[[Values, tuple[float, ...]], Array]
 """It gives each block's log-likelihood, under a distortion of the margins by these shifts, or by none."""
+
+
+def _smoothed(slopes: Array) -> Array:
+    """Keeps the slow waves of the sorted residuals' slopes (days, parameters).
+
+    The rest only exchanges neighbouring days once a step has any length, and so would overstate the curvature.
+    """
+    waves = np.sin(np.pi * np.outer(np.arange(0.5, len(slopes)) / len(slopes), np.arange(1, WAVES + 1)))
+    return waves @ np.linalg.lstsq(waves, slopes)[0]
 
 
 class _Equations:
@@ -28,7 +38,8 @@ class _Equations:
         self._position = space.position(values)
         self._steps = np.where(self._position + 2 * STEP > space.upper, -STEP, STEP)
         self.free = np.flatnonzero(~space.on_limit(self._position))
-        shifts = model.margins.odds_influence(observed, blocks, model.slices, odds_knots(observed))
+        stage = model.margins.first_stage(observed, blocks, model.slices)
+        shifts = model.margins.odds_influence(observed, blocks, stage, odds_knots(observed))
         self._shifts = np.zeros((len(blocks), 0)) if shifts is None else shifts
         self._distortions = [tuple(own) for own in ODDS_STEP * np.eye(self._shifts.shape[1])]
         self._heights = cache(lambda distortion, *moved: by_block(self._at(*moved), distortion)[: len(blocks)])
@@ -62,6 +73,7 @@ class _Equations:
             [(self._scores(field, (), i) - self._scores(field)).sum(axis=0) / steps[i] for i in free.tolist()]
         )
         jacobian = np.transpose([(own.residuals(self._at(i)) - residuals) / steps[i] for i in free.tolist()])
+        jacobian = _smoothed(jacobian)
         following = np.linalg.solve(hessian[:, is_field], hessian[:, ~is_field])
         along = jacobian[:, ~is_field] - jacobian[:, is_field] @ following
         slopes = [(other.residuals(self._at()) - residuals) @ along / ODDS_STEP for other in distorted]

@@ -16,18 +16,21 @@ from hpcgsm.store.draws import Draws
 from hpcgsm.store.names import ROBUST_COLUMNS
 from hpcgsm.store.robust import Evidence, Review
 
+REPLICATES = (100, 1000)  # as many as there are draws, within these limits
+
 
 def review(
     problem: Problem, setup: xr.Dataset, evidence: Evidence, summary: pd.DataFrame, draws: Draws, numbers: Indices
 ) -> Review:
     """`draws` are those with these `numbers` in each chain."""
-    directory, warnings = Path(problem.config.run.directory), []
+    fitted, warnings = Fitted.of_draws(problem, draws, Path(problem.config.run.directory)), []
     try:
-        columns = robust_columns(replicates_of(problem, evidence, dict(summary["estimate"]), draws, numbers), setup)
+        replicates = replicates_of(problem, evidence, dict(summary["estimate"]), draws, numbers)
+        count = np.clip(fitted.size, *REPLICATES) if replicates.is_sampled else REPLICATES[1]
+        columns = robust_columns(replicates, setup, int(count))
     except Lacking as lack:
         columns = pd.DataFrame(np.nan, summary.index, list(ROBUST_COLUMNS))
         warnings.append(f"The fit has no robust intervals. {lack}")
-    fitted = Fitted.of_draws(problem, draws, directory)
     try:
         warnings += check_record(fitted).warnings
     except ArithmeticError:

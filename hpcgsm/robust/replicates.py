@@ -26,6 +26,7 @@ from hpcgsm.store.robust import Evidence
 
 FEWEST_DRAWS = 2  # in each half
 MOST_DRAWS, MOST_NUMBERS = 8000, 20_000_000  # of the posterior's, that are used
+SKEWNESS_DRAWS = 100  # with which half of a posterior's skewness is believed
 HALVINGS = 0.5 ** np.arange(30)
 
 
@@ -63,6 +64,8 @@ class Replicates:
     """It is (rows, dimension), and its first rows are the blocks'."""
     first_stage: FirstStage | None
     """Its influence is centred."""
+    skewness: Array | float = 0.0
+    """Each coordinate of the position keeps this skewness of its posterior."""
 
     def block_weights(self, count: int) -> Array:
         """Gives the weight (count, blocks) of each block in each of that many replicates."""
@@ -71,6 +74,10 @@ class Replicates:
     def _values(self, shift: Array, rng: np.random.Generator) -> Values:
         if not self.is_sampled:
             return {**self.model.fixed, **Space(self.model.scalars).values(self.centre + shift)}
+        sd = np.sqrt(np.square(self.influence).sum(axis=0)) + 1e-300
+        shift = (shift + self.skewness / 6 * (shift**2 / sd - sd)) / np.sqrt(
+            1 + self.skewness**2 / 18
+        )  # Cornish-Fisher
         prior, margins = UnconstrainedPrior(self.model), self.model.margins
         # A shift that the prior rules out is cut short.
         values = next(point for size in HALVINGS if (point := prior.at(self.centre + size * shift))).values
@@ -88,7 +95,15 @@ class Replicates:
         return values
 
 
-def _of_draws(problem: Problem, draws: Mapping[str, Array], numbers: Indices, sums: ScoreSums) -> tuple[Array, Array]:
+def _skewness(positions: Array) -> Array:
+    """Gives each coordinate's, shrunk where there are few draws, and no more than keeps the expansion increasing."""
+    scaled = (positions - positions.mean(axis=0)) / (positions.std(axis=0) + 1e-300)
+    return np.clip(np.mean(scaled**3, axis=0), -1, 1) * len(positions) / (len(positions) + SKEWNESS_DRAWS)
+
+
+def _of_draws(
+    problem: Problem, draws: Mapping[str, Array], numbers: Indices, sums: ScoreSums, stage: FirstStage | None
+) -> tuple[Array, Array]:
     model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
     halves = half_of(np.arange(chains)[:, None], numbers, chains).ravel()
     if min(sums.draws.min(), np.bincount(halves, minlength=2).min()) < FEWEST_DRAWS:
@@ -100,8 +115,8 @@ def _of_draws(problem: Problem, draws: Mapping[str, Array], numbers: Indices, su
             for index in np.ndindex(chains, len(numbers))
         ]
     )
-    shifts = model.margins.odds_influence(observed, problem.blocks, model.slices, odds_knots(observed))
-    return positions.mean(axis=0), sampled_influence(prior, positions, halves, sums, problem.blocks, shifts)
+    shifts = model.margins.odds_influence(observed, problem.blocks, stage, odds_knots(observed))
+    return positions, sampled_influence(prior, positions, halves, sums, problem.blocks, shifts)
 
 
 @np.errstate(all="ignore")
@@ -113,14 +128,15 @@ def replicates_of(
     if evidence is None or not evidence.plan.matches(score_plan(problem)):
         cure = "Raise inference.draws by 100, and run the fit again" if is_sampled else "Run the same fit again"
         raise Lacking(f"It holds no scores of blocks of days, which an earlier hpcgsm did not keep. {cure}.")
+    stage = problem.model_for_answers.margins.first_stage(problem.censored.observed, blocks, model.slices)
     if evidence.sums is not None:
-        centre, influence = _of_draws(problem, draws, numbers, evidence.sums)
+        positions, influence = _of_draws(problem, draws, numbers, evidence.sums, stage)
     elif evidence.influence is not None:
-        centre, influence = Space(model.scalars).position(estimates), blocks.centred(evidence.influence)
+        positions, influence = Space(model.scalars).position(estimates)[None], blocks.centred(evidence.influence)
     else:
         raise Lacking("Its estimate is flat in some direction. Hold a parameter in [fixed], or fit by MCMC.")
     if not np.isfinite(influence).all():
         raise Lacking("The scores of its days are not all finite. Check the data for wild values.")
-    if stage := problem.model_for_answers.margins.first_stage(problem.censored.observed, blocks, model.slices):
+    if stage:
         stage = stage._replace(influence={name: blocks.centred(own) for name, own in stage.influence.items()})
-    return Replicates(model, blocks, is_sampled, centre, influence, stage)
+    return Replicates(model, blocks, is_sampled, positions.mean(axis=0), influence, stage, _skewness(positions))

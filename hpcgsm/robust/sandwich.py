@@ -45,6 +45,8 @@ def sampled_influence(
     for half, (count, position, by_block, in_odds, products) in enumerate(zip(*sums, strict=True)):
         own = centred[halves == half]
         influence = np.vstack([blocks.centred(by_block / count), of_prior]) @ own.T @ own / len(own)
+        share = np.square(influence[len(blocks) :]).sum(axis=0) / np.square(own).mean(axis=0)
+        influence[len(blocks) :] /= np.sqrt(np.fmax(share, 1))  # the prior's share cannot be more than the whole
         if shifts is not None:
             influence[: len(blocks)] += (
                 blocks.centred(shifts) @ (products - np.outer(in_odds, position) / count) / count

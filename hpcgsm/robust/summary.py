@@ -12,14 +12,15 @@ from hpcgsm.robust.replicates import Replicates
 from hpcgsm.store.names import ROBUST_COLUMNS
 from hpcgsm.store.results import label_draws
 
-REPLICATES = 400
-
 
 @np.errstate(all="ignore")
-def robust_columns(replicates: Replicates, setup: xr.Dataset) -> pd.DataFrame:
-    """Gives each parameter's standard deviation and 95% interval. One that an estimator left on a limit has none."""
+def robust_columns(replicates: Replicates, setup: xr.Dataset, count: int) -> pd.DataFrame:
+    """Gives each parameter's standard deviation and 95% interval, from that many replicates.
+
+    One that an estimator left on a limit has none.
+    """
     model, rng, of_parameters = replicates.model, np.random.default_rng(0), replace(replicates, first_stage=None)
-    reports = [model.report(of_parameters.draw(number, REPLICATES), rng) for number in range(REPLICATES)]
+    reports = [model.report(of_parameters.draw(number, count), rng) for number in range(count)]
     labelled = label_draws({name: np.array([[own[name] for own in reports]]) for name in reports[0]}, setup)
     names, columns = zip(*components(labelled["posterior"]), strict=True)
     draws = np.vstack(columns).T

@@ -25,6 +25,7 @@ class Migration(NamedTuple):
     manifest: Callable[[Content], Content] = dict
     chain: Callable[[Content], Content] = dict
     draws: Callable[[Content], Content] = dict
+    evidence: Callable[[Content], Content] = dict
 
 
 def _with_places_and_scores(chain: Content) -> Content:
@@ -46,7 +47,9 @@ MIGRATIONS = {
 """By the format that each step starts from."""
 
 
-def migrated(part: Literal["manifest", "chain", "draws"], content: Content, version: object, path: Path) -> Content:
+def migrated(
+    part: Literal["manifest", "chain", "draws", "evidence"], content: Content, version: object, path: Path
+) -> Content:
     """What was read from that file, as the current format has it."""
     if type(version) is int and version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, which needs a newer hpcgsm than {__version__}.")

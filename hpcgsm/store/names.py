@@ -8,7 +8,7 @@ from typing import TypeVar
 
 # The files that a fit writes.
 MANIFEST, STATUS, DATA, SETUP = "run.json", "status.json", "data.nc", "setup.nc"
-ESTIMATE, ROBUST = "estimate.json", "robust.nc"
+ESTIMATE, ROBUST = "estimate.json", "robust.h5"
 EXPORTS = POSTERIOR, SUMMARY, PROFILE = "posterior.nc", "summary.csv", "profile.csv"
 """The results for other programs to read, which exist only while the run is finished."""
 FIT_FILES = (*EXPORTS, ESTIMATE, ROBUST, SETUP, DATA, STATUS, MANIFEST)
@@ -73,13 +73,13 @@ SEARCH = {"points": "points", "terms": "terms", "refits": "refits"}
 """What a checkpoint of a likelihood estimator holds."""
 
 SCORE_SUMS = {
-    "draws": ("draws",),
-    "position": ("position", "coordinate"),
-    "by_block": ("scores", "block", "coordinate"),
-    "in_odds": ("odds_scores", "knot"),
-    "products": ("products", "knot", "coordinate"),
+    "draws": "scores.draws",
+    "position": "scores.position",
+    "by_block": "scores.by_block",
+    "in_odds": "scores.in_odds",
+    "products": "scores.products",
 }
-"""What `robust.nc` holds of MCMC, each with its dimensions after that of the halves."""
+"""What `robust.h5` holds of MCMC, beside `block_of_day` and `odds`. An estimator has `influence` in their place."""
 ROBUST_COLUMNS = ("robust_sd", "robust_lower", "robust_upper")
 
 STATISTIC = "sample_stats."

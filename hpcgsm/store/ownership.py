@@ -105,7 +105,7 @@ RECOGNISERS: dict[str, Recogniser] = {
     names.DATA: _sealed_or(hdf5_with("values", "sites", "column", "source")),
     names.SETUP: _sealed_or(hdf5_with("site", "threshold", "centre", "spread")),
     names.ESTIMATE: starting_with(r'\{\s*"criteria": .*"uncertainty"'),
-    names.ROBUST: has_seal,
+    names.ROBUST: hdf5_with("format_version", "evidence"),
     names.POSTERIOR: hdf5_with("format_version", "posterior", "constant_data"),
     names.SUMMARY: starting_with(r"parameter,estimate,sd,lower,upper,ess_bulk,ess_tail,rhat\b"),
     names.PROFILE: starting_with(r"parameter,value,log_likelihood,converged\b"),

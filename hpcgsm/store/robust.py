@@ -1,17 +1,17 @@
-"""`robust.nc`: what robust intervals need of a fit, and once it has finished, what they and the record say of it."""
+"""`robust.h5`: what robust intervals need of a fit, and once it has finished, what they and the record say of it."""
 
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.mcmc.scores import ScorePlan, ScoreSums
-from hpcgsm.store.names import ROBUST, ROBUST_COLUMNS, SCORE_SUMS
-from hpcgsm.store.netcdf import read_netcdf, write_sealed
+from hpcgsm.store.formats import migrated
+from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing
+from hpcgsm.store.names import ROBUST, ROBUST_COLUMNS, SCORE_SUMS, from_stored, to_stored
 
 
 class Review(NamedTuple):
@@ -33,30 +33,27 @@ class Evidence(NamedTuple):
 
 def write_evidence(directory: Path, evidence: Evidence) -> None:
     plan, sums, influence, review = evidence
-    stored = xr.Dataset({"block_of_day": ("day", plan.block_of_day), "odds": ("knot", plan.odds)})
-    for name, own in sums._asdict().items() if sums else ():
-        stored[SCORE_SUMS[name][0]] = ("half", *SCORE_SUMS[name][1:]), own
-    if influence is not None:
-        stored["influence"] = ("block", "coordinate"), influence
+    arrays: dict[str, Any] = {"block_of_day": plan.block_of_day, "odds": plan.odds}
+    arrays |= to_stored(SCORE_SUMS, sums._asdict()) if sums else {}
+    arrays |= {} if influence is None else {"influence": influence}
     if review:
-        stored["parameter"] = np.array(review.columns.index, object)
-        stored.update({name: ("parameter", review.columns[name].to_numpy(float)) for name in ROBUST_COLUMNS})
-        stored.attrs["warnings"] = json.dumps(review.warnings)
-    write_sealed(directory / ROBUST, stored)
+        texts = json.dumps({"parameters": list(review.columns.index), "warnings": review.warnings})
+        arrays |= {"texts": np.frombuffer(texts.encode(), np.uint8), "columns": review.columns.to_numpy(float)}
+    with writing(directory / ROBUST) as file:
+        put_arrays(file.create_group("evidence"), arrays)
 
 
 def read_evidence(directory: Path) -> Evidence | None:
     """A run has none during warm-up, nor if the first release made it."""
-    if not (directory / ROBUST).exists():
+    if not (path := directory / ROBUST).exists():
         return None
-    stored, sums, review = read_netcdf(directory / ROBUST, needs_seal=True), None, None
-    if "half" in stored.dims:
-        sums = ScoreSums(**{name: stored[own[0]].values for name, own in SCORE_SUMS.items()})
-    if "warnings" in stored.attrs:
-        columns = pd.DataFrame({name: stored[name].values for name in ROBUST_COLUMNS}, stored["parameter"].values)
-        review = Review(columns, json.loads(stored.attrs["warnings"]))
-    influence = stored["influence"].values if "influence" in stored else None
-    return Evidence(ScorePlan(stored["block_of_day"].values, stored["odds"].values), sums, influence, review)
+    with reading(path) as file:
+        arrays, review = migrated("evidence", get_arrays(file["evidence"]), version_of(file), path), None
+        if "texts" in arrays:
+            texts = json.loads(arrays["texts"].tobytes())
+            review = Review(pd.DataFrame(arrays["columns"], texts["parameters"], ROBUST_COLUMNS), texts["warnings"])
+        sums = ScoreSums(**found) if (found := from_stored(SCORE_SUMS, arrays)) else None
+        return Evidence(ScorePlan(arrays["block_of_day"], arrays["odds"]), sums, arrays.get("influence"), review)
 
 
 def with_robust_columns(summary: pd.DataFrame, review: Review | None) -> pd.DataFrame:

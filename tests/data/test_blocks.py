@@ -28,7 +28,7 @@ def test_few_years_are_cut_into_parts_whose_seasons_do_not_count_as_noise():
     assert blocks.freedom == pytest.approx(10, abs=0.01)
     assert pd.Series(dates.year).groupby(blocks.of_day).nunique().max() == 1
     np.testing.assert_allclose(
-        blocks.centred(blocks.totals(np.cos(dates.dayofyear.to_numpy() / 58)[:, None])), 0, atol=1e-9
+        blocks.centred(blocks.totals(np.cos(dates.day_of_year.to_numpy() / 58)[:, None])), 0, atol=1e-9
     )
 
 

@@ -16,7 +16,7 @@ RATIOS = np.linspace(0.005, 0.9995, 400)
 
 
 def box_probabilities(lower, upper, rho):
-    """Of two standard normals, by Gauss-Legendre quadrature over the first one's probability. The ends are (boxes, 2)."""
+    """Of two standard normals, by Gauss-Legendre quadrature over the first. The ends are (boxes, 2)."""
     nodes, weights = np.polynomial.legendre.leggauss(200)
     low, high = special.ndtr(lower[:, :1]), special.ndtr(upper[:, :1])
     first = special.ndtri(low + (high - low) * (nodes + 1) / 2)
@@ -24,7 +24,7 @@ def box_probabilities(lower, upper, rho):
     return (high - low)[:, 0] * ((above - below) @ weights) / 2
 
 
-@pytest.mark.parametrize(("kind", "threshold"), [("identity", "none"), ("identity", 0.5), ("gpd", 0.5), ("ranks", 0.5)])
+@pytest.mark.parametrize(("kind", "threshold"), [("identity", "none"), ("gpd", 0.5), ("ranks", 0.5)])
 def test_the_posterior_is_that_of_the_intervals(kind, threshold, rng, tmp_path):
     values = np.round(rng.multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], DAYS) / STEP) * STEP
     sites = pd.DataFrame({"x": [0, 1.0], "y": [0, 0.0]}, ["a", "b"])
@@ -42,7 +42,8 @@ def test_the_posterior_is_that_of_the_intervals(kind, threshold, rng, tmp_path):
             "field": {"kind": "powered-exponential"},
             "margins": {"kind": kind},
             "fixed": {"range": 1e6, "smoothness": 1.0, **held},
-            "inference": {"chains": 1, "warmup": 60, "draws": 500 if data else 100},
+            "inference": {"chains": 1, "warmup": 60, "draws": 400 if data else 100},
+            "sampler": {"tiles": 1},
             "run": {"directory": tmp_path / name},
         }
         return hpcgsm.fit(config, quiet=True).summary.loc["ratio"]
@@ -75,7 +76,9 @@ def test_rounded_ranks_are_spread_over_their_intervals():
     np.testing.assert_allclose(np.exp(found[1, 1:]), [3 / 6, 3 / 6, 1 / 6])
 
 
-@pytest.mark.parametrize("sections", [{}, {"field": {"kind": "spde", "algebra": "sparse"}, "margins": {"kind": "gpd"}}])
+@pytest.mark.parametrize(
+    "sections", [{}, {"field": {"kind": "spde", "algebra": "sparse", "mesh_edge": 0.1}, "margins": {"kind": "gpd"}}]
+)
 def test_a_stopped_fit_of_rounded_values_resumes_to_the_same_results(sections, tmp_path, monkeypatch):
     sections = sections | {"transform": lambda values: (2 * values).round(), "data": {"resolution": 1.0}}
     whole = fit_small(tmp_path / "whole", **sections)

@@ -113,7 +113,7 @@ def test_minima_get_the_mirror_of_the_advice(rng):
             "data.threshold": 0.8,
             "data.months": (4,),
             "model.knots": 3,
-            "priors.gamma": {"dist": "gamma", "shape": 2, "rate": 1},
+            "priors.gamma": {"distribution": "gamma", "shape": 2, "rate": 1},
         },
         {"margins.kind": "linear", "model.name": "student"},
         {"margins.kind": "ranks", "field.algebra": "sparse"},

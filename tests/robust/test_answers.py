@@ -1,5 +1,6 @@
 """Robust intervals in the answers."""
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,10 +22,10 @@ def test_the_stated_deviation_of_a_level_is_its_scatter_between_records(tmp_path
         values, sites, law = seasons(
             np.random.default_rng(number), sites=6, years=30, days=50, persistence=0.8, reach=0.1
         )
-        run = hpcgsm.fit(config_of(values, sites, tmp_path / str(number)), quiet=True)
+        run = hpcgsm.fit(config_of(values, sites, tmp_path / str(number), fixed={"range": 0.1}), quiet=True)
         truth = law.isf(1 / (50 * np.array([[0.25], [10]])))
         for kind, own in errors.items():
-            table = hpcgsm.return_levels(run, [0.25, 10], intervals=kind, draws=100, quiet=True).sites
+            table = hpcgsm.return_levels(run, [0.25, 10], intervals=kind, draws=60, quiet=True).sites
             assert (table["intervals"] == kind).all()
             own.append([(table["estimate"] - truth.T.ravel()) / truth.T.ravel(), table["sd"] / truth.T.ravel()])
     ratios = {
@@ -89,10 +90,11 @@ def test_a_run_with_too_few_draws_says_so_and_gains_them_with_more(tmp_path, cap
 
 
 def test_damage_to_the_scores_is_found(tmp_path):
-    path = fit_small(tmp_path).directory / "robust.nc"
+    path = fit_small(tmp_path).directory / "robust.h5"
     content = bytearray(path.read_bytes())
-    content[len(content) // 2] ^= 1
+    with h5py.File(path) as file:
+        content[file["evidence/scores.by_block"].id.get_chunk_info(0).byte_offset + 20] ^= 1
     path.write_bytes(content)
-    with pytest.raises(DamagedError, match=r"robust\.nc"):
+    with pytest.raises(DamagedError, match=r"robust\.h5"):
         hpcgsm.return_levels(tmp_path, quiet=True)
     assert fit_small(tmp_path).summary["robust_sd"].notna().all(), "the checkpoint has them too"

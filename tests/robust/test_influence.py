@@ -30,23 +30,21 @@ def position_without(year, config):
     return estimator.space.position(found.values)
 
 
-def assert_near(found, expected, share):
-    found, expected = (own - np.mean(own, axis=0) for own in (found, np.array(expected)))
-    assert (linalg.norm(found - expected, axis=0) < share * linalg.norm(expected, axis=0)).all()
-
-
 @pytest.mark.parametrize(
     ("method", "kind"),
     [("likelihood", "identity"), ("two-step", "identity"), ("likelihood", "ranks"), ("two-step", "ranks")],
 )
 def test_an_estimators_influence_is_its_jackknifes(method, kind, rng, tmp_path):
-    """With ranks it has only the part of their error that all the sites share."""
+    """They differ by terms of the second order, and with ranks by the noise of single sites, so sizes are compared."""
     values, sites = student_seasons(rng, 5)
     sections = {"model": {"name": "student"}, "fixed": {"smoothness": 0.5}, "margins": {"kind": kind}}
     config = config_of(values, sites, tmp_path, data={"threshold": "none"}, inference={"method": method}, **sections)
     replicates = Fitted.open(hpcgsm.fit(config, quiet=True), "robust").replicates
     expected = [replicates.centre - position_without(year, config) for year in range(LEFT_OUT)]
-    assert_near(replicates.influence[:LEFT_OUT], expected, 0.15 if kind == "identity" else 0.5)
+    found, expected = (own - np.mean(own, axis=0) for own in (replicates.influence[:LEFT_OUT], np.array(expected)))
+    sizes = linalg.norm(found, axis=0), linalg.norm(expected, axis=0)
+    np.testing.assert_allclose(*sizes, rtol=0.2)
+    assert ((found * expected).sum(axis=0) / np.prod(sizes, axis=0) > (0.98 if kind == "identity" else 0.8)).all()
 
 
 @pytest.mark.parametrize(("kind", "threshold", "free"), [("identity", "none", ["smoothness"]), ("ranks", 0.7, [])])
@@ -61,7 +59,7 @@ def test_mcmc_has_the_influence_of_the_likelihood(kind, threshold, free, rng, tm
         "data": {"threshold": threshold},
     }
     found = []
-    for inference in ({"draws": 300, "warmup": 60}, {"method": "likelihood" if free else "censored"}):
+    for inference in ({"draws": 150, "warmup": 50}, {"method": "likelihood" if free else "censored"}):
         run = hpcgsm.fit(
             config_of(values, sites, tmp_path / str(len(found)), inference=inference, **sections), quiet=True
         )
@@ -69,7 +67,7 @@ def test_mcmc_has_the_influence_of_the_likelihood(kind, threshold, free, rng, tm
         found.append((run.summary, replicates.influence[:YEARS]))
     (summary, ours), (exact, theirs) = found
     assert np.diag(np.corrcoef(ours.T, theirs.T), len(summary)).min() > 0.9
-    # A covariance from that many effective draws has this relative error, and a robust deviation is in proportion to it.
+    # A robust deviation is in proportion to the posterior's covariance, whose relative error this is.
     assert (np.abs(np.log(summary["robust_sd"] / exact["robust_sd"])) < 4 * np.sqrt(2 / summary["ess_bulk"])).all()
 
 

@@ -137,7 +137,7 @@ class Margins(ABC):
 
     def upper_quantile(self, above: Array, mixture: Mixture, values: Values) -> Array:
         """Gives the levels that are exceeded with the probabilities `above`. Both are (levels, sites)."""
-        return self.to_data(mixture.marginal(values).upper_quantile(above, np.random.default_rng(0)), mixture, values)
+        return self.to_data(mixture.marginal(values).upper_quantile(above), mixture, values)
 
     # Robust intervals use these.
 
@@ -146,7 +146,7 @@ class Margins(ABC):
         return None
 
     def odds_influence(
-        self, observed: Observations, blocks: Blocks, sampled: Collection[str], odds: Array
+        self, observed: Observations, blocks: Blocks, stage: FirstStage | None, odds: Array
     ) -> Array | None:
         """Gives each block's influence (blocks, odds) on the fitted log-odds of the values that have these.
 

@@ -10,7 +10,7 @@ from scipy.special import logit
 from hpcgsm.base.arrays import Array
 from hpcgsm.data.observations import Observations
 
-KNOTS, KNOTS_IF_UNCENSORED = 5, 7
+KNOTS, KNOTS_IF_UNCENSORED = 5, 11
 BEYOND_LAST_KNOT = 3  # values of a site
 
 

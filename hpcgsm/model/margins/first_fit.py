@@ -63,7 +63,7 @@ class _Search:
         if blocks is None:
             least = SMOOTHEST * self._prior.sd
             self.spread = self.sd = reml_step(spans, offset, self.covariance.variances(), self.sd, least)
-        elif spans:
+        elif spans := spans + self._margins.slopes:
             by_block = self._likelihood.block_scores(self._margins.surfaces({COEFFICIENTS: self.estimate}), blocks)
             scores, gradient = (from_sites(self._designs, own) for own in (by_block, self._gradients))
             start, likely = (self.spread, self.sd), LIKELY_SPREAD * self._prior.sd
@@ -83,7 +83,7 @@ def fit_margins(margins: ParametricMargins, observed: Observations, blocks: Bloc
         return []
     if blocks is not None:
         search.spread = search.sd = search.sd.copy()
-        for span in margins.penalised:
+        for span in margins.penalised + margins.slopes:
             search.sd[span] *= LIKELY_SPREAD
     smoothings_left, settled = REML_STEPS if blocks is None else MATCHINGS, False
     for _ in range(MOST_STEPS):

@@ -64,6 +64,8 @@ class ParametricMargins(CopulaMargins):
         self.designs: dict[str, SurfaceDesign] = {}
         self.penalised: list[slice] = []
         """Each of these spans of the terms has a penalty of its own."""
+        self.slopes: list[slice] = []
+        """These spans are of each surface's covariates, which only smoothing by blocks penalises."""
         self.terms: list[str] = []
         means, sds = [], []
         for name, surface in family.surfaces.items():
@@ -88,6 +90,7 @@ class ParametricMargins(CopulaMargins):
         first, has_site_effects = len(self.terms), has_site_effects and varies
         columns = np.hstack([regressors.design, regressors.spline]) if varies else regressors.design[:, :1]
         self.terms += [f"{name}: {label}" for label in regressors.names[: columns.shape[1]]]
+        self.slopes += [slice(first + 1, len(self.terms))] * (len(self.terms) > first + 1)
         splines = [f"{name}: spline {k + 1}" for k in range(regressors.spline.shape[1] * varies)]
         for labels in filter(None, (splines, [f"{name}: site {own}" for own in regressors.ids if has_site_effects])):
             self.penalised.append(slice(len(self.terms), len(self.terms) + len(labels)))
@@ -199,9 +202,9 @@ class ParametricMargins(CopulaMargins):
 
     @np.errstate(all="ignore")
     def odds_influence(
-        self, observed: Observations, blocks: Blocks, sampled: Collection[str], odds: Array
+        self, observed: Observations, blocks: Blocks, stage: FirstStage | None, odds: Array
     ) -> Array | None:
-        if (stage := self.first_stage(observed, blocks, sampled)) is None:
+        if stage is None:
             return None
         values, shifts = self.with_estimates(stage.estimates), {}
         if COEFFICIENTS in stage.influence:

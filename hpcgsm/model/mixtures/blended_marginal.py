@@ -61,7 +61,7 @@ class BlendedMarginal(Marginal):
         layers = _curves(*self._law, True).layers(folded_odds(odds), sites)
         return unfolded(layers, odds, ("gamma", "beta", "radius"))
 
-    def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array) -> Array:
         count = len(self._law[0].starts) - 1
         odds = np.broadcast_to(-logit(above), (len(above), count))
         layers = _curves(*self._law, False).layers(folded_odds(odds.ravel()), np.tile(np.arange(count), len(odds)))

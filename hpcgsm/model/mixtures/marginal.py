@@ -51,11 +51,8 @@ def unfolded(layers: Array, odds: Array, names: Sequence[str]) -> Quantiles:
 
 
 class Marginal(ABC):
-    is_simulated = False
-    """It tells whether `upper_quantile` has a Monte Carlo error."""
-
     @abstractmethod
-    def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array) -> Array:
         """Gives the x that is exceeded with each probability in `above`. Both are (levels, sites)."""
 
     @abstractmethod
@@ -81,7 +78,7 @@ class TabulatedMarginal(Marginal):
         self._table, self._shape, self._names = table, shape, names
         self._is_symmetric = support == _native.Support.symmetric
 
-    def upper_quantile(self, above: Array, rng: np.random.Generator) -> Array:
+    def upper_quantile(self, above: Array) -> Array:
         return self._table(NEAR).isf(above, self._shape(np.arange(above.shape[1])))
 
     def probabilities(self, x: Array) -> tuple[Array, Array]:
@@ -93,12 +90,12 @@ class TabulatedMarginal(Marginal):
         return below, above
 
     def quantile(self, odds: Array, sites: Indices) -> Quantiles:
-        """It is NaN beyond the furthest table."""
+        """An entry beyond the furthest table is NaN."""
         size = np.maximum(np.abs(odds), NEAREST_TO_MEDIAN)
         u = folded_odds(odds) if self._is_symmetric else odds
-        furthest = size.max(initial=0)
-        table = self._table(NEAR if furthest < NEAR or not furthest < FAR else FAR)
-        layers = table.layers(u if furthest < FAR else np.full(len(u), np.nan), self._shape(sites)).reshape(4, 2, -1)
+        is_reached = size < FAR
+        table = self._table(NEAR if size.max(where=is_reached, initial=0) < NEAR else FAR)
+        layers = table.layers(np.where(is_reached, u, np.nan), self._shape(sites)).reshape(4, 2, -1)
         if self._is_symmetric:
             return unfolded(layers, odds, self._names)
         value, slope, *jacobian = layers

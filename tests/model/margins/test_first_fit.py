@@ -126,7 +126,7 @@ def test_a_blocks_influence_is_what_a_refit_without_it_shows(rng):
         odds_changes.append(odds - moved.reshape(2, 4).mean(axis=1))
     found = (
         margins.first_stage(observed, blocks, ()).influence[COEFFICIENTS],
-        margins.odds_influence(observed, blocks, (), odds),
+        margins.odds_influence(observed, blocks, margins.first_stage(observed, blocks, ()), odds),
     )
     for own, expected in zip(found, (changes, odds_changes), strict=True):
         assert linalg.norm(own[:12] - expected) < 0.15 * linalg.norm(expected)  # the second order is one in 60 blocks

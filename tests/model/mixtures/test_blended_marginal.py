@@ -124,10 +124,10 @@ def test_derivatives_match_finite_differences(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_upper_quantiles_are_the_quantiles(kind, rng):
+def test_upper_quantiles_are_the_quantiles(kind):
     shot, values = shot_of(kind)
     above, marginal = np.array([0.9, 0.5, 0.01, 1e-9]), shot.marginal(values)
-    found = marginal.upper_quantile(above[:, None], rng)
+    found = marginal.upper_quantile(above[:, None])
     np.testing.assert_allclose(marginal.probabilities(found)[1] / above[:, None], 1, rtol=REQUIRED)
 
 
