@@ -99,7 +99,7 @@ class Conditional:
             # A new site's own margin is unknown, so each chain draws one.
             uncertain = fitted.uncertain_draw(number, DRAWS)
             found += [
-                prediction_sites.to_data(own, prediction_sites.draw_margins(uncertain, rng, is_uncertain=True))
+                prediction_sites.to_data(own, prediction_sites.draw_margins(uncertain, rng, has_first_stage=True))
                 for own in np.split(x, self.chains)
             ]
         if prediction_sites.own is None:

@@ -139,18 +139,18 @@ class PredictionSites:
         sites = self.fitted.problem.dataset.sites
         return dict(zip(sites.axes, sites.as_given(self.table, sites.source).T, strict=True))
 
-    def draw_margins(self, values: Values, rng: np.random.Generator, is_uncertain: bool = False) -> Values:
+    def draw_margins(self, values: Values, rng: np.random.Generator, has_first_stage: bool = False) -> Values:
         """Gives the values that the next two methods take, with a draw of what the fit leaves open of the margins.
 
-        `is_uncertain` says that they are from `Fitted.uncertain_draw`, whose replicates have drawn any first stage.
+        `has_first_stage` says that they hold the first stage of any replicates already, so that it is not drawn again.
         """
         fitted = self.fitted
-        stage = fitted.replicates.first_stage if fitted.replicates and is_uncertain else None
+        stage = fitted.replicates.first_stage if fitted.replicates and has_first_stage else None
         varied = {*fitted.parameters, *(stage.estimates if stage else ())}
         return fitted.model.margins.draw_at(self._interpolation, values, varied, rng)
 
     def draw_uncertain(self, number: int, count: int, rng: np.random.Generator) -> Values:
-        return self.draw_margins(self.fitted.uncertain_draw(number, count), rng, is_uncertain=True)
+        return self.draw_margins(self.fitted.uncertain_draw(number, count), rng, has_first_stage=True)
 
     def to_data(self, x: Array, values: Values) -> Array:
         """Takes X, as (days, sites), to the data's units."""

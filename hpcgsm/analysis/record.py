@@ -102,7 +102,7 @@ def _warnings(fitted: Fitted, rungs: list[Rung], flagged: Mask) -> list[str]:
     if flagged.any():
         rung = min(rungs, key=lambda own: own.p_values.min())
         worst = np.argmin(rung.p_values)
-        order = np.argsort(np.min([own.p_values for own in rungs], axis=0), kind="stable")[: flagged.sum()]
+        order = np.argsort(np.min([own.p_values for own in rungs], axis=0), kind="mergesort")[: flagged.sum()]
         sentences.append(
             f"At {flagged.sum():,} of the {len(ids):,} sites the return levels disagree with the site's own record "
             f"beyond chance: {listing(ids[order])}. For the {rung.name}, {ids[worst]} has "

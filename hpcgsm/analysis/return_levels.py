@@ -57,7 +57,8 @@ def _of_sites(prediction_sites: PredictionSites, chances: Array, count: int, see
     rng, fitted = np.random.default_rng([seed, number]), prediction_sites.fitted
     draws = [prediction_sites.draw_uncertain(number, count, rng)]
     if fitted.replicates:
-        draws.insert(0, fitted.model.margins.with_estimates(fitted.spread_draw(number, count)))
+        at_estimates = fitted.model.margins.with_estimates(fitted.spread_draw(number, count))
+        draws.insert(0, prediction_sites.draw_margins(at_estimates, rng, has_first_stage=True))
     return np.array([prediction_sites.upper_quantile(chances[:, None], own).T for own in draws])
 
 

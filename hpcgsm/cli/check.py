@@ -30,6 +30,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "exceedances": int(observed.exceeds.sum()),
         "data_digest": problem.dataset.digest,
         "dates": problem.dataset.dates[:1] + problem.dataset.dates[-1:],
+        "blocks": problem.blocks.description,
         "extremes": [float(end(problem.dataset.values)) for end in (np.nanmin, np.nanmax)],
         "units": problem.dataset.units,
         "diameter": problem.dataset.sites.diameter,
@@ -71,6 +72,7 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
         "sites": f"{facts['sites']:,}, at most {facts['diameter']:.4g}{unit} apart",
         "days": f"{facts['days']:,}"
         + (", from {} to {}".format(*facts["dates"]) if facts["dates"] else ", with no dates"),
+        "blocks": facts["blocks"],
         "values": "from {:.4g} to {:.4g} {}".format(*facts["extremes"], facts["units"]).strip(),
         "missing": f"{facts['missing']:,} ({facts['missing'] / cells:.1%})",
         "exceedances": f"{facts['exceedances']:,} ({facts['exceedances'] / (cells - facts['missing']):.1%})",

@@ -166,7 +166,9 @@ class Findings:
         if self.estimator.settings.method != "two-step" and not np.isfinite(self.covariance).all():
             texts.append("The likelihood is flat in some direction at the estimate, so it gives no standard errors.")
         if self.uncertainty == "normal" and self.estimator.is_ranked:
-            texts.append("The intervals leave out the ranks' noise, and can be too narrow. Set inference.bootstrap.")
+            texts.append(
+                "The model's own intervals leave out the ranks' noise. Use the robust ones, or set inference.bootstrap."
+            )
         if self.error and self.error > LARGE_ERROR:
             texts.append(f"The log-likelihood has a numerical error of about {self.error:.1f}. MCMC has none.")
         if failed := sum(not own.converged for own in self._replicated):

@@ -41,6 +41,8 @@ def identity(problem: Problem) -> dict[str, Any]:
     settings = config.model_dump(mode="json", exclude=left_out)
     settings["field"]["algebra"] = problem.algebra
     digests = digests_of(problem.dataset, config.margins.covariates)
+    if config.margins.smoothing == "blocks":
+        digests["blocks of days"] = digest(np.append(problem.blocks.of_day, problem.blocks.strata).astype(float))
     if problem.knots and problem.knots.as_given is not None:
         settings["model"]["knots"] = "a file"
         digests["knots"] = digest(problem.knots.as_given)

@@ -6,7 +6,7 @@ take the same weights, so their errors go together.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -25,9 +25,9 @@ from hpcgsm.robust.sandwich import sampled_influence
 from hpcgsm.store.robust import Evidence
 
 FEWEST_DRAWS = 2  # in each half
-MOST_DRAWS, MOST_NUMBERS = 8000, 20_000_000  # of the posterior's, that are used
+MOST_DRAWS, MOST_NUMBERS = 8000, 5_000_000  # of the posterior's, that are used
 SKEWNESS_DRAWS = 100  # with which half of a posterior's skewness is believed
-HALVINGS = 0.5 ** np.arange(30)
+SHORTENINGS = (*0.8 ** np.arange(40), 0.0)
 
 
 class Lacking(InputError):
@@ -66,21 +66,26 @@ class Replicates:
     """Its influence is centred."""
     skewness: Array | float = 0.0
     """Each coordinate of the position keeps this skewness of its posterior."""
+    floors: Mapping[str, float] = field(default_factory=dict)
+    """No replicate takes these parameters of the law any lower."""
 
     def block_weights(self, count: int) -> Array:
         """Gives the weight (count, blocks) of each block in each of that many replicates."""
         return _weights(count, len(self.influence))[:, : len(self.blocks)]
 
+    def _at(self, position: Array) -> Values | None:
+        """Gives None where the prior rules the position out, or the law is too extreme to compute."""
+        if self.is_sampled:
+            values = point.values if (point := UnconstrainedPrior(self.model).at(position)) else None
+        else:
+            values = {**self.model.fixed, **Space(self.model.scalars).values(position)}
+        return values if values and all(values[name] >= floor for name, floor in self.floors.items()) else None
+
     def _values(self, shift: Array, rng: np.random.Generator) -> Values:
-        if not self.is_sampled:
-            return {**self.model.fixed, **Space(self.model.scalars).values(self.centre + shift)}
-        sd = np.sqrt(np.square(self.influence).sum(axis=0)) + 1e-300
-        shift = (shift + self.skewness / 6 * (shift**2 / sd - sd)) / np.sqrt(
-            1 + self.skewness**2 / 18
-        )  # Cornish-Fisher
-        prior, margins = UnconstrainedPrior(self.model), self.model.margins
-        # A shift that the prior rules out is cut short.
-        values = next(point for size in HALVINGS if (point := prior.at(self.centre + size * shift))).values
+        """The shift gets its skewness by the Cornish-Fisher expansion, and is cut short if it goes too far."""
+        sd, margins = np.sqrt(np.square(self.influence).sum(axis=0)) + 1e-300, self.model.margins
+        shift = (shift + self.skewness / 6 * (shift**2 / sd - sd)) / np.sqrt(1 + self.skewness**2 / 18)
+        values = next(found for size in SHORTENINGS if (found := self._at(self.centre + size * shift)))
         return {**values, **margins.derived(values, self.model.slices, rng)} if margins.auxiliary else values
 
     @np.errstate(all="ignore")
@@ -99,6 +104,16 @@ def _skewness(positions: Array) -> Array:
     """Gives each coordinate's, shrunk where there are few draws, and no more than keeps the expansion increasing."""
     scaled = (positions - positions.mean(axis=0)) / (positions.std(axis=0) + 1e-300)
     return np.clip(np.mean(scaled**3, axis=0), -1, 1) * len(positions) / (len(positions) + SKEWNESS_DRAWS)
+
+
+def _floors(model: Model, draws: Mapping[str, Array], estimates: Values) -> dict[str, float]:
+    """A law's tail becomes too heavy to tabulate as a positive parameter nears 0. This keeps clear of that."""
+    of_law = [own for own in model.mixture.parameters if own.name in model.slices and own.likely[0] > 0]
+    return {
+        own.name: min(own.likely[0], draws[own.name].min(), estimates[own.name]) / 2
+        for own in of_law
+        if not own.includes_lower
+    }
 
 
 def _of_draws(
@@ -123,7 +138,7 @@ def _of_draws(
 def replicates_of(
     problem: Problem, evidence: Evidence | None, estimates: Values, draws: Mapping[str, Array], numbers: Indices
 ) -> Replicates:
-    """MCMC needs `draws` (chains, draws, ...), with their `numbers` in their chains. The others need `estimates`."""
+    """`draws` are (chains, draws, ...). MCMC also needs their `numbers` in their chains, and the others `estimates`."""
     model, blocks, is_sampled = problem.model, problem.blocks, problem.config.inference.method == "mcmc"
     if evidence is None or not evidence.plan.matches(score_plan(problem)):
         cure = "Raise inference.draws by 100, and run the fit again" if is_sampled else "Run the same fit again"
@@ -139,4 +154,13 @@ def replicates_of(
         raise Lacking("The scores of its days are not all finite. Check the data for wild values.")
     if stage:
         stage = stage._replace(influence={name: blocks.centred(own) for name, own in stage.influence.items()})
-    return Replicates(model, blocks, is_sampled, positions.mean(axis=0), influence, stage, _skewness(positions))
+    return Replicates(
+        model,
+        blocks,
+        is_sampled,
+        positions.mean(axis=0),
+        influence,
+        stage,
+        _skewness(positions),
+        _floors(model, draws, estimates),
+    )

@@ -99,7 +99,7 @@ def test_a_scenario_raises_its_neighbours_on_the_datas_scale(tmp_path, kind):
     table = hpcgsm.predict(run, scenario={"s1": "20y"}, samples=200, quiet=True).set_index("site")
     levels = hpcgsm.return_levels(run, [20], quiet=True).sites.set_index("site")
     assert table.loc["s1", "median"] == pytest.approx(
-        levels.loc["s1", "estimate"], abs=6 * levels.loc["s1", "mc_error"]
+        levels.loc["s1", "estimate"], rel=1e-12, abs=6 * levels.loc["s1", "mc_error"]
     )
     assert (table["p_above_threshold"] > 0.3).all()
     # Further off, half the samples are below the threshold, where gpd margins give the threshold itself.

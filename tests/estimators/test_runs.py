@@ -40,9 +40,9 @@ def results(directory):
 def test_files_of_a_likelihood_fit(tmp_path):
     run = fit(tmp_path, "sm3", "likelihood", *DATA, inference={"profile": ["df"]})
     summary, profile = pd.read_csv(tmp_path / "summary.csv", index_col=0), pd.read_csv(tmp_path / "profile.csv")
-    assert list(summary.columns) == ["estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat"]
-    assert summary.iloc[:, :4].notna().all(axis=None)
-    assert summary.iloc[:, 4:].isna().all(axis=None)
+    assert list(summary.columns[:7]) == ["estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat"]
+    assert summary.iloc[:, [0, 1, 2, 3, 7, 8, 9]].notna().all(axis=None)
+    assert summary.iloc[:, 4:7].isna().all(axis=None)
     assert run.criteria["aic"] == 2 * (3 - run.criteria["log_likelihood"])
     assert (run.converged, run.warnings, run.status()["state"]) == (True, [], "finished")
     # The grid is in standard errors, over which the profile is nearly a parabola.

@@ -27,7 +27,7 @@ def test_arviz_reads_the_posterior_and_agrees_with_the_summary(tmp_path):
     assert tree.posterior["mu"].dims == ("chain", "draw", "site")
     assert list(tree.posterior["site"].values) == [f"s{i}" for i in range(6)]
     ours = pd.read_csv(tmp_path / "summary.csv", index_col="parameter")
-    assert list(ours.columns) == ["estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat"]
+    assert list(ours.columns[:7]) == ["estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat"]
     theirs = arviz_stats.summary(tree, round_to="none").loc[ours.index]
     np.testing.assert_allclose(ours[["estimate", "ess_bulk", "rhat"]], theirs[["mean", "ess_bulk", "r_hat"]])
     for name in SCALARS:
@@ -60,7 +60,7 @@ def test_adaptation_ends_with_the_warm_up(tmp_path):
         states.append(read_chain(list_checkpoints(tmp_path)[0], 0))
     changed = {name for name in states[0] if not np.array_equal(states[0][name], states[1][name])}
     latents = {f"days.{name}{end}" for name in ("field", "noise", "mixture") for end in ("", "_momentum")}
-    assert changed == {"position", "momentum", *latents}
+    assert {name for name in changed if not name.startswith("scores.")} == {"position", "momentum", *latents}
 
 
 def test_short_chains_get_a_warning(unbroken):

@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 from problems import fit_small
 from scipy import stats
-from seasons import config_of, seasons
+from seasons import FIRST, config_of, dates_of, seasons
 
 import hpcgsm
 from hpcgsm.data.blocks import cut_blocks
 from hpcgsm.robust.intervals import robust_reach
 from hpcgsm.robust.replicates import Replicates
+from hpcgsm.store.robust import read_evidence
 from hpcgsm.store.seals import DamagedError
 
 
@@ -98,3 +99,15 @@ def test_damage_to_the_scores_is_found(tmp_path):
     with pytest.raises(DamagedError, match=r"robust\.h5"):
         hpcgsm.return_levels(tmp_path, quiet=True)
     assert fit_small(tmp_path).summary["robust_sd"].notna().all(), "the checkpoint has them too"
+
+
+def test_other_dates_start_the_scores_afresh_or_stop_a_fit_whose_margins_rest_on_them(rng, tmp_path):
+    values, sites, _ = seasons(rng, sites=3, years=12, days=20)
+    moved, reml = values.set_axis(dates_of(24, 10)), FIRST | {"smoothing": "reml"}
+    hpcgsm.fit(config_of(values, sites, tmp_path / "reml", margins=reml), quiet=True)
+    run = hpcgsm.fit(config_of(moved, sites, tmp_path / "reml", margins=reml, inference={"draws": 5}), quiet=True)
+    assert read_evidence(run.directory).sums.by_block.shape[:2] == (2, 24)
+    assert list(read_evidence(run.directory).sums.draws) == [2, 2]
+    hpcgsm.fit(config_of(values, sites, tmp_path / "blocks"), quiet=True)
+    with pytest.raises(hpcgsm.InputError, match="blocks of days have changed"):
+        hpcgsm.fit(config_of(moved, sites, tmp_path / "blocks"), quiet=True)

@@ -33,6 +33,7 @@ def unpack(version, folder, monkeypatch):
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def stored(request, tmp_path, monkeypatch):
     unpack(request.param, tmp_path, monkeypatch)
+    return request.param
 
 
 @pytest.fixture
@@ -63,7 +64,11 @@ def test_it_opens_whole_and_gives_the_same_answers_without_its_data_files(stored
     hpcgsm.simulate(run, 3, output="days.csv", quiet=True)
     for answer in ("levels", "days"):
         expected = pd.read_csv(f"expected/{name}_{answer}.csv")
-        pd.testing.assert_frame_equal(pd.read_csv(f"{answer}.csv")[expected.columns], expected, rtol=1e-5)
+        found = pd.read_csv(f"{answer}.csv")[expected.columns]
+        if (stored, answer) == (1, "levels") and run.config["model"]["name"] == "shot":  # that program simulated them
+            assert ((found["estimate"] - expected["estimate"]).abs() < expected["mc_error"]).all()
+        else:
+            pd.testing.assert_frame_equal(found, expected, rtol=1e-5)
     assert contents(Path(name)) == before
 
 
@@ -118,6 +123,13 @@ def test_margins_that_the_first_release_distorted_are_told_and_not_extended(firs
 def test_an_estimate_of_the_first_release_asks_for_the_check_of_its_nugget(first_format):
     assert "did not check whether the data have a nugget" in hpcgsm.open_run("profile").warnings[-1]
     assert "did not check" not in " ".join(hpcgsm.fit("profile.toml", quiet=True).warnings)
+
+
+@pytest.mark.parametrize(("name", "key", "more"), [("ranks", "draws", 4), ("bootstrap", "bootstrap", 0)])
+def test_the_first_format_says_that_it_lacks_robust_intervals_and_the_cure_works(first_format, capsys, name, key, more):
+    assert set(hpcgsm.return_levels(name, draws=4, quiet=True).sites["intervals"]) == {"model"}
+    assert "cannot give robust intervals" in capsys.readouterr().err
+    assert set(hpcgsm.return_levels(extended(name, key, more), draws=4, quiet=True).sites["intervals"]) == {"robust"}
 
 
 def test_a_new_key_with_a_default_changes_no_older_run(first_format, monkeypatch):

@@ -1,11 +1,13 @@
 """The design of the margins' surfaces, and the normal law of their coefficients.
 
 A site effect touches one site alone. So the information is a small dense matrix for the shared terms, with a border
-and one small block for each site. Nothing here holds a matrix of sites by sites.
+and one small block for each site. So no matrix of sites by sites is needed.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
 from hpcgsm.base.arrays import Array, Indices
+
+MOST_DENSE_TERMS = 1100
 
 
 class SurfaceDesign(NamedTuple):
@@ -106,6 +110,19 @@ class CoefficientCovariance:
         white, of_effects = np.empty(vectors.shape), vectors[..., self.effects]
         white[..., self.shared] = (vectors[..., self.shared] + np.tensordot(of_effects, self.slopes)) @ self.shared_root
         white[..., self.effects] = np.einsum("sab,...sa->...sb", self.effect_roots, of_effects)
+        return self.root_times(white)
+
+    @cached_property
+    def _triangular_root(self) -> Array:
+        covariance = self.times(np.eye(self.shared.size + self.effects.size))
+        return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Every root gives the same law. A small model takes the triangular one, as its stored answers did."""
+        white = rng.standard_normal(self.shared.size + self.effects.size)
+        if self.effects.size and len(white) <= MOST_DENSE_TERMS:
+            with suppress(np.linalg.LinAlgError):
+                return self._triangular_root @ white
         return self.root_times(white)
 
     def variances(self) -> Array:

@@ -116,16 +116,13 @@ class ParametricMargins(CopulaMargins):
         parts = [gradients[name] for name in self.designs]
         return {COEFFICIENTS: from_sites(list(self.designs.values()), parts)} if parts else {}
 
-    def _draw_error(self, rng: np.random.Generator) -> Array:
-        return self.covariance.root_times(rng.standard_normal(len(self.estimate)))
-
     def initial_values(
         self, observed: Observations, extremes: Extremes, mixture: Mixture, values: Values, rng: np.random.Generator
     ) -> dict[str, Any]:
         """They lie about the first estimate, and never so far that a value leaves the support."""
         if COEFFICIENTS in values:
             return {}
-        offset, entries = self._draw_error(rng), observed.entries
+        offset, entries = self.covariance.draw(rng), observed.entries
         for size in 0.5 ** np.arange(20):
             further = {COEFFICIENTS: self.estimate + 2 * size * offset}
             if np.isfinite(self.probabilities(entries.values, entries.sites, further).value).all():
@@ -156,7 +153,7 @@ class ParametricMargins(CopulaMargins):
         values = self.with_estimates(values)
         if COEFFICIENTS in sampled or not self.designs:
             return values
-        return {**values, COEFFICIENTS: values[COEFFICIENTS] + self._draw_error(rng)}
+        return {**values, COEFFICIENTS: values[COEFFICIENTS] + self.covariance.draw(rng)}
 
     def _draw_bias(self, rng: np.random.Generator) -> dict[str, Array]:
         """Gives the error that the penalties would cause, if the true coefficients were drawn from their prior."""
