@@ -2,6 +2,7 @@
 
 Levels are fitted to the odd years, and their passes and quantile score counted in the even ones. The years are also
 dealt into six interleaved sets, to compare the scatter of the 10-year levels with their stated standard deviation.
+Their passes are set beside those of the odd years' own empirical quantiles, which show how far the two halves differ.
 The sites' levels do not depend on the chain, so it is kept very short. It exits with status 1 if a check is missed.
 """
 
@@ -64,17 +65,20 @@ def _ratio_if_right(values: np.ndarray, years: np.ndarray, chance: float) -> np.
     by_year, rng = pd.Series(is_passed.sum(axis=1)).groupby(years).sum().to_numpy(), np.random.default_rng(0)
     halves = rng.permuted(np.tile(by_year, (RESAMPLES, 1)), axis=1)
     first, second = (own.mean(axis=1) for own in np.split(halves, [len(by_year) // 2], axis=1))
-    return np.quantile(first / np.maximum(second, 1e-9), [0.025, 0.975])
+    return np.quantile(
+        np.divide(first, second, out=np.full(RESAMPLES, np.inf), where=second > 0), [0.025, 0.975], method="nearest"
+    )
 
 
 def odd_and_even(name: str, values: pd.DataFrame, years: np.ndarray) -> pd.DataFrame:
     chances, odd, even = 1 / (PERIODS * RECORDS[name][1]), values[years % 2 == 1], values[years % 2 == 0].to_numpy()
     ours, theirs, rows = levels(name, odd, PERIODS)[0], levels_by_scipy(odd, chances), []
     for chance, *pair in zip(chances, ours, theirs, strict=True):
-        passes = [np.sum(even > own) / (chance * np.isfinite(even).sum()) for own in pair]
+        of_record = np.nanquantile(odd, 1 - chance, axis=0)
+        passes = [np.sum(even > own) / (chance * np.isfinite(even).sum()) for own in (*pair, of_record)]
         scores = [np.nanmean((even - own) * (1 - chance - (even < own))) for own in pair]
         rows.append([*passes, *_ratio_if_right(values.to_numpy(), years, chance), scores[0] / scores[1]])
-    return pd.DataFrame(rows, PERIODS, ["passes", "SciPy's", "least", "most", "score over SciPy's"])
+    return pd.DataFrame(rows, PERIODS, ["passes", "SciPy's", "quantile's", "least", "most", "score over SciPy's"])
 
 
 def scatter(name: str, values: pd.DataFrame, years: np.ndarray) -> float:

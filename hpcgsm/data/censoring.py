@@ -8,7 +8,7 @@ from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.observations import Observations
-from hpcgsm.data.rounding import on_an_edge, whole_share
+from hpcgsm.data.rounding import on_an_edge, steps_by_site, whole_share
 
 FEW_EXCEEDANCES = 10
 FEW_WHOLE = 0.5  # of the values that agree with the resolution
@@ -79,13 +79,15 @@ def censor(
     threshold = np.full(count, -np.inf) if quantile is None else np.nanquantile(values, quantile, axis=0)
     threshold = np.maximum(threshold, least)
     warnings = _doubts(dataset, values, threshold, sign)
+    steps = None
     if resolution:
-        threshold = on_an_edge(threshold, values, resolution)
+        steps = steps_by_site(values, resolution)
+        threshold = on_an_edge(threshold, values, steps)
         if (share := whole_share(values, resolution)) < FEW_WHOLE:
             warnings.append(
                 f"Only {share:.0%} of the values lie whole steps of {resolution:g} apart. Check data.resolution."
             )
     centre, spread = _median_and_iqr(dataset, values, sign) if by_median_and_iqr else (np.zeros(count), np.ones(count))
-    steps = resolution / spread if resolution else None
+    steps = None if steps is None else steps / spread
     observed = Observations((values - centre) / spread, (threshold - centre) / spread, steps, sign)
     return Censored(observed, centre if sign > 0 else mirror - centre, sign * spread, warnings)

@@ -78,12 +78,12 @@ class Observations:
         return np.maximum(values - half, self.threshold[sites]), values + half
 
     def coarseness(self) -> float:
-        """Gives the step of the rounding over the mean excess, at the median site. It is 0 for exact values."""
+        """Gives the step of the rounding over the mean excess, as the sites' root mean square, or 0."""
         if self.resolution is None:
             return 0.0
         excess = self.values - self.reference_level()
         means = np.sum(excess, axis=0, where=excess > 0) / np.maximum(np.sum(excess > 0, axis=0), 1)
-        return float(np.median(self.resolution / np.maximum(means, self.resolution / 2)))
+        return float(np.sqrt(np.mean(np.square(self.resolution / np.maximum(means, self.resolution / 2)))))
 
     def reference_level(self) -> Array:
         """Gives the level (sites,) that the data fix best at each site: its threshold, or else its median."""

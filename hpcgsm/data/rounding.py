@@ -10,6 +10,9 @@ ON_LATTICE = 0.95  # of the gaps between values, that must be whole steps
 SLACK = 0.02  # of a step, for single precision and for the digits that a change of units dropped
 FINEST = 1e-3  # of the values' standard deviation. A smaller step is only the precision of the file.
 WHOLE = 1e-6
+HIGH = 0.75  # the quantile above which a site's values tell its own step
+COMMON, FEWEST_TIES = 0.85, 4  # the share of those on the levels that count, and the fewest on each
+UNEVEN = 0.25  # of a step, by which two levels may lie further apart and still be neighbours
 
 
 def _gaps(values: Array) -> tuple[Array, Array]:
@@ -53,9 +56,32 @@ def detect_resolution(values: Array) -> float | None:
     return decimal if decimal > finest and _whole_share(gaps, counts, decimal) >= ON_LATTICE else None
 
 
-def on_an_edge(threshold: Array, values: Array, resolution: Array | float) -> Array:
+def _own_step(column: Array, resolution: float) -> float:
+    """Gives the spacing of the levels on which most of a site's high values lie, if that is plainly a coarser one."""
+    levels, counts = np.unique(column, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    common = order[: np.searchsorted(np.cumsum(counts[order]), COMMON * len(column)) + 1]
+    if len(common) < FEWEST_LEVELS or counts[common].min() < FEWEST_TIES:
+        return resolution
+    gaps = np.diff(np.sort(levels[common]))
+    # A change of units can leave each level off by half of the finer step.
+    step = float(gaps[gaps <= gaps.min() + (1 + SLACK) * resolution].mean())
+    errors = np.abs(gaps - step * np.round(gaps / step))
+    is_even = (errors <= min(resolution, step / 10) + SLACK * resolution).all()
+    return step if is_even and step > (2 - SLACK) * resolution else resolution
+
+
+def steps_by_site(values: Array, resolution: float) -> Array:
+    """Gives each site's step (sites,). Networks are often mixed, as where some gauges read tenths of an inch."""
+    lowest = np.nanquantile(values, HIGH, axis=0)
+    return np.array([_own_step(own[own > least], resolution) for own, least in zip(values.T, lowest, strict=True)])
+
+
+def on_an_edge(threshold: Array, values: Array, step: Array | float) -> Array:
     """Moves each threshold (sites,) to the edge between two intervals, so that the same values exceed it."""
-    least = np.min(values, axis=0, where=values > threshold, initial=np.inf)
-    is_moved = np.isfinite(least - threshold)
-    steps = np.floor(np.where(is_moved, least - threshold, 0) / resolution - WHOLE).clip(0)
-    return np.where(is_moved, least - (steps + 0.5) * resolution, threshold)
+    above = np.min(values, axis=0, where=values > threshold, initial=np.inf)
+    below = np.max(values, axis=0, where=values <= threshold, initial=-np.inf)
+    is_moved = np.isfinite(above - threshold)
+    empty = np.floor(np.where(is_moved, above - threshold, 0) / step - UNEVEN).clip(0)
+    edge = np.maximum(above - (empty + 0.5) * step, below + np.minimum(step, above - below) / 2)
+    return np.where(is_moved, edge, threshold)

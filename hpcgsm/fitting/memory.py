@@ -23,6 +23,7 @@ DENSE_PAIR, DENSE_PAIR_WORKSPACE = 52, 50  # of sites: for each covariance that 
 ESTIMATOR_PAIR, ESTIMATOR_VALUE = 100, 110
 VERTEX = 6000  # for the factors, and a tile's solutions
 LISTED, LISTED_WORKSPACE = 50, 250  # for each exceedance beside its neighbours' 8 each, and for each of one tile's
+PLACED_VALUE, PLACE = 10, 64  # a chain has its own copy of rounded values, and each exceedance's place and indices
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def memory_need(problem: Problem, options: SamplerOptions) -> MemoryNeed:
     state += (
         4 * days * latents * (latents + model.dimension) * (choose_map(model, observed, options.latent_maps) == "shear")
     )
+    if observed.resolution is not None:
+        state += PLACED_VALUE * days * sites + PLACE * counts.sum()
     evaluation = days * (4 * sites * (1 if model.is_sparse else 2) + 16 * (counts.mean() + latents))
     return MemoryNeed(
         LEADER_PROGRAM + LEADER_VALUE * days * sites + EXPORTED_COPIES * state,

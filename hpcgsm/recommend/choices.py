@@ -8,12 +8,13 @@ import numpy as np
 
 from hpcgsm.analysis import empirical
 from hpcgsm.base.errors import InputError, listing
+from hpcgsm.base.formatting import count
 from hpcgsm.config.load import read_config
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.data.blocks import Blocks, cut_blocks
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset
-from hpcgsm.data.rounding import detect_resolution
+from hpcgsm.data.rounding import detect_resolution, steps_by_site
 from hpcgsm.model.fields.spde import MOST_DENSE_SITES
 from hpcgsm.model.margins.parametric import ParametricMargins
 from hpcgsm.model.mixtures.catalogue import look_up
@@ -58,6 +59,11 @@ class Recommendation:
     def _resolution(self) -> None:
         if self.config.margins.kind != "uniform" and (step := detect_resolution(self.dataset.values)):
             reason = f"The values are rounded to steps of {step:g}, so each is taken as an interval of that width."
+            steps = steps_by_site(self.config.data.sign * self.dataset.values, step)
+            if len(coarser := steps[steps > step]):
+                reason += (
+                    f" At {count(len(coarser), 'site')} they are longer, up to {coarser.max():.3g}, as is the width."
+                )
             self._choose("data.resolution", step, reason)
 
     def _kind(self) -> None:

@@ -10,6 +10,7 @@ from scipy.special import exprel
 
 from hpcgsm.base.arrays import Array, evenly_chosen
 from hpcgsm.data.blocks import Blocks
+from hpcgsm.data.rounding import steps_by_site
 
 CANDIDATES = (0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99)
 OF_SHORT_RECORDS = (0.5, 0.6, 0.7, 0.8, 0.85)
@@ -61,5 +62,6 @@ def usable_quantiles(values: Array) -> list[float]:
 def discrepancies(values: Array, resolution: float | None, blocks: Blocks) -> dict[float, float]:
     """Gives the EQD of each usable quantile. Rounded values are first spread at random over their intervals."""
     some = values[:, evenly_chosen(values.shape[1], MOST_SITES)]
-    some = some + (resolution or 0) * np.random.default_rng(0).uniform(-0.5, 0.5, some.shape)
+    if resolution:
+        some = some + steps_by_site(some, resolution) * np.random.default_rng(0).uniform(-0.5, 0.5, some.shape)
     return {own: expected_discrepancy(some, own, blocks) for own in usable_quantiles(values)}

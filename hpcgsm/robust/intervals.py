@@ -14,11 +14,13 @@ def robust_reach(replicates: Replicates, draws: Array) -> Array:
 
     The percentiles are stretched by Student's t, since a variance between few blocks is itself uncertain. Where a few
     blocks pull a quantity one way, a record that lacks such blocks gives both too mild an estimate and too small a
-    variance. So that side is stretched further, by the term for skewness in a studentised quantile (Hall 1992).
+    variance. So both ends move that way, by the term for skewness in a studentised quantile (Hall 1992).
     """
     lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0, method="weibull")
     sd, student = draws.std(axis=0, ddof=1), stdtrit(replicates.blocks.freedom, 0.975)
     by_block = replicates.block_weights(len(draws)).T @ ((draws - middle) / np.where(sd > 0, sd, 1)) / (len(draws) - 1)
     acceleration = np.sum(by_block**3, axis=0) / 6
-    further = np.clip([-acceleration, acceleration], 0, LARGEST_ACCELERATION) * (2 * ndtri(0.975) ** 2 + 1)
+    further = np.outer([-1, 1], np.clip(acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION)) * (
+        2 * ndtri(0.975) ** 2 + 1
+    )
     return np.array([lower - middle, upper - middle]) * (student + further) / ndtri(0.975)

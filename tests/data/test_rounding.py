@@ -3,7 +3,7 @@ import pytest
 from problems import small_problem
 
 import hpcgsm
-from hpcgsm.data.rounding import detect_resolution, on_an_edge
+from hpcgsm.data.rounding import detect_resolution, on_an_edge, steps_by_site
 
 ROUNDED = {
     "whole degrees": (lambda x: np.round(20 + 4 * x), 1.0),
@@ -38,6 +38,19 @@ def test_a_few_stray_values_do_not_hide_it(rng):
 def test_a_threshold_moves_to_the_edge_that_parts_the_same_values(threshold, edge):
     values = np.array([[1.0], [3], [4], [np.nan], [8]])
     assert on_an_edge(np.array([threshold]), values, 1.0) == edge
+
+
+def test_a_coarser_site_has_its_own_step_and_a_sparse_one_does_not(rng):
+    rain = np.maximum(rng.exponential(8, (4000, 1)) - 6, 0)
+    values = np.round(np.hstack([rain, np.round(rain / 2.54) * 2.54, np.round(rain), np.round(2 * rain) / 2]), 1)
+    values[::200, 1] += 0.7
+    np.testing.assert_allclose(steps_by_site(values, 0.1), [0.1, 2.54, 1, 0.5], rtol=0.01)
+    for days in (20, 100, 500):
+        np.testing.assert_array_equal(steps_by_site(np.round(rng.normal(0, 2, (days, 2000)), 1), 0.1), 0.1)
+
+
+def test_a_stray_value_never_takes_the_threshold_below_the_dry_days():
+    assert on_an_edge(np.zeros(1), np.array([[0], [0], [0.3], [2.5], [5.1]]), 2.54) == pytest.approx(0.15)
 
 
 def test_coarse_rounding_that_is_not_declared_and_a_wrong_resolution_are_warned_of():

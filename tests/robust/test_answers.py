@@ -37,14 +37,14 @@ def test_the_stated_deviation_of_a_level_is_its_scatter_between_records(tmp_path
     assert ratios["model"][0] > 3, "the model's own intervals leave out the threshold's error"
 
 
-def test_an_interval_has_students_quantile_and_more_on_the_side_of_a_lone_block():
+def test_an_interval_has_students_quantile_and_leans_towards_a_lone_block():
     blocks, count = cut_blocks([], 600), 4000
     replicates = Replicates(None, blocks, True, np.zeros(1), np.zeros((12, 1)), None)
     influence = np.transpose([np.tile([1, -1], 6), [11, *[-1] * 11], [-11, *[1] * 11]])
     draws = replicates.block_weights(count) @ (influence / np.linalg.norm(influence, axis=0))
     np.testing.assert_allclose(draws.std(axis=0, ddof=1), 1)
     student, further = stats.t.ppf(0.975, 11), 0.1 * (2 * 1.96**2 + 1)
-    expected = [[-student, -student, -student - further], [student, student + further, student]]
+    expected = np.add.outer([-student, student], [0, further, -further])
     error = np.sqrt(0.025 * 0.975 / count) / stats.norm.pdf(1.96) / 1.96
     np.testing.assert_allclose(robust_reach(replicates, draws), expected, rtol=4 * error)
 
