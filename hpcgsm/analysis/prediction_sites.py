@@ -145,8 +145,8 @@ class PredictionSites:
         `has_first_stage` says that they hold the first stage of any replicates already, so that it is not drawn again.
         """
         fitted = self.fitted
-        stage = fitted.replicates.first_stage if fitted.replicates and has_first_stage else None
-        varied = {*fitted.parameters, *(stage.estimates if stage else ())}
+        stage = fitted.replicates.first_stage if fitted.replicates and has_first_stage else {}
+        varied = {*fitted.parameters, *stage}
         return fitted.model.margins.draw_at(self._interpolation, values, varied, rng)
 
     def draw_uncertain(self, number: int, count: int, rng: np.random.Generator) -> Values:

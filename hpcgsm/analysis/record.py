@@ -14,7 +14,9 @@ from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing, warn
 from hpcgsm.data.blocks import Blocks
+from hpcgsm.data.calendar import lacks_months
 from hpcgsm.data.observations import Observations
+from hpcgsm.problem.build import COARSE
 from hpcgsm.problem.margins import cure_of_misfit
 
 DRAWS = 16  # of the parameters, over which a level is averaged
@@ -88,6 +90,8 @@ class RecordCheck:
     rungs: list[Rung]
     flagged: Mask
     """It tells which sites (sites,) disagree with their own record beyond chance."""
+    is_seasonal: Mask
+    """It tells which sites lack some of the months."""
     warnings: list[str]
 
 
@@ -108,6 +112,8 @@ def _warnings(fitted: Fitted, rungs: list[Rung], flagged: Mask) -> list[str]:
             f"beyond chance: {listing(ids[order])}. For the {rung.name}, {ids[worst]} has "
             f"{rung.observed[worst]:.0f} passes where {rung.expected[worst]:.3g} are expected."
         )
+        if fitted.problem.censored.observed.coarseness() > COARSE:
+            sentences.append("There a rounded value counts by the share of its interval that passes.")
     return [" ".join([*sentences, cure_of_misfit(fitted.problem.config)])] if sentences else []
 
 
@@ -142,4 +148,11 @@ def check_record(fitted: Fitted, days_per_year: float | None = None) -> RecordCh
         is_off |= is_far and expected.mean() >= PASSES_FOR_RATIO
         rungs.append(Rung(name, passes, expected, _p_value(passes, expected, of_site), bool(is_off)))
     flagged = _discoveries(len(rungs) * np.min([own.p_values for own in rungs], axis=0))
-    return RecordCheck(rungs, flagged, _warnings(fitted, rungs, flagged))
+    dataset, warnings = fitted.problem.dataset, _warnings(fitted, rungs, flagged)
+    if (is_seasonal := lacks_months(dataset.values, dataset.dates)).any():
+        warnings.append(
+            f"Some months have hardly any values at {listing(np.array(dataset.sites.ids)[is_seasonal])}, so the "
+            "levels there are not those of the whole season. Choose the months that all the sites have by "
+            "data.months, or add these to data.exclude."
+        )
+    return RecordCheck(rungs, flagged, is_seasonal, warnings)

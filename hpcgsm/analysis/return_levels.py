@@ -37,7 +37,7 @@ DRAWS = 200
 COPIES = 8  # of the draws' levels that are in memory at once
 SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
-DISAGREES = "site disagrees with its record"
+DISAGREES, SEASONAL = "site disagrees with its record", "site lacks some months"
 BELOW, LEANS, NEVER = "below threshold", "leans on values below threshold", "never in the simulation"
 
 
@@ -91,9 +91,13 @@ def site_levels(
     if fitted.replicates:
         robust = summarize_halves(found[:, 1:], labels, units, fitted.replicates)
         table = robust.assign(estimate=table["estimate"], mc_error=table["mc_error"])
+        # The stretch of an interval does not take it past a threshold that no replicate passes.
+        mildest = np.minimum(fitted.sign * found[:, 1], fitted.sign * prediction_sites.threshold[:, None]).min(axis=0)
+        mild_end = "lower" if fitted.sign > 0 else "upper"
+        table[mild_end] = fitted.sign * np.maximum(fitted.sign * table[mild_end], mildest.ravel())
         table["lower"], table["upper"] = (
-            np.minimum(table["lower"], table["estimate"]),
-            np.maximum(table["upper"], table["estimate"]),
+            table[["lower", "estimate"]].min(axis=1),
+            table[["upper", "estimate"]].max(axis=1),
         )
     is_fitted = prediction_sites.exceeds(_by_period(table, len(periods)))
     table.loc[~is_fitted.T.ravel(), "flag"] = prediction_sites.worded(BELOW)
@@ -121,7 +125,8 @@ def checked_site_levels(
     )
     observed = [prediction_sites.passes(values, own).sum(axis=0) for own in _by_period(table, len(periods))]
     expected = np.outer(np.sum(~np.isnan(values), axis=0), 1 / (periods * days_per_year))
-    table.loc[np.repeat(check.flagged, len(periods)) & (table["flag"] == ""), "flag"] = DISAGREES
+    for sites, flag in ((check.is_seasonal, SEASONAL), (check.flagged, DISAGREES)):
+        table.loc[np.repeat(sites, len(periods)) & (table["flag"] == ""), "flag"] = flag
     return table.assign(observed=np.transpose(observed).ravel(), expected=expected.ravel()), check.warnings
 
 

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dates import rows_per_year, year_and_month
+from hpcgsm.data.dates import is_short_and_unbroken, rows_per_year, year_and_month
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 MONTH_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 ALL_YEAR = "all year"
+FEWEST_ROWS, RARELY = 20, 0.2  # in a month, for it to count; and a site's share of them, over its best month's
 
 
 def require_days_a_year(given: float | None) -> None:
@@ -24,9 +28,11 @@ def rows_a_year(dates: Sequence[str], settings: DataSection, given: float | None
         return chosen
     if not (found := rows_per_year(dates)):
         raise InputError("The data have no dates, so give the days in a year: --days-per-year, or data.days_per_year.")
-    if settings.months and found == 365.25:
-        return sum(MONTH_DAYS[month - 1] for month in set(settings.months))
-    return float(len(set(settings.months))) if settings.months and found == 12 and len(dates[0]) == 7 else found
+    if settings.months and is_short_and_unbroken(dates) and found != 12:
+        return found / 365.25 * sum(MONTH_DAYS[month - 1] for month in set(settings.months))
+    return (
+        float(len(set(settings.months))) if settings.months and found == 12 and is_short_and_unbroken(dates) else found
+    )
 
 
 def row_name(dates: Sequence[str], rows_a_year: float | None) -> str:
@@ -56,3 +62,14 @@ def season(dates: Sequence[str], months_of_maxima: Sequence[int]) -> str:
             last = last % 12 + 1
         stretches.append(MONTHS[first - 1] + (f"-{MONTHS[last - 1]}" if last != first else ""))
     return " and ".join(stretches)
+
+
+def lacks_months(values: Array, dates: Sequence[str]) -> Mask:
+    """Tells which sites have hardly any values (days, sites) in some month of the year that other sites cover."""
+    if not dates or row_name(dates, None) == "year":
+        return np.zeros(values.shape[1], bool)
+    months = np.array([year_and_month(date)[1] for date in dates])
+    counted = np.flatnonzero(np.bincount(months) >= FEWEST_ROWS)
+    shares = np.reshape([np.mean(~np.isnan(values[months == own]), axis=0) for own in counted], (-1, values.shape[1]))
+    is_rare = shares < RARELY * shares.max(axis=0, initial=0)
+    return is_rare[is_rare.mean(axis=1) < 1].any(axis=0)

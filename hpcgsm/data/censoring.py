@@ -8,9 +8,13 @@ from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.observations import Observations
-from hpcgsm.data.rounding import on_an_edge, steps_by_site, whole_share
+from hpcgsm.data.rounding import steps_and_edges, whole_share
 
 FEW_EXCEEDANCES = 10
+FLOORED = 0.05  # of a site's lowest values
+AT_A_FLOOR = (
+    "No tail describes a site that often sits at its floor, as a stream that dries up does. Add it to data.exclude."
+)
 FEW_WHOLE = 0.5  # of the values that agree with the resolution
 
 
@@ -32,11 +36,17 @@ def _doubts(dataset: Dataset, values: Array, threshold: Array, sign: int) -> lis
     exceedances, warnings = (values > threshold).sum(axis=0), []
     if (none := exceedances == 0).any():
         if sign < 0:
-            raise InputError(f"No value lies below the threshold at {_names(dataset, none)}. Censor fewer values.")
+            raise InputError(f"No value lies below the threshold at {_names(dataset, none)}. {AT_A_FLOOR}")
         raise InputError(f"No value exceeds the threshold at {_names(dataset, none)}. Lower data.threshold.")
     if (few := exceedances < FEW_EXCEEDANCES).any():
-        verb = "exceed" if sign > 0 else "lie below"
-        warnings.append(f"Fewer than {FEW_EXCEEDANCES} values {verb} the threshold at {_names(dataset, few)}.")
+        verb = (
+            ("exceed" if sign > 0 else "lie below") + " the threshold" if np.isfinite(threshold).any() else "are given"
+        )
+        warnings.append(f"Fewer than {FEW_EXCEEDANCES} values {verb} at {_names(dataset, few)}.")
+    if sign < 0:
+        is_floored = (np.nanmax(values, axis=0) == 0) & (np.sum(values == 0, axis=0) > FLOORED * exceedances + 1)
+        text = f"Many of the lowest values are exactly zero at {_names(dataset, is_floored)}. {AT_A_FLOOR}"
+        return [*warnings, text] if is_floored.any() else warnings
     has_zeros = np.sum(values == 0, axis=0) > 0.05 * len(values)
     if (among := has_zeros & (threshold == 0)).any():
         warnings.append(
@@ -81,8 +91,7 @@ def censor(
     warnings = _doubts(dataset, values, threshold, sign)
     steps = None
     if resolution:
-        steps = steps_by_site(values, resolution)
-        threshold = on_an_edge(threshold, values, steps)
+        steps, threshold = steps_and_edges(threshold, values, resolution)
         if (share := whole_share(values, resolution)) < FEW_WHOLE:
             warnings.append(
                 f"Only {share:.0%} of the values lie whole steps of {resolution:g} apart. Check data.resolution."

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -131,6 +132,25 @@ def year_and_month(date: str) -> tuple[int, int]:
     return int(year), int(month)
 
 
+def _spacing(dates: Sequence[str]) -> float | None:
+    """Gives the usual days between two rows of one month, which holds in any calendar. Monthly rows have none."""
+
+    def place(date: str) -> float:
+        numbers = re.split("[- :]", date)[2:]
+        return sum(float(own) / length for own, length in zip(numbers, (1, 24, 1440, 86400), strict=False))
+
+    pairs = [pair for pair in itertools.pairwise(dates) if year_and_month(pair[0]) == year_and_month(pair[1])]
+    gaps = Counter(round(86400 * (place(later) - place(earlier))) for earlier, later in pairs)
+    return gaps.most_common(1)[0][0] / 86400 if gaps else None
+
+
+def is_short_and_unbroken(dates: Sequence[str]) -> bool:
+    """Tells whether the dates cover under 24 months, and leave none out."""
+    months = set(map(year_and_month, dates))
+    serial = [12 * year + month for year, month in months]
+    return max(serial) - min(serial) < len(months) < 24 and all(month for _, month in months)
+
+
 def rows_per_year(dates: Sequence[str]) -> float | None:
     """Counts the rows of the fullest year, with 29 February as a quarter.
 
@@ -138,12 +158,9 @@ def rows_per_year(dates: Sequence[str]) -> float | None:
     """
     if not dates:
         return None
-    months = Counter(map(year_and_month, dates))
     counts = Counter(year for year, _ in map(year_and_month, dates))
-    serial = [12 * year + month for year, month in months]
-    is_unbroken = max(serial) - min(serial) < len(months) and all(month for _, month in months)
-    if is_unbroken and len(months) < 24 and " " not in dates[0]:
-        return 12.0 if len(dates[0]) == 7 else 365.25
+    if is_short_and_unbroken(dates):
+        return 365.25 / spacing if (spacing := _spacing(dates)) else 12.0
     leap_days = Counter(date[:4] for date in dates if date[5:10] == "02-29")
     if not leap_days or any(date[5:10] == "02-30" for date in dates):
         return float(max(counts.values()))

@@ -11,7 +11,7 @@ SLACK = 0.02  # of a step, for single precision and for the digits that a change
 FINEST = 1e-3  # of the values' standard deviation. A smaller step is only the precision of the file.
 WHOLE = 1e-6
 HIGH = 0.75  # the quantile above which a site's values tell its own step
-COMMON, FEWEST_TIES = 0.85, 4  # the share of those on the levels that count, and the fewest on each
+COMMON, FEWEST_TIES = 0.7, 4  # the share of those on the levels that count, and the fewest on each
 UNEVEN = 0.25  # of a step, by which two levels may lie further apart and still be neighbours
 
 
@@ -56,25 +56,45 @@ def detect_resolution(values: Array) -> float | None:
     return decimal if decimal > finest and _whole_share(gaps, counts, decimal) >= ON_LATTICE else None
 
 
-def _own_step(column: Array, resolution: float) -> float:
-    """Gives the spacing of the levels on which most of a site's high values lie, if that is plainly a coarser one."""
+def _own_lattice(column: Array, resolution: float) -> tuple[float, Array] | None:
+    """Gives the step and the levels on which most of a site's high values lie, if they are plainly coarser."""
     levels, counts = np.unique(column, return_counts=True)
     order = np.argsort(-counts, kind="stable")
-    common = order[: np.searchsorted(np.cumsum(counts[order]), COMMON * len(column)) + 1]
+    common = order[: max(int(np.searchsorted(np.cumsum(counts[order]), COMMON * len(column))) + 1, FEWEST_LEVELS)]
     if len(common) < FEWEST_LEVELS or counts[common].min() < FEWEST_TIES:
-        return resolution
-    gaps = np.diff(np.sort(levels[common]))
+        return None
+    gaps = np.diff(levels := np.sort(levels[common]))
     # A change of units can leave each level off by half of the finer step.
     step = float(gaps[gaps <= gaps.min() + (1 + SLACK) * resolution].mean())
     errors = np.abs(gaps - step * np.round(gaps / step))
     is_even = (errors <= min(resolution, step / 10) + SLACK * resolution).all()
-    return step if is_even and step > (2 - SLACK) * resolution else resolution
+    return (step, levels) if is_even and step > (2 - SLACK) * resolution else None
+
+
+def _own_lattices(values: Array, resolution: float) -> dict[int, tuple[float, Array]]:
+    highs = (own[own > least] for own, least in zip(values.T, np.nanquantile(values, HIGH, axis=0), strict=True))
+    return {site: found for site, own in enumerate(highs) if (found := _own_lattice(own, resolution))}
 
 
 def steps_by_site(values: Array, resolution: float) -> Array:
     """Gives each site's step (sites,). Networks are often mixed, as where some gauges read tenths of an inch."""
-    lowest = np.nanquantile(values, HIGH, axis=0)
-    return np.array([_own_step(own[own > least], resolution) for own, least in zip(values.T, lowest, strict=True)])
+    steps = np.full(values.shape[1], resolution)
+    for site, (step, _) in _own_lattices(values, resolution).items():
+        steps[site] = step
+    return steps
+
+
+def steps_and_edges(threshold: Array, values: Array, resolution: float) -> tuple[Array, Array]:
+    """Gives each site's step, and its threshold at the edge of an interval.
+
+    A coarser site may have some finer values too. Its edge is that of its own levels, whichever of those it passes.
+    """
+    steps, edges = np.full(len(threshold), resolution), on_an_edge(threshold, values, resolution)
+    for site, (step, levels) in _own_lattices(values, resolution).items():
+        steps[site], nearest = step, levels[np.argmin(np.abs(levels - threshold[site]))]
+        edge = nearest + step * (np.floor((threshold[site] - nearest) / step + UNEVEN) + 0.5)
+        edges[site] = edge if edge < np.nanmax(values[:, site]) else edges[site]
+    return steps, edges
 
 
 def on_an_edge(threshold: Array, values: Array, step: Array | float) -> Array:

@@ -22,7 +22,7 @@ from hpcgsm.problem.build import censored_data
 from hpcgsm.problem.geometry import DEFAULT_KNOTS
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
-from hpcgsm.recommend.threshold import discrepancies
+from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 
 Settings = dict[str, dict[str, Any]]
 
@@ -44,7 +44,7 @@ class Recommendation:
         return read_config(self.settings)
 
     @cached_property
-    def _blocks(self) -> Blocks:
+    def blocks(self) -> Blocks:
         return cut_blocks(self.dataset.dates, len(self.dataset.values), self.config.data.days_per_year)
 
     def _is_set(self, name: str) -> bool:
@@ -68,11 +68,15 @@ class Recommendation:
 
     def _kind(self) -> None:
         config, dataset = self.config, self.dataset
+        least, can_censor = (
+            np.nanmin(config.data.sign * dataset.values),
+            config.inference.method in ("mcmc", "censored"),
+        )
         if config.data.maxima or row_name(dataset.dates, config.data.days_per_year) == "year":
             kind, reason = "gev", "Each row is the extreme of a block of time, and those follow the GEV law."
         elif config.data.threshold != "none":
             kind, reason = "gpd", "Beyond a high threshold, values follow the generalised Pareto law (GPD)."
-        elif np.nanmin(config.data.sign * dataset.values) >= 0 and config.data.standardize == "none":
+        elif config.data.standardize == "none" and (least > 0 or (least == 0 and can_censor)):
             kind, reason = "egpd", "Nothing is censored, and the extended Pareto law describes amounts of every size."
         else:
             kind, reason = "ranks", "Nothing is censored, and ranks suit values of any law."
@@ -84,9 +88,13 @@ class Recommendation:
             self._choose("data.threshold", "none", "These margins, or this method, use every value.")
         if self._is_set("data.threshold"):
             return
-        found = discrepancies(config.data.sign * self.dataset.values, config.data.resolution, self._blocks)
-        if not found:
-            raise InputError("At some site, half of the values equal the most extreme one. Add it to data.exclude.")
+        values = config.data.sign * self.dataset.values
+        if (stuck := at_their_bound(values)).any():
+            raise InputError(
+                f"At {listing(np.array(self.dataset.sites.ids)[stuck])} the most extreme value comes so often that no "
+                "tail describes it, as where a stream dries up. Leave such sites out by --set data.exclude=[...]."
+            )
+        found = discrepancies(values, config.data.resolution, self.blocks)
         best = min(found, key=found.__getitem__)
         kept = f"The {'highest' if config.data.sign > 0 else 'lowest'} {1 - best:.0%} of each site's values are fitted."
         reason = (
@@ -109,9 +117,9 @@ class Recommendation:
         trial = self.settings["margins"] | {"constant": ["shape"], "site_effects": effects}
         config = read_config(self.settings | {"margins": trial})
         observed = censored_data(config, self.dataset).observed
-        margins, _ = margins_kind(config).build(config, self.dataset.sites, observed, self._blocks)
+        margins, _ = margins_kind(config).build(config, self.dataset.sites, observed, self.blocks)
         assert isinstance(margins, ParametricMargins)
-        return one_shape_p_value(margins, observed, self._blocks) if "shape" in margins.designs else 1.0
+        return one_shape_p_value(margins, observed, self.blocks) if "shape" in margins.designs else 1.0
 
     def _pooling(self) -> None:
         config = self.config
@@ -120,7 +128,7 @@ class Recommendation:
         reason = "The margins are fitted first, so that a wrong model of the dependence cannot bend the return levels."
         self._choose("margins.joint", False, reason)
         reason = (
-            f"How far to pool the sites is judged from {self._blocks.description}, since one event reaches many sites."
+            f"How far to pool the sites is judged from {self.blocks.description}, since one event reaches many sites."
         )
         self._choose("margins.smoothing", "blocks", reason)
         effects = ["location"] * (config.margins_kind == "gev") + ["scale"]

@@ -11,11 +11,13 @@ from hpcgsm.base.errors import InputError, warn
 from hpcgsm.base.formatting import count
 from hpcgsm.config.advice import explain
 from hpcgsm.config.load import PATH_KEYS, overridden, plain, read_config
+from hpcgsm.config.schema import PARAMETRIC_MARGINS
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.parallel.pool import on_every_rank
-from hpcgsm.problem.build import rules_for
+from hpcgsm.problem.build import censored_data, rules_for
 from hpcgsm.problem.configuration import load_config
+from hpcgsm.problem.margins import margins_kind
 from hpcgsm.recommend.choices import Recommendation, Settings
 from hpcgsm.recommend.toml_text import configuration_text, is_unedited
 from hpcgsm.slurm.grid import toml_value
@@ -37,7 +39,7 @@ def _as_overrides(given: Sequence[str] | Mapping[str, Any]) -> list[str]:
 
 
 def _seen_from(folder: Path, settings: Settings) -> Settings:
-    """Gives the settings with their relative paths, which start at the working directory, starting at that folder."""
+    """Gives the settings with their inputs' paths, which start at the working directory, starting at that folder."""
 
     def moved(own: Any) -> Any:
         if isinstance(own, list):
@@ -47,7 +49,7 @@ def _seen_from(folder: Path, settings: Settings) -> Settings:
 
     result = {name: dict(keys) for name, keys in settings.items()}
     for section, key in PATH_KEYS:
-        if key in result.get(section, {}):
+        if section != "run" and key in result.get(section, {}):
             result[section][key] = moved(result[section][key])
     return result
 
@@ -82,6 +84,9 @@ def _write(values: File | Sequence[File], sites: File | None, overrides: list[st
     config, rules = load_config(advice.settings), rules_for(dataset)
     if refusals := list(rules(config)):
         raise InputError("\n  ".join(explain(config, refusals, rules)))
+    if config.margins_kind not in PARAMETRIC_MARGINS:  # those have been tried already, and the others take no time
+        observed = censored_data(config, dataset).observed
+        margins_kind(config).build(config, dataset.sites, observed, advice.blocks)
     written = _seen_from(path.parent, advice.settings)
     written.setdefault("run", {}).setdefault("directory", "run")
     with replacing(path) as scratch:

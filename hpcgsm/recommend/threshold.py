@@ -8,7 +8,7 @@ excess, whole blocks of days are resampled, and the GPD is fitted by L-moments (
 import numpy as np
 from scipy.special import exprel
 
-from hpcgsm.base.arrays import Array, evenly_chosen
+from hpcgsm.base.arrays import Array, Mask, evenly_chosen
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.rounding import steps_by_site
 
@@ -43,6 +43,13 @@ def expected_discrepancy(values: Array, quantile: float, blocks: Blocks) -> floa
         if np.count_nonzero(weights := counts[block]) > 2:
             found.append(_discrepancy(scaled, weights / weights.sum()))
     return float(np.nanmean(found) * excess.mean()) if found else np.inf
+
+
+def at_their_bound(values: Array) -> Mask:
+    """Tells which sites have so many ties at their largest value that no usual threshold leaves an exceedance."""
+    highest = np.nanmax(values, axis=0)
+    is_many = np.sum(values == highest, axis=0) >= FEWEST_EXCEEDANCES
+    return np.where(is_many, np.nanquantile(values, CANDIDATES[0], axis=0), np.nanmedian(values, axis=0)) >= highest
 
 
 def usable_quantiles(values: Array) -> list[float]:

@@ -7,6 +7,7 @@ from hpcgsm.base.arrays import Array
 from hpcgsm.robust.replicates import Replicates
 
 LARGEST_ACCELERATION = 0.1
+NARROWING = 0.5  # The skewness is itself noisy, so the end that it would draw in moves by only this share.
 
 
 def robust_reach(replicates: Replicates, draws: Array) -> Array:
@@ -23,4 +24,5 @@ def robust_reach(replicates: Replicates, draws: Array) -> Array:
     further = np.outer([-1, 1], np.clip(acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION)) * (
         2 * ndtri(0.975) ** 2 + 1
     )
+    further[further < 0] *= NARROWING
     return np.array([lower - middle, upper - middle]) * (student + further) / ndtri(0.975)

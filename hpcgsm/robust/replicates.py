@@ -62,7 +62,7 @@ class Replicates:
     """This is the estimate as a position: the sampler's, or else that of the estimators' `Space`."""
     influence: Array
     """It is (rows, dimension), and its first rows are the blocks'."""
-    first_stage: FirstStage | None
+    first_stage: FirstStage
     """Its influence is centred."""
     skewness: Array | float = 0.0
     """Each coordinate of the position keeps this skewness of its posterior."""
@@ -93,10 +93,8 @@ class Replicates:
         """Gives one of `count` replicates."""
         weights, rng = _weights(count, len(self.influence))[number], np.random.default_rng([number, 2])
         values = dict(self._values(weights @ self.influence, rng))
-        if stage := self.first_stage:
-            bias = stage.prior_share(rng)
-            for name, estimate in stage.estimates.items():
-                values[name] = estimate + weights[: len(self.blocks)] @ stage.influence[name] + bias.get(name, 0)
+        for name, (estimate, influence, hidden) in self.first_stage.items():
+            values[name] = estimate + weights[: len(self.blocks)] @ influence + hidden(rng)
         return values
 
 
@@ -117,7 +115,7 @@ def _floors(model: Model, draws: Mapping[str, Array], estimates: Values) -> dict
 
 
 def _of_draws(
-    problem: Problem, draws: Mapping[str, Array], numbers: Indices, sums: ScoreSums, stage: FirstStage | None
+    problem: Problem, draws: Mapping[str, Array], numbers: Indices, sums: ScoreSums, stage: FirstStage
 ) -> tuple[Array, Array]:
     model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
     halves = half_of(np.arange(chains)[:, None], numbers, chains).ravel()
@@ -152,8 +150,7 @@ def replicates_of(
         raise Lacking("Its estimate is flat in some direction. Hold a parameter in [fixed], or fit by MCMC.")
     if not np.isfinite(influence).all():
         raise Lacking("The scores of its days are not all finite. Check the data for wild values.")
-    if stage:
-        stage = stage._replace(influence={name: blocks.centred(own) for name, own in stage.influence.items()})
+    stage = {name: own._replace(influence=blocks.centred(own.influence)) for name, own in stage.items()}
     return Replicates(
         model,
         blocks,

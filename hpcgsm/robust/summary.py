@@ -19,7 +19,7 @@ def robust_columns(replicates: Replicates, setup: xr.Dataset, count: int) -> pd.
 
     One that an estimator left on a limit has none.
     """
-    model, rng, of_parameters = replicates.model, np.random.default_rng(0), replace(replicates, first_stage=None)
+    model, rng, of_parameters = replicates.model, np.random.default_rng(0), replace(replicates, first_stage={})
     reports = [model.report(of_parameters.draw(number, count), rng) for number in range(count)]
     labelled = label_draws({name: np.array([[own[name] for own in reports]]) for name in reports[0]}, setup)
     names, columns = zip(*components(labelled["posterior"]), strict=True)

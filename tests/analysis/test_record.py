@@ -67,6 +67,20 @@ def test_the_cure_works_and_the_table_counts_the_passes(runs, capsys):
     np.testing.assert_array_equal(table[["x", "y"]][::2], runs["own"]["data"]["sites"])
 
 
+def test_a_gauge_that_lacks_a_month_is_flagged(rng, tmp_path):
+    values, sites, _ = seasons(rng, sites=4, years=12, days=90)
+    values.loc[values.index.month == 5, "s2"] = np.nan
+    values.loc[values.index.year < 1990, "s1"] = np.nan
+    run = hpcgsm.fit(config_of(values, sites, tmp_path), quiet=True)
+    assert "hardly any values at s2, so" in run.warnings[-1]
+    assert list(hpcgsm.return_levels(run, [5], draws=4, quiet=True).sites["flag"]) == [
+        "",
+        "",
+        "site lacks some months",
+        "",
+    ]
+
+
 def test_compare_shows_it_beside_the_score(runs):
     table = hpcgsm.compare(*(hpcgsm.fit(own, quiet=True) for own in runs.values()), days=30, quiet=True)
     table.index = [path.rpartition("/")[2] for path in table["run"]]

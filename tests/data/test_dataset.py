@@ -79,6 +79,16 @@ def test_days_in_a_year(months, periods, expected):
     assert rows_per_year(list(dates[dates.month.isin(months)].strftime("%Y-%m-%d"))) == expected
 
 
+@pytest.mark.parametrize(
+    ("step", "rows", "expected"), [("7D", 95, 365.25 / 7), ("h", 8760, 8766), ("6h", 90, 1461), ("MS", 14, 12)]
+)
+def test_rows_in_a_year_of_a_short_record_that_is_not_daily(step, rows, expected):
+    dates = pd.date_range("2001-07-01", periods=rows, freq=step).strftime(
+        "%Y-%m-%d %H:%M" if "h" in step else "%Y-%m-%d"
+    )
+    assert rows_per_year(list(dates)) == pytest.approx(expected)
+
+
 def test_rows_in_a_year_of_maxima():
     assert rows_per_year(["1911-07-01", "1912-07-01"]) == rows_per_year(["1911", "1912"]) == 1
     assert rows_per_year([]) is None

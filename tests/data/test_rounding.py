@@ -3,7 +3,7 @@ import pytest
 from problems import small_problem
 
 import hpcgsm
-from hpcgsm.data.rounding import detect_resolution, on_an_edge, steps_by_site
+from hpcgsm.data.rounding import detect_resolution, on_an_edge, steps_and_edges, steps_by_site
 
 ROUNDED = {
     "whole degrees": (lambda x: np.round(20 + 4 * x), 1.0),
@@ -47,6 +47,13 @@ def test_a_coarser_site_has_its_own_step_and_a_sparse_one_does_not(rng):
     np.testing.assert_allclose(steps_by_site(values, 0.1), [0.1, 2.54, 1, 0.5], rtol=0.01)
     for days in (20, 100, 500):
         np.testing.assert_array_equal(steps_by_site(np.round(rng.normal(0, 2, (days, 2000)), 1), 0.1), 0.1)
+
+
+def test_a_gauge_that_was_mostly_coarse_is_cut_at_the_edge_of_its_own_levels(rng):
+    exact = rng.normal(10, 3, (5000, 1))
+    values = np.vstack([exact[:4000].round(), exact[4000:].round(1)])
+    steps, edges = steps_and_edges(np.quantile(values, 0.95, axis=0), values, 0.1)
+    assert (steps[0], edges[0]) == (1, 15.5)
 
 
 def test_a_stray_value_never_takes_the_threshold_below_the_dry_days():

@@ -154,6 +154,7 @@ def test_it_replaces_only_its_own_unedited_file_unless_that_is_named(rng):
     [
         ({"output": "values.csv"}, r"must end in \.toml"),
         ({"set": ["data.treshold=0.9"]}, "Did you mean"),
+        ({"set": ["margins.kind=uniform"]}, "between 0 and 1"),
         ({"set": ["model.knots=50"]}, "only 8 places"),
         ({"set": ["model.name=shot", "inference.method=two-step"]}, "one scale a day"),
     ],
@@ -162,6 +163,15 @@ def test_bad_input_is_refused_and_nothing_is_written(options, words, rng):
     with pytest.raises(hpcgsm.InputError, match=words):
         advice(*seasons(rng)[:2], **options)
     assert {path.name for path in Path().iterdir()} == {"values.csv", "sites.csv"}
+
+
+def test_a_stream_that_dries_up_is_named_with_its_cure(rng):
+    values, sites, _ = seasons(rng)
+    values["s1"] = (values["s1"] - values["s1"].quantile(0.2)).clip(0)
+    with pytest.raises(hpcgsm.InputError, match=r"At s1 .*data\.exclude"):
+        advice(values, sites, set=["data.tail=lower"])
+    assert advice(values, sites, set=["data.tail=lower", 'data.exclude=["s1"]'])["data"]["threshold"] >= 0.9
+    assert advice(values, sites, set=["inference.method=two-step"])["margins"]["kind"] == "ranks"
 
 
 def test_data_in_memory_are_refused(rng):

@@ -37,14 +37,26 @@ def test_the_stated_deviation_of_a_level_is_its_scatter_between_records(tmp_path
     assert ratios["model"][0] > 3, "the model's own intervals leave out the threshold's error"
 
 
+@pytest.mark.parametrize("years", [1, 2])
+def test_sites_with_short_records_are_covered_too(years, rng, tmp_path):
+    values, sites, law = seasons(rng, sites=100, years=12, days=200, reach=1e-6)
+    for column in range(10, 100):
+        values.iloc[~np.isin(np.arange(len(values)) // 200, (column + np.arange(years)) % 12), column] = np.nan
+    run = hpcgsm.fit(config_of(values, sites, tmp_path, fixed={"range": 1e-3}, inference={"draws": 2}), quiet=True)
+    table = hpcgsm.return_levels(run, [0.1, 10], quiet=True).sites
+    truth = law.isf(1 / (200 * np.array([[0.1], [10]]))).T.ravel()
+    covered = ((table["lower"] < truth) & (truth < table["upper"])).to_numpy().reshape(100, 2)[10:].sum(axis=0)
+    assert covered.min() >= stats.binom.ppf(0.001, 90, 0.95)
+
+
 def test_an_interval_has_students_quantile_and_leans_towards_a_lone_block():
     blocks, count = cut_blocks([], 600), 4000
-    replicates = Replicates(None, blocks, True, np.zeros(1), np.zeros((12, 1)), None)
+    replicates = Replicates(None, blocks, True, np.zeros(1), np.zeros((12, 1)), {})
     influence = np.transpose([np.tile([1, -1], 6), [11, *[-1] * 11], [-11, *[1] * 11]])
     draws = replicates.block_weights(count) @ (influence / np.linalg.norm(influence, axis=0))
     np.testing.assert_allclose(draws.std(axis=0, ddof=1), 1)
     student, further = stats.t.ppf(0.975, 11), 0.1 * (2 * 1.96**2 + 1)
-    expected = np.add.outer([-student, student], [0, further, -further])
+    expected = np.array([[-student], [student]]) + further * np.array([[0, 0.5, -1], [0, 1, -0.5]])
     error = np.sqrt(0.025 * 0.975 / count) / stats.norm.pdf(1.96) / 1.96
     np.testing.assert_allclose(robust_reach(replicates, draws), expected, rtol=4 * error)
 

@@ -35,14 +35,18 @@ class Levels(NamedTuple):
     """A copula gives each entry's log-odds, and the log-likelihood's derivative in them, from those two derivatives."""
 
 
-class FirstStage(NamedTuple):
-    """This describes the error of whatever the margins took from the data before the dependence was fitted."""
+class EstimateError(NamedTuple):
+    """This describes the error of a vector (entries,) that the margins took from the data before the fit."""
 
-    estimates: dict[str, Array]
-    influence: dict[str, Array]
-    """Each block of days moves each estimate by this much, to first order, as (blocks, entries)."""
-    prior_share: Callable[[np.random.Generator], dict[str, Array]]
-    """Draws the error that comes from the priors, which is the bias of smoothing."""
+    estimate: Array
+    influence: Array
+    """Each block of days moves the estimate by this much, to first order, as (blocks, entries)."""
+    hidden: Callable[[np.random.Generator], Array]
+    """Draws the rest of the error, which the blocks cannot show."""
+
+
+FirstStage = dict[str, EstimateError]
+"""It has each such vector by the name under which the margins read it among the values."""
 
 
 class Reparameterisation(NamedTuple):
@@ -141,13 +145,11 @@ class Margins(ABC):
 
     # Robust intervals use these.
 
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage | None:
-        """Gives None if they took nothing from the data but the parameters in `sampled`."""
-        return None
+    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
+        """It leaves out the parameters in `sampled`."""
+        return {}
 
-    def odds_influence(
-        self, observed: Observations, blocks: Blocks, stage: FirstStage | None, odds: Array
-    ) -> Array | None:
+    def odds_influence(self, observed: Observations, blocks: Blocks, stage: FirstStage, odds: Array) -> Array | None:
         """Gives each block's influence (blocks, odds) on the fitted log-odds of the values that have these.
 
         It is the mean over the sites, and is how the error of a copula's first stage reaches the dependence.

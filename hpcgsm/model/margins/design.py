@@ -115,7 +115,7 @@ class CoefficientCovariance:
     @cached_property
     def _triangular_root(self) -> Array:
         covariance = self.times(np.eye(self.shared.size + self.effects.size))
-        return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]
+        return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1].astype(float)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Every root gives the same law. A small model takes the triangular one, as its stored answers did."""

@@ -15,19 +15,24 @@ from hpcgsm.base.arrays import Array, Gradients, Indices, Values
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
-from hpcgsm.model.margins.base import FirstStage
+from hpcgsm.model.margins.base import EstimateError, FirstStage
 from hpcgsm.model.margins.copula import CopulaMargins, Probabilities
 from hpcgsm.model.margins.design import CoefficientCovariance, SurfaceDesign, from_sites, made_positive
 from hpcgsm.model.margins.families import CHANCE, LINKS, Family, Surfaces
 from hpcgsm.model.margins.independence import IndependenceLikelihood
 from hpcgsm.model.margins.interpolation import Interpolation
+from hpcgsm.model.margins.margin_error import (
+    HiddenCoefficientError,
+    IndependentError,
+    hidden_variance,
+    leveraged_influence,
+)
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Vector
 
 COEFFICIENTS = "margin_coefficients"
 PREFIX = "margin_"
 NUDGE = 1e-7  # of the prior standard deviation of a surface's level
-LEVERAGE_SHARES = (1 - 0.5**0.5) / 2, (1 + 0.5**0.5) / 2  # the nodes of Gauss-Chebyshev quadrature on (0, 1)
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,6 @@ class Regressors:
     spline: Array
     """Its shape is (sites, knots)."""
     ids: Sequence[str]
-
-
-def _no_bias(rng: np.random.Generator) -> dict[str, Array]:
-    return {}
 
 
 class ParametricMargins(CopulaMargins):
@@ -155,59 +156,48 @@ class ParametricMargins(CopulaMargins):
             return values
         return {**values, COEFFICIENTS: values[COEFFICIENTS] + self.covariance.draw(rng)}
 
-    def _draw_bias(self, rng: np.random.Generator) -> dict[str, Array]:
-        """Gives the error that the penalties would cause, if the true coefficients were drawn from their prior."""
-        pull = self.spread / self.vectors[0].sd ** 2 * rng.standard_normal(len(self.estimate))
-        return {COEFFICIENTS: self.covariance.times(pull)}
-
     def nudges(self) -> Array:
         """Gives steps (surfaces, terms) for finite differences, each of which moves one surface at every site."""
         return NUDGE * self.vectors[0].slow * self.vectors[0].sd
 
-    def _block_influence(self, observed: Observations, blocks: Blocks) -> Array:
-        """Gives the Newton step (blocks, terms) of each block's part of the gradient, enlarged for its leverage.
-
-        The block with a site's largest values pulls the fit to itself, and so leaves too small a gradient. The cure is
-        the factor (1 - leverage)^(-1/2) of Bell and McCaffrey (2002), which is a mean of the steps that follow from
-        taking out shares of the block's own information.
-        """
+    def _coefficient_error(self, observed: Observations, blocks: Blocks) -> EstimateError:
         likelihood = IndependenceLikelihood(self.family, observed, list(self.designs))
         designs, nudges, sd = list(self.designs.values()), self.nudges(), self.vectors[0].sd
-        here, *there = (
+        scores, *nudged = (
             likelihood.block_scores(self.surfaces({COEFFICIENTS: self.estimate + own}), blocks) for own in (0, *nudges)
         )
-        slopes = [(here - own) / nudge.sum() for own, nudge in zip(there, nudges, strict=True)]
+        slopes = [(scores - own) / nudge.sum() for own, nudge in zip(nudged, nudges, strict=True)]
         informations = np.nan_to_num(slopes).transpose(2, 3, 0, 1)
-        whole, scores = informations.sum(axis=0), blocks.residuals(from_sites(designs, here))
-        influence = np.zeros(scores.shape)
-        for block, size in enumerate(blocks.sizes / blocks.sizes.sum()):
-            for share in LEVERAGE_SHARES:
-                rest = CoefficientCovariance.of(designs, made_positive(whole - share * informations[block]), sd)
-                # `Blocks.centred` enlarges for the leverage that the block's size alone would give.
-                influence[block] += rest.times(scores[block]) * (1 - share * size) / len(LEVERAGE_SHARES)
-        return influence
+        whole = made_positive(informations.sum(axis=0))
+        values, vectors = np.linalg.eigh(whole)
+        hidden = hidden_variance(observed, blocks, scores[0], whole[:, 0, 0])
+        roots = vectors * np.sqrt(np.abs(values) * hidden[:, None])[:, None]
+        influence = leveraged_influence(designs, scores, informations, sd, blocks)
+        return EstimateError(
+            self.estimate, influence, HiddenCoefficientError(designs, self.covariance, self.spread / sd**2, roots)
+        )
 
     @np.errstate(all="ignore")
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage | None:
-        estimates, influence = {}, {}
-        if (of_chance := self.family.chance_influence(observed, blocks)) is not None:
-            estimates[PREFIX + CHANCE], influence[PREFIX + CHANCE] = np.zeros(self.sites), of_chance
-        if COEFFICIENTS in sampled or not self.designs:
-            return FirstStage(estimates, influence, _no_bias) if estimates else None
-        influence[COEFFICIENTS] = self._block_influence(observed, blocks)
-        return FirstStage(estimates | {COEFFICIENTS: self.estimate}, influence, self._draw_bias)
+    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
+        stage = {}
+        if (influence := self.family.chance_influence(observed, blocks)) is not None:
+            exceeding, censored = observed.exceeds.sum(axis=0), observed.censored.sum(axis=0)
+            nominal = 1 / exceeding - 1 / (exceeding + censored)
+            hidden = IndependentError(np.sqrt(nominal * hidden_variance(observed, blocks, influence, nominal)))
+            stage[PREFIX + CHANCE] = EstimateError(np.zeros(self.sites), influence, hidden)
+        if self.designs and COEFFICIENTS not in sampled:
+            stage[COEFFICIENTS] = self._coefficient_error(observed, blocks)
+        return stage
 
     @np.errstate(all="ignore")
-    def odds_influence(
-        self, observed: Observations, blocks: Blocks, stage: FirstStage | None, odds: Array
-    ) -> Array | None:
-        if stage is None:
+    def odds_influence(self, observed: Observations, blocks: Blocks, stage: FirstStage, odds: Array) -> Array | None:
+        if not stage:
             return None
-        values, shifts = self.with_estimates(stage.estimates), {}
-        if COEFFICIENTS in stage.influence:
-            shifts = {name: own.at_sites(stage.influence[COEFFICIENTS]) for name, own in self.designs.items()}
-        if PREFIX + CHANCE in stage.influence:
-            shifts[CHANCE] = stage.influence[PREFIX + CHANCE]
+        values, shifts = self.with_estimates({name: own.estimate for name, own in stage.items()}), {}
+        if COEFFICIENTS in stage:
+            shifts = {name: own.at_sites(stage[COEFFICIENTS].influence) for name, own in self.designs.items()}
+        if PREFIX + CHANCE in stage:
+            shifts[CHANCE] = stage[PREFIX + CHANCE].influence
         each = np.broadcast_to(odds[:, None], (len(odds), self.sites))
         y = np.maximum(self.quantiles(expit(each), expit(-each), values), observed.threshold)
         changes = self.probabilities(y.ravel(), np.tile(np.arange(self.sites), len(odds)), values).jacobian

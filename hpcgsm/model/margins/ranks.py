@@ -91,7 +91,7 @@ class RankMargins(CopulaMargins):
             weakref.finalize(y, self._known.pop, id(y))
         return found
 
-    def odds_influence(self, observed: Observations, blocks: Blocks, stage: FirstStage | None, odds: Array) -> Array:
+    def odds_influence(self, observed: Observations, blocks: Blocks, stage: FirstStage, odds: Array) -> Array:
         """A block raises the empirical CDF at a level by its surplus of the values below that."""
         present = blocks.totals(~np.isnan(observed.values))
         levels = self.quantiles(np.outer(expit(odds), np.ones(present.shape[1])), np.empty(0), {})
@@ -147,7 +147,7 @@ class TailedRanks(CopulaMargins):
     ) -> Values:
         return self.tail.draw_at(sites, values, sampled, rng)
 
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage | None:
+    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
         return self.tail.first_stage(replace(observed, threshold=self.family.threshold), blocks, sampled)
 
     def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:

@@ -63,9 +63,9 @@ def test_twenty_thousand_sites_need_no_matrix_of_sites_by_sites(rng):
     tracemalloc.stop()
     assert not warnings
     assert peak < count**2
-    assert np.isfinite(stage.influence[COEFFICIENTS]).all()
+    assert np.isfinite(stage[COEFFICIENTS].influence).all()
     # Thirty exponential excesses alone fix a logarithm of the scale to 0.184.
-    assert np.std(margins.surfaces(stage.estimates)["scale"] - np.log(scales)) < 0.184
+    assert np.std(margins.surfaces(margins.with_estimates({}))["scale"] - np.log(scales)) < 0.184
 
 
 @pytest.mark.parametrize("kind", ["gpd", "gev"])
@@ -125,7 +125,7 @@ def test_a_blocks_influence_is_what_a_refit_without_it_shows(rng):
         moved = refit.probabilities(levels.ravel(), np.tile(np.arange(4), 2), refit.with_estimates({})).value[0]
         odds_changes.append(odds - moved.reshape(2, 4).mean(axis=1))
     found = (
-        margins.first_stage(observed, blocks, ()).influence[COEFFICIENTS],
+        margins.first_stage(observed, blocks, ())[COEFFICIENTS].influence,
         margins.odds_influence(observed, blocks, margins.first_stage(observed, blocks, ()), odds),
     )
     for own, expected in zip(found, (changes, odds_changes), strict=True):
@@ -134,12 +134,12 @@ def test_a_blocks_influence_is_what_a_refit_without_it_shows(rng):
 
 def test_smoothing_by_blocks_does_not_take_the_noise_of_storms_for_a_pattern():
     errors = {"reml": [], "blocks": []}
-    for seed in range(6):
+    for seed in range(8):
         values, sites, _ = seasons(np.random.default_rng(seed), sites=45, years=15, persistence=0.8, roughness=0)
         for smoothing, own in errors.items():
             margins = FIRST | {"smoothing": smoothing, "constant": []}
             own.append(np.var(surfaces_of(problem_of(values, sites, margins=margins))["shape"]))
-    assert np.mean(errors["blocks"]) < np.mean(errors["reml"]) / 2
+    assert np.less(errors["blocks"], errors["reml"]).all(), "by chance that happens once in 256"
 
 
 def test_smoothing_by_blocks_finds_the_spread_of_the_sites(rng):
