@@ -22,13 +22,14 @@ from benchmarks.common.seasons import student_survivals, write_seasons
 
 SITES, YEARS, DAYS, PERSISTENCE, LEAST = 8, 20, 60, 0.7, 0.9
 TRUTH = {"df": 5, "range": 0.4, "ratio": 0.95}
-CHAIN = {"chains": 2, "warmup": 50, "draws": 100}
+CHAIN = {"chains": 2, "draws": 80}
 FIRST = {"kind": "gpd", "joint": False, "constant": ["shape"], "site_effects": ["scale"], "smoothing": "blocks"}
 CASES = {  # the settings, and the step of the rounding
     "mcmc-gpd": ({"inference": CHAIN, "margins": FIRST, "data": {"threshold": 0.85, "resolution": 1.0}}, 1.0),
     "mcmc-gpd-taken-as-exact": ({"inference": CHAIN, "margins": FIRST, "data": {"threshold": 0.85}}, 1.0),
     "mcmc-ranks": ({"inference": CHAIN, "margins": {"kind": "ranks"}, "data": {"threshold": 0.85}}, None),
     "censored": ({"inference": {"method": "censored"}, "data": {"threshold": 0.85}}, None),
+    "censored-gpd": ({"inference": {"method": "censored"}, "margins": FIRST, "data": {"threshold": 0.85}}, None),
     "likelihood": ({"inference": {"method": "likelihood"}}, None),
     "two-step": ({"inference": {"method": "two-step"}}, None),
 }

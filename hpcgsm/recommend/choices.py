@@ -26,7 +26,7 @@ from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 
 Settings = dict[str, dict[str, Any]]
 
-SIGNIFICANT = 0.01
+SIGNIFICANT = 0.05
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 

@@ -10,12 +10,12 @@ from scipy.special import logit
 from hpcgsm.base.arrays import Array
 from hpcgsm.data.observations import Observations
 
-KNOTS, KNOTS_IF_UNCENSORED = 5, 11
-BEYOND_LAST_KNOT = 3  # values of a site
+KNOTS, KNOTS_IF_UNCENSORED = 7, 13
+BEYOND_LAST_KNOT = 0.1  # values that a site expects; fitted margins can put its largest ones far out
 
 
 def odds_knots(observed: Observations) -> Array:
-    """Gives log-odds that are spread evenly from the threshold's to nearly those of the largest values."""
+    """Gives log-odds that are spread evenly from the threshold's to beyond those of the largest values."""
     censored = observed.censored.sum(axis=0)
     count = censored + observed.exceeds.sum(axis=0)
     top = logit(1 - min(BEYOND_LAST_KNOT / np.median(count), 0.25))
