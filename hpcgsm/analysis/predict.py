@@ -20,7 +20,7 @@ from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites, site_numbers
 from hpcgsm.analysis.record import warn_of_record
-from hpcgsm.analysis.return_levels import BELOW, site_levels, usable_periods
+from hpcgsm.analysis.site_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count
 from hpcgsm.data.calendar import require_days_a_year

@@ -1,8 +1,4 @@
-"""Return levels (Coles 2001) of the sites and of regions.
-
-The level of a period of T years is the quantile that one row of the data exceeds with probability 1 / (T n), where n is
-the number of rows a year. It is found at each draw of the parameters, as (sites, periods).
-"""
+"""The tables of return levels: of the sites, of regions' means, and of how much of a region is extreme at once."""
 
 import os
 from collections.abc import Sequence
@@ -18,9 +14,9 @@ from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.record import check_record
+from hpcgsm.analysis.site_levels import BELOW, by_period, checked_site_levels, usable_periods, with_season
 from hpcgsm.base.arrays import Array
-from hpcgsm.base.errors import InputError, listing, require_count, warn
+from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.model.mixtures.importance import LARGEST_WEIGHT
@@ -35,10 +31,8 @@ PERIODS = (1, 5, 10, 50, 100)
 SHARES = (0.1, 0.5)
 DRAWS = 200
 COPIES = 8  # of the draws' levels that are in memory at once
-SMALLEST_CHANCE = 1e-9
 LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
-DISAGREES, SEASONAL = "site disagrees with its record", "site lacks some months"
-BELOW, LEANS, NEVER = "below threshold", "leans on values below threshold", "never in the simulation"
+LEANS, NEVER = "leans on values below threshold", "never in the simulation"
 
 
 class ReturnLevels(NamedTuple):
@@ -47,87 +41,6 @@ class ReturnLevels(NamedTuple):
     sites: pd.DataFrame
     regions: pd.DataFrame | None
     shares: pd.DataFrame | None
-
-
-def _of_sites(prediction_sites: PredictionSites, chances: Array, count: int, seed: int, number: int) -> Array:
-    """Gives the levels (1 or 2, sites, periods) from which the estimate is made, and then those of any replicate.
-
-    Beside replicates, margins that were fitted first stay at their estimates, and so leave no Monte Carlo error.
-    """
-    rng, fitted = np.random.default_rng([seed, number]), prediction_sites.fitted
-    draws = [prediction_sites.draw_uncertain(number, count, rng)]
-    if fitted.replicates:
-        at_estimates = fitted.model.margins.with_estimates(fitted.spread_draw(number, count))
-        draws.insert(0, prediction_sites.draw_margins(at_estimates, rng, has_first_stage=True))
-    return np.array([prediction_sites.upper_quantile(chances[:, None], own).T for own in draws])
-
-
-def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
-    given = np.unique(np.array(periods, dtype=float))
-    if not (given.size and (given > 0).all() and (given * days_per_year * SMALLEST_CHANCE <= 1).all()):
-        raise InputError(f"Periods must be above 0, and at most {1 / SMALLEST_CHANCE / days_per_year:.3g} years.")
-    is_short = given * days_per_year <= 1.001
-    if is_short.all():
-        raise InputError(f"With {days_per_year:g} values a year, a period must be above {1 / days_per_year:.3g} years.")
-    if is_short.any():
-        warn(
-            f"Every value passes the level of period {listing(f'{own:g}' for own in given[is_short])}, which "
-            "is left out."
-        )
-    return given[~is_short]
-
-
-def site_levels(
-    pool: Pool, prediction_sites: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
-) -> pd.DataFrame:
-    fitted, work = (
-        prediction_sites.fitted,
-        partial(_of_sites, prediction_sites, 1 / (periods * days_per_year), draws, seed),
-    )
-    found, units = np.array(list(pool.map(work, range(draws), "return levels"))), fitted.problem.dataset.units
-    whole = periods.astype(int) if (periods % 1 == 0).all() else periods
-    labels = pd.MultiIndex.from_product([prediction_sites.ids, whole], names=["site", "period"]).to_frame(index=False)
-    table = summarize_halves(found[:, :1], labels, units)
-    if fitted.replicates:
-        robust = summarize_halves(found[:, 1:], labels, units, fitted.replicates)
-        table = robust.assign(estimate=table["estimate"], mc_error=table["mc_error"])
-        # The stretch of an interval does not take it past a threshold that no replicate passes.
-        mildest = np.minimum(fitted.sign * found[:, 1], fitted.sign * prediction_sites.threshold[:, None]).min(axis=0)
-        mild_end = "lower" if fitted.sign > 0 else "upper"
-        table[mild_end] = fitted.sign * np.maximum(fitted.sign * table[mild_end], mildest.ravel())
-        table["lower"], table["upper"] = (
-            table[["lower", "estimate"]].min(axis=1),
-            table[["upper", "estimate"]].max(axis=1),
-        )
-    is_fitted = prediction_sites.exceeds(_by_period(table, len(periods)))
-    table.loc[~is_fitted.T.ravel(), "flag"] = prediction_sites.worded(BELOW)
-    places = {name: np.repeat(own, len(periods)) for name, own in prediction_sites.map_coordinates.items()}
-    return _with_season(table, fitted).assign(**places)
-
-
-def _with_season(table: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
-    return table.assign(season=fitted.season, intervals=fitted.intervals)
-
-
-def _by_period(table: pd.DataFrame, periods: int) -> Array:
-    """Gives the sites' estimates as (periods, sites)."""
-    return table["estimate"].to_numpy().reshape(-1, periods).T
-
-
-def checked_site_levels(
-    pool: Pool, fitted: Fitted, periods: Array, days_per_year: float, draws: int, seed: int
-) -> tuple[pd.DataFrame, list[str]]:
-    """Gives the fitted sites' levels with the record's passes of each, and any warning that they disagree."""
-    prediction_sites, values = PredictionSites.of_fit(fitted), fitted.problem.dataset.values
-    table, check = (
-        site_levels(pool, prediction_sites, periods, days_per_year, draws, seed),
-        check_record(fitted, days_per_year),
-    )
-    observed = [prediction_sites.passes(values, own).sum(axis=0) for own in _by_period(table, len(periods))]
-    expected = np.outer(np.sum(~np.isnan(values), axis=0), 1 / (periods * days_per_year))
-    for sites, flag in ((check.is_seasonal, SEASONAL), (check.flagged, DISAGREES)):
-        table.loc[np.repeat(sites, len(periods)) & (table["flag"] == ""), "flag"] = flag
-    return table.assign(observed=np.transpose(observed).ravel(), expected=expected.ravel()), check.warnings
 
 
 def _of_region(
@@ -163,7 +76,7 @@ def _region_tables(
     of_shares[["estimate", "lower", "upper"]] = of_shares[["estimate", "lower", "upper"]].clip(0, 1)
     is_short = (fitted.sign * (levels.to_numpy() - prediction_sites.threshold) < 0).any(axis=1)
     of_shares.loc[np.repeat(is_short, len(shares)), "flag"] = worded(BELOW)
-    return _with_season(of_mean, fitted), _with_season(of_shares, fitted)
+    return with_season(of_mean, fitted), with_season(of_shares, fitted)
 
 
 def _paths(run: Run, output: Output, regions: object) -> list[Path]:
@@ -224,7 +137,7 @@ def return_levels(
         if not members:
             return ReturnLevels(of_sites, None, None)
         own_periods = of_sites["period"].to_numpy()[: len(usable)]
-        limits = pd.DataFrame(_by_period(of_sites, len(usable)), pd.Index(own_periods, name="period"))
+        limits = pd.DataFrame(by_period(of_sites, len(usable)), pd.Index(own_periods, name="period"))
         if len(levels):
             limits = pd.DataFrame(np.outer(levels, np.ones(limits.shape[1])), pd.Index(levels, name="level"))
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []

@@ -1,12 +1,13 @@
 """The recommended settings for a data set, each with its reason. What the user has chosen stands."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpcgsm.analysis import empirical
+from hpcgsm.base.arrays import evenly_chosen
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.base.formatting import count
 from hpcgsm.config.load import read_config
@@ -15,6 +16,7 @@ from hpcgsm.data.blocks import Blocks, cut_blocks
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.rounding import detect_resolution, steps_by_site
+from hpcgsm.data.sites import Sites
 from hpcgsm.model.fields.spde import MOST_DENSE_SITES
 from hpcgsm.model.margins.parametric import ParametricMargins
 from hpcgsm.model.mixtures.catalogue import look_up
@@ -27,6 +29,7 @@ from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 Settings = dict[str, dict[str, Any]]
 
 SIGNIFICANT = 0.05
+MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 
@@ -116,8 +119,14 @@ class Recommendation:
     def _one_shape_p_value(self, effects: list[str]) -> float:
         trial = self.settings["margins"] | {"constant": ["shape"], "site_effects": effects}
         config = read_config(self.settings | {"margins": trial})
-        observed = censored_data(config, self.dataset).observed
-        margins, _ = margins_kind(config).build(config, self.dataset.sites, observed, self.blocks)
+        dataset, sites = self.dataset, self.dataset.sites
+        if not any(isinstance(own, list) for own in config.fixed.values()):  # those are by site
+            some = evenly_chosen(len(sites.ids), max(MOST_TESTED_SITES, config.margins.splines or 0))
+            dataset = replace(
+                dataset, values=dataset.values[:, some], sites=Sites(sites.table.iloc[some], sites.source)
+            )
+        observed = censored_data(config, dataset).observed
+        margins, _ = margins_kind(config).build(config, dataset.sites, observed, self.blocks)
         assert isinstance(margins, ParametricMargins)
         return one_shape_p_value(margins, observed, self.blocks) if "shape" in margins.designs else 1.0
 

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from hpcgsm.analysis import checks
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.return_levels import BELOW, DRAWS, PERIODS, checked_site_levels
+from hpcgsm.analysis.return_levels import DRAWS, PERIODS
+from hpcgsm.analysis.site_levels import BELOW, checked_site_levels
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
 from hpcgsm.data.calendar import ALL_YEAR, row_name
