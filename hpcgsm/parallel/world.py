@@ -139,8 +139,6 @@ def _start(mpi: Any) -> None:
     if _is_intel():
         intel.name_pmi_library()
     mpi.Init_thread(mpi.THREAD_FUNNELED)
-    _wait(mpi.COMM_WORLD.Ibarrier())
-    unlink_shared_memory()
 
 
 @cache
@@ -154,6 +152,8 @@ def world() -> World:
         raise HpcgsmError(NO_LIBRARY)
     if mpi is not None and not is_started:
         _start(mpi)
+        _wait(mpi.COMM_WORLD.Ibarrier())
+        unlink_shared_memory()
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         try:
             return World(mpi.COMM_WORLD.Dup())

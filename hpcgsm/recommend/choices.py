@@ -28,7 +28,7 @@ from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 
 Settings = dict[str, dict[str, Any]]
 
-SIGNIFICANT = 0.05
+SIGNIFICANT = 0.01  # a strict level, since a free shape is very noisy where the record is short
 MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5

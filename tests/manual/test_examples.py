@@ -56,6 +56,9 @@ def follow(page, folder, prelude="", **variables):
     options = {"cwd": folder, "env": os.environ | OPEN_MPI_PERMISSIONS | variables | {"PATH": path}, "text": True}
     commands, code = ("".join(text for _, text in blocks(page, language)) for language in ("sh", "python"))
     commands, printed = re.sub(r"mpiexec -n \d+", "mpiexec -n 2", NOT_RUN.sub("", commands)), ""
+    if "hpcgsm init" in commands:  # it starts in a folder with only the data, and its chains are kept short
+        short = "hpcgsm init --set inference.chains=2 --set inference.warmup=6 --set inference.draws=10"
+        commands = "rm -r run run.toml\n" + commands.replace("hpcgsm init", short)
     for program in [["bash", "-exc", commands], [sys.executable, "-c", code and prelude + code]]:
         done = subprocess.run(program, stdin=subprocess.DEVNULL, capture_output=True, timeout=900, **options)
         assert done.returncode == 0, done.stdout + done.stderr

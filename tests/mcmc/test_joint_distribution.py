@@ -138,6 +138,8 @@ def chain_at(model, values, latents, map_kind, shear, rng):
         **{f"{name}.momentum": rng.standard_normal(own.shape) for name, own in of_days.items()},
         "days.log_step": np.log(rng.uniform(0.3, 1, DAYS)),
         "days.curvature": np.ones(latents.mixing_latents.shape),
+        "days.places": np.zeros((DAYS, 0)),
+        "days.places.log_step": np.zeros(DAYS),
         "days.shear.precision": np.zeros((DAYS, sheared, sheared)),
         "days.shear.mode_sensitivity": rng.normal(
             0, shear * np.sqrt(information), (DAYS, sheared, model.dimension)

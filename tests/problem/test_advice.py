@@ -40,6 +40,8 @@ OPTIONS = [
     {"data.values": "twins", "fixed.ratio": 1},
     {"data.values": "line", "field.anisotropic": True},
     {"data.values": "very many", "field.algebra": "dense"},
+    {"data.resolution": 0.01, "margins.smoothing": "blocks"},
+    {"data.resolution": 0.01},
     {"model.knots": 9},
     {"model.knots": "empty.csv"},
     {"model.phi_knots": 9},
@@ -158,8 +160,7 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(requirements, "MOST_CENSORED_SITES", MOST_CENSORED_SITES)
     monkeypatch.setattr("hpcgsm.problem.assembly.MOST_DENSE_SITES", MOST_SQUARED_SITES)
     monkeypatch.setattr(geometry, "MOST_VERTICES", 2600)
-    for module in (suitability, build):
-        monkeypatch.setattr(module, "MOST_SQUARED_SITES", MOST_SQUARED_SITES)
+    monkeypatch.setattr(suitability, "MOST_SQUARED_SITES", MOST_SQUARED_SITES)
 
 
 @pytest.fixture
@@ -176,8 +177,8 @@ def remembered(monkeypatch):
 
         return remember
 
-    def key_of_fit(margins, observed):
-        return repr((margins.terms, margins.fixed)), observed.values.tobytes(), observed.threshold.tobytes()
+    def key_of_fit(margins, observed, blocks):
+        return repr((margins.terms, margins.fixed)), observed.values.tobytes(), observed.threshold.tobytes(), not blocks
 
     monkeypatch.setattr(build, "fit_margins", remembering(build.fit_margins, key_of_fit))
     monkeypatch.setattr(

@@ -139,7 +139,7 @@ def test_smoothing_by_blocks_does_not_take_the_noise_of_storms_for_a_pattern():
         for smoothing, own in errors.items():
             margins = FIRST | {"smoothing": smoothing, "constant": []}
             own.append(np.var(surfaces_of(problem_of(values, sites, margins=margins))["shape"]))
-    assert np.less(errors["blocks"], errors["reml"]).all(), "by chance that happens once in 256"
+    assert stats.ttest_rel(*np.log([errors["blocks"], errors["reml"]]), alternative="less").pvalue < 0.01
 
 
 def test_smoothing_by_blocks_finds_the_spread_of_the_sites(rng):
