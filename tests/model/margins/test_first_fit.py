@@ -134,7 +134,7 @@ def test_a_blocks_influence_is_what_a_refit_without_it_shows(rng):
 
 def test_smoothing_by_blocks_does_not_take_the_noise_of_storms_for_a_pattern():
     errors = {"reml": [], "blocks": []}
-    for seed in range(8):
+    for seed in range(24):
         values, sites, _ = seasons(np.random.default_rng(seed), sites=45, years=15, persistence=0.8, roughness=0)
         for smoothing, own in errors.items():
             margins = FIRST | {"smoothing": smoothing, "constant": []}
