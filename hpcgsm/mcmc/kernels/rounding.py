@@ -56,7 +56,7 @@ class RoundingKernel:
     """It is in radians of the prior's rotation, of which a quarter turn forgets the place."""
     target_acceptance: float = 0.7
     rate_factor: float = 2.0
-    coarse: float = 0.2
+    coarse: float = 0.8
     """From this `Observations.coarseness` up every cycle takes a step. Finer rounding matters less, and takes fewer."""
     least_frequency: float = 1 / 16
 
