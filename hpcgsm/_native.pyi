@@ -1,5 +1,5 @@
 from enum import Enum
-from typing import final
+from typing import final, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,7 @@ from hpcgsm.base.arrays import Array, Indices, Mask, Singles
 
 NOISE_SEED_WORDS: int
 DAY_LANES: int
+DAY_GROUP: int
 SCALE_NODES: int
 
 _Compressed = tuple[Indices, Indices, Array]
@@ -156,7 +157,7 @@ class TrajectoryEnd:
         """The change in the prior's and the momentum's energy, (days,). It leaves out the likelihood."""
 
 class DayKernels:
-    """The methods that dense and sparse tiles share. It is a class only for type checkers."""
+    """The methods that all the tiles share. It is a class only for type checkers."""
 
     def evaluate(
         self, field_noise: Array, nugget_noise: Array, effects: Array, probe: tuple[Singles, Singles] | None, /
@@ -237,3 +238,63 @@ class SparseTile(DayKernels):
         excess: Array,
         /,
     ) -> None: ...
+
+def truncated_normals(noise: Singles, bounds: Singles, /) -> Singles:
+    """Both are (DAY_GROUP,). Its rows are the draw, its derivatives in those two, and that of log Phi(bound)."""
+
+class Correlogram:
+    def __init__(self, at_nodes: Array, /) -> None: ...
+    @staticmethod
+    def nodes() -> Array:
+        """The distances, in ranges, at which it takes the correlation."""
+
+class PairCorrelation:
+    @overload
+    def __init__(self, whole: Array, /) -> None: ...
+    @overload
+    def __init__(self, correlogram: Correlogram, places: Array, ratio: float, /) -> None: ...
+    def matrix(self) -> Array: ...
+
+class Ordering:
+    def __init__(self, order: Indices, starts: Indices, parents: Indices, /) -> None: ...
+    def regress(self, correlation: PairCorrelation, /) -> tuple[Array, Array] | None:
+        """The coefficients (links,) and the standard deviations (positions,), or None if a matrix is singular."""
+
+class Regressions:
+    def __init__(self, ordering: Ordering, coefficients: Array, log_sd: Array, /) -> None: ...
+
+class SequentialLayout:
+    def __init__(self, censored: Mask, exceeds: Mask, /) -> None: ...
+
+class Reference:
+    def __init__(
+        self,
+        ordering: Ordering,
+        correlations: tuple[PairCorrelation, ...],
+        coefficients: Array,
+        sd: Array,
+        step: float,
+        parents: int,
+        exceedances: int,
+        least_gain: float,
+        /,
+    ) -> None: ...
+
+class Lookaheads:
+    def __init__(self, layout: SequentialLayout, reference: Reference, /) -> None: ...
+    def table(self, ordering: Ordering, /) -> Array:
+        """A row for each term, for tests. native/bindings/sequential.cpp gives its columns."""
+
+class SequentialTile(DayKernels):
+    def __init__(
+        self,
+        lookaheads: Lookaheads,
+        regressions: Regressions,
+        mixing: Mixing,
+        followed: Array,
+        base: Array,
+        excess: Array,
+        /,
+    ) -> None: ...
+    def draw(self, field_noise: Array, effects: Array, /) -> Array:
+        """Z as (days, sites): the scores of the exceedances, and the draws at the other sites."""

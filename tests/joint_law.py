@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 from problems import small_problem
 from scipy import stats
+from sequential_steps import bounds_and_jacobians, noise_behind
 
 from hpcgsm.data.observations import Observations
-from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.options import LookaheadOptions, VecchiaOptions
 from hpcgsm.likelihood.records import Latents
+from hpcgsm.likelihood.sequential import SequentialAlgebra
 from hpcgsm.likelihood.sparse import SparseAlgebra
 from hpcgsm.model.fields.covariance import CovarianceFamily
+from hpcgsm.model.fields.regressions import RegressionFamily
 from hpcgsm.model.fields.sparse_covariance import SparseCovarianceFamily
 from hpcgsm.model.margins.linear import LinearMargins
 
@@ -39,11 +42,12 @@ LAWS = {
 }
 MEDIANS = {name: law.median() for name, (law, _) in LAWS.items()}
 REFERENCE = MEDIANS | {"range": 0.15, "ratio": 0.5}
-"""Where sparse algebra builds its preconditioner. Any place must do that does not depend on the chain's."""
+"""Where the preconditioner and the look-aheads are built. Any place must do that does not depend on the chain's."""
 
 
 def build_model(sections):
     """The model, with priors tight enough to simulate from, and the thresholds."""
+    sections = sections | {"field": {"algebra": "dense"} | sections.get("field", {})}
     first = small_problem(sites=SITES, **sections)
     priors = {parameter.name: LAWS[parameter.name][1] for parameter in first.model.scalars}
     threshold = THRESHOLD if first.config.threshold else np.full(SITES, -np.inf)
@@ -58,7 +62,8 @@ def build_model(sections):
 
 
 def covariance_family(model):
-    return (SparseCovarianceFamily if model.is_sparse else CovarianceFamily)(model.field, model.fixed)
+    families = {"dense": CovarianceFamily, "sparse": SparseCovarianceFamily, "sequential": RegressionFamily}
+    return families[model.algebra](model.field, model.fixed)
 
 
 def root_on_the_mesh(field, values):
@@ -101,13 +106,24 @@ def sparse_noises(model, root, sd, white, z, observed, rng):
     return white, nugget
 
 
+def sequential_noises(model, values, mixing_latents, z, observed, rng):
+    algebra = SequentialAlgebra(model, LookaheadOptions())
+    plan, bounds = (
+        algebra.layout(observed).plan(REFERENCE),
+        bounds_and_jacobians(model, observed, values, mixing_latents)[0],
+    )
+    return noise_behind(model, algebra, plan, values, z, bounds, observed, rng), z[:, :0]
+
+
 def draw_jointly(model, family, threshold, rng):
     values = {p.name: LAWS[p.name][0].rvs(random_state=rng) for p in model.scalars} | dict(model.fixed)
     values |= {vector.name: rng.normal(vector.mean, vector.sd) for vector in model.vectors if vector.name != "mu"}
     if isinstance(model.margins, LinearMargins):
         values["coefficients"] = rng.normal(0, COEFFICIENT_SD, 2)
         values["mu"] = rng.normal(model.margins.design @ values["coefficients"], values["tau_mu"] ** -0.5)
-    if model.is_sparse:
+    if model.algebra == "sequential":
+        root, sd = model.field.root(values), np.zeros(SITES)
+    elif model.algebra == "sparse":
         root, sd = root_on_the_mesh(model.field, values), np.full(SITES, np.sqrt(1 - values["ratio"]))
     else:
         root, sd = family(values).root, np.sqrt(family(values).nugget)
@@ -118,5 +134,8 @@ def draw_jointly(model, family, threshold, rng):
     data[np.arange(3), np.arange(3)] = np.nan
     observed = Observations(data, threshold)
     given = root, sd, white, z, observed, rng
-    noises = sparse_noises(model, *given) if model.is_sparse else dense_noises(*given)
+    if model.algebra == "sequential":
+        noises = sequential_noises(model, values, mixing_latents, z, observed, rng)
+    else:
+        noises = sparse_noises(model, *given) if model.algebra == "sparse" else dense_noises(*given)
     return values, observed, Latents(*noises, mixing_latents)

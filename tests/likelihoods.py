@@ -4,7 +4,7 @@ import numpy as np
 from problems import gumbel, small_problem, uniform
 
 from hpcgsm.likelihood.algebra import has_field
-from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.options import LookaheadOptions, VecchiaOptions
 from hpcgsm.likelihood.process import Process, make_algebra
 from hpcgsm.likelihood.records import Latents
 from hpcgsm.likelihood.tile import TileLikelihood
@@ -97,15 +97,16 @@ SINGLE_PRECISION = 2e-5  # gradients pass through a single-precision root
 
 
 class Case:
-    def __init__(self, options, rng, vecchia=None, **values):
-        problem = small_problem(**{"days": 30, **options})
+    def __init__(self, options, rng, vecchia=None, lookahead=None, **values):
+        problem = small_problem(**{"days": 30, **options, "field": {"algebra": "dense"} | options.get("field", {})})
         self.model, self.observed = problem.model, problem.censored.observed
         days, sites = self.observed.values.shape
         self.values = VALUES | {"mu": 3 + 0.2 * rng.standard_normal(sites)} | dict(self.model.fixed)
         self.values |= values | {p.name: np.mean(p.likely) for p in self.model.scalars if p.name in ("radius", "angle")}
         if hasattr(self.model.margins, "estimate"):
             self.values["margin_coefficients"] = self.model.margins.estimate
-        self.algebra = make_algebra(self.model, has_field(self.model, self.observed), vecchia or VecchiaOptions())
+        constants = vecchia or VecchiaOptions(), lookahead or LookaheadOptions()
+        self.algebra = make_algebra(self.model, has_field(self.model, self.observed), *constants)
         self.family = self.algebra.covariance
         # A preconditioner is built for other parameters than those at which it is used.
         reference = self.values | {"range": 1.2 * self.values["range"], "ratio": 0.95 * self.values["ratio"]}

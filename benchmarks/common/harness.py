@@ -65,6 +65,7 @@ finally:
 class Fit:
     run: hpcgsm.Run
     wall_seconds: float
+    cpu_seconds: float
     peak_bytes: int
 
 
@@ -96,12 +97,12 @@ def fit(config: str | Path, directory: Path, *settings: str, ranks: int = 1, qui
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     arguments = _arguments("fit", config, (f"run.directory={directory.absolute()}", *settings))
     with NamedTemporaryFile() as peaks:
-        began = time.monotonic()
+        began, spent = time.monotonic(), sum(os.times()[2:4])
         program = [*launcher, sys.executable, "-c", TELLING_ITS_PEAK, peaks.name, *arguments]
         if subprocess.call(program, stdout=subprocess.DEVNULL if quiet else None):
             sys.exit(f"The fit of {config} did not finish.")
         seconds, peak = time.monotonic() - began, sum(map(int, peaks.read().split()))
-    return Fit(hpcgsm.open_run(directory), seconds, peak)
+    return Fit(hpcgsm.open_run(directory), seconds, sum(os.times()[2:4]) - spent, peak)
 
 
 def check(config: str | Path, *settings: str) -> dict[str, Any]:

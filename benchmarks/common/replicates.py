@@ -46,7 +46,7 @@ def point_estimate(estimator: Estimator) -> dict[str, float]:
 
 def posterior_draws(problem: Problem, count: int) -> dict[str, np.ndarray]:
     """One chain in this process alone, after the shortest warm-up that a fit has by default."""
-    options = replace(sampler_options(problem.config), chains=1)
+    options = replace(sampler_options(problem), chains=1)
     model, observed, warmup = problem.model, problem.censored.observed, options.warmup.limits[0]
     (chain,) = create_chains(Team(World()), model, observed, options)
     start_chains([chain], model, observed, options)

@@ -29,10 +29,10 @@ def microseconds(work: Callable[[], object]) -> float:
 
 def main() -> None:
     require_shared_files()
-    problem, rng = build_problem(load_config(STUDY_CONFIG)), np.random.default_rng(0)
+    problem, rng = build_problem(load_config(STUDY_CONFIG, ["field.algebra=dense"])), np.random.default_rng(0)
     model, observed = problem.model, problem.censored.observed.on_days(np.arange(DAYS))
     options = SamplerOptions()
-    algebra = make_algebra(model, True, options.vecchia)
+    algebra = make_algebra(model, True, options.vecchia, options.lookahead)
     (values,) = initial_values(model, problem.censored.observed, options.scatter, [rng])
     layout, process = algebra.layout(observed), Process(algebra, values)
     plan, reach = layout.plan(values), options.latent_kernel.force_reach

@@ -29,6 +29,7 @@ from hpcgsm.store.run import Run
 
 PEER = Path(__file__).parent / "peer"
 LEAST_RATIO, LARGEST_Z = 300, 3.5
+START = ("field.algebra=dense", "inference.chains=1", "inference.draws=30")  # the peer starts from these latents
 RANGE_NODES, RANGE_REACH = 8, 1.6  # the peer's table spans this factor either side of the estimate
 
 
@@ -96,8 +97,9 @@ def main() -> int:
         folder = Path(name)
         settings = [first_days(options.days, folder), "inference.chains=2", "inference.draws=300"]
         run = fit("shot_study", folder / "run", *settings, quiet=True).run
+        start = fit("shot_study", folder / "start", *settings, *START, quiet=True).run
         problem = build_problem(load_config(STUDY_CONFIG, settings))
-        np.savez(folder / "problem.npz", warmup=options.warmup, draws=options.draws, **peer_problem(problem, run))
+        np.savez(folder / "problem.npz", warmup=options.warmup, draws=options.draws, **peer_problem(problem, start))
         program = [peer_python(), PEER / "model.py", folder / "problem.npz", folder / "draws.npz"]
         core = {min(os.sched_getaffinity(0))}  # JAX's further threads would cost CPU time
         subprocess.check_call(program, preexec_fn=lambda: os.sched_setaffinity(0, core))

@@ -32,6 +32,7 @@ CASES: dict[str, dict[str, Any]] = {
     "copula, plugged in": {"model": {"name": "laplace"}, "margins": {"kind": "gev", "joint": False}},
     "copula, ranks": {"model": {"name": "stable", "phi_knots": 2}},
     "random walk": {"model": {"name": "hot", "estimate": ["smoothness"]}, "margins": {"kind": "identity"}},
+    "sequential": {"field": {"algebra": "sequential"}, "margins": {"kind": "gpd"}},
     "many sites": {"sites": 610, "model": {"name": "gaussian"}, "fixed": {"range": 0.2}, "inference": {"warmup": 2}},
 }
 
@@ -48,7 +49,7 @@ def configuration(sites: int = 8, days: int = 90, **sections: dict[str, Any]) ->
     plain = {
         "data": data | {"threshold": 0.8},
         "model": {"knots": 4},
-        "field": {"kind": "matern"},
+        "field": {"kind": "matern", "algebra": "dense"},
         "inference": {"chains": 2, "warmup": 44, "draws": 3},
     }
     return plain | {name: plain.get(name, {}) | keys for name, keys in sections.items()}

@@ -6,12 +6,22 @@ Both come from importance sampling of extreme days, as `mixtures.importance` dra
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.model.mixtures.importance import inflated_latents, raised_field, upper_quantiles
 
 DAYS, BATCH = 10_000, 2000  # of each half
+MOST_SITES = 1000
+
+
+def representatives(coordinates: Array) -> Indices:
+    """Gives all of a region's sites, or if they are many, one at random from each of many small patches."""
+    if len(coordinates) <= MOST_SITES:
+        return np.arange(len(coordinates))
+    path, ends = KDTree(coordinates, leafsize=1).indices, np.arange(MOST_SITES + 1) * len(coordinates) // MOST_SITES
+    return np.sort(path[np.random.default_rng(0).integers(ends[:-1], ends[1:])])
 
 
 class Aggregates(NamedTuple):

@@ -1,6 +1,7 @@
 """Ranks fits to the same data."""
 
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,13 +13,13 @@ from hpcgsm.analysis.record import check_record
 from hpcgsm.analysis.scores import FOLDS, Scorer
 from hpcgsm.base.arrays import Array, Indices, evenly_chosen
 from hpcgsm.base.errors import InputError, require_count, warn
-from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.store.names import MANIFEST
 from hpcgsm.store.run import Run
 from hpcgsm.store.tables import write_table
 
 TILE_DAYS = 400
+MANY_SITES, MOST_VALUES, FEWEST_DAYS = 1000, 3_000_000, 30
 BLOCK_DAYS, FEWEST_BLOCKS = 10, 30  # a standard error is that of sums over blocks, since neighbouring days are alike
 
 
@@ -43,6 +44,11 @@ def _require_same_data(first: Fitted, other: Fitted) -> None:
         raise InputError(f"{pair} have different thresholds, so they cannot be compared.")
 
 
+def most_days(sites: int) -> int:
+    """With many sites, fewer days hold as many values."""
+    return max(MOST_VALUES // sites, FEWEST_DAYS) if sites > MANY_SITES else sys.maxsize
+
+
 def _tasks(days: Indices) -> list[tuple[int, Indices]]:
     """Each day hides one fold of the sites."""
     by_fold = [days[fold::FOLDS] for fold in range(min(FOLDS, len(days)))]
@@ -65,7 +71,8 @@ def compare(
     """A held-out score, DIC and AIC of runs on the same data and thresholds, with the best score first.
 
     Beside them is the check of each run's return levels against the record.
-    They use at most that many `days`, spread evenly. A folder of run directories stands for them all.
+    They use at most that many `days`, spread evenly, and over 1,000 sites at most 3,000,000 values.
+    A folder of run directories stands for them all.
     """
 
     def job(pool: Pool) -> pd.DataFrame:
@@ -78,11 +85,9 @@ def compare(
         for fitted in fits[1:]:
             _require_same_data(fits[0], fitted)
         values = fits[0].problem.dataset.values
-        if values.shape[1] > MOST_SQUARED_SITES:
-            raise InputError(f"compare takes at most {MOST_SQUARED_SITES:,} sites.")
         if len({fitted.problem.model.margins.has_density for fitted in fits}) > 1:
             warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
-        chosen = evenly_chosen(len(values), days)
+        chosen = evenly_chosen(len(values), min(days, most_days(values.shape[1])))
         tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()
         order = np.argsort(np.concatenate([own for _, own in tasks]))
         found = [

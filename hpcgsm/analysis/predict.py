@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.linalg import solve_triangular
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
@@ -26,8 +25,9 @@ from hpcgsm.base.errors import InputError, require_count
 from hpcgsm.data.calendar import require_days_a_year
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
-from hpcgsm.mcmc.conditional import DayChains
+from hpcgsm.mcmc.conditional import day_chains
 from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.store.names import PREDICTIONS
@@ -35,8 +35,7 @@ from hpcgsm.store.tables import write_netcdf, write_table
 
 DRAWS = 50  # of the parameters. The samples of each come from separate chains.
 MOVES = 4
-TILE_ROWS, TILE_NUMBERS = 1000, 10_000_000
-MOST_MESHED = 300  # new sites; for more, kriging takes the Matern field that the mesh stands for
+TILE_ROWS, TILE_NUMBERS, TILE_VALUES = 1000, 10_000_000, 2_000_000
 SCENARIO_DRAWS = 100
 SAMPLE_COPIES, CHAIN_NUMBERS, ROW_NUMBERS = 4, 40, 50  # in memory: of a sample, for a chain's site, and for a row
 
@@ -52,16 +51,14 @@ class Conditional:
 
     @cached_property
     def _joint_field(self) -> Field:
-        problem = self.prediction_sites.fitted.problem
-        coordinates = np.vstack([problem.model.field.coordinates, self.prediction_sites.coordinates])
-        return problem.model.field.at(coordinates, is_rough=len(self.prediction_sites.ids) > MOST_MESHED)
+        field, new = self.prediction_sites.fitted.problem.model.field, self.prediction_sites.coordinates
+        is_large = field.sites + len(new) > MOST_SQUARED_SITES
+        return (nearest_neighbour_form(field) if is_large else field).extended(new)
 
     def _at_prediction_sites(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
         if self.prediction_sites.own is not None:
             return z[:, self.prediction_sites.own]
-        lower, known = self._joint_field.root(values), z.shape[1]
-        white = solve_triangular(lower[:known, :known], z.T, lower=True).T
-        return np.hstack([white, rng.standard_normal((len(z), len(self.prediction_sites.ids)))]) @ lower[known:].T
+        return self._joint_field.draw_rest(z, values, rng)
 
     def _conditioning_values(self, model: Model, observed: Observations, number: int) -> Values:
         """Gives the parameters under which the given values are taken to X.
@@ -92,7 +89,7 @@ class Conditional:
         # A scenario can lie beyond the record, where ranks have nothing to say.
         model = fitted.model if self.is_scenario else fitted.problem.model
         draws = [self._conditioning_values(model, observed, number) for number in range(DRAWS)]
-        chains, found = DayChains(model, observed, draws[0], rng), []
+        chains, found = day_chains(model, observed, draws[0], rng), []
         for number, values in enumerate(draws):
             (latents,), (z,) = chains.sample(values, 1, MOVES)
             x = prediction_sites.mixture.mix(latents, self._at_prediction_sites(z, values, rng), values)
@@ -219,8 +216,9 @@ def predict(
         prediction_sites = (
             PredictionSites.of_fit(fitted, hidden) if is_held_out else PredictionSites.chosen(fitted, sites, grid)
         )
-        if len(censored.centre) + len(prediction_sites.ids) * (prediction_sites.own is None) > MOST_SQUARED_SITES:
-            raise InputError(f"Prediction takes at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
+        total = len(censored.centre) + len(prediction_sites.ids) * (prediction_sites.own is None)
+        if total > MOST_SQUARED_SITES and not fitted.problem.model.field.is_matern:
+            raise InputError(f"This field predicts at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
         if scenario:
             labels, given = (
                 ["scenario"],
@@ -233,7 +231,8 @@ def predict(
         _require_room(samples, len(given), prediction_sites, bool(samples_path))
 
         chains = -(-samples // DRAWS)
-        length = max(1, min(TILE_ROWS // chains, TILE_NUMBERS // (chains * DRAWS * len(prediction_sites.ids))))
+        most_rows = min(TILE_ROWS, TILE_VALUES // len(censored.centre))
+        length = max(1, min(most_rows // chains, TILE_NUMBERS // (chains * DRAWS * len(prediction_sites.ids))))
         tiles = np.array_split(np.arange(len(given)), -(-len(given) // length))
         tables, kept = [], []
         for tile, found in zip(

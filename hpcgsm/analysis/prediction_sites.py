@@ -15,6 +15,7 @@ from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
 from hpcgsm.data.readers.records import MOST_SITES
 from hpcgsm.model.fields.base import Field
+from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 from hpcgsm.model.margins.base import Margins
 from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
@@ -95,6 +96,8 @@ class PredictionSites:
         if np.array_equal(self.coordinates, problem.model.field.coordinates):
             return problem.model.field
         if len(self.ids) > MOST_SQUARED_SITES and problem.model.field.is_dense:
+            if problem.model.field.is_matern:
+                return nearest_neighbour_form(problem.model.field).at(self.coordinates)
             raise InputError(f"A dense field takes at most {MOST_SQUARED_SITES:,} sites, not {len(self.ids):,}.")
         return problem.model.field.at(self.coordinates)
 

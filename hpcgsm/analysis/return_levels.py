@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates
+from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates, representatives
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
@@ -18,7 +18,6 @@ from hpcgsm.analysis.site_levels import BELOW, by_period, checked_site_levels, u
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.data.calendar import row_name
-from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.model.mixtures.importance import LARGEST_WEIGHT
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.store.destinations import Output
@@ -56,6 +55,7 @@ def _region_tables(
     found: list[Aggregates],
     prediction_sites: PredictionSites,
     name: str,
+    size: int,
     periods: Array,
     levels: pd.DataFrame,
     shares: Array,
@@ -66,7 +66,7 @@ def _region_tables(
     fitted, worded = prediction_sites.fitted, prediction_sites.worded
     labels, leaning = pd.DataFrame({"region": name, "period": periods}), below.mean(axis=(0, 1))
     of_mean = summarize_halves(means, labels, fitted.problem.dataset.units, fitted.replicates)
-    of_mean = of_mean.assign(sites=len(prediction_sites.ids), **{worded("share_below_threshold"): leaning})
+    of_mean = of_mean.assign(sites=size, **{worded("share_below_threshold"): leaning})
     of_mean.loc[leaning > LEANING, "flag"] = worded(LEANS)
     labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
     of_shares = summarize_halves(chances, labels.to_frame(index=False), f"probability a {row}", fitted.replicates)
@@ -124,8 +124,6 @@ def return_levels(
         fitted = Fitted.open(opened, intervals)
         year = fitted.days_per_year(days_per_year)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
-        if max(map(len, members.values()), default=0) > MOST_SQUARED_SITES:
-            raise InputError(f"A region can have at most {MOST_SQUARED_SITES:,} sites.")
         usable = usable_periods(periods, year)
         require_memory(
             COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
@@ -143,12 +141,15 @@ def return_levels(
         tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
         row = row_name(fitted.problem.dataset.dates, year)
         for name, sites in members.items():
-            prediction_sites, own = PredictionSites.of_fit(fitted, sites), limits[sites]
+            chosen = sites[representatives(fitted.problem.model.field.coordinates[sites])]
+            prediction_sites, own = PredictionSites.of_fit(fitted, chosen), limits[chosen]
             work = partial(
                 _of_region, prediction_sites, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed
             )
             found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
-            tables.append(_region_tables(found, prediction_sites, name, own_periods, own, np.array(shares), row))
+            tables.append(
+                _region_tables(found, prediction_sites, name, len(sites), own_periods, own, np.array(shares), row)
+            )
         of_means, of_shares = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
         write_table(paths[1], of_means)
         write_table(paths[2], of_shares)

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtr
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
-from hpcgsm.mcmc.conditional import DayChains
+from hpcgsm.mcmc.conditional import day_chains
 
 DRAWS, SAMPLES, MOVES = 20, 5, 2  # of the parameters, of the latents at each, and between two of those
 FOLDS = 3
@@ -62,14 +62,12 @@ class Scorer:
         whole = self.fitted.problem.censored.observed.on_days(days)
         hidden = self.hidden(fold)
         bins = (whole.values[:, None] > self._edges).sum(axis=1)
-        chains = DayChains(
+        chains = day_chains(
             model, Observations(np.where(hidden, np.nan, whole.values), whole.threshold), self._draws[0], rng
         )
         probabilities = np.zeros((len(days), hidden.sum()))
         for values in self._draws:
-            matrix = model.field.whole_correlation(values)
-            kriging_weights = np.linalg.solve(matrix[np.ix_(~hidden, ~hidden)], matrix[np.ix_(~hidden, hidden)])
-            sd = np.sqrt(np.maximum(1 - np.vecdot(kriging_weights.T, matrix[np.ix_(hidden, ~hidden)]), 1e-12))
+            kriging_weights, sd = model.field.for_answers.kriging(hidden, values)
             edges = np.pad(
                 model.margins.to_x(self._edges, model.mixture, values), [(1, 1), (0, 0)], constant_values=np.nan
             )
@@ -95,14 +93,12 @@ class Scorer:
             terms = np.where(observed.exceeds, log_jacobians - (gaps**2 + np.log(2 * np.pi)) / 2, log_ndtr(gaps))
             return -2 * np.where(np.isnan(observed.values), 0, terms).sum(axis=1)
 
-        chains = DayChains(model, observed, self._draws[0], rng)
+        chains = day_chains(model, observed, self._draws[0], rng)
         sums, mean, of_margins = np.zeros((2, *observed.values.shape)), np.zeros(len(days)), np.zeros(len(days))
         for values in self._draws:
             (latents,), (z,) = chains.sample(values, 1, MOVES)
             sd = np.sqrt(1 - model.field.smooth_share(values))
-            variances, vectors = np.linalg.eigh(model.field.whole_correlation(values))
-            kept = np.clip(1 - sd**2 / variances, 0, 1)
-            smooth = (z @ vectors * kept + sd * np.sqrt(kept) * rng.standard_normal(z.shape)) @ vectors.T
+            smooth = model.field.for_answers.smooth_part(z, values, rng)
             x = model.margins.to_x(np.maximum(observed.values, observed.threshold), model.mixture, values)
             nudge = 1e-6 * (1 + np.abs(x))
             here, there = (model.mixture.unmix(latents, own, values) for own in (x, x + nudge))

@@ -1,5 +1,6 @@
 import json
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcgsm.base.errors import warn
@@ -20,7 +21,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
 
     observed, knots, mesh = problem.censored.observed, problem.knots, problem.mesh
     days, sites = observed.values.shape
-    need = memory_need(problem, sampler_options(problem.config))
+    need = memory_need(problem, sampler_options(problem))
     lacking = shortage(need, [machine()])
     expected = None if lacking else forecast(problem)
     facts = {
@@ -38,7 +39,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "memory_bytes": round(need.on_node(1, 1)),
         "memory_bytes_per_further_rank": round(need.of_each_rank),
         "method": problem.config.inference.method,
-        "algebra": problem.algebra,
+        "algebra": problem.model.algebra,
         "warnings": problem.warnings + ([lacking] if lacking else []),
     }
     if expected:
@@ -77,7 +78,7 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
         "missing": f"{facts['missing']:,} ({facts['missing'] / cells:.1%})",
         "exceedances": f"{facts['exceedances']:,} ({facts['exceedances'] / (cells - facts['missing']):.1%})",
         "estimated": ", ".join(facts["estimated"]),
-        "mesh": "none, since the field is dense",
+        "mesh": "none, since this field needs none",
     }
     if mesh := facts.get("mesh"):
         rows["mesh"] = f"{mesh['vertices']:,} vertices, for ranges from {between(mesh['resolved_ranges'])}"
@@ -96,8 +97,10 @@ def check(config: Config, overrides: Overrides = None, as_json: Json = False) ->
     """Validate a fit's data and settings, and say what it will take. Writes nothing."""
     from hpcgsm.problem.build import build_problem
     from hpcgsm.problem.configuration import load_config
+    from hpcgsm.store.problem import with_stored_algebra
 
-    problem = build_problem(load_config(config, overrides or ()))
+    loaded = load_config(config, overrides or ())
+    problem = build_problem(with_stored_algebra(loaded, Path(loaded.run.directory)))
     facts = _facts(problem)
     print(
         json.dumps(facts, indent=2) if as_json else _as_text(facts, " km" if problem.dataset.sites.projection else "")

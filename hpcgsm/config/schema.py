@@ -19,6 +19,8 @@ from hpcgsm.config.priors import Prior
 DEFAULT_THRESHOLD = 0.95
 PARAMETRIC_MARGINS = ("gpd", "gev", "egpd")
 
+AlgebraName = Literal["dense", "sparse", "sequential"]
+
 
 def walltime_seconds(text: str) -> int:
     """The length of a time written as HH:MM:SS or, as in SLURM, D-HH:MM:SS."""
@@ -109,9 +111,9 @@ class ModelSection(Section):
 
 
 class FieldSection(Section):
-    kind: Literal["spde", "matern", "powered-exponential"] = "spde"
+    kind: Literal["spde", "matern", "vecchia", "powered-exponential"] = "spde"
     anisotropic: bool = False
-    algebra: Literal["auto", "dense", "sparse"] = "auto"
+    algebra: Literal["auto", AlgebraName] = "auto"
     mesh_edge: PositiveFloat | None = None
     mesh_extension: PositiveFloat | None = None
 

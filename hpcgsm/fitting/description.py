@@ -20,7 +20,7 @@ def describe_config(problem: Problem) -> dict[str, Any]:
             source if all(isinstance(own, str) for own in (source if isinstance(source, list) else [source])) else None
         )
     settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
-    settings["field"]["algebra"] = problem.algebra
+    settings["field"]["algebra"] = problem.model.algebra
     if problem.knots:
         settings["model"]["knots"] = config.model.knots or len(problem.knots.coordinates)
         settings["model"]["radius"] = problem.model.fixed.get("radius", "estimate")
@@ -39,7 +39,7 @@ def identity(problem: Problem) -> dict[str, Any]:
     left_out: Any = {"run": True, "slurm": True, "data": of_reading}
     left_out["inference"] = {"draws", "target_ess", "target_rhat", "bootstrap", "null_bootstrap", "profile"}
     settings = config.model_dump(mode="json", exclude=left_out)
-    settings["field"]["algebra"] = problem.algebra
+    settings["field"]["algebra"] = problem.model.algebra
     digests = digests_of(problem.dataset, config.margins.covariates)
     if config.margins.smoothing == "blocks":
         digests["blocks of days"] = digest(np.append(problem.blocks.of_day, problem.blocks.strata).astype(float))

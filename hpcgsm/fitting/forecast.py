@@ -76,7 +76,7 @@ def _of_an_estimator(problem: Problem) -> Forecast:
 def _seconds_of_process(problem: Problem, options: SamplerOptions, values: Values) -> float:
     """What a proposal costs however few the days are: mostly the covariance."""
     model = problem.model
-    algebra = make_algebra(model, has_field(model, problem.censored.observed), options.vecchia)
+    algebra = make_algebra(model, has_field(model, problem.censored.observed), options.vecchia, options.lookahead)
     rng = np.random.default_rng(0)
 
     def build() -> None:
@@ -137,8 +137,8 @@ def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> t
 
 def _of_mcmc(problem: Problem) -> Forecast:
     inference, observed = problem.config.inference, problem.censored.observed
-    options = sampler_options(problem.config)
-    tiles = len(cut_tiles(observed, problem.model.is_sparse, options.tiles))
+    options = sampler_options(problem)
+    tiles = len(cut_tiles(observed, problem.model.algebra, options.tiles))
     with threadpool_limits(1), np.errstate(all="ignore"):
         in_warmup, after, once = _time_iterations(problem, options, tiles)
     warmups, draws = options.warmup.limits, plan.draw_limits(inference)

@@ -25,6 +25,7 @@ from hpcgsm.store.faults import require_sound_margins
 from hpcgsm.store.lock import Lock
 from hpcgsm.store.manifest import read_manifest, write_manifest
 from hpcgsm.store.ownership import holds_a_run
+from hpcgsm.store.problem import with_stored_algebra
 from hpcgsm.store.results import write_setup
 
 
@@ -44,14 +45,15 @@ def _has_restarted(directory: Path, job: str | None) -> bool:
 
 
 def fit_as_leader(request: Request, team: Team) -> Path:
-    problem = build_problem(load_config(request.source, request.overrides))
-    if lacking := shortage(
-        memory_need(problem, sampler_options(problem.config, request.constants)), team.call(machine)
-    ):
-        raise InputError(lacking)
-    directory, wanted, inputs = Path(problem.config.run.directory), identity(problem), inputs_of(problem.config)
-    job, software = os.environ.get("SLURM_JOB_ID"), describe_software()
+    config, job = load_config(request.source, request.overrides), os.environ.get("SLURM_JOB_ID")
+    directory = Path(config.run.directory)
     restart = request.restart and not _has_restarted(directory, job)
+    if not request.quiet:
+        print("Reading the data and setting up the model.", flush=True)
+    problem = build_problem(config if restart else with_stored_algebra(config, directory))
+    if lacking := shortage(memory_need(problem, sampler_options(problem, request.constants)), team.call(machine)):
+        raise InputError(lacking)
+    wanted, inputs, software = identity(problem), inputs_of(problem.config), describe_software()
     # These come before the lock, which would add a file to a directory that is not ours.
     require_room(directory, inputs)
     if not restart:

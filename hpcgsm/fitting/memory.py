@@ -24,6 +24,8 @@ ESTIMATOR_PAIR, ESTIMATOR_VALUE = 100, 110
 VERTEX = 6000  # for the factors, and a tile's solutions
 LISTED, LISTED_WORKSPACE = 50, 250  # for each exceedance beside its neighbours' 8 each, and for each of one tile's
 PLACED_VALUE, PLACE = 10, 64  # a chain has its own copy of rounded values, and each exceedance's place and indices
+LINK, LINK_LAYER, SITE_WORKSPACE = 60, 40, 4000  # for a site's link to a parent, in each layer too, and for the site
+LOOKAHEAD_TERMS = 0.3  # for each value; real data have from 0.1 to 0.35
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,16 @@ def _dense_bytes(problem: Problem, held: int) -> tuple[float, float]:
     return each, held * 8 * inverses.sum()
 
 
+def _sequential_bytes(problem: Problem, chains: int) -> tuple[float, float]:
+    """For each rank, and to divide. The chains' references can all differ."""
+    model, field = problem.model, problem.model.field
+    layers = 1 + sum(own.name not in model.fixed for own in field.parameters)
+    each = (LINK + (LINK_LAYER + 4 * chains) * layers) * len(field.ordering.parents) + SITE_WORKSPACE * field.sites
+    if isinstance(field, SpdeField):
+        each += 8 * NODES * (FEWEST_PANELS + 1) * field.sites**2 + 24 * len(field.mass) * field.sites
+    return each, chains * LOOKAHEAD_TERMS * 4 * (1 + layers) * problem.dataset.values.size
+
+
 def memory_need(problem: Problem, options: SamplerOptions) -> MemoryNeed:
     if problem.config.inference.method != "mcmc":
         days, sites = problem.dataset.values.shape
@@ -59,10 +71,12 @@ def memory_need(problem: Problem, options: SamplerOptions) -> MemoryNeed:
     model, observed, chains = problem.model, problem.censored.observed, problem.config.inference.chains
     (days, sites), counts = observed.values.shape, observed.exceedances
     held = 1 + (chains if keeps_evaluations(model, observed, options) else 1)
-    if isinstance(model.field, SpdeField) and model.is_sparse:
+    if isinstance(model.field, SpdeField) and model.algebra == "sparse":
         width = len(model.field.mass)
         each = NUMBA + VERTEX * width + LISTED_WORKSPACE * np.sort(counts)[-_native.DAY_LANES :].sum()
         divided = (LISTED + 8 * options.vecchia.neighbours) * counts.sum()
+    elif model.algebra == "sequential":
+        width, (each, divided) = sites, _sequential_bytes(problem, chains)
     else:
         width, (each, divided) = sites, _dense_bytes(problem, held)
     latents = model.mixture.latents
@@ -70,9 +84,12 @@ def memory_need(problem: Problem, options: SamplerOptions) -> MemoryNeed:
     state += (
         4 * days * latents * (latents + model.dimension) * (choose_map(model, observed, options.latent_maps) == "shear")
     )
+    state += (
+        8 * days * latents * (1 + len(model.scalars)) * (model.mixture.has_knots and options.latent_maps.learns_days)
+    )
     if observed.resolution is not None:
         state += PLACED_VALUE * days * sites + PLACE * counts.sum()
-    evaluation = days * (4 * sites * (1 if model.is_sparse else 2) + 16 * (counts.mean() + latents))
+    evaluation = days * (4 * sites * (2 if model.algebra == "dense" else 1) + 16 * (counts.mean() + latents))
     return MemoryNeed(
         LEADER_PROGRAM + LEADER_VALUE * days * sites + EXPORTED_COPIES * state,
         PROGRAM + each,

@@ -35,7 +35,7 @@ from hpcgsm.store.run import Run
 class Sampling(Supervisor):
     def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, request: Request) -> None:
         super().__init__(team, problem, lock, reporter, request)
-        self._options = options = sampler_options(problem.config, request.constants)
+        self._options = options = sampler_options(problem, request.constants)
         self.recorded_options = as_record(options)
         self._scores = ScoreTally(score_plan(problem), options.chains, problem.model.dimension)
         self._chains = create_chains(team, problem.model, problem.censored.observed, options, self._scores.plan)

@@ -17,6 +17,7 @@ from hpcgsm.store.destinations import Destinations, inputs_of
 from hpcgsm.store.directory import require_room, require_same_run
 from hpcgsm.store.files import replacing
 from hpcgsm.store.ownership import is_batch_script
+from hpcgsm.store.problem import with_stored_algebra
 
 NAME = "job.sbatch"
 
@@ -30,7 +31,8 @@ class Job(NamedTuple):
 def _check(source: Path, overrides: Sequence[str], cell: Cell, restart: bool) -> None:
     """What the fit would refuse is better refused before it has waited in the queue."""
     try:
-        problem = build_problem(load_config(source, [*overrides, *cell.overrides]))
+        config = load_config(source, [*overrides, *cell.overrides])
+        problem = build_problem(config if restart else with_stored_algebra(config, cell.directory))
         require_room(cell.directory, inputs_of(problem.config))
         if not restart:
             require_same_run(cell.directory, identity(problem))

@@ -39,6 +39,9 @@ class FieldFactor(NamedTuple, Generic[Plan]):
 
 
 class Algebra(ABC, Generic[Plan]):
+    keeps_plans = False
+    """It tells whether a plan takes so long to make that a chain keeps it through the other chains' turns."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
 
@@ -51,4 +54,4 @@ class Algebra(ABC, Generic[Plan]):
 
 def has_field(model: Model, observed: Observations) -> bool:
     """Tells whether the field is among the latents. Dense algebra needs none where nothing is censored."""
-    return model.is_sparse or bool(observed.censored.any())
+    return model.algebra != "dense" or bool(observed.censored.any())

@@ -11,6 +11,8 @@ class TileOptions:
     """This is the cost of one tile, in site-days. Beside that much work the interpreter takes little time."""
     uncensored_share: float = 0.35
     """A day has this share of its usual cost when there is no field to sample."""
+    sequential_share: float = 0.4
+    """With sequential algebra a dry day has this share of that cost."""
     fewest_days: int = 32
     multiple: int = 4
     """The number of tiles is a multiple of this, so that a few ranks share them evenly."""
@@ -24,3 +26,12 @@ class VecchiaOptions:
     """With one, the preconditioner's parameters would hold the chain's near them."""
     residual_tolerance: float = 2.5
     """The iterations end at this residual, in the nugget's standard deviations and in the worst direction."""
+
+
+@dataclass(frozen=True)
+class LookaheadOptions:
+    parents: int = 10
+    exceedances: int = 12
+    """A look-ahead chooses its terms among so many of the site's parents, and of the later exceedances."""
+    least_gain: float = 0.01
+    """It keeps a term that explains this share of the site's variance."""

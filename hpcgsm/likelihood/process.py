@@ -8,15 +8,18 @@ from hpcgsm import _native
 from hpcgsm.base.arrays import Values
 from hpcgsm.likelihood.algebra import Algebra, Plan
 from hpcgsm.likelihood.dense import DenseAlgebra
-from hpcgsm.likelihood.options import VecchiaOptions
+from hpcgsm.likelihood.options import LookaheadOptions, VecchiaOptions
+from hpcgsm.likelihood.sequential import SequentialAlgebra
 from hpcgsm.likelihood.sparse import SparseAlgebra
 from hpcgsm.model.model import Model
 
 _NODES = _native.Mixing.nodes()
 
 
-def make_algebra(model: Model, has_field: bool, options: VecchiaOptions) -> Algebra[Any]:
-    return SparseAlgebra(model, options) if model.is_sparse else DenseAlgebra(model, has_field)
+def make_algebra(model: Model, has_field: bool, vecchia: VecchiaOptions, lookahead: LookaheadOptions) -> Algebra[Any]:
+    if model.algebra == "sequential":
+        return SequentialAlgebra(model, lookahead)
+    return SparseAlgebra(model, vecchia) if model.algebra == "sparse" else DenseAlgebra(model, has_field)
 
 
 class Process(Generic[Plan]):

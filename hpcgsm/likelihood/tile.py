@@ -7,6 +7,7 @@ Opitz and Thibaud (2017, section 4.1). docs/sampler.md has the formulas, and `re
 
 import numpy as np
 
+from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Singles
 from hpcgsm.data.observations import Observations
 from hpcgsm.likelihood.algebra import Plan, Widths
@@ -74,6 +75,12 @@ class TileLikelihood:
         return TrajectoryEnd(
             Latents(end.field_noise, end.nugget_noise, end.mixing_latents), end.momentum, end.energy_change
         )
+
+    def drawn_field(self, latents: Latents) -> Array:
+        """Gives the Z (days, sites) that these latents stand for. Only sequential algebra has one."""
+        assert isinstance(self._kernels, _native.SequentialTile)
+        effects = self._model.mixture.effects(latents.mixing_latents, self._values)
+        return self._kernels.draw(latents.field_noise, effects.value)
 
     def curvature_sample(self, latents: Latents, rng: np.random.Generator) -> CurvatureSample:
         """Gives the gradients that random residuals would cause, whose covariance is the Gauss-Newton curvature.

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.config.schema import AlgebraName
 from hpcgsm.data.observations import Observations
 from hpcgsm.likelihood.options import TileOptions
 
@@ -37,12 +38,22 @@ def _cuts(observed: Observations, costs: Array, options: TileOptions) -> Indices
     return np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / max(count, 1))
 
 
-def cut_tiles(observed: Observations, is_sparse: bool, options: TileOptions) -> list[Tile]:
+def _whole_groups(costs: Array, options: TileOptions) -> Indices:
+    """The kernels take as long for a part of a group of days as for all of it, so only the last is not full."""
+    wanted = options.count or options.multiple * int(np.ceil(costs.sum() / (options.cost * options.multiple)))
+    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, wanted) / wanted)
+    group = 1 if options.count and options.count * _native.DAY_GROUP > len(costs) else _native.DAY_GROUP
+    return np.unique(np.rint(cuts / group).astype(np.intp) * group)
+
+
+def cut_tiles(observed: Observations, algebra: AlgebraName, options: TileOptions) -> list[Tile]:
     """Gives tiles of about equal cost. Days are sorted, so that those with the same exceedances share an inverse."""
     days, sites = observed.values.shape
     _, pattern = np.unique(np.packbits(observed.exceeds, axis=1), axis=0, return_inverse=True)
     order = np.lexsort((pattern.ravel(), observed.exceedances))
-    if is_sparse:
+    if algebra == "sequential":
+        cuts = _whole_groups(sites * options.sequential_share * (1 + (observed.exceedances[order] > 0) / 2), options)
+    elif algebra == "sparse":
         cuts = np.arange(0, days, min(_native.DAY_LANES, -(-days // (options.count or 1))))
     else:
         costs = day_costs(sites, observed.exceedances[order], np.diff(pattern.ravel()[order], prepend=-1) != 0)

@@ -66,7 +66,7 @@ class Chain:
     def __init__(self, number: int, data: DistributedData, metric_adaptation: MetricAdaptation) -> None:
         self._number, self._data, self._metric_adaptation = number, data, metric_adaptation
         self._model, self._options = data.model, data.options
-        self._prior = UnconstrainedPrior(data.model)
+        self._prior = UnconstrainedPrior(data.model, data.options.has_walls)
         self._likelihood = DistributedLikelihood(data, number)
         self._target = ConditionalPosterior(self._prior, self._likelihood)
         self._state: ChainState
@@ -81,7 +81,12 @@ class Chain:
     def _rng(self, iteration: int, owner: int) -> np.random.Generator:
         return stream(self._options.seed, self._number, iteration, owner)
 
-    def _reference(self, values: Values) -> Array:
+    def _named(self, reference: Array) -> Values:
+        return dict(zip((parameter.name for parameter in self._model.field.parameters), reference, strict=True))
+
+    def _reference(self, values: Values, old: Array | None = None) -> Array:
+        if chart := self._data.chart:
+            values = chart.reference(values, None if old is None else self._named(old))
         return np.array([values[parameter.name] for parameter in self._model.field.parameters], dtype=float)
 
     def start(self, values: Values, rng: np.random.Generator) -> None:
@@ -122,8 +127,7 @@ class Chain:
         return Draw({}, Statistics(np.nan, np.nan, np.nan, 0, nonfinite), 0)
 
     def _begin(self, iteration: int, stage: WarmupStage) -> ChainPoint:
-        names = (parameter.name for parameter in self._model.field.parameters)
-        self._likelihood.begin(iteration, stage, dict(zip(names, self._state.reference, strict=True)))
+        self._likelihood.begin(iteration, stage, self._named(self._state.reference))
         if self._point:
             return self._point
         if (point := self._target.propose(self._state.position, None)) is None:
@@ -136,9 +140,16 @@ class Chain:
         return point
 
     def _with_curvature(
-        self, state: ChainState, point: ChainPoint, weight: float, rng: np.random.Generator
+        self,
+        state: ChainState,
+        point: ChainPoint,
+        weight: float,
+        rng: np.random.Generator,
+        metric: Metric | None = None,
     ) -> ChainState:
         samples = self._likelihood.learn_curvature(point.position, weight)
+        if metric and self._prior.walls:
+            samples.append(metric.wall_curvature(point.position, point.gradient))
         estimates = self._metric_adaptation.with_curvature(state.estimates, point.prior, samples, weight, rng)
         return state._replace(estimates=estimates)
 
@@ -146,6 +157,8 @@ class Chain:
         """Moves the latents alone, which start far from their posterior. Gives the proposals that were not finite."""
         schedule, state, nonfinite = self._options.warmup, self._state, 0
         point = self._begin(iteration, schedule.early)
+        if moves.start == 0 and self._options.latent_kernel.first_lifts:
+            self._likelihood.lift_latents()
         for done in moves:
             state = self._with_curvature(state, point, 2 / (done + 2), rng)  # the first samples must fade fast
             nonfinite += self._likelihood.move_latents(schedule.early, forgets=True).nonfinite_proposals
@@ -163,7 +176,7 @@ class Chain:
         if kind == "shear" and stage.shear_weight and iteration % self._options.latent_maps.iterations_per_shear == 0:
             sums = self._likelihood.learn_shears(point.position, stage.shear_weight)
             return walker._replace(point=replace(point, sums=sums))
-        if kind == "stretch" and not stage.is_early:
+        if kind == "stretch" and (self._options.latent_maps.learns_days or not stage.is_early):
             latest = self._likelihood.stretch_moments(point.position)
             state = state._replace(stretch_moments=running_mean(state.stretch_moments, latest, stage.curvature_weight))
             self._likelihood.set_stretch(state.stretch_moments)
@@ -179,8 +192,11 @@ class Chain:
         walker = walker._replace(state=state._replace(estimates=estimates))
         if cycle == 0:
             walker = self._adapt_latent_map(walker, iteration, stage)
+        if self._data.map_kind == "stretch" and self._options.latent_maps.learns_days:
+            sums = self._likelihood.learn_days(point.position, stage.shear_weight)
+            walker = walker._replace(point=replace(point, sums=sums))
         if weight := adaptation.sample_weight(cycle, stage.curvature_weight):
-            state = self._with_curvature(walker.state, walker.point, weight, rng)
+            state = self._with_curvature(walker.state, walker.point, weight, rng, metric)
             walker = _Walker(state, walker.point, adaptation.metric(state.estimates))
         return walker
 
@@ -235,14 +251,20 @@ class Chain:
         plan, spacing = self._data.plan, 1 + np.count_nonzero(~self._model.has_gradient)
         if plan is None or number < 1 or (number > EARLY_SCORES and number % spacing):
             return None
-        return self._likelihood.scores(self._prior, point.prior, plan)
+        if not self._prior.walls:
+            return self._likelihood.scores(self._prior, point.prior, plan)
+        free = UnconstrainedPrior(self._model)  # the robust intervals need a position that has no bounds
+        same = free.at(free.position_of(point.prior.values))
+        return self._likelihood.scores(free, same, plan) if same else None
 
     def _end(self, walker: _Walker, stage: WarmupStage) -> None:
-        self._state, self._metric = walker.state, walker.metric
+        self._state, self._metric, keeps = walker.state, walker.metric, self._data.keeps_evaluations
         if stage.curvature_weight:
-            self._state, self._metric = self._state._replace(reference=self._reference(walker.point.prior.values)), None
-        self._point = walker.point if self._data.keeps_evaluations else None
-        self._likelihood.end(self._data.keeps_evaluations)
+            reference = self._reference(walker.point.prior.values, self._state.reference)
+            keeps &= not self._data.chart or np.array_equal(reference, self._state.reference)
+            self._state, self._metric = self._state._replace(reference=reference), None
+        self._point = walker.point if keeps else None
+        self._likelihood.end(keeps)
 
 
 def create_chains(
@@ -250,7 +272,8 @@ def create_chains(
 ) -> list[Chain]:
     """They take turns on the whole team. With a `plan`, their draws have scores."""
     data = DistributedData(team, model, observed, options, plan)
-    adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric)
+    walls = UnconstrainedPrior(model, options.has_walls).walls
+    adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric, walls)
     return [Chain(number, data, adaptation) for number in range(options.chains)]
 
 

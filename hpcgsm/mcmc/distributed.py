@@ -17,6 +17,7 @@ from hpcgsm.mcmc.shard import RankData, Shard
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums
 from hpcgsm.mcmc.tile_state import BY_EXCEEDANCE
+from hpcgsm.model.fields.chart import Chart
 from hpcgsm.model.model import Model
 from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
 from hpcgsm.parallel.team import Team
@@ -28,7 +29,9 @@ SCORE_STEP = 3e-3  # in the position; single precision leaves too much noise for
 
 def keeps_evaluations(model: Model, observed: Observations, options: SamplerOptions) -> bool:
     """Tells whether a chain's evaluations outlast the other chains' turns, which saves time and changes no result."""
-    return not model.is_sparse and options.chains * observed.values.size <= options.most_kept_values
+    if model.algebra != "dense":
+        return model.algebra == "sequential"
+    return options.chains * observed.values.size <= options.most_kept_values
 
 
 class DistributedData:
@@ -39,11 +42,13 @@ class DistributedData:
     ) -> None:
         self.model, self.observed, self.options, self.plan = model, observed, options, plan
         self.rounding_frequency = options.rounding_kernel.frequency(observed)
-        self.tiles = cut_tiles(observed, model.is_sparse, options.tiles)
+        self.tiles = cut_tiles(observed, model.algebra, options.tiles)
         self.tiles_by_rank = tiles_by_rank(self.tiles, team.size)
         self.has_field = has_field(model, observed)
         self.map_kind = choose_map(model, observed, options.latent_maps)
         self.keeps_evaluations = keeps_evaluations(model, observed, options)
+        self.chart = Chart(model.field, model.fixed) if model.algebra == "sequential" else None
+        """It places the references of the look-aheads, which take too long to build for every iteration."""
         by_rank = [(model, own, self.has_field, self.map_kind, options, plan) for own in self.tiles_by_rank]
         self.workers = team.create_workers(RankData, by_rank)
 
@@ -94,6 +99,9 @@ class DistributedLikelihood:
     def commit(self, number: int) -> None:
         self._shards.post(Shard.commit, number)
 
+    def lift_latents(self) -> None:
+        self._shards.post(Shard.lift_latents)
+
     def move_latents(self, stage: WarmupStage, forgets: bool = False) -> LatentSweep:
         moves = _in_order(self._shards.call(Shard.move_latents, stage, forgets))
         # NumPy's sum of a list is pairwise and Python's is compensated, in ways that differ by version.
@@ -126,6 +134,9 @@ class DistributedLikelihood:
 
     def learn_shears(self, position: Array, weight: float) -> LikelihoodSums:
         return _total(self._shards.call(Shard.learn_shears, position, weight))
+
+    def learn_days(self, position: Array, rate: float) -> LikelihoodSums:
+        return _total(self._shards.call(Shard.learn_days, position, rate))
 
     def stretch_moments(self, position: Array) -> Array:
         return np.sum(_in_order(self._shards.call(Shard.stretch_moments, position)), axis=0)

@@ -1,12 +1,14 @@
 """The mass matrix of the shared parameters, and the integrator's steps that it sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array
+from hpcgsm.base.arrays import Array, Singles
 from hpcgsm.model.model import Model
+from hpcgsm.model.prior import Wall
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class MetricOptions:
     secant_ridge: float = 0.002
     stiffness_limits: tuple[float, float] = (0.3, 4.0)
     """The true curvature over the Gauss-Newton one is taken to lie between these."""
+    most_bounces: int = 30
+    wall_stiffness: float = 4.0
+    """A bounce makes a larger error in the energy, so a direction that leads to a near wall takes shorter steps."""
+    wall_reach: float = 3.0
+    """A wall steadies the metric only from so near that the log-density would rise by this much on the way to it."""
 
 
 class MetricEstimates(NamedTuple):
@@ -69,9 +76,16 @@ class Metric:
     The step is the leapfrog, with its two lengths changed so that it is exact for a normal posterior.
     """
 
-    def __init__(self, directions: Any, axes: Array, estimates: MetricEstimates, options: MetricOptions) -> None:
+    def __init__(
+        self,
+        directions: Any,
+        axes: Array,
+        estimates: MetricEstimates,
+        options: MetricOptions,
+        walls: Sequence[Wall] = (),
+    ) -> None:
         """`directions` is a dense or sparse matrix (dimension, momenta) that whitens the Gauss-Newton curvature."""
-        self._directions, self._options = directions, options
+        self._directions, self._options, self._walls = directions, options, walls
         self.momenta: int = directions.shape[1]
         self._boost = options.boost * max(1, axes.shape[1] / options.boost_dimension) ** (1 / 6)
         along = axes @ directions
@@ -108,6 +122,39 @@ class Metric:
     def drift(self, momentum: Array, angles: Array) -> Array:
         """Gives the change (dimension,) in the position."""
         return self._directions @ self._whitened_drift(momentum, angles)
+
+    def _towards(self, wall: Wall) -> Array:
+        """Gives the whitened direction (momenta,) that leads straight to the wall."""
+        return wall.outward * (np.arange(self._directions.shape[0]) == wall.entry) @ self._directions
+
+    def bounced(self, position: Array, momentum: Array, angles: Array) -> tuple[Array, Array] | None:
+        """Gives the position and the momentum after a drift that reflects off the walls (Neal 2011, section 5.1).
+
+        It gives None after too many reflections.
+        """
+        left = 1.0
+        for _ in range(self._options.most_bounces):
+            change = left * self.drift(momentum, angles)
+            reached = [own for own in self._walls if own.distance(position + change) < 0]
+            if not reached:
+                return position + change, momentum
+            share, wall = min((own.distance(position) / (own.outward * change[own.entry]), own) for own in reached)
+            normal = self._scaled(self._corrected(self._towards(wall)), np.sin(angles))
+            momentum = momentum - 2 * (momentum @ normal) / (normal @ normal) * normal
+            position, left = position + share * change, left * (1 - share)
+        return None
+
+    def wall_curvature(self, position: Array, gradient: Array) -> Singles:
+        """Gives rows (walls, dimension) to add to the samples of the curvature.
+
+        Pressed against a wall, the posterior is exponential, and its rate sets its width as a curvature would.
+        """
+        rows, whitened = np.zeros((len(self._walls), len(position)), np.float32), gradient @ self._directions
+        for row, wall in zip(rows, self._walls, strict=True):
+            towards, distance = self._towards(wall), wall.distance(position)
+            rate = max(whitened @ towards / (towards @ towards), 0)
+            row[wall.entry] = self._options.wall_stiffness * rate * (rate * distance < self._options.wall_reach)
+        return rows
 
     def refreshed(self, momentum: Array, noise: Array, angles: Array) -> Array:
         """Refreshes the momentum in part (Horowitz 1991), with each direction's own friction."""

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
-from hpcgsm.likelihood.options import TileOptions, VecchiaOptions
+from hpcgsm.config.schema import AlgebraName
+from hpcgsm.likelihood.options import LookaheadOptions, TileOptions, VecchiaOptions
 from hpcgsm.mcmc.adaptation.latent_maps import LatentMapOptions
 from hpcgsm.mcmc.adaptation.metric import MetricAdaptationOptions
 from hpcgsm.mcmc.adaptation.step_size import LatentStepAdaptation, ParameterStepAdaptation, RobustAdaptiveMetropolis
@@ -36,10 +37,31 @@ class SamplerOptions:
     latent_maps: LatentMapOptions = LatentMapOptions()
     tiles: TileOptions = TileOptions()
     vecchia: VecchiaOptions = VecchiaOptions()
+    lookahead: LookaheadOptions = LookaheadOptions()
+    has_walls: bool = False
+    """If so, the field's parameters move on their natural scale, and bounce off their bounds."""
     scatter: float = 0.15
     """This is the standard deviation of the chains' starting values, on a log or logit scale."""
     most_kept_values: float = 4e6
     """Up to this many values of the data, times the chains, a chain's evaluations outlast the other chains' turns."""
+
+
+_SEQUENTIAL = SamplerOptions(
+    latent_kernel=LatentGHMC(first_log_step=-1.2, first_lifts=(0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6)),
+    latent_adaptation=LatentStepAdaptation(target_acceptance=0.9),
+    updates=(
+        Update(ParameterGHMC(first_step=0.4), ParameterStepAdaptation(0.95, 2, largest_step=1.2, recovery=0.4)),
+        Update(RandomWalk(), RobustAdaptiveMetropolis()),
+    ),
+    metric=MetricOptions(stiffness_limits=(0.2, 4.0)),
+    has_walls=True,
+    warmup=WarmupSchedule(shortest=56),
+    latent_maps=LatentMapOptions(learns_days=True),
+)
+
+
+def default_options(algebra: AlgebraName) -> SamplerOptions:
+    return _SEQUENTIAL if algebra == "sequential" else SamplerOptions()
 
 
 def as_record(options: Any) -> Any:

@@ -13,7 +13,7 @@ from hpcgsm.likelihood.process import Process, make_algebra
 from hpcgsm.likelihood.records import Evaluation, Latents
 from hpcgsm.likelihood.tile import TileLikelihood
 from hpcgsm.likelihood.tiles import Tile
-from hpcgsm.mcmc.adaptation.latent_maps import MapKind, initial_map, learn_shear
+from hpcgsm.mcmc.adaptation.latent_maps import MapKind, initial_map, learn_days, learn_shear
 from hpcgsm.mcmc.adaptation.metric import running_mean
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentPoint
 from hpcgsm.mcmc.kernels.rounding import PlacedTile, placed
@@ -44,10 +44,10 @@ class RankData:
         plan: ScorePlan | None,
     ) -> None:
         keep_freed_memory()
-        self.model, self.options, self.prior = model, options, UnconstrainedPrior(model)
+        self.model, self.options, self.prior = model, options, UnconstrainedPrior(model, options.has_walls)
         self.plan = plan
         self.tiles = {tile.index: tile for tile in tiles}
-        self.algebra = make_algebra(model, has_field, options.vecchia)
+        self.algebra = make_algebra(model, has_field, options.vecchia, options.lookahead)
         self.layouts = {tile.index: self.algebra.layout(tile.observed) for tile in tiles}
         self.initial_maps = {
             own.index: initial_map(map_kind, model, own.observed, options.latent_maps) for own in tiles
@@ -118,9 +118,11 @@ class Shard:
 
     def end(self, keeps_evaluations: bool) -> None:
         """Frees what the other chains' turns need the memory for."""
-        self._plans, self._latest = {}, None
+        self._latest = None
         if not keeps_evaluations:
             self._current = {}
+        if not self._data.algebra.keeps_plans:
+            self._plans = {}
 
     def _sums(self, index: int, evaluated: _Evaluated) -> LikelihoodSums:
         latent_map, latents = self._states[index].latent_map, evaluated.latents.mixing_latents
@@ -164,6 +166,14 @@ class Shard:
         self._current, self._latest = self._latest[1], None
         for index, current in self._current.items():
             self._states[index] = self._states[index]._replace(latents=current.latents)
+
+    def lift_latents(self) -> None:
+        """It leaves the sums out of date, so a move of the latents must follow."""
+        self._latest = None
+        for index, current in self._current.items():
+            latents = self._options.latent_kernel.lifted(current.latents, current.likelihood)
+            self._states[index] = self._states[index]._replace(latents=latents)
+            self._current[index] = _Evaluated(current.likelihood, latents, current.likelihood(latents))
 
     def move_latents(self, stage: WarmupStage, forgets: bool) -> dict[int, LatentMove]:
         """Takes one step of the latents' kernel, and adapts it. With `forgets`, the next has a new momentum."""
@@ -254,19 +264,32 @@ class Shard:
         assert isinstance(latent_map, StretchMap)
         return latent_map
 
+    def learn_days(self, position: Array, rate: float) -> dict[int, LikelihoodSums]:
+        """Gives the sums, which a new stretch changes."""
+        point, scalars = self._prior_at(position), len(self._data.model.scalars)
+        for index, current in self._current.items():
+            state, stretch, gradient = self._states[index], self._stretch(index), current.mixing_gradient
+            scores = point.pullback(current.likelihood.gradient(current.evaluation, by_day=True))[:, :scalars]
+            in_amounts = stretch.gradient_in_amounts(current.latents.mixing_latents, gradient)
+            scores += in_amounts @ stretch.coefficients[:, :scalars] + stretch.through_own_shifts(gradient)
+            learned = learn_days(stretch, scores, gradient, state.tuning.curvature, rate, self._options.latent_maps)
+            self._states[index] = state._replace(latent_map=learned)
+        return self.sums()
+
     def stretch_moments(self, position: Array) -> dict[int, Array]:
         """Gives each tile's part of what `stretch_coefficients` takes."""
         moments, point = {}, self._prior_at(position)
         for index, current in self._current.items():
-            own = self._stretch(index).gradient_in_amounts(current.latents.mixing_latents, current.mixing_gradient)
+            stretch, gradient = self._stretch(index), current.mixing_gradient
+            own = stretch.gradient_in_amounts(current.latents.mixing_latents, gradient)
             cross = point.pullback(own.T @ current.likelihood.gradient(current.evaluation, by_day=True))
+            cross[:, : stretch.own_shifts.shape[1]] += own.T @ stretch.through_own_shifts(gradient)
             moments[index] = np.hstack([own.T @ own, cross])
         return moments
 
     def set_stretch(self, coefficients: Array) -> None:
         for index, state in self._states.items():
-            old = self._stretch(index)
-            self._states[index] = state._replace(latent_map=StretchMap(old.firmness, coefficients, old.pivot))
+            self._states[index] = state._replace(latent_map=replace(self._stretch(index), coefficients=coefficients))
 
     def export(self) -> dict[int, dict[str, Array]]:
         return {index: state.arrays(self._data.model.dimension) for index, state in self._states.items()}

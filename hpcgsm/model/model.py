@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Gradients, Mask, Values
+from hpcgsm.config.schema import AlgebraName
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.margins.base import Margins
 from hpcgsm.model.mixtures.base import Mixture
@@ -21,8 +22,8 @@ class Model:
     scalars: tuple[Parameter, ...]
     """These are the scalar parameters to estimate, with their priors."""
     fixed: Values
-    is_sparse: bool = False
-    """It tells whether the likelihood uses sparse algebra. The posterior is the same either way."""
+    algebra: AlgebraName = "dense"
+    """It says how the likelihood is computed. The posterior is the same with each."""
 
     @cached_property
     def vectors(self) -> list[Vector]:

@@ -28,6 +28,8 @@ class Parameter:
     has_gradient: bool = True
     is_hidden_by_censoring: bool = False
     """If so, its posterior is flat except for a steep fall at small values, and `constrain_rate` transforms it."""
+    pole: float = 0.0
+    """A field's likelihood is nearly normal in the logarithm of the distance from this. If infinite, in the value."""
     divide: float | None = None
     """The likelihood can have a mode on each side of this value."""
     reason: str = ""

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
-from hpcgsm.model.transforms import constrain, constrain_rate, unconstrain, unconstrain_rate
+from hpcgsm.model.transforms import constrain, constrain_rate, from_pole, to_pole, unconstrain, unconstrain_rate
 
 CURVATURE_STEP = 1e-4
+
+Transform = tuple[Callable[[float, float, float], tuple[float, float, float]], Callable[[float, float, float], float]]
+"""These take a position to a value, and a value to a position."""
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,34 @@ class PriorPoint:
     """Turns gradients in the values, on the last axis, into gradients in the position."""
 
 
+class Wall(NamedTuple):
+    """The position is allowed where `outward` times that entry of it is below `limit`."""
+
+    entry: int
+    outward: int
+    limit: float
+
+    def distance(self, position: Array) -> float:
+        return self.limit - self.outward * position[self.entry]
+
+
 class UnconstrainedPrior:
     """A position becomes working values by each scalar's transform, and the margins turn those into values."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, has_walls: bool = False) -> None:
+        """With `has_walls` the field's parameters keep their bounds, since a logit would bend their narrow ridge."""
         self.model = model
         self._bounds = [self._working_bounds(parameter) for parameter in model.scalars]
-        self._transforms = [
+        self._transforms: list[Transform] = [
             (constrain_rate, unconstrain_rate) if parameter.is_hidden_by_censoring else (constrain, unconstrain)
             for parameter in model.scalars
         ]
+        self.walls: list[Wall] = []
+        for i, own in enumerate(model.scalars):
+            if has_walls and any(own.name == of_field.name for of_field in model.field.parameters):
+                self._transforms[i] = partial(from_pole, own.pole), partial(to_pole, own.pole)
+                ends = zip((-1, 1), (to_pole(own.pole, end, *own.support) for end in own.support), strict=True)
+                self.walls += [Wall(i, outward, outward * end) for outward, end in ends if np.isfinite(end)]
 
     def _working_bounds(self, parameter: Parameter) -> tuple[float, float]:
         # The margins may rescale their parameters, so a prior's bounds do not hold for the working values.

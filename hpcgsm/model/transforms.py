@@ -47,3 +47,18 @@ def constrain_rate(position: float, lower: float, upper: float) -> tuple[float, 
 def unconstrain_rate(value: float, lower: float, upper: float) -> float:
     reach = _rate_span(value, upper)
     return math.log(math.expm1(reach - _rate_span(lower, upper)) / math.expm1(-reach)) - reach
+
+
+def from_pole(pole: float, position: float, lower: float, upper: float) -> tuple[float, float, float]:
+    """It is like `constrain`, but the position is the logarithm of the distance from the pole, and keeps its bounds."""
+    if math.isinf(pole):
+        return position, 1.0, 0.0
+    sign = 1 if pole <= lower else -1
+    distance = math.exp(min(sign * position, 700))
+    return pole + sign * distance, distance, sign
+
+
+def to_pole(pole: float, value: float, lower: float, upper: float) -> float:
+    if math.isinf(pole):
+        return value
+    return (1 if pole <= lower else -1) * (math.log(abs(value - pole)) if value != pole else -math.inf)

@@ -7,21 +7,14 @@ import numpy as np
 
 from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.config.advice import Refusal, adding, dropping, removing
-from hpcgsm.config.schema import Config
+from hpcgsm.config.schema import AlgebraName, Config
 from hpcgsm.estimators.requirements import field_parameters
 from hpcgsm.model.fields.base import Field
-from hpcgsm.model.fields.spde import MOST_DENSE_SITES
 from hpcgsm.model.margins.base import Margins
 from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.model import Model
 from hpcgsm.model.parameters import Parameter
-
-
-def is_sparse(config: Config, sites: int) -> bool:
-    if config.field.algebra == "auto":
-        return config.inference.method == "mcmc" and config.field.kind == "spde" and sites > MOST_DENSE_SITES
-    return config.field.algebra == "sparse"
 
 
 def _fixed_values(
@@ -56,7 +49,7 @@ def _fixed_values(
     return {name: value for name, value in defaults.items() if name not in config.model.estimate} | given
 
 
-def assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -> Model:
+def assemble(config: Config, mixture: Mixture, field: Field, margins: Margins, algebra: AlgebraName) -> Model:
     is_sampled = config.inference.method == "mcmc"
     others = (field.parameters if is_sampled else field_parameters(field)) + margins.parameters
     vectors = {vector.name: len(vector.mean) for vector in mixture.vectors + margins.vectors}
@@ -73,8 +66,9 @@ def assemble(config: Config, mixture: Mixture, field: Field, margins: Margins) -
                 reason = f"{name} has a prior but is held at {fixed[name]:g}."
                 raise Refusal(reason, adding(name, "model.estimate"), removing(f"priors.{name}"))
             continue
-        scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior)))
+        has_gradient = parameter.has_gradient or (algebra == "sequential" and parameter in field.parameters)
+        scalars.append(replace(parameter, prior=config.priors.get(name, parameter.prior), has_gradient=has_gradient))
         if scalars[-1].support[0] >= scalars[-1].support[1]:
             reason = f"priors.{name} allows no value between {parameter.lower:g} and {parameter.upper:g}."
             raise Refusal(reason, removing(f"priors.{name}"))
-    return Model(mixture, field, margins, tuple(scalars), fixed, is_sparse(config, field.sites))
+    return Model(mixture, field, margins, tuple(scalars), fixed, algebra)

@@ -19,6 +19,7 @@ from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.model.model import Model
 from hpcgsm.problem import combinations
+from hpcgsm.problem.algebra import choose_algebra
 from hpcgsm.problem.assembly import assemble
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
 from hpcgsm.problem.margins import margins_kind
@@ -37,10 +38,6 @@ class Problem:
     knots: Knots | None
     mesh: Mesh | None
     warnings: list[str]
-
-    @property
-    def algebra(self) -> str:
-        return "sparse" if self.model.is_sparse else "dense"
 
     @cached_property
     def model_for_answers(self) -> Model:
@@ -105,7 +102,7 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
     field = make_field(config.field, sites, censored.observed, mesh)
     blocks = cut_blocks(dataset.dates, len(dataset.values), data.days_per_year)
     margins, of_margins = margins_kind(config).build(config, sites, censored.observed, blocks)
-    model = assemble(config, mixture, field, margins)
+    model = assemble(config, mixture, field, margins, choose_algebra(config, censored.observed, field))
     if model.dimension == 0 and to_fit:
         raise Refusal("Every parameter is held fixed, so there is nothing to fit.", removing("fixed.range"))
     warnings += of_margins

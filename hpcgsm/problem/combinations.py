@@ -41,7 +41,11 @@ def _of_the_law(config: Config) -> Iterator[Refusal]:
 def _of_the_field(config: Config) -> Iterator[Refusal]:
     kind = config.field.kind
     if config.field.algebra == "sparse" and kind != "spde":
-        yield Refusal(f"The {kind} field has no sparse form.", removing("field.algebra"), setting("field.kind", "spde"))
+        reason = f"Sparse algebra needs a mesh, and the {kind} field has none."
+        yield Refusal(reason, removing("field.algebra"), setting("field.kind", "spde"))
+    if config.field.algebra == "dense" and kind == "vecchia":
+        reason = "The vecchia field has only sequential algebra."
+        yield Refusal(reason, removing("field.algebra"), setting("field.kind", "matern"))
     if kind == "spde" and (config.fixed.get("smoothness", 1) != 1 or "smoothness" in config.model.estimate):
         yield Refusal(
             "The spde field has smoothness 1.",
@@ -87,8 +91,10 @@ def _of_an_estimator(config: Config) -> Iterator[Refusal]:
         yield Refusal(f"{method} plugs in margins that are fitted first.", removing("margins.joint"), BY_MCMC)
     if method != "censored" and config.threshold is not None:
         yield Refusal(f"{method} uses every value.", setting("data.threshold", "none"), BY_CENSORING, BY_MCMC)
-    if config.field.algebra == "sparse":
-        yield Refusal(f"{method} has no sparse algebra.", removing("field.algebra"), BY_MCMC)
+    if config.field.algebra in ("sparse", "sequential"):
+        yield Refusal(f"{method} has no {config.field.algebra} algebra.", removing("field.algebra"), BY_MCMC)
+    if config.field.kind == "vecchia":
+        yield Refusal(f"{method} has no vecchia field.", setting("field.kind", "matern"), BY_MCMC)
     if method != "two-step" and inference.resampling == "fast":
         yield Refusal("The fast bootstrap is two-step's.", setting("inference.resampling", "parametric"))
     if method == "two-step" and inference.profile:

@@ -20,6 +20,7 @@ from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.dense import MaternField, PoweredExponentialField
 from hpcgsm.model.fields.mesh import DEFAULT_EXTENSION, FINEST_EDGE, Mesh, build_mesh, default_edge
 from hpcgsm.model.fields.spde import SpdeField
+from hpcgsm.model.fields.vecchia import VecchiaField
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.model.mixtures.knots import Basis, default_radius, maximin_knots, radius_limits, wendland_basis
@@ -117,5 +118,5 @@ def make_field(settings: FieldSection, sites: Sites, observed: Observations, mes
     angle = Extremes(observed, sites.coordinates).strongest_direction() if settings.anisotropic else None
     if mesh:
         return SpdeField(sites.coordinates, sites.diameter, mesh, angle)
-    kind = MaternField if settings.kind == "matern" else PoweredExponentialField
-    return kind(sites.coordinates, sites.diameter, angle)
+    kinds = {"matern": MaternField, "vecchia": VecchiaField, "powered-exponential": PoweredExponentialField}
+    return kinds[settings.kind](sites.coordinates, sites.diameter, angle)

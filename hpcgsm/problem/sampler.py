@@ -1,14 +1,15 @@
-"""The sampler's options for a configuration."""
+"""The sampler's options for a problem."""
 
 from dataclasses import replace
 
-from hpcgsm.config.schema import Config
-from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.options import SamplerOptions, default_options
+from hpcgsm.problem.build import Problem
 
 
-def sampler_options(config: Config, constants: SamplerOptions | None = None) -> SamplerOptions:
+def sampler_options(problem: Problem, constants: SamplerOptions | None = None) -> SamplerOptions:
     """The configuration sets the few that have keys. The rest are those of `constants`, or else the defaults."""
-    options, inference, sampler = constants or SamplerOptions(), config.inference, config.sampler
+    options = constants or default_options(problem.model.algebra)
+    inference, sampler = problem.config.inference, problem.config.sampler
     return replace(
         options,
         seed=inference.seed,

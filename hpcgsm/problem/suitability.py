@@ -10,7 +10,7 @@ from hpcgsm.data.dataset import MOST_SQUARED_SITES, Dataset
 from hpcgsm.estimators.requirements import estimator_refusals
 from hpcgsm.model.margins.splines import FEWEST_KNOTS
 from hpcgsm.model.mixtures.catalogue import look_up
-from hpcgsm.problem.assembly import is_sparse
+from hpcgsm.problem.algebra import needs_whole_matrix
 
 
 def _of_knots(config: Config, places: int) -> Iterator[Refusal]:
@@ -27,11 +27,11 @@ def _of_knots(config: Config, places: int) -> Iterator[Refusal]:
 def data_refusals(config: Config, dataset: Dataset) -> Iterator[Refusal]:
     sites = dataset.sites
     count, places = len(sites.ids), len(np.unique(sites.coordinates, axis=0))
-    if count > MOST_SQUARED_SITES and not is_sparse(config, count):
-        to_spde = setting("field.kind", "spde") if config.field.kind != "spde" else ()
+    if count > MOST_SQUARED_SITES and needs_whole_matrix(config):
+        sparse_field = () if config.field.kind in ("spde", "vecchia") else setting("field.kind", "vecchia")
         yield Refusal(
-            f"Dense algebra takes at most {MOST_SQUARED_SITES:,} sites, and there are {count:,}.",
-            BY_MCMC * (config.inference.method != "mcmc") + to_spde + removing("field.algebra"),
+            f"A matrix of sites by sites takes at most {MOST_SQUARED_SITES:,} of them, and there are {count:,}.",
+            BY_MCMC * (config.inference.method != "mcmc") + sparse_field + removing("field.algebra"),
         )
     if config.margins_kind == "egpd" and (config.data.sign * dataset.values < 0).any():
         side = "more" if config.data.sign > 0 else "less, in the lower tail"

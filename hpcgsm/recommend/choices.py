@@ -17,13 +17,13 @@ from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.rounding import detect_resolution, steps_by_site
 from hpcgsm.data.sites import Sites
-from hpcgsm.model.fields.spde import MOST_DENSE_SITES
 from hpcgsm.model.margins.parametric import ParametricMargins
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.problem.build import censored_data
 from hpcgsm.problem.geometry import DEFAULT_KNOTS
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
+from hpcgsm.recommend.smoothness import better_smoothness
 from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 
 Settings = dict[str, dict[str, Any]]
@@ -31,6 +31,7 @@ Settings = dict[str, dict[str, Any]]
 SIGNIFICANT = 0.01  # a strict level, since a free shape is very noisy where the record is short
 MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
+MOST_EXACT_SITES = 300  # beyond them the vecchia field is over a third faster than the exact one
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 
 
@@ -190,13 +191,24 @@ class Recommendation:
     def _field(self) -> None:
         config = self.config
         wants_mesh = config.field.algebra == "sparse" or config.field.mesh_edge or config.field.mesh_extension
-        wants_matern = "smoothness" in (*config.fixed, *config.model.estimate) or config.inference.method != "mcmc"
-        if wants_mesh or (len(self.dataset.sites.ids) > MOST_DENSE_SITES and not wants_matern):
-            self._choose("field.kind", "spde", "This sparse form of the Matern field stays fast with many sites.")
+        is_exact = config.inference.method != "mcmc" or config.field.algebra == "dense"
+        if wants_mesh:
+            self._choose("field.kind", "spde", "It is the field that has a mesh.")
+        elif len(self.dataset.sites.ids) > MOST_EXACT_SITES and not is_exact:
+            reason = "This nearest-neighbour form of the Matern field stays fast with many sites."
+            self._choose("field.kind", "vecchia", reason)
         else:
-            self._choose(
-                "field.kind", "matern", "With this many sites the exact Matern field is fast, and needs no mesh."
-            )
+            reason = "With this many sites the exact Matern field is fast, and needs no mesh."
+            self._choose("field.kind", "matern", reason)
+
+    def _smoothness(self) -> None:
+        config = self.config
+        has_smoothness = config.field.kind in ("matern", "vecchia") and "smoothness" not in config.fixed
+        if not has_smoothness or config.inference.method != "mcmc":
+            return
+        if found := better_smoothness(self.dataset.sites.coordinates, censored_data(config, self.dataset).observed):
+            reason = f"Inside storms the data are smoother than the usual field: about {found:g}, against 1."
+            self._choose("model.estimate", ["smoothness"], reason)
 
     def complete(self) -> None:
         """Each step may rest on those before it."""
@@ -209,5 +221,6 @@ class Recommendation:
             self._pooling,
             self._law,
             self._field,
+            self._smoothness,
         ):
             step()

@@ -29,12 +29,16 @@ class Migration(NamedTuple):
 
 
 def _with_places_and_scores(chain: Content) -> Content:
-    """A chain of format 1 has exact values, and no sums of scores. An estimator's checkpoint has no days."""
-    if "days.log_step" not in chain:
+    """A chain of format 1 has exact values, no sums of scores, and no stretch that is learned by day."""
+    if "days.log_step" not in chain:  # it is an estimator's
         return chain
     days = len(chain["days.log_step"])
-    places = {"days.places": np.zeros((days, 0)), "days.places_log_step": np.zeros(days)}
-    return places | {"scores.block_of_day": np.zeros(0, int), "scores.odds": np.zeros(0)} | chain
+    of_days = dict.fromkeys(("days.places", "days.firmness", "days.own_shifts", "days.mean_score"), np.zeros((days, 0)))
+    return (
+        of_days
+        | {"days.places_log_step": np.zeros(days), "scores.block_of_day": np.zeros(0, int), "scores.odds": np.zeros(0)}
+        | chain
+    )
 
 
 MIGRATIONS = {

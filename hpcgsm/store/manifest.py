@@ -63,10 +63,8 @@ def _parse(content: dict[str, Any], path: Path) -> Manifest:
         raise ValueError("its settings do not match their checksum")
     if not is_sealed and _disagrees_with_itself(config, current["identity"]):
         raise ValueError("its two records of the settings disagree")
-    records = {
-        key: current[key] for key in ("identity", "versions", "earlier_versions", "started_by_job", "sampler_options")
-    }
-    return Manifest(config=config, is_sealed=is_sealed, **records)
+    records = {key: current[key] for key in ("versions", "earlier_versions", "started_by_job", "sampler_options")}
+    return Manifest(config=config, identity=with_defaults(current["identity"]), is_sealed=is_sealed, **records)
 
 
 def read_manifest(directory: Path) -> Manifest:

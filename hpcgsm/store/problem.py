@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import Config
 from hpcgsm.data.wild_values import wild_value_warnings
 from hpcgsm.problem.build import Problem, build_problem
@@ -23,3 +24,16 @@ def stored_problem(directory: Path) -> Problem:
     return build_problem(
         Config.model_validate(settings), replace(dataset, warnings=wild_value_warnings(dataset)), knots
     )
+
+
+def with_stored_algebra(config: Config, directory: Path) -> Config:
+    """A run's latents belong to its algebra. So it keeps the one that it began with, whatever would now be chosen."""
+    if config.field.algebra != "auto":
+        return config
+    try:
+        stored = read_manifest(directory).config
+    except InputError:  # there is no run, or else the fit will say what is wrong with it
+        return config
+    if (stored["field"]["kind"], stored["inference"]["method"]) != (config.field.kind, config.inference.method):
+        return config
+    return config.model_copy(update={"field": config.field.model_copy(update={"algebra": stored["field"]["algebra"]})})

@@ -49,5 +49,6 @@ PYBIND11_MODULE(_native, module) {
     hpcgsm::bind_days(module);
     hpcgsm::bind_dense(module);
     hpcgsm::bind_sparse(module);
+    hpcgsm::bind_sequential(module);
     hpcgsm::bind_estimators(module);
 }

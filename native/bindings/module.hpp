@@ -10,6 +10,7 @@ void bind_blends(py::module_& module);
 void bind_days(py::module_& module);
 void bind_dense(py::module_& module);
 void bind_sparse(py::module_& module);
+void bind_sequential(py::module_& module);
 void bind_estimators(py::module_& module);
 
 }  // namespace hpcgsm

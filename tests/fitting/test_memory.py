@@ -32,7 +32,7 @@ def test_no_number_of_nodes_helps_rank_0():
 
 
 def test_a_fit_too_large_is_refused_before_it_writes(monkeypatch, tmp_path):
-    need = memory_need(problem := small_problem(), sampler_options(problem.config)).on_node(1, 1)
+    need = memory_need(problem := small_problem(), sampler_options(problem)).on_node(1, 1)
     monkeypatch.setattr(leader, "machine", lambda: ("small", int(0.9 * need)))
     with pytest.raises(hpcgsm.InputError, match="GB on small"):
         fit_small(tmp_path / "run")

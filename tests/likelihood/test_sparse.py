@@ -13,7 +13,6 @@ from hpcgsm.mcmc.adaptation.curvature import CurvatureOptions
 from hpcgsm.mcmc.adaptation.metric import MetricAdaptationOptions
 from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.model.fields import spde
-from hpcgsm.problem import assembly
 
 
 @pytest.mark.parametrize("values", [{"range": 0.02}, {"range": 2.0}, {"range": 0.3, "angle": 0.7, "aspect": 2.5}])
@@ -54,13 +53,6 @@ def test_a_wide_field_is_simulated_with_its_correlation(monkeypatch, rng):
     z = field.simulate(values, days, rng)
     expected = 0.8 * field.correlation(values) + 0.2 * np.eye(field.sites)
     assert np.abs((z.T @ z / days - expected) / np.sqrt((1 + expected**2) / days)).max() < 4
-
-
-def test_many_sites_take_sparse_algebra_by_themselves(monkeypatch):
-    monkeypatch.setattr(assembly, "MOST_DENSE_SITES", 7)
-    mesh = {"kind": "spde", "mesh_edge": 0.2}
-    chosen = [small_problem(sites=n, field=field).model.is_sparse for n, field in ((7, mesh), (8, mesh), (8, {}))]
-    assert chosen == [False, True, False]
 
 
 def test_both_algebras_give_the_same_posterior(tmp_path):

@@ -7,10 +7,13 @@ from hpcgsm.likelihood.tiles import cut_tiles
 
 
 @pytest.mark.parametrize(
-    ("is_sparse", "wanted", "count"),
-    [(False, None, 4), (False, 1, 1), (False, 20, 20), (True, None, 13), (True, 50, 50)],
+    ("algebra", "wanted", "count"),
+    [
+        *(("dense", None, 4), ("dense", 1, 1), ("dense", 20, 20), ("sparse", None, 13), ("sparse", 50, 50)),
+        *(("sequential", None, 4), ("sequential", 1, 1), ("sequential", 5, 5), ("sequential", 20, 20)),
+    ],
 )
-def test_every_day_is_in_one_tile(is_sparse, wanted, count):
-    tiles = cut_tiles(small_problem(sites=13, days=200).censored.observed, is_sparse, TileOptions(wanted))
+def test_every_day_is_in_one_tile(algebra, wanted, count):
+    tiles = cut_tiles(small_problem(sites=13, days=200).censored.observed, algebra, TileOptions(wanted))
     assert len(tiles) == count
     assert np.array_equal(np.sort(np.concatenate([tile.days for tile in tiles])), np.arange(200))

@@ -19,7 +19,7 @@ from hpcgsm.mcmc.adaptation.latent_maps import LatentMapOptions, choose_map
 from hpcgsm.mcmc.chain import Chain, create_chains
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
 from hpcgsm.mcmc.latent_maps.stretch import TERMS, StretchMap
-from hpcgsm.mcmc.metric import slow_axes
+from hpcgsm.mcmc.metric import Metric, slow_axes
 from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.mcmc.shard import Shard
 from hpcgsm.mcmc.stages import WarmupSchedule
@@ -36,7 +36,27 @@ MESH = {"kind": "spde", "mesh_edge": 0.4, "mesh_extension": 0.3, "algebra": "spa
 SPARSE = {"model": {"knots": 3}, "field": MESH}
 STRETCHED = {"model": {"knots": 4}, "fixed": {"range": 0.4, "ratio": 0.7}}
 STUDENT = {"model": {"name": "student"}, "data": {"threshold": "none"}}
+SEQUENTIAL = {"algebra": "sequential"}
+LOOKING_AHEAD = {"model": {"knots": 4}, "field": SEQUENTIAL, "margins": {"kind": "gpd"}}
+BOUNCING = {
+    "model": {"name": "lm1", "estimate": ["smoothness"]},
+    "margins": {"kind": "identity"},
+    "field": SEQUENTIAL | {"kind": "vecchia", "anisotropic": True},
+}
 CASES = {
+    "shot, gpd, sequential": (LOOKING_AHEAD, 500, None),
+    "shot, spde, sequential": ({"model": {"knots": 3}, "field": MESH | SEQUENTIAL}, 400, None),
+    "lm1, vecchia, every wall": (BOUNCING, 400, None),
+    "stable, sequential": (
+        {
+            "model": {"name": "stable", "knots": 2},
+            "field": SEQUENTIAL,
+            "margins": {"kind": "uniform"},
+            "transform": uniform,
+        },
+        300,
+        None,
+    ),
     "shot, spde, two tiles": (SHOT, 1500, 3),
     "shot, sparse": (SPARSE, 600, None),
     "student, uncensored, sparse": (STUDENT | {"field": MESH}, 300, None),
@@ -111,13 +131,18 @@ def stretch_moments(information, is_used, rng):
 
 
 def options_for(sections, leapfrog_steps):
+    is_sequential, is_stretched = (
+        sections.get("field", {}).get("algebra") == "sequential",
+        sections in (STRETCHED, LOOKING_AHEAD),
+    )
     return SamplerOptions(
         chains=1,
         cycles=3,
         warmup=WarmupSchedule(length=0),
         latent_kernel=LatentGHMC(leapfrog_steps),
         tiles=TileOptions(fewest_days=DAYS // 2 if sections is SHOT else DAYS),
-        latent_maps=LatentMapOptions(pinning_share=1) if sections is STRETCHED else LatentMapOptions(),
+        latent_maps=LatentMapOptions(pinning_share=1 if is_stretched else 0.3, learns_days=is_sequential),
+        has_walls=is_sequential,
     )
 
 
@@ -132,19 +157,23 @@ def information_of(model):
 def chain_at(model, values, latents, map_kind, shear, rng):
     """A chain's arrays, with random tunings. Steps this long are rejected often, which is when mistakes show."""
     information, axes = information_of(model), len(slow_axes(model))
+    knots, scalars, has_walls = model.mixture.latents, len(model.scalars), model.algebra == "sequential"
     sheared = model.mixture.latents * (map_kind == "shear")
     of_days = {f"days.{name}": own for name, own in latents._asdict().items()}
     return of_days | {
         **{f"{name}.momentum": rng.standard_normal(own.shape) for name, own in of_days.items()},
         "days.log_step": np.log(rng.uniform(0.3, 1, DAYS)),
         "days.curvature": np.ones(latents.mixing_latents.shape),
+        "days.stretch.firmness": rng.random((DAYS, knots)),
+        "days.stretch.own_shifts": rng.normal(0, shear * np.sqrt(information[:scalars, None]), (DAYS, scalars, knots)),
+        "days.stretch.mean_score": np.zeros((DAYS, scalars)),
         "days.places": np.zeros((DAYS, 0)),
         "days.places.log_step": np.zeros(DAYS),
         "days.shear.precision": np.zeros((DAYS, sheared, sheared)),
         "days.shear.mode_sensitivity": rng.normal(
             0, shear * np.sqrt(information), (DAYS, sheared, model.dimension)
         ).astype(np.float32),
-        "position": UnconstrainedPrior(model).position_of(values),
+        "position": UnconstrainedPrior(model, has_walls).position_of(values),
         "kernel.parameter_ghmc.momentum": rng.standard_normal(model.has_gradient.sum()),
         "kernel.parameter_ghmc.log_step": np.log(0.45),
         "metric.gauss_newton": np.diag(information),
@@ -163,12 +192,12 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     """
     model, threshold = build_model(sections)
     family = covariance_family(model)
-    for name in ("dense.CovarianceFamily", "sparse.SparseCovarianceFamily"):
+    for name in ("dense.CovarianceFamily", "sparse.SparseCovarianceFamily", "sequential.RegressionFamily"):
         monkeypatch.setattr(f"hpcgsm.likelihood.{name}", lambda *_: family)  # its table takes longer than a replicate
     rng, options, pairs = np.random.default_rng(0), options_for(sections, leapfrog_steps), []
     shear = 0.15 if sections is STUDENT else 0.06  # the case that must show a wrong shear
     # A location's rates drag mu along, and a poor preconditioner shortens the steps, so both move less.
-    iterations = ITERATIONS + model.mixture.has_location + 2 * model.is_sparse
+    iterations = ITERATIONS + model.mixture.has_location + 2 * (model.algebra == "sparse")
     for seed in range(replicates):
         values, observed, latents = draw_jointly(model, family, threshold, rng)
         state = chain_at(model, values, latents, choose_map(model, observed, options.latent_maps), shear, rng)
@@ -182,7 +211,7 @@ def run_test(monkeypatch, sections, replicates, leapfrog_steps=None):
     varies = before.std(axis=1) > 0
     scores = stats.ttest_rel(after[varies], before[varies], axis=1).statistic
     varies[-2:] = False
-    if model.is_sparse:
+    if model.algebra == "sparse":
         # What the iterations leave of a great storm stays in eta, and that one replicate would set the correlation.
         before, after = stats.rankdata([before, after], axis=2)
     return scores, stats.pearsonr(before[varies], after[varies], axis=1).statistic
@@ -238,6 +267,18 @@ def with_a_preconditioner_that_follows_the_chain(monkeypatch):
     monkeypatch.setattr(Chain, "_end", wrong)
 
 
+def with_a_wall_that_only_stops_the_drift(monkeypatch):
+    right = Metric.bounced
+
+    def wrong(self, position, momentum, angles):
+        inside = position + self.drift(momentum, angles)
+        for wall in self._walls:
+            inside[wall.entry] += wall.outward * min(wall.distance(inside) - 1e-3, 0)
+        return (inside, momentum) if right(self, position, momentum, angles) else None
+
+    monkeypatch.setattr(Metric, "bounced", wrong)
+
+
 @pytest.mark.parametrize(
     ("spoil", "sections"),
     [
@@ -247,6 +288,8 @@ def with_a_preconditioner_that_follows_the_chain(monkeypatch):
         (without_the_jacobian_of_the_stretch, STRETCHED),
         (without_the_days_kinetic_energy, SPARSE),
         (with_a_preconditioner_that_follows_the_chain, SPARSE),
+        (without_the_days_kinetic_energy, LOOKING_AHEAD),
+        (with_a_wall_that_only_stops_the_drift, BOUNCING),
     ],
 )
 def test_a_wrong_sampler_is_rejected(monkeypatch, spoil, sections):

@@ -52,6 +52,9 @@ OPTIONS = [
     {"model.estimate": ["smoothness"]},
     {"model.estimate": ["beta"], "fixed.beta": 1},
     {"field.algebra": "sparse"},
+    {"field.algebra": "sequential"},
+    {"field.kind": "vecchia"},
+    {"field.kind": "vecchia", "field.algebra": "dense"},
     {"field.mesh_edge": 1e-9},
     {"field.mesh_edge": 2e-4},
     {"field.mesh_extension": 1e30},
@@ -158,7 +161,7 @@ def user(monkeypatch, tmp_path):
 @pytest.fixture
 def small_limits(monkeypatch):
     monkeypatch.setattr(requirements, "MOST_CENSORED_SITES", MOST_CENSORED_SITES)
-    monkeypatch.setattr("hpcgsm.problem.assembly.MOST_DENSE_SITES", MOST_SQUARED_SITES)
+    monkeypatch.setattr("hpcgsm.problem.algebra.MOST_WHOLE_SITES", MOST_SQUARED_SITES)
     monkeypatch.setattr(geometry, "MOST_VERTICES", 2600)
     monkeypatch.setattr(suitability, "MOST_SQUARED_SITES", MOST_SQUARED_SITES)
 

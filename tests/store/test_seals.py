@@ -67,3 +67,12 @@ def test_a_finished_run_that_has_lost_its_last_draws_is_refused(tmp_path):
     max((fit_small(tmp_path / "run").directory / "draws").iterdir()).unlink()
     with pytest.raises(hpcgsm.HpcgsmError, match="holds 2 of the run's 6 draws"):
         answer(tmp_path / "run")
+
+
+def test_a_flipped_bit_in_the_name_of_an_empty_section_changes_no_answer(sound, tmp_path):
+    """The checksum leaves such a section out, since an absent setting counts as its default."""
+    directory = shutil.copytree(sound[0], tmp_path / "run")
+    expected, content = answer(directory), (directory / "run.json").read_text()
+    assert '"fixed": {}' in content
+    (directory / "run.json").write_text(content.replace('"fixed": {}', '"fixee": {}'))
+    pd.testing.assert_frame_equal(answer(directory), expected)

@@ -1,7 +1,7 @@
 """Chooses how the latents follow the parameters, and learns that map."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -31,6 +31,13 @@ class LatentMapOptions:
     pivot: float = 0.75
     half_firm: float = 2.0
     """A knot that has this many exceedances to explain has a firmness of one half."""
+    learns_days: bool = False
+    """If so, warm-up learns the firmness from the curvature, and gives each day of a stretch its own shifts."""
+    half_firm_curvature: float = 2.5
+    least_gain: float = 0.05
+    """A knot's own shift is learned in proportion to this plus its firmness."""
+    mean_share: float = 0.6
+    """The running mean of a day's gradient is learned at this share of the rate."""
     ridge: float = 0.002
     ridge_days: float = 2.0
     """The ridge of the stretch's regression grows by this over the number of days."""
@@ -53,7 +60,9 @@ def initial_map(kind: MapKind, model: Model, observed: Observations, options: La
         return ShearMap.initial(len(observed.values), model.mixture.latents, model.dimension)
     counts = observed.exceeds @ model.mixture.influence(model.fixed)
     firmness = np.ascontiguousarray(counts / (options.half_firm + counts))
-    return StretchMap(firmness, np.zeros((TERMS, model.dimension)), options.pivot)
+    (days, knots), scalars = firmness.shape, len(model.scalars) * options.learns_days
+    of_days = np.zeros((days, scalars, knots)), np.zeros((days, scalars))
+    return StretchMap(firmness, np.zeros((TERMS, model.dimension)), options.pivot, *of_days)
 
 
 def learn_shear(
@@ -76,6 +85,22 @@ def learn_shear(
     force = (1 - weight) * (shear.precision @ shear.mode_sensitivity) - weight * cross
     precision = (1 - weight) * shear.precision + weight * own
     return ShearMap(precision.astype(np.float32), np.linalg.solve(precision, force).astype(np.float32))
+
+
+def learn_days(
+    stretch: StretchMap, scores: Array, gradient: Array, curvature: Array, rate: float, options: LatentMapOptions
+) -> StretchMap:
+    """Updates each day's own shifts by a step of proportionate normalised least mean squares (Duttweiler 2000).
+
+    They are to take the noise out of `scores`, each day's gradient (days, scalars) in the position under the present
+    map. `gradient` and `curvature` are (days, knots), and are those in the latents.
+    """
+    firmness, surprise = curvature / (options.half_firm_curvature + curvature), scores - stretch.mean_score
+    gains = firmness + options.least_gain
+    direction = gains * gradient / np.vecdot(gains, gradient**2 + (1 + curvature) / 2)[:, None]
+    shifts = stretch.own_shifts - rate * surprise[:, :, None] * direction[:, None]
+    mean_score = stretch.mean_score + options.mean_share * rate * surprise
+    return replace(stretch, firmness=firmness, own_shifts=shifts, mean_score=mean_score)
 
 
 def stretch_coefficients(moments: Array, days: int, options: LatentMapOptions) -> Array:

@@ -9,7 +9,7 @@ from hpcgsm.base.arrays import Array, Singles
 from hpcgsm.mcmc.adaptation.curvature import CurvatureOptions, make_curvature
 from hpcgsm.mcmc.metric import Drift, Metric, MetricEstimates, MetricOptions, slow_axes
 from hpcgsm.model.model import Model
-from hpcgsm.model.prior import PriorPoint
+from hpcgsm.model.prior import PriorPoint, Wall
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,10 @@ def running_mean(mean: Array, latest: Array, weight: float) -> Array:
 class MetricAdaptation:
     """It holds nothing of any one chain. Each `with_` method gives the estimates after one more observation."""
 
-    def __init__(self, model: Model, days: int, options: MetricAdaptationOptions, of_metric: MetricOptions) -> None:
-        self._options, self._of_metric = options, of_metric
+    def __init__(
+        self, model: Model, days: int, options: MetricAdaptationOptions, of_metric: MetricOptions, walls: list[Wall]
+    ) -> None:
+        self._options, self._of_metric, self._walls = options, of_metric, walls
         self._curvature, self._axes = make_curvature(model, options.curvature), slow_axes(model)
         self.momenta = self._curvature.momenta
         has_days = days >= options.days_per_parameter * math.sqrt(math.prod(self._curvature.shape))
@@ -44,7 +46,9 @@ class MetricAdaptation:
         return MetricEstimates(np.zeros(self._curvature.shape), missing, np.zeros((2, axes + 1, axes + 1)))
 
     def metric(self, estimates: MetricEstimates) -> Metric:
-        return Metric(self._curvature.whitening(estimates.gauss_newton), self._axes, estimates, self._of_metric)
+        return Metric(
+            self._curvature.whitening(estimates.gauss_newton), self._axes, estimates, self._of_metric, self._walls
+        )
 
     def sample_weight(self, cycle: int, stage_weight: float) -> float:
         """Gives the weight of a sample of the curvature in this cycle, which is 0 if none is to be taken."""

@@ -20,9 +20,15 @@ class ParameterStepAdaptation:
     worst_acceptance: float = 0.5
     """A lower probability counts as this one, so that one wild proposal does not undo the step."""
     largest_step: float = 0.9
+    bounce_allowance: float = 0.15
+    """A step that bounces off a wall makes a larger error, so its target is lower by this."""
+    tiny_error: float = 0.01
+    recovery: float = 0.0
+    """A step whose error is tiny counts as this much more, so that one which has collapsed soon grows again."""
 
     def __call__(self, tuning: GHMCTuning, info: StepInfo, stage: WarmupStage) -> GHMCTuning:
         surplus = max(info.acceptance_probability, self.worst_acceptance) - self.target_acceptance
+        surplus += self.bounce_allowance * info.has_bounced + self.recovery * (abs(info.energy_error) < self.tiny_error)
         return GHMCTuning(
             min(tuning.log_step + self.rate_factor * stage.step_rate * surplus, math.log(self.largest_step))
         )

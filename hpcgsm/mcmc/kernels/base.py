@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +22,8 @@ class StepInfo:
     acceptance_probability: float
     drift: Drift | None = None
     """This is a move that was made with the metric. Warm-up corrects the metric from it."""
+    energy_error: float = field(default=math.inf, kw_only=True)
+    has_bounced: bool = field(default=False, kw_only=True)
 
 
 Tuning = TypeVar("Tuning")

@@ -80,6 +80,8 @@ class LatentGHMC:
     """A censored site exerts no force from this many of the nugget's standard deviations below its threshold."""
     first_spread: float = 0.3
     """The mixing latents start with this spread. A storm that starts with a tiny R drags the parameters far away."""
+    first_lifts: tuple[float, ...] = ()
+    """With a heavy tail, a storm's R is millions of times a dry day's. `lifted` tries adding each of these."""
 
     def _shrinkage(self, latents: Latents) -> float:
         return max(1, latents.field_noise.shape[1] / self.narrow_field) ** 0.25
@@ -93,6 +95,15 @@ class LatentGHMC:
         log_step = np.full(days, self.first_log_step - np.log(self._shrinkage(latents)))
         tuning = LatentTuning(log_step, np.zeros((days, mixing_latents)))
         return latents, LatentMemory(normals(days, sum(columns), rng)), tuning
+
+    def lifted(self, latents: Latents, likelihood: TileLikelihood) -> Latents:
+        """Gives a better start, by adding to each day's mixing latents whichever lift suits that day best."""
+        if not self.first_lifts:
+            return latents
+        trials = np.add.outer((0, *self.first_lifts), latents.mixing_latents)
+        merits = [likelihood(latents._replace(mixing_latents=own)).value - np.vecdot(own, own) / 2 for own in trials]
+        best = np.argmax(np.nan_to_num(merits, nan=-np.inf), axis=0)
+        return latents._replace(mixing_latents=trials[best, np.arange(len(best))])
 
     def begin(self, memory: LatentMemory, stage: WarmupStage, rng: np.random.Generator) -> LatentMemory:
         """Draws what lasts for one iteration, and so needs no place in a checkpoint."""

@@ -68,16 +68,20 @@ class ParameterGHMC(Kernel[GHMCMemory, GHMCTuning, StepInfo]):
         angles = metric.angles(math.exp(tuning.log_step)) * memory.jitter
         momentum = metric.refreshed(memory.momentum, rng.standard_normal(metric.momenta), angles)
         halfway = momentum + self._shortened(metric.half_kick(start.gradient, angles))
-        end = target.propose(start.position + metric.drift(halfway, angles), start)
+        drifted = metric.bounced(start.position, halfway, angles)
+        end = target.propose(drifted[0], start) if drifted else None
         slice_level = rng.standard_exponential() if memory.is_cautious else memory.slice_level
         rejected = State(start, memory._replace(momentum=-momentum, slice_level=slice_level))
-        if end is None:
+        if drifted is None or end is None:
             return rejected, StepInfo(0.0)
 
-        end_momentum = halfway + self._shortened(metric.half_kick(end.gradient, angles))
+        end_momentum = drifted[1] + self._shortened(metric.half_kick(end.gradient, angles))
         kinetic = (end_momentum @ end_momentum - momentum @ momentum) / 2
         energy_error = float(np.nan_to_num(kinetic - end.log_ratio(start), nan=math.inf))
-        info = StepInfo(math.exp(-max(energy_error, 0)), Drift(halfway, angles, end.gradient - start.gradient))
+        straight = Drift(halfway, angles, end.gradient - start.gradient) if drifted[1] is halfway else None
+        info = StepInfo(
+            math.exp(-max(energy_error, 0)), straight, energy_error=energy_error, has_bounced=straight is None
+        )
         if energy_error >= slice_level:
             return rejected, info
         if memory.is_cautious:

@@ -35,7 +35,7 @@ def _coordinates(model: Model) -> list[int]:
     free, coordinates = {parameter.name: i for i, parameter in enumerate(model.scalars)}, []
     for part in (model.mixture, model.field, model.margins):
         own = [parameter for parameter in part.parameters if parameter.name in free]
-        if not all(parameter.has_gradient for parameter in own):
+        if not all(model.has_gradient[free[parameter.name]] for parameter in own):
             coordinates += [free[parameter.name] for parameter in own]
     return coordinates
 

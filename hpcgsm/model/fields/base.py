@@ -3,14 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
-from hpcgsm.base.arrays import Array, Gradients, Values
+from hpcgsm import _native
+from hpcgsm.base.arrays import Array, Gradients, Mask, Values
 from hpcgsm.config.priors import Uniform
+from hpcgsm.model.fields.ordering import Ordering, maximin_ordering
 from hpcgsm.model.parameters import Parameter
 
 FIRST_ASPECTS = (1.2, 2, 4)  # that are tried for a starting value
+MOST_MESHED = 300  # new sites; for more, kriging takes the Matern field that the mesh stands for
 
 
 class Field(ABC):
@@ -19,6 +25,10 @@ class Field(ABC):
     parameters: tuple[Parameter, ...]
     is_dense = True
     """It tells whether simulation takes a matrix (sites, sites), however many sites there are."""
+    is_matern = False
+    """It tells whether it is the Matern field, or an approximation to that."""
+    is_costly = False
+    """It tells whether the correlation takes so long that a table of it over the range pays."""
 
     def __init__(self, coordinates: Array, diameter: float, likely_angle: float | None = None) -> None:
         """An anisotropic field is given a first guess of its angle."""
@@ -31,15 +41,14 @@ class Field(ABC):
             Parameter(
                 "range", Uniform(lower=0, upper=2 * diameter), likely=(shortest * diameter, diameter), unit="distance"
             ),
-            Parameter("ratio", Uniform(lower=0, upper=1), upper=1, likely=(0.2, 0.98)),
+            Parameter("ratio", Uniform(lower=0, upper=1), upper=1, likely=(0.2, 0.98), pole=1.01),
         )
         if likely_angle is not None:
             # Any half turn holds every direction once. This one keeps its ends away from the posterior.
+            near = (likely_angle - 0.5, likely_angle + 0.5)
             half_turn = Uniform(lower=likely_angle - math.pi / 2, upper=likely_angle + math.pi / 2)
             self.parameters += (
-                Parameter(
-                    "angle", half_turn, lower=-math.inf, likely=(likely_angle - 0.5, likely_angle + 0.5), unit="radians"
-                ),
+                Parameter("angle", half_turn, lower=-math.inf, likely=near, pole=math.inf, unit="radians"),
                 Parameter("aspect", Uniform(lower=1, upper=20), likely=(1.2, 4)),
             )
 
@@ -90,6 +99,15 @@ class Field(ABC):
         np.fill_diagonal(correlation, 1.0)
         return correlation
 
+    def pair_correlation(self, values: Values) -> _native.PairCorrelation:
+        """Gives the correlation of Z, from which each site's regression on its parents follows."""
+        return _native.PairCorrelation(self.whole_correlation(values))
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        """Here every earlier site is a parent."""
+        return maximin_ordering(self.coordinates, self.sites)
+
     def root(self, values: Values) -> Array:
         """Gives the lower Cholesky factor of `whole_correlation`, with a tiny nugget if it could be singular."""
         matrix = self.whole_correlation({**values, "ratio": min(values["ratio"], 1 - 1e-9)})
@@ -98,6 +116,34 @@ class Field(ABC):
     def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
         """Draws Z, as (days, sites)."""
         return rng.standard_normal((days, self.sites)) @ self.root(values).T
+
+    @property
+    def for_answers(self) -> "Field":
+        """This is the field, or one that stands for it where it has too many sites to be conditioned on."""
+        return self
+
+    def extended(self, coordinates: Array) -> "Field":
+        """Gives the field at its own sites and then at these, for `draw_rest`."""
+        return self.at(np.vstack([self.coordinates, coordinates]), is_rough=len(coordinates) > MOST_MESHED)
+
+    def draw_rest(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        """Draws Z at the later sites, given that at the first ones. Both have one row a day."""
+        lower, known = self.root(values), z.shape[1]
+        white = solve_triangular(lower[:known, :known], z.T, lower=True).T
+        return np.hstack([white, rng.standard_normal((len(z), self.sites - known))]) @ lower[known:].T
+
+    def kriging(self, hidden: Mask, values: Values) -> tuple[Any, Array]:
+        """Gives the weights (other sites, hidden sites) that predict Z, and the standard deviations of their errors."""
+        matrix = self.whole_correlation(values)
+        weights = np.linalg.solve(matrix[np.ix_(~hidden, ~hidden)], matrix[np.ix_(~hidden, hidden)])
+        return weights, np.sqrt(np.maximum(1 - np.vecdot(weights.T, matrix[np.ix_(hidden, ~hidden)]), 1e-12))
+
+    def smooth_part(self, z: Array, values: Values, rng: np.random.Generator) -> Array:
+        """Draws Z without its nugget, given Z. Both are (days, sites)."""
+        sd = np.sqrt(1 - self.smooth_share(values))
+        variances, vectors = np.linalg.eigh(self.whole_correlation(values))
+        kept = np.clip(1 - sd**2 / variances, 0, 1)
+        return (z @ vectors * kept + sd * np.sqrt(kept) * rng.standard_normal(z.shape)) @ vectors.T
 
     @abstractmethod
     def correlation(self, values: Values) -> Array:

@@ -1,11 +1,13 @@
 """Fields whose correlation is a formula in the distance: the Matern and the powered exponential."""
 
 from abc import abstractmethod
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial.distance import squareform
 from scipy.special import gammaln, kve
 
+from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.config.priors import Uniform
 from hpcgsm.model.fields.base import Field
@@ -20,8 +22,11 @@ class DenseField(Field):
     def __init__(self, sites: Array, diameter: float, likely_angle: float | None = None) -> None:
         super().__init__(sites, diameter, likely_angle)
         self.parameters += (self.smoothness,)
-        first, second = np.triu_indices(len(sites), 1)
-        self._lags = (sites[first] - sites[second]).T
+
+    @cached_property
+    def _lags(self) -> Array:
+        first, second = np.triu_indices(self.sites, 1)
+        return (self.coordinates[first] - self.coordinates[second]).T
 
     @abstractmethod
     def _fall(self, scaled: Array, smoothness: float) -> Array:
@@ -67,12 +72,18 @@ def _bessel_term(scaled: Array, smoothness: float, power: float, order: float) -
     return np.exp(power * np.log(scaled) - scaled - log_constant + _log_scaled_bessel(order, scaled))
 
 
+@lru_cache(2)
+def _correlogram(smoothness: float) -> _native.Correlogram:
+    return _native.Correlogram(_bessel_term(_native.Correlogram.nodes(), smoothness, smoothness, smoothness))
+
+
 class MaternField(DenseField):
     """The Matern correlation is h^nu K_nu(h) / (Gamma(nu) 2^(nu - 1)), with h = distance / range.
 
     The smoothness is nu. The range is that of Hazra, Huser and Bolin (2023, eq. 5).
     """
 
+    is_matern = True
     smoothness = Parameter(
         "smoothness", Uniform(lower=0.1, upper=4), upper=10, default=1.0, has_gradient=False, likely=(0.5, 2)
     )
@@ -80,6 +91,10 @@ class MaternField(DenseField):
     def profile(self, scaled: Array, values: Values) -> Array:
         smoothness = values.get("smoothness", 1.0)  # an SPDE field, for which this can stand, has no such parameter
         return _bessel_term(scaled, smoothness, smoothness, smoothness)
+
+    def pair_correlation(self, values: Values) -> _native.PairCorrelation:
+        places = (self.coordinates - self.coordinates[0]) @ self.anisotropy_matrix(values).T
+        return _native.PairCorrelation(_correlogram(float(values.get("smoothness", 1.0))), places, values["ratio"])
 
     def _fall(self, scaled: Array, smoothness: float) -> Array:
         return _bessel_term(scaled, smoothness, smoothness + 1, smoothness - 1)

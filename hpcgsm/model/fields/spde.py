@@ -10,6 +10,7 @@ Anisotropy puts HOT's matrix Omega between the gradients in G1.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +19,16 @@ from skfem import Basis, BilinearForm, ElementTriP1
 from skfem.models.poisson import mass, unit_load
 
 from hpcgsm.base.arrays import Array, Values
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.cholesky import SparseCholesky
 from hpcgsm.model.fields.dense import MaternField
 from hpcgsm.model.fields.mesh import Mesh, build_mesh
+from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 
 VARIANCE_STEP = 3e-4  # relative; it leaves an error of 1e-7
 SIMULATED_DAYS = 64  # at once
-MOST_DENSE_SITES = 1500  # beyond them sparse algebra is the faster
+MOST_DENSE_SITES = 1500  # beyond them simulation solves on the mesh
 
 
 def _diffusion(angle: float, aspect: float) -> dict[str, Array]:
@@ -53,6 +56,8 @@ def _directional_stiffness(basis: Basis) -> tuple[sparse.csc_matrix, Array]:
 
 class SpdeField(Field):
     is_dense = False
+    is_costly = True
+    is_matern = True
 
     def __init__(self, sites: Array, diameter: float, mesh: Mesh, likely_angle: float | None = None) -> None:
         super().__init__(sites, diameter, likely_angle)
@@ -75,6 +80,14 @@ class SpdeField(Field):
         if is_rough:
             return MaternField(coordinates, self.diameter, angle)
         return SpdeField(coordinates, self.diameter, build_mesh(coordinates, *self._mesh_lengths), angle)
+
+    @cached_property
+    def _nearest_neighbour_form(self) -> Field:
+        return nearest_neighbour_form(self)
+
+    @property
+    def for_answers(self) -> Field:
+        return self._nearest_neighbour_form if self.sites > MOST_SQUARED_SITES else self
 
     def _operator(self, values: Values, name: str = "value") -> sparse.csc_matrix:
         """Gives K, or its derivative in a parameter. Its pattern never changes, so neither does CHOLMOD's analysis."""

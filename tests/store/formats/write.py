@@ -27,7 +27,9 @@ CASES = {
     + CHAINS
     + 'model.knots = 3\nfield = { algebra = "sparse", mesh_edge = 0.3, mesh_extension = 1.0 }\n',
     "copula": DATA + CHAINS + 'model.name = "student"\nfield.kind = "matern"\nmargins.kind = "gpd"\n',
-    "walk": DATA + CHAINS + 'model = { name = "hot", estimate = ["smoothness"] }\nfield.kind = "matern"\n'
+    "walk": DATA
+    + CHAINS
+    + 'model = { name = "hot", estimate = ["smoothness"] }\nfield = { kind = "matern", algebra = "dense" }\n'
     'margins = { kind = "gpd", joint = false }\n',
     "ranks": DATA + CHAINS + 'model.name = "laplace"\nfield.kind = "matern"\nmargins.kind = "ranks"\n',
     "bootstrap": DATA + 'model.name = "student"\ninference = { method = "censored", bootstrap = 3 }\n',
