@@ -86,7 +86,7 @@ def dense_noises(root, sd, white, z, observed, rng):
 
 
 def sparse_noises(model, root, sd, white, z, observed, rng):
-    """Undoes the change of variables in docs/sampler.md, from the true noise w1 and an independent s.
+    """Undoes the change of variables in docs/algebras.md, from the true noise w1 and an independent s.
 
     With so few sites each exceedance is regressed on all the others, so B is the inverse of the Matern covariance at
     the reference. The iterations' step sizes are taken from the program, since any must do.

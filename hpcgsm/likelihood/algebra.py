@@ -1,4 +1,4 @@
-"""What the two ways to a day's likelihood have in common: dense matrices of sites by sites, or sparse solves."""
+"""What the ways to a day's likelihood have in common. docs/algebras.md describes the three."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

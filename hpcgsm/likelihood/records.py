@@ -1,4 +1,4 @@
-"""What the likelihood of a tile takes and gives. Every array has one row a day. docs/sampler.md has the symbols."""
+"""What the likelihood of a tile takes and gives. Every array has one row a day. docs/algebras.md has the symbols."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ class Latents(NamedTuple):
     """Every entry is standard normal under the prior, whatever the parameters."""
 
     field_noise: Array
-    """This is w (days, sites or vertices), the white noise behind an unconditional field. It can have no columns."""
+    """This is w (days, sites or vertices), the white noise behind the field. It can have no columns."""
     nugget_noise: Array
     """This is eta (days, most exceedances), that field's nugget at the day's exceedances. Further entries are idle."""
     mixing_latents: Array
@@ -48,7 +48,7 @@ class Evaluation:
 
     value: Array
     field: Singles
-    """This is the unconditional field f0, from which a trajectory starts."""
+    """This is the unconditional field f0, from which a trajectory starts. Only dense algebra has one."""
     d_base: Singles
     d_excess: Array
     d_power: Singles

@@ -1,8 +1,7 @@
 """The log-likelihood of a tile of days, given the shared parameters and the days' latents.
 
-The censored sites are conditioned on the exceedances by kriging an unconditional field, which is Matheron's rule
-(Wilson et al. 2021), and their nugget is integrated out. The mean over the latents is the censored likelihood of Huser,
-Opitz and Thibaud (2017, section 4.1). docs/sampler.md has the formulas, and `records` has the arrays' shapes.
+Whatever the algebra, its mean over the latents is the censored likelihood of Huser, Opitz and Thibaud (2017, section
+4.1). docs/algebras.md has the formulas, and `records` has the arrays' shapes.
 """
 
 import numpy as np

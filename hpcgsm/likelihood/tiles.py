@@ -28,19 +28,21 @@ def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
     return sites * per_site + exceedances**2 / 20 + first_of_pattern * exceedances**3 / 4000
 
 
+def _count(cost: float, days: int, options: TileOptions) -> int:
+    return min(options.multiple * int(np.ceil(cost / (options.cost * options.multiple))), days // options.fewest_days)
+
+
 def _cuts(observed: Observations, costs: Array, options: TileOptions) -> Indices:
     if options.count:
         count = min(options.count, len(costs))
     else:
-        total = costs.sum() * (1 if observed.censored.any() else options.uncensored_share)
-        by_cost = options.multiple * int(np.ceil(total / (options.cost * options.multiple)))
-        count = min(by_cost, len(costs) // options.fewest_days)
+        count = _count(costs.sum() * (1 if observed.censored.any() else options.uncensored_share), len(costs), options)
     return np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / max(count, 1))
 
 
 def _whole_groups(costs: Array, options: TileOptions) -> Indices:
     """The kernels take as long for a part of a group of days as for all of it, so only the last is not full."""
-    wanted = options.count or options.multiple * int(np.ceil(costs.sum() / (options.cost * options.multiple)))
+    wanted = options.count or max(_count(costs.sum(), len(costs), options), 1)
     cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, wanted) / wanted)
     group = 1 if options.count and options.count * _native.DAY_GROUP > len(costs) else _native.DAY_GROUP
     return np.unique(np.rint(cuts / group).astype(np.intp) * group)

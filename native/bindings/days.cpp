@@ -1,4 +1,4 @@
-// Python bindings of what dense and sparse tiles share: the mixing, the replies, and the refreshment of momenta.
+// Python bindings of what all the tiles share: the mixing, the replies, and the refreshment of momenta.
 #include "bindings/days.hpp"
 
 #include "bindings/module.hpp"

@@ -1,4 +1,4 @@
-// The Python methods of a tile, dense or sparse. They check shapes, release the GIL and call the kernels.
+// The Python methods of a tile of any algebra. They check shapes, release the GIL and call the kernels.
 #pragma once
 
 #include "bindings/arrays.hpp"

@@ -1,12 +1,12 @@
-// What the dense and sparse kernels take and give. Every array has one row a day, and docs/sampler.md has the symbols.
+// What the day kernels take and give. Every array has one row a day, and docs/algebras.md has the symbols.
 //
 // The tile's layout sets the widths:
 //
-//                      dense                            sparse
-//     field width      sites, or 0 with no field        vertices
-//     nugget width     most exceedances, or 0 as well   most exceedances
-//     kept width       the field width                  0
-//     probe width      sites                            vertices + sites
+//                      sequential   dense                            sparse
+//     field width      sites        sites, or 0 with no field        vertices
+//     nugget width     0            most exceedances, or 0 as well   most exceedances
+//     kept width       0            the field width                  0
+//     probe width      sites        sites                            vertices + sites
 #pragma once
 
 #include "simd/buffers.hpp"

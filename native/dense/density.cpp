@@ -1,6 +1,6 @@
 // This kernel finds the days' censored Gaussian log-likelihood by dense algebra. It conditions the field on the
 // exceedances by kriging, and finds the gradient in all that depends on the parameters by reverse-mode differentiation.
-// docs/sampler.md derives it under "One day's likelihood".
+// docs/algebras.md derives it under "Dense algebra".
 //
 // With z the Gaussian scores, f0 = root w an unconditional field, eta standard normal noise on
 // the exceedances E, sigma the nugget's standard deviation and C the censored sites:

@@ -1,6 +1,6 @@
 // This kernel integrates the days' trajectories by dense algebra. It is the integrator of split Hamiltonian Monte Carlo
 // (Shahbaba, Lan, Johnson and Neal 2014): kicks by the likelihood alternate with the standard normal prior's own flow,
-// a rotation. The symbols are those of dense/density.cpp, and docs/sampler.md has the derivation.
+// a rotation. The symbols are those of dense/density.cpp, and docs/algebras.md has the derivation.
 //
 // The forces are rough, which changes only the probability of acceptance. No step multiplies by the root: the
 // trajectory follows f = F + G[:, E] (a + c), where F and c rotate with their momenta. It notes the kicks

@@ -79,7 +79,7 @@ HPCGSM_INLINE void evaluate_group(Evaluator<T>& evaluator, Index number) {
 HPCGSM_INLINE void draw_group(Evaluator<double>& evaluator, Index number, Rows<double> z) { evaluator.draw(number, z); }
 
 bool suits_single(const double* numbers, Index count) {
-    return std::all_of(numbers, numbers + count, [](double own) { return std::fabs(own) < largest_single; });
+    return std::none_of(numbers, numbers + count, [](double own) { return std::fabs(own) > largest_single; });
 }
 
 }  // namespace

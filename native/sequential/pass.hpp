@@ -1,6 +1,6 @@
 // This makes one pass through the sites for a group of days' censored Gaussian log-likelihood, and one back for its
 // gradient. It is the separation of variables of Genz (1992), which econometricians know as the GHK simulator.
-// docs/sampler.md derives it under "Sequential algebra".
+// docs/algebras.md derives it under "Sequential algebra".
 //
 // At each site in turn, m and sd are its regression's mean and standard deviation, and c is the score of its datum or
 // threshold. A look-ahead gives a shift and a narrowing, which are otherwise 0 and 1.

@@ -1,6 +1,6 @@
 // This makes one pass through the days' log-likelihood by sparse algebra, and one back for its gradient. Kriging is
 // done roughly, by Chebyshev iteration with the preconditioner B of Vecchia (1988), and is treated as a change of
-// variables. docs/sampler.md derives it under "Many sites".
+// variables. docs/algebras.md derives it under "Sparse algebra".
 //
 // With R = P K^-1, and the other names as in dense/density.cpp:
 //

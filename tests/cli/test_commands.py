@@ -56,7 +56,7 @@ def test_check_says_when_it_cannot_know_the_time(call, tmp_path):
     assert "cannot be known" in call("check", config)[1]
     facts = json.loads(call("check", config, "--json")[1])
     in_warmup, after = facts["seconds_per_warmup_iteration"], facts["seconds_per_iteration"]
-    assert facts["least_seconds"] == pytest.approx(facts["seconds_to_start"] + 85 * in_warmup + 100 * after)
+    assert facts["least_seconds"] == pytest.approx(facts["seconds_to_start"] + 56 * in_warmup + 100 * after)
     assert facts["most_seconds"] == pytest.approx(facts["seconds_to_start"] + 1000 * in_warmup + 5000 * after)
 
 

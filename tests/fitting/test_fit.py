@@ -53,13 +53,16 @@ def test_a_chain_does_not_depend_on_how_many_others_there_are(unbroken, tmp_path
     xr.testing.assert_equal(fit(tmp_path, inference={"chains": 1}).posterior, unbroken.posterior.isel(chain=[0]))
 
 
-def test_adaptation_ends_with_the_warm_up(tmp_path):
+@pytest.mark.parametrize(
+    ("algebra", "kinds"), [("dense", ["field", "noise", "mixture"]), ("sequential", ["field", "mixture"])]
+)
+def test_adaptation_ends_with_the_warm_up(tmp_path, algebra, kinds):
     states = []
     for draws in (1, 5):
-        fit(tmp_path, inference={"draws": draws}, model={"estimate": ["smoothness"]})
+        fit(tmp_path, inference={"draws": draws}, model={"estimate": ["smoothness"]}, field={"algebra": algebra})
         states.append(read_chain(list_checkpoints(tmp_path)[0], 0))
     changed = {name for name in states[0] if not np.array_equal(states[0][name], states[1][name])}
-    latents = {f"days.{name}{end}" for name in ("field", "noise", "mixture") for end in ("", "_momentum")}
+    latents = {f"days.{name}{end}" for name in kinds for end in ("", "_momentum")}
     assert {name for name in changed if not name.startswith("scores.")} == {"position", "momentum", *latents}
 
 

@@ -169,8 +169,12 @@ def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch
     assert sizes[2] == sizes[1]
 
 
-def test_keeping_each_chains_likelihood_changes_no_draw(unbroken, tmp_path):
-    assert fit(tmp_path, options=SamplerOptions(most_kept_values=0)).posterior.equals(unbroken.posterior)
+def test_keeping_each_chains_likelihood_changes_no_draw(tmp_path):
+    kept, dropped = (
+        fit(tmp_path / str(most), field={"algebra": "dense"}, options=SamplerOptions(most_kept_values=most))
+        for most in (1e6, 0)
+    )
+    assert kept.posterior.equals(dropped.posterior)
 
 
 def test_failed_algebra_is_explained(tmp_path, monkeypatch):

@@ -20,8 +20,8 @@ from hpcgsm.parallel.world import World
 OPTIONS = SamplerOptions(chains=2, warmup=WarmupSchedule(length=4))
 
 
-def started_chains():
-    problem = small_problem(model={"estimate": ["smoothness"]})
+def started_chains(algebra="sequential"):
+    problem = small_problem(model={"estimate": ["smoothness"]}, field={"algebra": algebra})
     chains = create_chains(Team(World()), problem.model, problem.censored.observed, OPTIONS)
     start_chains(chains, problem.model, problem.censored.observed, OPTIONS)
     return chains
@@ -38,8 +38,15 @@ def numbers(value):
     return [] if callable(value) else [deepcopy(value)]
 
 
-@pytest.mark.parametrize("kernel", [LatentGHMC, ParameterGHMC, RandomWalk])
-def test_a_step_changes_nothing_that_it_is_given_and_can_be_repeated(monkeypatch, kernel):
+@pytest.mark.parametrize(
+    ("kernel", "algebra"),
+    [
+        *((own, "dense") for own in (LatentGHMC, ParameterGHMC, RandomWalk)),
+        (LatentGHMC, "sequential"),
+        (ParameterGHMC, "sequential"),
+    ],
+)
+def test_a_step_changes_nothing_that_it_is_given_and_can_be_repeated(monkeypatch, kernel, algebra):
     step, moved = kernel.step, []
 
     def twice(self, state, *rest):
@@ -54,7 +61,7 @@ def test_a_step_changes_nothing_that_it_is_given_and_can_be_repeated(monkeypatch
         return new, info
 
     monkeypatch.setattr(kernel, "step", twice)
-    chain = started_chains()[0]
+    chain = started_chains(algebra)[0]
     for iteration in range(1, 7):
         chain.advance(iteration, warmup=4)
     assert any(moved)

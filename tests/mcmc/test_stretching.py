@@ -1,12 +1,16 @@
 """The map that the knots' latents follow."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hpcgsm.mcmc.adaptation.latent_maps import LatentMapOptions, learn_days
 from hpcgsm.mcmc.latent_maps.stretch import TERMS, StretchMap
 
 rng = np.random.default_rng(0)
 LATENTS = rng.normal(0.5, 1.5, (7, 5))
-STRETCH = StretchMap(rng.random((7, 5)), np.eye(TERMS), pivot=0.75)  # a step is then the amounts themselves
+# A step is the amounts themselves, and its first two entries also shift each day.
+STRETCH = StretchMap(rng.random((7, 5)), np.eye(TERMS), 0.75, rng.normal(0, 0.3, (7, 2, 5)), np.zeros((7, 2)))
 
 
 def test_the_opposite_step_undoes_it():
@@ -31,3 +35,14 @@ def test_pullback_against_finite_differences():
 
     expected = [(log_density(1e-6 * unit) - log_density(-1e-6 * unit)) / 2e-6 for unit in np.eye(TERMS)]
     np.testing.assert_allclose(STRETCH.pullback(LATENTS, np.cos(LATENTS)), expected, atol=1e-7)
+
+
+def test_the_days_own_shifts_learn_to_cancel_the_noise_of_their_scores():
+    """With normal latents and a score that is linear in them, the shift that leaves no noise is known."""
+    curvature, slopes = rng.uniform(1, 5, (7, 5)), rng.standard_normal((7, 2, 5))
+    stretch = replace(STRETCH, own_shifts=np.zeros(slopes.shape))
+    for latents in rng.standard_normal((1500, 7, 5)) / np.sqrt(1 + curvature):
+        gradient = -(1 + curvature) * latents
+        scores = 3 + np.einsum("dpk,dk->dp", slopes, latents) + stretch.through_own_shifts(gradient)
+        stretch = learn_days(stretch, scores, gradient, curvature, 0.4, LatentMapOptions())
+    np.testing.assert_allclose(stretch.own_shifts, slopes / (1 + curvature[:, None]), atol=1e-6)

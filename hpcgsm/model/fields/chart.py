@@ -35,6 +35,10 @@ class Chart:
         shared = self._field.profile(np.array([self._spacing / values["range"]]), values)[0]
         return max(FINE_SHARE * (1 - shared), LEAST_FINE)
 
+    def _scale(self, name: str) -> float:
+        """The lattice must not depend on the unit of distance, or the draws would."""
+        return self._field.diameter if self._free[name].unit == "distance" else 1.0
+
     def _coordinate(self, name: str, value: float, fine: float) -> tuple[float, float]:
         """Also gives its derivative, which for the ratio is that in its logarithm."""
         unit = UNITS.get(name, OTHER_UNIT)
@@ -42,13 +46,13 @@ class Chart:
             return math.log1p((1 - value) / fine) / unit, -value / (unit * (1 - value + fine))
         if self._free[name].unit == "radians":
             return value / unit, 1 / unit
-        return math.log(value) / unit, 1 / (unit * value)
+        return math.log(value / self._scale(name)) / unit, 1 / (unit * value)
 
     def _value(self, name: str, coordinate: float, fine: float) -> float:
         length = coordinate * UNITS.get(name, OTHER_UNIT)
         if name == "ratio":
             return 1 - fine * math.expm1(length)
-        return length if self._free[name].unit == "radians" else math.exp(length)
+        return length if self._free[name].unit == "radians" else self._scale(name) * math.exp(length)
 
     def nudged(self, values: Values, step: float) -> list[Values]:
         """Gives the values after that step along each coordinate."""

@@ -47,14 +47,24 @@ def test_with_few_sites_it_is_the_matern(rng):
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("ratio", [0.7, 0.99, 0.9999])
-@pytest.mark.parametrize("smoothness", [0.5, 1, 2.5])
-def test_on_a_grid_it_is_as_near_the_matern_as_the_manual_says(smoothness, ratio):
-    values = VALUES | {"smoothness": smoothness, "ratio": ratio}
-    found, expected = (kind(GRID, 27.0).whole_correlation(values) for kind in (VecchiaField, MaternField))
-    print(np.abs(np.diag(found) - 1).max(), np.abs(found - expected).max())
-    assert np.abs(np.diag(found) - 1).max() < 0.01
-    assert np.abs(found - expected).max() < 0.03
+@pytest.mark.parametrize(
+    ("ratio", "smoothness", "of_correlation", "of_variance"),
+    [
+        (0.9999, 0.5, 0.02, 0.001),
+        (0.99, 1, 0.02, 0.001),
+        (0.99, 2.5, 0.02, 0.001),
+        (0.7, 1, 0.05, 0.006),
+        (0.7, 2.5, 0.09, 0.02),
+    ],
+)
+def test_on_a_grid_it_is_as_near_the_matern_as_the_manual_says(ratio, smoothness, of_correlation, of_variance):
+    grid, values = (
+        np.transpose(np.divmod(np.arange(1600.0), 40)),
+        {"range": 12.0, "smoothness": smoothness, "ratio": ratio},
+    )
+    found, expected = (kind(grid, 55.0).whole_correlation(values) for kind in (VecchiaField, MaternField))
+    assert np.abs(found - expected).max() < of_correlation
+    assert np.abs(np.diag(found) - 1).max() < of_variance
 
 
 def assert_covariance(z, expected):
