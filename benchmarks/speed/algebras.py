@@ -17,7 +17,7 @@ from hpcgsm.problem.algebra import cycle_nanoseconds
 from hpcgsm.problem.build import build_problem
 from hpcgsm.problem.configuration import load_config
 
-SIZES, THRESHOLDS = ((100, 1000), (900, 200)), (0.95, 0.7, "none")
+SIZES, THRESHOLDS = ((100, 1000), (400, 200)), (0.95, 0.7, "none")
 
 
 def main() -> int:

@@ -23,7 +23,7 @@ def cycle_nanoseconds(algebra: AlgebraName, observed: Observations, field: Field
         return days * sites * (170 + 0.3 * sites) + 45 * sites**2 + 0.1 * sites**3
     if algebra == "sparse":
         assert isinstance(field, SpdeField)
-        return float(np.sum(len(field.mass) * (500 + 40 * np.sqrt(counts)) + 1500 * counts))
+        return float(np.sum(len(field.mass) * (350 + 28 * np.sqrt(counts)) + 1000 * counts))
     distinct = np.bitwise_count(np.unique(np.packbits(observed.exceeds, axis=1), axis=0)).sum(axis=1, dtype=float)
     inverses = np.sum(np.where(distinct > 0.8 * sites, 0.4 * (sites - distinct) * sites**2, 0.04 * distinct**3))
     by_day = sites * (100 + 0.4 * sites + 3 * counts) if observed.censored.any() else sites * (150 + 1.2 * counts)
