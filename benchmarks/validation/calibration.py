@@ -51,8 +51,12 @@ LAWS = {
     "lsm2": ({}, ["rate_upper", "rate_lower", "tau", "tau_mu"]),
     "stable": ({"knots": 3, "radius": RADIUS}, ["phi"]),
 }
-FIELDS = {"spde": {"kind": "spde", "mesh_edge": 0.1, "mesh_extension": 1.0}, "dense": {"kind": "matern"}}
-CASES = [f"{law}-{field}" for law in LAWS for field in FIELDS] + ["shot-dense-gpd"]
+FIELDS = {
+    "spde": {"kind": "spde", "mesh_edge": 0.1, "mesh_extension": 1.0, "algebra": "dense"},
+    "dense": {"kind": "matern", "algebra": "dense"},
+    "sequential": {"kind": "matern", "algebra": "sequential"},
+}
+CASES = [f"{law}-{field}" for law in LAWS for field in ("spde", "dense")] + ["shot-dense-gpd", "shot-sequential-gpd"]
 GPD_MARGINS = {"kind": "gpd", "joint": True, "covariates": ["x"], "splines": 0, "constant": ["shape"]}
 GPD_TERMS = {"log scale": (0.0, 0.5), "its slope": (0.0, 0.3), "shape": (0.1, 0.15)}  # normal priors' means and SDs
 

@@ -1,5 +1,7 @@
 // This kernel finds the days' log-likelihood by sequential algebra, with its gradient in all that depends on the
 // parameters. sequential/pass.hpp has the formulas, and days/interface.hpp the shapes of the input and the output.
+#include <bitset>
+
 #include "sequential/pass.hpp"
 #include "sequential/scoring.hpp"
 
@@ -7,6 +9,8 @@ namespace hpcgsm {
 namespace {
 
 constexpr double largest_single = 1e15;  // a level over the square of an effect must not leave single precision's range
+
+using LaneFlags = std::bitset<day_group>;
 
 template <class T>
 class Evaluator {
@@ -16,7 +20,8 @@ class Evaluator {
 
     HPCGSM_INLINE void draw(Index number, Rows<double> z) { to_rows(pass.z.data(), go_forward(number), sites, z); }
 
-    HPCGSM_INLINE void evaluate(Index number) {
+    // It writes the days that are wanted.
+    HPCGSM_INLINE void evaluate(Index number, const LaneFlags& wanted) {
         const DayGroup& group = go_forward(number);
         if (is_probe) {
             to_lanes(input.probe_field_noise, group, sites, probe.data());
@@ -24,7 +29,17 @@ class Evaluator {
         }
         pass.go_back(is_probe ? probe.data() : nullptr, is_probe ? probe.data() + pass.slots : nullptr);
         scoring.pullback(group, pass.d_score.data(), is_probe ? 0 : 1);
-        write(group);
+        if (mixing.by_odds) {
+            float* d_power = scoring.log_sum.data();
+            const float* d_level = pass.d_score.data();
+            const Index length = whole_vectors(pass.slots);
+#pragma omp simd
+            for (Index i = 0; i < length; ++i) d_power[i] *= -d_level[i];
+        }
+        if (static_cast<Index>(wanted.count()) == group.days) return write(group, 0, group.days);
+        for (Index lane = 0; lane < group.days; ++lane) {
+            if (wanted[lane]) write(group, lane, 1);
+        }
     }
 
   private:
@@ -48,32 +63,30 @@ class Evaluator {
         return group;
     }
 
-    HPCGSM_INLINE void write(const DayGroup& group) {
+    HPCGSM_INLINE void write(const DayGroup& group, Index first, Index count) {
+        const DayGroup part{group.first + first, count, {}, {}, {}, {}};
         const Index derivatives = tile.regressions.derivatives;
         const float* d_level = pass.d_score.data();
-        for (Index lane = 0; lane < group.days; ++lane) {
+        for (Index lane = first; lane < first + count; ++lane) {
             output.value[group.first + lane] = pass.value[lane] + scoring.log_jacobian[lane];
             output.d_parameters[group.first + lane][derivatives] = scoring.d_beta[lane];
         }
-        to_rows(pass.d_parameters[0], group, derivatives, output.d_parameters);
-        to_rows(scoring.d_effect.data(), group, output.d_effects.width, output.d_effects);
-        to_rows(d_level, group, sites, output.d_base);
-        std::fill_n(output.d_excess[group.first], group.days * output.d_excess.width, 0.0);
+        to_rows(pass.d_parameters[0] + first, part, derivatives, output.d_parameters);
+        to_rows(scoring.d_effect.data() + first, part, output.d_effects.width, output.d_effects);
+        to_rows(d_level + first, part, sites, output.d_base);
+        to_rows(scoring.log_sum.data() + mixing.by_odds * first, part, output.d_power.width, output.d_power);
+        std::fill_n(output.d_excess[part.first], count * output.d_excess.width, 0.0);
         for (std::size_t e = 0; e < group.slots.size(); ++e) {
+            const Index lane = group.slots[e] & (day_group - 1);
+            if (lane < first || lane >= first + count) continue;
             output.d_excess.data[group.excesses[e]] = d_level[group.slots[e]];
         }
-        if (!mixing.by_odds) return;
-        float* d_power = scoring.log_sum.data();
-        const Index length = whole_vectors(pass.slots);
-#pragma omp simd
-        for (Index i = 0; i < length; ++i) d_power[i] *= -d_level[i];
-        to_rows(d_power, group, sites, output.d_power);
     }
 };
 
 template <class T>
-HPCGSM_INLINE void evaluate_group(Evaluator<T>& evaluator, Index number) {
-    evaluator.evaluate(number);
+HPCGSM_INLINE void evaluate_group(Evaluator<T>& evaluator, Index number, const LaneFlags& wanted) {
+    evaluator.evaluate(number, wanted);
 }
 
 HPCGSM_INLINE void draw_group(Evaluator<double>& evaluator, Index number, Rows<double> z) { evaluator.draw(number, z); }
@@ -84,7 +97,7 @@ bool suits_single(const double* numbers, Index count) {
 
 }  // namespace
 
-// The rare group of days with a huge level or effect is scored in double precision.
+// The rare day with a huge level or effect is scored in double precision. No day's result depends on another's.
 void evaluate_days(const SequentialTile& tile, const DensityInput& input, const DensityOutput& output) {
     Evaluator<float> in_single(tile, input, output);
     std::optional<Evaluator<double>> in_double;
@@ -92,12 +105,16 @@ void evaluate_days(const SequentialTile& tile, const DensityInput& input, const 
     const bool has_small_bases = suits_single(tile.base.data(), tile.layout.sites);
     for (Index number = 0; number < static_cast<Index>(tile.layout.groups.size()); ++number) {
         const DayGroup& group = tile.layout.groups[number];
-        if (has_small_bases && suits_single(tile.excess.data() + group.first * width, group.days * width) &&
-            suits_single(input.effects[group.first], group.days * input.effects.width)) {
-            vectorised<evaluate_group<float>>(in_single, number);
-        } else {
-            vectorised<evaluate_group<double>>(in_double ? *in_double : in_double.emplace(tile, input, output), number);
+        LaneFlags small, huge;
+        for (Index lane = 0; lane < group.days; ++lane) {
+            const Index day = group.first + lane;
+            small[lane] = has_small_bases && suits_single(tile.excess.data() + day * width, width) &&
+                          suits_single(input.effects[day], input.effects.width);
+            huge[lane] = !small[lane];
         }
+        if (small.any()) vectorised<evaluate_group<float>>(in_single, number, small);
+        if (huge.any() && !in_double) in_double.emplace(tile, input, output);
+        if (huge.any()) vectorised<evaluate_group<double>>(*in_double, number, huge);
     }
 }
 

@@ -169,6 +169,20 @@ def test_a_huge_scale_is_scored_in_double_precision(rng):
     assert_close(likelihood(case.latents).value, log_likelihood(case, case.values, case.latents)[0])
 
 
+@pytest.mark.parametrize("name", ["shot", "stable, uniform"])
+def test_a_day_with_a_huge_effect_leaves_the_others_as_they_were(rng, name):
+    """A resumed run evaluates every day afresh, and must find the very numbers that an unbroken one has kept."""
+    case = sequential_case(SEQUENTIAL[name], rng)
+    likelihood, others = case.likelihood(case.values), np.arange(30) != 7
+    before = likelihood(case.latents)
+    case.latents.mixing_latents[7, 0] = 15
+    after = likelihood(case.latents)
+    assert case.model.mixture.effects(case.latents.mixing_latents, case.values).value.max() > 1e15
+    assert_close(after.value, log_likelihood(case, case.values, case.latents)[0])
+    for field in ("value", "d_base", "d_excess", "d_power", "d_mixing_latents"):
+        np.testing.assert_array_equal(getattr(after, field)[others], getattr(before, field)[others])
+
+
 def test_curvature_samples_average_to_the_curvature_of_a_normal_law(rng):
     """Its Gauss-Newton matrix in the mean is its precision, and a lone censored value's is its Hessian."""
     case = sequential_case({"model": {"name": "gaussian"}, "gaps": 0, "data": {"threshold": "none"}}, rng)

@@ -1,7 +1,7 @@
 """Kernels take a state and give one. They change nothing that they are given, and adaptation stands apart."""
 
 from copy import deepcopy
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from hpcgsm.mcmc.chain import create_chains, start_chains
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
 from hpcgsm.mcmc.kernels.parameter_ghmc import ParameterGHMC
 from hpcgsm.mcmc.kernels.random_walk import RandomWalk
-from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.options import SamplerOptions, default_options
 from hpcgsm.mcmc.shard import Shard
 from hpcgsm.mcmc.stages import SAMPLING, WarmupSchedule
 from hpcgsm.parallel.team import Team
@@ -92,3 +92,20 @@ def test_only_the_latest_proposal_can_be_committed(monkeypatch, since):
     monkeypatch.setattr(Shard, "propose", overtaken)
     with pytest.raises(RuntimeError, match="not the latest"):
         [chain.advance(iteration, warmup=4) for iteration in range(1, 5)]
+
+
+def test_a_sequential_chain_goes_on_from_its_arrays_at_every_iteration():
+    """Through the whole warm-up, in which the stretch is learned by day and the look-aheads' reference moves."""
+    problem = small_problem(sites=10, days=120, data={"threshold": 0.85}, model={"knots": 4})
+    options = replace(default_options("sequential"), chains=1, cycles=2, warmup=WarmupSchedule(length=44))
+    given = problem.model, problem.censored.observed, options
+    (chain,), (resumed,) = (create_chains(Team(World()), *given) for _ in range(2))
+    start_chains([chain], *given)
+    references = set()
+    for iteration in range(1, 48):
+        resumed.restore(chain.export())
+        np.testing.assert_equal(*(own.advance(iteration, 44).parameters for own in (resumed, chain)))
+        np.testing.assert_equal(resumed.export(), chain.export())
+        references.add(tuple(chain.export()["reference"]))
+    assert len(references) > 1
+    assert chain.export()["days.stretch.own_shifts"].any()
