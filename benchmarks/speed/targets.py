@@ -5,7 +5,8 @@ configuration is what `init` writes. An effective draw is the CPU time after war
 parameter. The sweep is timed before and after each case. Run it on an idle machine. It exits with status 1 on a miss.
 
 With --quick, each case has two chains of 40 draws, and the grid is left out. A whole fit is then a projection to
-ESS 600, good to about a third. With --directory, the fits are kept there, and a stopped one carries on.
+ESS 600. The least ESS of so few draws errs low, so that can be several times too high, and serves to compare versions.
+With --directory, the fits are kept there, and a stopped one carries on.
 """
 
 import argparse
