@@ -20,7 +20,7 @@ class Entries(NamedTuple):
     """These are their indices in the flattened `Observations.excess`."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observations:
     values: Array
     """They are (days, sites), with NaN where a value is missing."""

@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.base import Levels
+from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.model import Model
 
 Plan = TypeVar("Plan")
@@ -44,6 +47,20 @@ class Algebra(ABC, Generic[Plan]):
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._has_fixed_margins = all(
+            own.name in model.fixed for own in model.margins.parameters + model.margins.vectors
+        )
+        self._held: WeakKeyDictionary[Observations, Callable[[Observations, Mixture, Values], Levels]]
+        self._held = WeakKeyDictionary()
+
+    def levels(self, observed: Observations, values: Values) -> Levels:
+        """Takes a tile to the scale of X. What fixed margins make of its values is worked out only once."""
+        margins, mixture = self.model.margins, self.model.mixture
+        if not self._has_fixed_margins:
+            return margins.to_levels(observed, mixture, values)
+        if observed not in self._held:
+            self._held[observed] = margins.held_levels(observed, values)
+        return self._held[observed](observed, mixture, values)
 
     @abstractmethod
     def layout(self, observed: Observations) -> Layout[Plan]: ...

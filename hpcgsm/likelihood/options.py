@@ -13,6 +13,8 @@ class TileOptions:
     """A day has this share of its usual cost when there is no field to sample."""
     sequential_share: float = 0.4
     """With sequential algebra a dry day has this share of that cost."""
+    least_dry_share: float = 0.15
+    """With that algebra, dry days get tiles of their own if they are more than this share of the days."""
     fewest_days: int = 32
     multiple: int = 4
     """The number of tiles is a multiple of this, so that a few ranks share them evenly."""

@@ -27,7 +27,7 @@ class Process(Generic[Plan]):
 
     def __init__(self, algebra: Algebra[Plan], values: Values) -> None:
         self.model = model = algebra.model
-        self.values = values
+        self.algebra, self.values = algebra, values
         mixture = model.mixture
         self.blend = blend = mixture.blend(values)
         scale = np.array(mixture.scale_effects(_NODES, values)[:2])

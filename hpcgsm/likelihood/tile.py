@@ -25,7 +25,7 @@ class TileLikelihood:
         self._of_blend, self._of_correlation = tuple(process.blend.jacobian), process.factor.names
         self._process, self._widths, self._plan = process, widths, plan
         self.observed = observed
-        self._levels = levels = process.model.margins.to_levels(observed, process.model.mixture, process.values)
+        self._levels = levels = process.algebra.levels(observed, process.values)
         self._kernels = process.factor.kernels(plan, levels.base, levels.excess)
 
     def __call__(self, latents: Latents) -> Evaluation:

@@ -21,6 +21,10 @@ class Tile:
     """It gives the row of the data for each of the tile's rows."""
     observed: Observations
 
+    @property
+    def is_dry(self) -> bool:
+        return not self.observed.excess.size
+
 
 def day_costs(sites: int, exceedances: Array, first_of_pattern: Array) -> Array:
     """Gives the work (days,) of one cycle, in units of one site on a day with no exceedance."""
@@ -40,12 +44,22 @@ def _cuts(observed: Observations, costs: Array, options: TileOptions) -> Indices
     return np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, count) / max(count, 1))
 
 
-def _whole_groups(costs: Array, options: TileOptions) -> Indices:
-    """The kernels take as long for a part of a group of days as for all of it, so only the last is not full."""
-    wanted = options.count or max(_count(costs.sum(), len(costs), options), 1)
-    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(1, wanted) / wanted)
-    group = 1 if options.count and options.count * _native.DAY_GROUP > len(costs) else _native.DAY_GROUP
-    return np.unique(np.rint(cuts / group).astype(np.intp) * group)
+def _whole_groups(costs: Array, count: int, group: int) -> Indices:
+    """The kernels take as long for a part of a group of days as for all of it, so the cuts fall between groups."""
+    cuts = np.searchsorted(np.cumsum(costs), costs.sum() * np.arange(count + 1) / count, side="right")
+    return np.minimum(np.rint(cuts / group).astype(np.intp) * group, len(costs))[:-1]
+
+
+def _dry_and_wet(exceedances: Array, sites: int, options: TileOptions) -> Indices:
+    """Dry days have tiles of their own, since their latents can rest. Each kind is cut into as many as the other."""
+    days, dry = len(exceedances), np.count_nonzero(exceedances == 0)
+    group = 1 if options.count and options.count * _native.DAY_GROUP > days else _native.DAY_GROUP
+    costs = sites * options.sequential_share * (1 + (exceedances > 0) / 2 + np.sqrt(exceedances / sites) * 2)
+    count, dry = options.count or max(_count(costs.sum(), days, options), 1), dry - dry % group
+    if count == 1 or not options.least_dry_share * days < dry < days:
+        return _whole_groups(costs, count, group)
+    of_wet = dry + _whole_groups(costs[dry:], count - count // 2, group)
+    return np.append(_whole_groups(costs[:dry], count // 2, group), of_wet)
 
 
 def cut_tiles(observed: Observations, algebra: AlgebraName, options: TileOptions) -> list[Tile]:
@@ -54,7 +68,7 @@ def cut_tiles(observed: Observations, algebra: AlgebraName, options: TileOptions
     _, pattern = np.unique(np.packbits(observed.exceeds, axis=1), axis=0, return_inverse=True)
     order = np.lexsort((pattern.ravel(), observed.exceedances))
     if algebra == "sequential":
-        cuts = _whole_groups(sites * options.sequential_share * (1 + (observed.exceedances[order] > 0) / 2), options)
+        cuts = _dry_and_wet(observed.exceedances[order], sites, options)
     elif algebra == "sparse":
         cuts = np.arange(0, days, min(_native.DAY_LANES, -(-days // (options.count or 1))))
     else:

@@ -193,7 +193,7 @@ class Chain:
         if cycle == 0:
             walker = self._adapt_latent_map(walker, iteration, stage)
         if self._data.map_kind == "stretch" and self._options.latent_maps.learns_days:
-            sums = self._likelihood.learn_days(point.position, stage.shear_weight)
+            sums = self._likelihood.learn_days(point.position, stage.shear_weight, cycle)
             walker = walker._replace(point=replace(point, sums=sums))
         if weight := adaptation.sample_weight(cycle, stage.curvature_weight):
             state = self._with_curvature(walker.state, walker.point, weight, rng, metric)
@@ -232,7 +232,7 @@ class Chain:
         for cycle in range(len(acceptances)):
             if self._data.rounding_frequency and rng.random() < self._data.rounding_frequency:
                 self._likelihood.move_places(stage)
-            before, sweep = walker.point, self._likelihood.move_latents(stage)
+            before, sweep = walker.point, self._likelihood.move_latents(stage, cycle=cycle)
             walker = walker._replace(point=replace(before, sums=sweep.sums))
             if stage.curvature_weight:
                 walker = self._adapt_geometry(walker, before, (iteration, cycle), stage, rng)

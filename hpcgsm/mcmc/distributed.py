@@ -42,6 +42,7 @@ class DistributedData:
     ) -> None:
         self.model, self.observed, self.options, self.plan = model, observed, options, plan
         self.rounding_frequency = options.rounding_kernel.frequency(observed)
+        self.dry_spacing = options.latent_kernel.dry_spacing(observed)
         self.tiles = cut_tiles(observed, model.algebra, options.tiles)
         self.tiles_by_rank = tiles_by_rank(self.tiles, team.size)
         self.has_field = has_field(model, observed)
@@ -102,13 +103,13 @@ class DistributedLikelihood:
     def lift_latents(self) -> None:
         self._shards.post(Shard.lift_latents)
 
-    def move_latents(self, stage: WarmupStage, forgets: bool = False) -> LatentSweep:
-        moves = _in_order(self._shards.call(Shard.move_latents, stage, forgets))
+    def move_latents(self, stage: WarmupStage, forgets: bool = False, cycle: int = 0) -> LatentSweep:
+        moves = _in_order(self._shards.call(Shard.move_latents, stage, forgets, cycle % self._data.dry_spacing > 0))
         # NumPy's sum of a list is pairwise and Python's is compensated, in ways that differ by version.
         acceptance_sum = reduce(float.__add__, (own.acceptance_sum for own in moves))
         sums = reduce(LikelihoodSums.plus, (own.sums for own in moves))
         nonfinite = sum(own.nonfinite_proposals for own in moves)
-        return LatentSweep(sums, acceptance_sum / len(self._data.observed.values), nonfinite)
+        return LatentSweep(sums, acceptance_sum / max(sum(own.days for own in moves), 1), nonfinite)
 
     def move_places(self, stage: WarmupStage) -> None:
         """It leaves the sums out of date, so a move of the latents must follow."""
@@ -135,8 +136,8 @@ class DistributedLikelihood:
     def learn_shears(self, position: Array, weight: float) -> LikelihoodSums:
         return _total(self._shards.call(Shard.learn_shears, position, weight))
 
-    def learn_days(self, position: Array, rate: float) -> LikelihoodSums:
-        return _total(self._shards.call(Shard.learn_days, position, rate))
+    def learn_days(self, position: Array, rate: float, cycle: int) -> LikelihoodSums:
+        return _total(self._shards.call(Shard.learn_days, position, rate, cycle % self._data.dry_spacing > 0))
 
     def stretch_moments(self, position: Array) -> Array:
         return np.sum(_in_order(self._shards.call(Shard.stretch_moments, position)), axis=0)

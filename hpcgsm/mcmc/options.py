@@ -47,8 +47,16 @@ class SamplerOptions:
 
 
 _SEQUENTIAL = SamplerOptions(
-    latent_kernel=LatentGHMC(first_log_step=-1.2, first_lifts=(0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6)),
+    latent_kernel=LatentGHMC(
+        storm_gain=3,
+        most_dry_spacing=4,
+        lone_step=0.9,
+        fewest_refreshed=1,
+        first_log_step=-1.2,
+        first_lifts=(0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6),
+    ),
     latent_adaptation=LatentStepAdaptation(target_acceptance=0.9),
+    rounding_kernel=RoundingKernel(falloff=2),
     updates=(
         Update(ParameterGHMC(first_step=0.4), ParameterStepAdaptation(0.95, 2, largest_step=1.2, recovery=0.4)),
         Update(RandomWalk(), RobustAdaptiveMetropolis()),

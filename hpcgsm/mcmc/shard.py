@@ -59,7 +59,8 @@ class LatentMove(NamedTuple):
 
     sums: LikelihoodSums
     acceptance_sum: float
-    """This is the sum of the days' acceptance probabilities."""
+    """This is the sum of the acceptance probabilities of the days that moved."""
+    days: int
     nonfinite_proposals: int
 
 
@@ -96,7 +97,8 @@ class Shard:
         self._observed: dict[int, Observations] = {}
         """These are the tiles' values, with any rounded ones at this chain's places."""
         self._current: dict[int, _Evaluated] = {}
-        self._latest: tuple[int, dict[int, _Evaluated]] | None = None
+        self._current_sums: dict[int, LikelihoodSums] = {}
+        self._latest: tuple[int, dict[int, _Evaluated], dict[int, LikelihoodSums]] | None = None
 
     def draw_latents(self) -> None:
         data, kernel = self._data, self._options.latent_kernel
@@ -134,7 +136,8 @@ class Shard:
         return LikelihoodSums(float(log_likelihood), gradient, through_latents, evaluated.log_jacobian)
 
     def sums(self) -> dict[int, LikelihoodSums]:
-        return {index: self._sums(index, current) for index, current in self._current.items()}
+        self._current_sums = {index: self._sums(index, current) for index, current in self._current.items()}
+        return dict(self._current_sums)
 
     def _likelihood(self, index: int, process: Process[Any]) -> TileLikelihood:
         return TileLikelihood(process, self._observed[index], self._data.layouts[index].widths, self._plans[index])
@@ -156,14 +159,15 @@ class Shard:
                 proposed[index] = _Evaluated(likelihood, latents, likelihood(latents), log_jacobian)
         except (np.linalg.LinAlgError, ArithmeticError):
             return None
-        self._latest = number, proposed
-        return {index: self._sums(index, own) for index, own in proposed.items()}
+        sums = {index: self._sums(index, own) for index, own in proposed.items()}
+        self._latest = number, proposed, sums
+        return dict(sums)
 
     def commit(self, number: int) -> None:
         """Moves to a proposal, which must be the latest, with no move of the latents since."""
         if self._latest is None or self._latest[0] != number:
             raise RuntimeError(f"Proposal {number} cannot be committed, since it is not the latest.")
-        self._current, self._latest = self._latest[1], None
+        (_, self._current, self._current_sums), self._latest = self._latest, None
         for index, current in self._current.items():
             self._states[index] = self._states[index]._replace(latents=current.latents)
 
@@ -175,10 +179,13 @@ class Shard:
             self._states[index] = self._states[index]._replace(latents=latents)
             self._current[index] = _Evaluated(current.likelihood, latents, current.likelihood(latents))
 
-    def move_latents(self, stage: WarmupStage, forgets: bool) -> dict[int, LatentMove]:
+    def move_latents(self, stage: WarmupStage, forgets: bool, dry_days_rest: bool = False) -> dict[int, LatentMove]:
         """Takes one step of the latents' kernel, and adapts it. With `forgets`, the next has a new momentum."""
         options, moves, self._latest = self._options, {}, None
         for index, current in self._current.items():
+            if dry_days_rest and self._data.tiles[index].is_dry:
+                moves[index] = LatentMove(self._current_sums[index], 0.0, 0, 0)
+                continue
             state = self._states[index]
             start = State(LatentPoint(current.latents, current.evaluation), state.memory)
             (point, memory), info = options.latent_kernel.step(
@@ -188,8 +195,9 @@ class Shard:
             memory = memory._replace(persists=False) if forgets else memory
             self._states[index] = state._replace(latents=point.latents, memory=memory, tuning=tuning)
             self._current[index] = current = replace(current, latents=point.latents, evaluation=point.evaluation)
-            acceptance_sum = float(info.acceptance_probability.sum())
-            moves[index] = LatentMove(self._sums(index, current), acceptance_sum, info.nonfinite_proposals)
+            self._current_sums[index] = sums = self._sums(index, current)
+            acceptances = info.acceptance_probability
+            moves[index] = LatentMove(sums, float(acceptances.sum()), len(acceptances), info.nonfinite_proposals)
         return moves
 
     def move_places(self, stage: WarmupStage) -> None:
@@ -264,17 +272,20 @@ class Shard:
         assert isinstance(latent_map, StretchMap)
         return latent_map
 
-    def learn_days(self, position: Array, rate: float) -> dict[int, LikelihoodSums]:
+    def learn_days(self, position: Array, rate: float, dry_days_rest: bool) -> dict[int, LikelihoodSums]:
         """Gives the sums, which a new stretch changes."""
         point, scalars = self._prior_at(position), len(self._data.model.scalars)
         for index, current in self._current.items():
+            if dry_days_rest and self._data.tiles[index].is_dry:
+                continue
             state, stretch, gradient = self._states[index], self._stretch(index), current.mixing_gradient
             scores = point.pullback(current.likelihood.gradient(current.evaluation, by_day=True))[:, :scalars]
             in_amounts = stretch.gradient_in_amounts(current.latents.mixing_latents, gradient)
             scores += in_amounts @ stretch.coefficients[:, :scalars] + stretch.through_own_shifts(gradient)
             learned = learn_days(stretch, scores, gradient, state.tuning.curvature, rate, self._options.latent_maps)
             self._states[index] = state._replace(latent_map=learned)
-        return self.sums()
+            self._current_sums[index] = self._sums(index, current)
+        return dict(self._current_sums)
 
     def stretch_moments(self, position: Array) -> dict[int, Array]:
         """Gives each tile's part of what `stretch_coefficients` takes."""

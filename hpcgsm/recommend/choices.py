@@ -31,7 +31,7 @@ Settings = dict[str, dict[str, Any]]
 SIGNIFICANT = 0.01  # a strict level, since a free shape is very noisy where the record is short
 MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
-MOST_EXACT_SITES = 300  # beyond them the vecchia field is over a third faster than the exact one
+MOST_EXACT_SITES = 150  # beyond them the vecchia field is clearly the faster
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 
 

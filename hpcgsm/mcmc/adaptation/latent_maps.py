@@ -34,9 +34,11 @@ class LatentMapOptions:
     learns_days: bool = False
     """If so, warm-up learns the firmness from the curvature, and gives each day of a stretch its own shifts."""
     half_firm_curvature: float = 2.5
-    least_gain: float = 0.05
+    least_gain: float = 0.005
     """A knot's own shift is learned in proportion to this plus its firmness."""
-    mean_share: float = 0.6
+    least_rate: float = 0.25
+    """It is learned at this rate, or at the stage's if that is higher."""
+    mean_share: float = 0.3
     """The running mean of a day's gradient is learned at this share of the rate."""
     ridge: float = 0.002
     ridge_days: float = 2.0
@@ -96,7 +98,7 @@ def learn_days(
     map. `gradient` and `curvature` are (days, knots), and are those in the latents.
     """
     firmness, surprise = curvature / (options.half_firm_curvature + curvature), scores - stretch.mean_score
-    gains = firmness + options.least_gain
+    gains, rate = firmness + options.least_gain, max(rate, options.least_rate)
     direction = gains * gradient / np.vecdot(gains, gradient**2 + (1 + curvature) / 2)[:, None]
     shifts = stretch.own_shifts - rate * surprise[:, :, None] * direction[:, None]
     mean_score = stretch.mean_score + options.mean_share * rate * surprise

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcgsm.base.arrays import Array, Singles
+from hpcgsm.data.observations import Observations
 from hpcgsm.likelihood.algebra import Widths
 from hpcgsm.likelihood.noise import normals, refreshed
 from hpcgsm.likelihood.records import Evaluation, Latents, Steps
@@ -63,6 +64,12 @@ class LatentGHMC:
     """It is in radians of the prior's rotation."""
     dry_share: float = 0.5
     """A tile with no exceedance takes this share of that length, and of the most steps."""
+    storm_gain: float = 0.0
+    """A storm's trajectory is longer by this share. Its knots are bound together, so their steps shrink by the root."""
+    large_storm: int = 40
+    """A day with fewer exceedances gains in proportion."""
+    most_dry_spacing: int = 1
+    """Dry days put little noise into the parameters, so their tiles can move as seldom as once in so many cycles."""
     fewest_steps: int = 2
     most_steps: int = 8
     narrow_field: int = 200
@@ -71,11 +78,15 @@ class LatentGHMC:
     longest_step: float = 1.0
     mixing_step: float = 1.5
     """This is the step of a mixing latent that has no curvature, over the field's."""
+    lone_step: float = 1.5
+    """This takes its place where a day has only one."""
     jitter: float = 0.3
     persistence: float = 0.8
     """This is the momentum's correlation from one trajectory to the next."""
     mixing_persistence: float = 0.5
     """The knots' momenta persist less by this factor, since a law's parameters wait for their energy to change."""
+    fewest_refreshed: int = 2
+    """That holds from this many mixing latents up."""
     force_reach: float = 2.6
     """A censored site exerts no force from this many of the nugget's standard deviations below its threshold."""
     first_spread: float = 0.3
@@ -111,22 +122,28 @@ class LatentGHMC:
         jitter = rng.uniform(1 - self.jitter, 1 + self.jitter, days)
         return LatentMemory(memory.momentum, rng.standard_exponential(days), jitter, stage.is_early, persists)
 
-    def _steps(self, latents: Latents, tuning: LatentTuning, jitter: Array) -> Steps:
-        step = np.exp(tuning.log_step)
+    def dry_spacing(self, observed: Observations) -> int:
+        """A day's noise grows with its exceedances, and the best share of the moves with the noise's root."""
+        per_wet_day = observed.exceedances.sum() / max(np.count_nonzero(observed.exceedances), 1)
+        return int(np.clip(round(np.sqrt(per_wet_day)), 1, self.most_dry_spacing))
+
+    def _steps(self, latents: Latents, tuning: LatentTuning, jitter: Array, exceedances: Array) -> Steps:
+        step, gain = np.exp(tuning.log_step), 1 + self.storm_gain * np.minimum(exceedances / self.large_storm, 1)
         if self.leapfrog_steps:
             number = np.full(len(step), self.leapfrog_steps, np.intp)
         else:
             wanted = np.minimum(self.trajectory_length / step, self.most_steps * self._shrinkage(latents))
             if latents.field_noise.size and not latents.nugget_noise.size:
                 wanted *= self.dry_share
-            number = np.maximum(np.round(wanted), self.fewest_steps).astype(np.intp)
-        of_mixture = np.minimum(self.mixing_step * step[:, None] / np.sqrt(1 + tuning.curvature), self.longest_step)
+            number = np.maximum(np.round(wanted * gain), self.fewest_steps).astype(np.intp)
+        ratio = (self.mixing_step if latents.mixing_latents.shape[1] > 1 else self.lone_step) / np.sqrt(gain)
+        of_mixture = np.minimum((ratio * step)[:, None] / np.sqrt(1 + tuning.curvature), self.longest_step)
         return Steps(number, np.minimum(step, self.longest_step) * jitter, of_mixture * jitter[:, None])
 
     def _refreshed(self, latents: Latents, memory: LatentMemory, rng: np.random.Generator) -> tuple[Singles, Array]:
         """Gives the momentum and the slice levels with which a trajectory starts."""
         momentum = refreshed(memory.momentum, self.persistence if memory.persists else 0.0, rng)
-        if latents.field_noise.size and (knots := latents.mixing_latents.shape[1]) > 1:
+        if latents.field_noise.size and (knots := latents.mixing_latents.shape[1]) >= self.fewest_refreshed:
             momentum[:, -knots:] = refreshed(momentum[:, -knots:], self.mixing_persistence, rng)
         keeps_level = memory.persists and not memory.is_cautious
         return momentum, memory.slice_level if keeps_level else rng.standard_exponential(len(momentum))
@@ -136,7 +153,7 @@ class LatentGHMC:
     ) -> tuple[LatentState, LatentInfo]:
         (latents, evaluation), memory = state
         momentum, slice_level = self._refreshed(latents, memory, rng)
-        steps = self._steps(latents, tuning, memory.jitter)
+        steps = self._steps(latents, tuning, memory.jitter, likelihood.observed.exceedances)
         end = likelihood.integrate(latents, evaluation.field, momentum, steps, self.force_reach)
         at_end = likelihood(end.latents)
         energy_error = end.energy_change + (evaluation.value - at_end.value)

@@ -58,12 +58,16 @@ class RoundingKernel:
     rate_factor: float = 2.0
     coarse: float = 0.8
     """From this `Observations.coarseness` up every cycle takes a step. Finer rounding matters less, and takes fewer."""
+    falloff: float = 1.0
+    """Their frequency is this power of the coarseness's share of that."""
     least_frequency: float = 1 / 16
 
     def frequency(self, observed: Observations) -> float:
         """Gives the chance that a cycle takes a step."""
         coarseness = observed.coarseness()
-        return float(np.clip(coarseness / self.coarse, self.least_frequency, 1)) if coarseness else 0.0
+        return (
+            float(np.clip((coarseness / self.coarse) ** self.falloff, self.least_frequency, 1)) if coarseness else 0.0
+        )
 
     def initial(self, observed: Observations) -> Places:
         days, width = observed.excess.shape

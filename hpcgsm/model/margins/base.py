@@ -92,6 +92,10 @@ class Margins(ABC):
 
     # The sampler uses these.
 
+    def held_levels(self, observed: Observations, values: Values) -> Callable[[Observations, Mixture, Values], Levels]:
+        """Gives `to_levels` for this one tile and these values of its own parameters, which then need no gradient."""
+        return self.to_levels
+
     def initial_values(
         self, observed: Observations, extremes: Extremes, mixture: Mixture, values: Values, rng: np.random.Generator
     ) -> dict[str, Any]:

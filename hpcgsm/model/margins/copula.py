@@ -4,6 +4,8 @@ A value y and its x have the same probability of not being exceeded.
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,12 +53,19 @@ class CopulaMargins(Margins):
         return x
 
     def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
+        of_data = self.probabilities(observed.entries.values, observed.entries.sites, values)
+        return self._levels(of_data, observed, mixture, values)
+
+    def held_levels(self, observed: Observations, values: Values) -> Callable[[Observations, Mixture, Values], Levels]:
+        of_data = self.probabilities(observed.entries.values, observed.entries.sites, values)
+        return partial(self._levels, of_data._replace(jacobian={}))
+
+    def _levels(self, of_data: Probabilities, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         """The entries are the thresholds that censor, and then the exceedances."""
         days, count = observed.values.shape
         entries = observed.entries
         bounds = len(entries.sites) - len(entries.days)
         bounded, sites = entries.sites[:bounds], entries.sites[bounds:]
-        of_data = self.probabilities(entries.values, entries.sites, values)
         of_x = mixture.marginal(values).quantile(of_data.value[0], entries.sites)
         base, excess = np.zeros(count), np.zeros(observed.excess.shape)
         base[bounded] = of_x.value[0, :bounds]
@@ -80,7 +89,7 @@ class CopulaMargins(Margins):
 
             of_law = {name: by_site(change) for name, change in of_x.jacobian.items()}
             surfaces = {name: by_site(of_x.slope * own[0], own[1, bounds:]) for name, own in of_data.jacobian.items()}
-            return mixture.from_sites(of_law, values) | self.from_sites(surfaces)
+            return mixture.from_sites(of_law, values) | (self.from_sites(surfaces) if surfaces else {})
 
         def in_odds(d_base: Singles, d_excess: Array) -> tuple[Array, Array]:
             d_bounds = np.sum(d_base, axis=0, where=observed.censored, dtype=float)[bounded]
