@@ -75,6 +75,9 @@ class SiteCurves:
 class GammaTables:
     def __init__(self, starts: Indices, log_basis: Array, most_bytes: int, /) -> None: ...
     def at(self, gamma: float, /) -> SiteCurves: ...
+    def portion(self, gamma: float, first: int, end: int, /) -> Array:
+        """Builds those sites' tables about that gamma, for `adopt`. It is empty once they have been adopted."""
+    def adopt(self, gamma: float, portions: Array, /) -> None: ...
     @property
     def bytes(self) -> int: ...
 
@@ -257,8 +260,8 @@ class PairCorrelation:
 
 class Ordering:
     def __init__(self, order: Indices, starts: Indices, parents: Indices, /) -> None: ...
-    def regress(self, correlation: PairCorrelation, /) -> tuple[Array, Array] | None:
-        """The coefficients (links,) and the standard deviations (positions,), or None if a matrix is singular."""
+    def regress(self, correlation: PairCorrelation, first: int, end: int, /) -> tuple[Array, Array] | None:
+        """The coefficients and the standard deviations of those positions, or None if a matrix is singular."""
 
 class Regressions:
     def __init__(self, ordering: Ordering, coefficients: Array, log_sd: Array, /) -> None: ...

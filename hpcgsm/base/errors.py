@@ -1,7 +1,8 @@
 """Failures that get a plain message in place of a traceback."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -51,3 +52,16 @@ def listing(names: Iterable[str], most: int = 10) -> str:
 def describe(error: BaseException) -> str:
     """Gives the message for a user, which names the kind of error only when it is not one of ours."""
     return str(error) if isinstance(error, HpcgsmError | OSError) else f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def explaining_failed_algebra() -> Iterator[None]:
+    from numpy.linalg import LinAlgError
+
+    try:
+        yield
+    except LinAlgError as error:
+        raise HpcgsmError(
+            "The fit's numbers have grown too far apart for double precision. Check that the data have no wild values, "
+            "and that [fixed] and [priors] suit their units."
+        ) from error

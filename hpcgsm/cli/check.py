@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 def _facts(problem: "Problem") -> dict[str, Any]:
     import numpy as np
 
+    from hpcgsm.fitting.allocation import worthwhile_allocation
     from hpcgsm.fitting.forecast import forecast
     from hpcgsm.fitting.memory import memory_need, shortage
     from hpcgsm.parallel.machine import machine
@@ -38,6 +39,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
         "estimated": list(problem.model.slices),
         "memory_bytes": round(need.on_node(1, 1)),
         "memory_bytes_per_further_rank": round(need.of_each_rank),
+        "worth_asking_for": worthwhile_allocation(problem)._asdict(),
         "method": problem.config.inference.method,
         "algebra": problem.model.algebra,
         "warnings": problem.warnings + ([lacking] if lacking else []),
@@ -62,6 +64,18 @@ def _time(facts: dict[str, Any]) -> str:
         f"about {step} an iteration on one rank. How many convergence needs cannot be known before the fit: "
         f"it can take from {duration(least)} to {duration(most)}, and status says more as it runs."
     )
+
+
+def _ranks(facts: dict[str, Any]) -> str:
+    ranks, speed_up, size = facts["worth_asking_for"].values()
+    if ranks == 1:
+        return "1 is enough"
+    text = f"{ranks:,} are worth asking for, with {size / 1e6:,.0f} MB a rank. "
+    text += f"They should be about {speed_up:.{int(speed_up < 10)}f} times "
+    if facts.get("least_seconds") is None:
+        return text + "as fast as one."
+    seconds = facts["typical_seconds"] / speed_up
+    return text + f"as fast as one, and take about {duration(seconds)} for {facts['iterations']:,} iterations."
 
 
 def _as_text(facts: dict[str, Any], unit: str) -> str:
@@ -89,7 +103,7 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
     rows["memory"] = f"about {first:,.0f} MB on one rank, and {further:,.0f} MB for each further one"
     if "iterations" in facts:
         rows["time"] = _time(facts)
-        rows["ranks"] = f"at most {facts['tiles']:,} have work"
+    rows["ranks"] = _ranks(facts)
     return labelled(rows)
 
 

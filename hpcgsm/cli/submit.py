@@ -10,7 +10,9 @@ def submit(
     config: Config,
     overrides: Overrides = None,
     nodes: Annotated[int | None, typer.Option(help="The number of nodes.")] = None,
-    tasks: Annotated[int | None, typer.Option(help="The number of ranks, on all nodes together.")] = None,
+    tasks: Annotated[
+        int | None, typer.Option(help="Ranks on all nodes together. By default, as check advises.")
+    ] = None,
     partition: Annotated[str | None, typer.Option(help="The partition.")] = None,
     account: Annotated[str | None, typer.Option(help="The account to charge.")] = None,
     time: Annotated[str | None, typer.Option(help="The limit of each turn in the queue, as HH:MM:SS.")] = None,
@@ -34,7 +36,8 @@ def submit(
     given = {key: value for key, value in (flags | {"modules": module}).items() if value is not None}
     settings = [*(overrides or ()), *(f"slurm.{key}={toml_value(value)}" for key, value in given.items())]
     job = write_script(config, [*settings, *map(grid_override, grid or ())], restart)
-    print(f"Wrote {job.script}")
+    ranks = job.options.get("ntasks")
+    print(f"Wrote {job.script}" + (f", which asks for {count(int(ranks), 'rank')}" if ranks else ""))
     if not dry_run:
         number = submit_script(job)
         print(f"Submitted job {number}, of {count(job.fits, 'fit')}. Its log will be in {job.script.parent}")

@@ -65,7 +65,7 @@ class Estimation(Supervisor):
             self._restore(arrays)
             break
 
-    def _export(self) -> Iterable[dict[str, Array]]:
+    def _export(self) -> Iterable[Iterable[dict[str, Array]]]:
         kinds, size = self._kinds, len(self._names)
         refits = [
             [kinds.index(refit.name), refit.value, own.log_likelihood, own.converged, *map(own.values.get, self._names)]
@@ -76,7 +76,7 @@ class Estimation(Supervisor):
             "terms": np.reshape(list(self._terms.values()), (-1, GROUPS)),
             "refits": np.array(refits, dtype=float).reshape(-1, size + 4),
         }
-        yield to_stored(SEARCH, arrays)
+        yield [to_stored(SEARCH, arrays)]
 
     def _restore(self, arrays: dict[str, Array]) -> None:
         self._terms = dict(zip(map(tuple, arrays["points"].tolist()), arrays["terms"], strict=True))

@@ -13,10 +13,10 @@ from hpcgsm.base.arrays import Values
 from hpcgsm.fitting import plan
 from hpcgsm.likelihood.algebra import has_field
 from hpcgsm.likelihood.process import Process, make_algebra
-from hpcgsm.likelihood.tiles import cut_tiles
 from hpcgsm.mcmc.chain import Chain, create_chains
 from hpcgsm.mcmc.initial_values import initial_values
 from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.workload import Workload
 from hpcgsm.parallel.team import Team
 from hpcgsm.parallel.world import World
 from hpcgsm.problem.build import Problem
@@ -42,6 +42,8 @@ class Forecast:
     tiles: int
     seconds_to_start: float = 0.0
     """They are spent once, mostly on the tables of the field."""
+    typical_seconds: float | None = None
+    """With that typical number of iterations."""
 
 
 def _least_seconds(work: Callable[[], object]) -> float:
@@ -138,13 +140,14 @@ def _time_iterations(problem: Problem, options: SamplerOptions, tiles: int) -> t
 def _of_mcmc(problem: Problem) -> Forecast:
     inference, observed = problem.config.inference, problem.censored.observed
     options = sampler_options(problem)
-    tiles = len(cut_tiles(observed, problem.model.algebra, options.tiles))
+    tiles = len(Workload(problem.model, observed, options).days_of_tiles)
     with threadpool_limits(1), np.errstate(all="ignore"):
         in_warmup, after, once = _time_iterations(problem, options, tiles)
     warmups, draws = options.warmup.limits, plan.draw_limits(inference)
     least, most = (once + in_warmup * first + after * second for first, second in zip(warmups, draws, strict=True))
     iterations = warmups[0] + plan.first_guess(inference.draws, inference.chains)
-    return Forecast(after, in_warmup, iterations, least, most, tiles, once)
+    typical = once + in_warmup * warmups[0] + after * (iterations - warmups[0])
+    return Forecast(after, in_warmup, iterations, least, most, tiles, once, typical)
 
 
 def forecast(problem: Problem) -> Forecast:

@@ -16,7 +16,7 @@ def watch(deadline: Deadline, leader_clock: float, checkpoint_seconds: float) ->
     lag = (leader_clock - began) / ITERATIONS
 
     def must_stop() -> bool:
-        is_signalled = vital_signs()[1] is not None and time.monotonic() - began >= SHORT_SECONDS
+        is_signalled = vital_signs().signal is not None and time.monotonic() - began >= SHORT_SECONDS
         return is_signalled or deadline.reached(lag, checkpoint_seconds) is not None
 
     return must_stop

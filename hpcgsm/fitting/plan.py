@@ -1,5 +1,6 @@
 """How many draws to make: the number asked for, or else as many as convergence takes."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -21,6 +22,10 @@ def is_review(draws: int) -> bool:
     return draws > 0 and draws % (REVIEW_SPACING << max(0, (draws // 500).bit_length() - 1)) == 0
 
 
+def next_review(draws: int) -> int:
+    return next(count for count in itertools.count(draws + 1) if is_review(count))
+
+
 def first_guess(wanted: int | None, chains: int) -> int:
     return wanted or max(FEWEST_DRAWS, TYPICAL_DRAWS // chains)
 
@@ -39,7 +44,7 @@ class Plan:
     """Its verdict depends on the draws alone, so a resumed run ends where an unbroken one does."""
 
     def __init__(self, inference: InferenceSection) -> None:
-        self._most = draw_limits(inference)[1]
+        self.most = draw_limits(inference)[1]
         self._has_target = _has_target(inference)
         self._limits = inference.target_rhat or SCALAR_LIMITS[0], inference.target_ess or SCALAR_LIMITS[1]
         self.expected = first_guess(inference.draws, inference.chains)
@@ -54,11 +59,11 @@ class Plan:
         if self._has_target and draws >= FEWEST_DRAWS:
             aim = max(self._limits[1], ESS_FOR_RHAT / (self._limits[0] - 1))
             least = min((own["ess_bulk"] or 1 for own in self.diagnostics.values()), default=aim)
-            self.expected = min(self._most, max(draws + REVIEW_SPACING, round(draws * aim / least)))
+            self.expected = min(self.most, max(draws + REVIEW_SPACING, round(draws * aim / least)))
 
     def is_complete(self, draws: int, summary: Callable[[], pd.DataFrame]) -> bool:
         """`summary` reads every draw, so it is asked for only once the scalars have passed."""
-        if draws >= self._most:
+        if draws >= self.most:
             return True
         if not (self._has_target and draws >= FEWEST_DRAWS and is_review(draws)):
             return False

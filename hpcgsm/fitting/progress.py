@@ -49,9 +49,10 @@ class LogReporter(Reporter):
         config = problem.config
         rows = count(days, row_name(problem.dataset.dates, config.data.days_per_year))
         work = count(status["chains"], "chain") if "chains" in status else f"method {config.inference.method}"
+        groups = f", in {len(status['groups'])} groups" if len(status.get("groups", ())) > 1 else ""
         print(
             f"Fitting {config.model.name} with the {config.field.kind} field to {sites:,} sites and {rows}: "
-            f"{work} on {count(status['ranks'], 'rank')}."
+            f"{work} on {count(status['ranks'], 'rank')}{groups}."
         )
         if problem.mesh:
             print(f"Sparse factorisation: {describe_backend()}")

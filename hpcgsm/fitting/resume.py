@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hpcgsm.base.errors import HpcgsmError
 from hpcgsm.fitting.trace import Trace
 from hpcgsm.mcmc.adaptation.length import LENGTH, PATH, WarmupLength
-from hpcgsm.mcmc.chain import Chain
+from hpcgsm.mcmc.ensemble import Ensemble
 from hpcgsm.mcmc.scores import PREFIX, ScoreTally
 from hpcgsm.store.checkpoints import Tally, list_checkpoints, read_chain, read_tally
 from hpcgsm.store.draws import has_draws
@@ -23,17 +23,17 @@ class Progress(NamedTuple):
 
 
 def resume(
-    directory: Path, chains: list[Chain], warmup: WarmupLength, scores: ScoreTally, warn: Callable[[str], None]
+    directory: Path, chains: Ensemble, warmup: WarmupLength, scores: ScoreTally, warn: Callable[[str], None]
 ) -> Progress:
     """A checkpoint counts only if all the draws before it can be read too."""
     passed: list[str] = []
     for path in list_checkpoints(directory):
         try:
             tally, of_leader = read_tally(path), []
-            for number, chain in enumerate(chains):
-                arrays = from_stored(CHAIN, read_chain(path, number))
+            for number in range(chains.chains):
+                for days in chains.pieces:
+                    chains.restore(number, arrays := from_stored(CHAIN, read_chain(path, number, days)), days)
                 of_leader.append({name: own for name, own in arrays.items() if name.startswith((LENGTH, PATH, PREFIX))})
-                chain.restore(arrays)
             trace = Trace(directory, max(0, tally.iterations_done - int(of_leader[0][LENGTH])))
         except DamagedError as error:
             passed.append(str(error))

@@ -10,10 +10,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from numpy.linalg import LinAlgError
-
 from hpcgsm.base.arrays import Array
-from hpcgsm.base.errors import HpcgsmError, StoppedError, describe
+from hpcgsm.base.errors import HpcgsmError, StoppedError, describe, explaining_failed_algebra
 from hpcgsm.fitting.deadline import Deadline
 from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.progress import Reporter
@@ -32,17 +30,6 @@ STATUS_SECONDS = 1.0
 TIMED_STEPS = 30
 
 
-@contextmanager
-def _explaining_failed_algebra() -> Iterator[None]:
-    try:
-        yield
-    except LinAlgError as error:
-        raise HpcgsmError(
-            "The fit's numbers have grown too far apart for double precision. Check that the data have no wild values, "
-            "and that [fixed] and [priors] suit their units."
-        ) from error
-
-
 class Supervisor(ABC):
     recorded_options: dict[str, Any] | None = None
     """The method's own constants, as the run records them."""
@@ -56,7 +43,8 @@ class Supervisor(ABC):
         self._reporter = reporter
         self._directory = Path(problem.config.run.directory)
         self._deadline = Deadline(problem.config.run.walltime, request.started)
-        self._cpu_seconds, self._clock = sum(team.call(time.process_time)), request.started
+        self._first_signs = self._signs = team.call(vital_signs)
+        self._clock = request.started
         self._checkpoint_seconds = 0.0
         self._last_checkpoint = self._last_status = time.monotonic()
         self._durations: deque[float] = deque(maxlen=TIMED_STEPS + 1)
@@ -75,8 +63,8 @@ class Supervisor(ABC):
         """The method's own part of the status."""
 
     @abstractmethod
-    def _export(self) -> Iterable[dict[str, Array]]:
-        """What a checkpoint holds. Anything that must be on disk before it is saved here."""
+    def _export(self) -> Iterable[Iterable[dict[str, Array]]]:
+        """What a checkpoint holds, by chain and in pieces. Anything that must be on disk before it is saved here."""
 
     @property
     def _pace(self) -> float | None:
@@ -85,7 +73,8 @@ class Supervisor(ABC):
 
     def _status(self, state: str, message: str | None = None) -> dict[str, Any]:
         common = {"state": state, "message": message, **to_stored(TALLY, asdict(self._tally)), "ranks": self._team.size}
-        return common | self._progress(state)
+        shares = [now.working_share(first) for first, now in zip(self._first_signs, self._signs, strict=True)]
+        return common | {"working_shares": shares} | self._progress(state)
 
     def _write_status(self, state: str, message: str | None = None) -> None:
         self._lock.confirm()
@@ -100,7 +89,7 @@ class Supervisor(ABC):
     def keeping_status(self) -> Iterator[None]:
         self._write_status("running")
         try:
-            with _explaining_failed_algebra():
+            with explaining_failed_algebra():
                 yield
         except BaseException as error:
             with suppress(HpcgsmError, OSError):  # the first error is the one to tell
@@ -109,15 +98,15 @@ class Supervisor(ABC):
         self._write_status("finished")
 
     def _poll_ranks(self, is_warmup: bool = False) -> None:
-        seconds, signals = zip(*self._team.call(vital_signs), strict=True)
-        spent, self._cpu_seconds = sum(seconds) - self._cpu_seconds, sum(seconds)
+        earlier, self._signs = self._signs, self._team.call(vital_signs)
+        spent = sum(own.cpu_seconds for own in self._signs) - sum(own.cpu_seconds for own in earlier)
         if is_warmup:
             self._tally.warmup_cpu_seconds += spent
         else:
             self._tally.sampling_cpu_seconds += spent
         before, self._clock = self._clock, time.monotonic()
         self._tally.elapsed_seconds += self._clock - before
-        self._signal = next(filter(None, signals), None)
+        self._signal = next(filter(None, (own.signal for own in self._signs)), None)
 
     def _save(self) -> None:
         if self._checkpointed == self._tally.iterations_done:

@@ -1,6 +1,6 @@
 """The draws of a live fit. Only the scalars' stay in memory, for the diagnostics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +41,7 @@ class Trace:
         self._first = self._first or {name: array[:, :1].copy() for name, array in stretch.items()}
         self._saved += count_draws(stretch)
 
-    def append(self, by_chain: list[Draw]) -> None:
+    def append(self, by_chain: Sequence[Draw]) -> None:
         named = [draw.parameters | to_stored(STATISTICS, draw.statistics._asdict()) for draw in by_chain]
         self._pending.append({name: np.array([[own[name]] for own in named]) for name in named[0]})
 

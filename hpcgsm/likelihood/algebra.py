@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from hpcgsm import _native
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.fields.range_table import RangeTable
 from hpcgsm.model.margins.base import Levels
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.model import Model
@@ -45,6 +46,9 @@ class Algebra(ABC, Generic[Plan]):
     keeps_plans = False
     """It tells whether a plan takes so long to make that a chain keeps it through the other chains' turns."""
 
+    table: RangeTable
+    """This is its one table over the field's range."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self._has_fixed_margins = all(
@@ -65,8 +69,13 @@ class Algebra(ABC, Generic[Plan]):
     @abstractmethod
     def layout(self, observed: Observations) -> Layout[Plan]: ...
 
+    def portion(self, values: Values, index: int, count: int) -> tuple[Array, ...]:
+        """Does one of `count` shares of the work of `factor`, if that can be divided among ranks."""
+        return ()
+
     @abstractmethod
-    def factor(self, values: Values, mixing: _native.Mixing) -> FieldFactor[Plan]: ...
+    def factor(self, values: Values, mixing: _native.Mixing, portions: tuple[Array, ...]) -> FieldFactor[Plan]:
+        """It takes each array of `portion` joined over all the shares, or else none. The result is the same."""
 
 
 def has_field(model: Model, observed: Observations) -> bool:

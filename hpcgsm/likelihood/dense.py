@@ -13,6 +13,7 @@ class DenseAlgebra(Algebra[_native.DenseLayout]):
         super().__init__(model)
         self._has_field = has_field
         self.covariance = CovarianceFamily(model.field, model.fixed)
+        self.table = self.covariance.table
 
     def layout(self, observed: Observations) -> Layout[_native.DenseLayout]:
         native, sites = (
@@ -22,7 +23,9 @@ class DenseAlgebra(Algebra[_native.DenseLayout]):
         widths = Widths(sites, observed.excess.shape[1], sites) if self._has_field else Widths(0, 0, sites)
         return Layout(widths, lambda reference: native)
 
-    def factor(self, values: Values, mixing: _native.Mixing) -> FieldFactor[_native.DenseLayout]:
+    def factor(
+        self, values: Values, mixing: _native.Mixing, portions: tuple[Array, ...]
+    ) -> FieldFactor[_native.DenseLayout]:
         covariance, dense_mixing = self.covariance(values), _native.DenseMixing(mixing)
 
         def kernels(layout: _native.DenseLayout, base: Array, excess: Array) -> _native.DenseTile:

@@ -11,8 +11,10 @@ class TileOptions:
     """This is the cost of one tile, in site-days. Beside that much work the interpreter takes little time."""
     uncensored_share: float = 0.35
     """A day has this share of its usual cost when there is no field to sample."""
-    sequential_share: float = 0.4
-    """With sequential algebra a dry day has this share of that cost."""
+    sequential_nanoseconds: float = 5e6
+    """With sequential algebra, this is a tile's time in a cycle."""
+    most_sequential: int = 192
+    """Tiles are larger than that where there would be more than about so many."""
     least_dry_share: float = 0.15
     """With that algebra, dry days get tiles of their own if they are more than this share of the days."""
     fewest_days: int = 32

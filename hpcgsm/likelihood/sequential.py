@@ -30,6 +30,7 @@ class SequentialAlgebra(Algebra[Steering]):
         super().__init__(model)
         self._options = options
         self.covariance = RegressionFamily(model.field, model.fixed)
+        self.table = self.covariance.table
         self._at_reference = lru_cache(1)(self._prepare)
 
     def _prepare(self, reference: Key) -> _native.Reference:
@@ -52,8 +53,11 @@ class SequentialAlgebra(Algebra[Steering]):
 
         return Layout(Widths(field.sites, 0, field.sites), plan)
 
-    def factor(self, values: Values, mixing: _native.Mixing) -> FieldFactor[Steering]:
-        regressions = self.covariance(values)
+    def portion(self, values: Values, index: int, count: int) -> tuple[Array, ...]:
+        return self.covariance.portion(values, index, count)
+
+    def factor(self, values: Values, mixing: _native.Mixing, portions: tuple[Array, ...]) -> FieldFactor[Steering]:
+        regressions = self.covariance(values, portions)
         followed = lru_cache(1)(lambda reference: self.covariance.chart.offsets(values, dict(reference)))
 
         def kernels(plan: Steering, base: Array, excess: Array) -> _native.SequentialTile:

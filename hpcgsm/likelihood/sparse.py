@@ -23,6 +23,7 @@ class SparseAlgebra(Algebra[_native.VecchiaPreconditioner]):
         self._field = model.field
         self._options = options
         self.covariance = SparseCovarianceFamily(model.field, model.fixed)
+        self.table = self.covariance.table
         # A scattered order puts distant neighbours first. The golden ratio gives one without a generator.
         self._site_order = np.argsort(np.arange(model.field.sites) ** 2 * 0x9E3779B1 % 2**32, stable=True)
         self._at_reference = lru_cache(1)(self._prepare)
@@ -46,7 +47,9 @@ class SparseAlgebra(Algebra[_native.VecchiaPreconditioner]):
 
         return Layout(Widths(vertices, observed.excess.shape[1], vertices + field.sites), precondition)
 
-    def factor(self, values: Values, mixing: _native.Mixing) -> FieldFactor[_native.VecchiaPreconditioner]:
+    def factor(
+        self, values: Values, mixing: _native.Mixing, portions: tuple[Array, ...]
+    ) -> FieldFactor[_native.VecchiaPreconditioner]:
         covariance = self.covariance(values)
 
         def kernels(preconditioner: _native.VecchiaPreconditioner, base: Array, excess: Array) -> _native.SparseTile:

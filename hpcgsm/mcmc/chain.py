@@ -4,7 +4,7 @@ An iteration is a random number of cycles. A cycle moves the latents, and then t
 In warm-up every step is followed by its adaptation. docs/sampler.md describes the scheme.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,10 +23,11 @@ from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.mcmc.scores import ScorePlan, Scores
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import ChainPoint, State
-from hpcgsm.mcmc.streams import SETTLING, SHARED, START, stream
+from hpcgsm.mcmc.streams import ALL_CHAINS, SETTLING, SHARED, START, stream
 from hpcgsm.mcmc.target import ConditionalPosterior
 from hpcgsm.model.model import Model
 from hpcgsm.model.prior import UnconstrainedPrior
+from hpcgsm.parallel.node_memory import Address
 from hpcgsm.parallel.team import Team
 
 DAYS = "days."
@@ -74,10 +75,6 @@ class Chain:
         self._point: ChainPoint | None = None
         self._metric: Metric | None = None
 
-    @property
-    def tiles(self) -> int:
-        return len(self._data.tiles)
-
     def _rng(self, iteration: int, owner: int) -> np.random.Generator:
         return stream(self._options.seed, self._number, iteration, owner)
 
@@ -102,16 +99,21 @@ class Chain:
         if not schedule.settling_iterations:
             self._settle(SETTLING, range(schedule.settling_moves), rng)
 
-    def export(self) -> dict[str, Array]:
-        """Gives all that the next iteration depends on. Nothing in it depends on the ranks."""
-        of_days = {DAYS + name: own for name, own in self._likelihood.export().items()}
+    def export(self, days: range | None = None) -> dict[str, Array]:
+        """Gives all that the next iteration depends on. Nothing in it depends on the ranks.
+
+        With `days`, the arrays that have a row for each day hold only those days' rows.
+        """
+        of_days = {DAYS + name: own for name, own in self._likelihood.export(days or range(self._data.days)).items()}
         return self._state.arrays(self._options.updates) | of_days
 
-    def restore(self, arrays: Mapping[str, Array]) -> None:
+    def restore(self, arrays: Mapping[str, Array], days: range | None = None) -> None:
+        """With `days`, it must be called for each range in turn."""
+        days = days or range(self._data.days)
         self._state = ChainState.of(arrays, self._model, self._options.updates)
         self._point = self._metric = None
-        self._likelihood.restore(within(DAYS, arrays))
-        if self._data.map_kind == "stretch":
+        self._likelihood.restore(within(DAYS, arrays), days)
+        if self._data.map_kind == "stretch" and days.stop == self._data.days:
             self._likelihood.set_stretch(self._state.stretch_moments)
 
     def advance(self, iteration: int, warmup: int) -> Draw:
@@ -228,9 +230,10 @@ class Chain:
         walker = _Walker(state, point, self._metric or self._metric_adaptation.metric(state.estimates))
         # A fixed number of cycles could bring some direction back to where it began.
         spread = options.cycles // 2
-        acceptances, nonfinite = np.zeros((options.cycles + rng.integers(-spread, spread + 1), 2)), 0
+        pacing = stream(options.seed, ALL_CHAINS, iteration, SHARED) if options.keeps_step else rng
+        acceptances, nonfinite = np.zeros((options.cycles + pacing.integers(-spread, spread + 1), 2)), 0
         for cycle in range(len(acceptances)):
-            if self._data.rounding_frequency and rng.random() < self._data.rounding_frequency:
+            if self._data.rounding_frequency and pacing.random() < self._data.rounding_frequency:
                 self._likelihood.move_places(stage)
             before, sweep = walker.point, self._likelihood.move_latents(stage, cycle=cycle)
             walker = walker._replace(point=replace(before, sums=sweep.sums))
@@ -268,17 +271,28 @@ class Chain:
 
 
 def create_chains(
-    team: Team, model: Model, observed: Observations, options: SamplerOptions, plan: ScorePlan | None = None
+    team: Team,
+    model: Model,
+    observed: Observations,
+    options: SamplerOptions,
+    plan: ScorePlan | None = None,
+    numbers: Sequence[int] = (),
+    addresses: Sequence[Address | None] = (),
 ) -> list[Chain]:
-    """They take turns on the whole team. With a `plan`, their draws have scores."""
-    data = DistributedData(team, model, observed, options, plan)
+    """Gives those with these numbers, or else all. They take turns on the team. With a `plan`, draws have scores."""
+    data = DistributedData(team, model, observed, options, plan, addresses)
     walls = UnconstrainedPrior(model, options.has_walls).walls
     adaptation = MetricAdaptation(model, len(observed.values), options.metric_adaptation, options.metric, walls)
-    return [Chain(number, data, adaptation) for number in range(options.chains)]
+    return [Chain(number, data, adaptation) for number in numbers or range(options.chains)]
+
+
+def starts(model: Model, observed: Observations, options: SamplerOptions) -> list[tuple[Values, np.random.Generator]]:
+    """Gives what each chain's `start` takes."""
+    rngs = [stream(options.seed, number, 0, START) for number in range(options.chains)]
+    return list(zip(initial_values(model, observed, options.scatter, rngs), rngs, strict=True))
 
 
 def start_chains(chains: list[Chain], model: Model, observed: Observations, options: SamplerOptions) -> None:
     """Puts each at its own starting values."""
-    rngs = [stream(options.seed, number, 0, START) for number in range(len(chains))]
-    for chain, values, rng in zip(chains, initial_values(model, observed, options.scatter, rngs), rngs, strict=True):
-        chain.start(values, rng)
+    for chain, start in zip(chains, starts(model, observed, options), strict=False):
+        chain.start(*start)

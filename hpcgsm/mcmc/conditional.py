@@ -33,7 +33,8 @@ class DayChains(ABC):
 
     def __init__(self, model: Model, observed: Observations, values: Values, rng: np.random.Generator) -> None:
         self._model, self._observed, self._rng, self._options = model, observed, rng, default_options(model.algebra)
-        kernel, layout = self._options.latent_kernel, self._algebra(values).layout(observed)
+        self._kernel = self._options.latent_kernel.for_data(observed, model.mixture.latents)
+        kernel, layout = self._kernel, self._algebra(values).layout(observed)
         self._widths, self._plan = layout.widths, layout.plan({**model.fixed, **values})
         latents, memory, self._tuning = kernel.initial(len(observed.values), layout.widths, model.mixture.latents, rng)
         self._hold(values)
@@ -60,7 +61,7 @@ class DayChains(ABC):
         return LatentPoint(latents, evaluation)
 
     def _move(self, stage: WarmupStage, moves: int, curvature_weight: float = 0.0) -> Latents:
-        kernel, rng, tuning = self._options.latent_kernel, self._rng, self._tuning
+        kernel, rng, tuning = self._kernel, self._rng, self._tuning
         state = State(self._state.point, kernel.begin(self._state.memory, stage, rng))
         if curvature_weight:
             sample = self._likelihood.curvature_sample(state.point.latents, rng).in_mixing_latents

@@ -23,6 +23,8 @@ class SamplerOptions:
     chains: int = 4
     cycles: int = 4
     """An iteration has this many cycles on average. A cycle moves the latents, and then takes each of the updates."""
+    keeps_step: bool = False
+    """If so, all chains take the same number of cycles in an iteration, so that none waits for another."""
     latent_kernel: LatentGHMC = LatentGHMC()
     latent_adaptation: LatentStepAdaptation = LatentStepAdaptation()
     rounding_kernel: RoundingKernel = RoundingKernel()
@@ -48,8 +50,10 @@ class SamplerOptions:
 
 _SEQUENTIAL = SamplerOptions(
     latent_kernel=LatentGHMC(
-        storm_gain=3,
-        most_dry_spacing=4,
+        storm_steps=20,
+        storm_caution=0.45,
+        shared_curvature=0.25,
+        dry_spacing=4,
         lone_step=0.9,
         fewest_refreshed=1,
         first_log_step=-1.2,
@@ -58,11 +62,12 @@ _SEQUENTIAL = SamplerOptions(
     latent_adaptation=LatentStepAdaptation(target_acceptance=0.9),
     rounding_kernel=RoundingKernel(falloff=2),
     updates=(
-        Update(ParameterGHMC(first_step=0.4), ParameterStepAdaptation(0.95, 2, largest_step=1.2, recovery=0.4)),
+        Update(ParameterGHMC(0.4, hottest=2), ParameterStepAdaptation(0.95, 2, largest_step=1.2, recovery=0.4)),
         Update(RandomWalk(), RobustAdaptiveMetropolis()),
     ),
     metric=MetricOptions(stiffness_limits=(0.2, 4.0)),
     has_walls=True,
+    keeps_step=True,
     warmup=WarmupSchedule(shortest=56),
     latent_maps=LatentMapOptions(learns_days=True),
 )

@@ -1,4 +1,4 @@
-"""One chain's tiles on one rank. Replies are keyed by tile, so that the leader can add them in a fixed order."""
+"""One chain's tiles on one rank. A reply has one entry for each tile, so that the master adds them in a fixed order."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -6,62 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpcgsm.base.allocator import keep_freed_memory, return_freed_memory
 from hpcgsm.base.arrays import Array, Indices, Singles, Values
 from hpcgsm.data.observations import Observations
-from hpcgsm.likelihood.process import Process, make_algebra
+from hpcgsm.likelihood.process import Process
 from hpcgsm.likelihood.records import Evaluation, Latents
 from hpcgsm.likelihood.tile import TileLikelihood
-from hpcgsm.likelihood.tiles import Tile
-from hpcgsm.mcmc.adaptation.latent_maps import MapKind, initial_map, learn_days, learn_shear
+from hpcgsm.likelihood.tiles import rows_among
+from hpcgsm.mcmc.adaptation.latent_maps import learn_days, learn_shear
 from hpcgsm.mcmc.adaptation.metric import running_mean
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentPoint
 from hpcgsm.mcmc.kernels.rounding import PlacedTile, placed
 from hpcgsm.mcmc.latent_maps.shear import ShearMap
 from hpcgsm.mcmc.latent_maps.stretch import StretchMap
-from hpcgsm.mcmc.options import SamplerOptions
-from hpcgsm.mcmc.scores import ScorePlan
+from hpcgsm.mcmc.rank_data import RankData
 from hpcgsm.mcmc.stages import WarmupStage
 from hpcgsm.mcmc.state import LikelihoodSums, State
 from hpcgsm.mcmc.streams import stream
 from hpcgsm.mcmc.tile_state import TileState
-from hpcgsm.model.model import Model
-from hpcgsm.model.prior import PriorPoint, UnconstrainedPrior
-
-ITERATIONS_PER_TRIM = 8
-
-
-class RankData:
-    """It holds what the shards of all the chains on one rank share. No draw changes it."""
-
-    def __init__(
-        self,
-        model: Model,
-        tiles: list[Tile],
-        has_field: bool,
-        map_kind: MapKind,
-        options: SamplerOptions,
-        plan: ScorePlan | None,
-    ) -> None:
-        keep_freed_memory()
-        self.model, self.options, self.prior = model, options, UnconstrainedPrior(model, options.has_walls)
-        self.plan = plan
-        self.tiles = {tile.index: tile for tile in tiles}
-        self.algebra = make_algebra(model, has_field, options.vecchia, options.lookahead)
-        self.layouts = {tile.index: self.algebra.layout(tile.observed) for tile in tiles}
-        self.initial_maps = {
-            own.index: initial_map(map_kind, model, own.observed, options.latent_maps) for own in tiles
-        }
-
-
-class LatentMove(NamedTuple):
-    """This is the result of a move of one tile's latents."""
-
-    sums: LikelihoodSums
-    acceptance_sum: float
-    """This is the sum of the acceptance probabilities of the days that moved."""
-    days: int
-    nonfinite_proposals: int
+from hpcgsm.model.prior import PriorPoint
 
 
 class TileScores(NamedTuple):
@@ -86,6 +48,10 @@ class _Evaluated:
         return self.evaluation.d_mixing_latents - self.latents.mixing_latents
 
 
+def _rows(by_tile: dict[int, LikelihoodSums]) -> Array:
+    return np.array([own.row() for own in by_tile.values()])
+
+
 class Shard:
     """An iteration starts with `begin`. Unless the evaluations have been kept, `propose` and `commit` come next."""
 
@@ -99,6 +65,7 @@ class Shard:
         self._current: dict[int, _Evaluated] = {}
         self._current_sums: dict[int, LikelihoodSums] = {}
         self._latest: tuple[int, dict[int, _Evaluated], dict[int, LikelihoodSums]] | None = None
+        self._arriving: dict[int, dict[str, Array]] = {}
 
     def draw_latents(self) -> None:
         data, kernel = self._data, self._options.latent_kernel
@@ -111,8 +78,7 @@ class Shard:
 
     def begin(self, iteration: int, stage: WarmupStage, reference: Values) -> None:
         """`reference` has values of the field's parameters that are near the chain's."""
-        if self._chain == 0 and iteration % ITERATIONS_PER_TRIM == 0:
-            return_freed_memory()
+        self._data.trim(iteration)
         for index, state in self._states.items():
             self._rngs[index] = rng = stream(self._options.seed, self._chain, iteration, index)
             self._states[index] = state._replace(memory=self._options.latent_kernel.begin(state.memory, stage, rng))
@@ -135,21 +101,23 @@ class Shard:
         through_latents = latent_map.pullback(latents, evaluated.mixing_gradient)
         return LikelihoodSums(float(log_likelihood), gradient, through_latents, evaluated.log_jacobian)
 
-    def sums(self) -> dict[int, LikelihoodSums]:
+    def sums(self) -> Array:
         self._current_sums = {index: self._sums(index, current) for index, current in self._current.items()}
-        return dict(self._current_sums)
+        return _rows(self._current_sums)
 
     def _likelihood(self, index: int, process: Process[Any]) -> TileLikelihood:
         return TileLikelihood(process, self._observed[index], self._data.layouts[index].widths, self._plans[index])
 
-    def propose(self, number: int, values: Values, step: Array | None) -> dict[int, LikelihoodSums] | None:
+    def propose(
+        self, number: int, values: Values, step: Array | None, portions: tuple[Array, ...] = ()
+    ) -> Array | None:
         """Gives the sums at these parameters, whose position is `step` from the chain's, or None if they fail.
 
         It changes nothing that the chain depends on.
         """
         data, proposed, self._latest = self._data, {}, None
         try:
-            process = Process(data.algebra, values)
+            process = Process(data.algebra, values, portions)
             for index, state in self._states.items():
                 latents, log_jacobian = state.latents, 0.0
                 if step is not None:
@@ -161,7 +129,7 @@ class Shard:
             return None
         sums = {index: self._sums(index, own) for index, own in proposed.items()}
         self._latest = number, proposed, sums
-        return dict(sums)
+        return _rows(sums)
 
     def commit(self, number: int) -> None:
         """Moves to a proposal, which must be the latest, with no move of the latents since."""
@@ -179,12 +147,15 @@ class Shard:
             self._states[index] = self._states[index]._replace(latents=latents)
             self._current[index] = _Evaluated(current.likelihood, latents, current.likelihood(latents))
 
-    def move_latents(self, stage: WarmupStage, forgets: bool, dry_days_rest: bool = False) -> dict[int, LatentMove]:
-        """Takes one step of the latents' kernel, and adapts it. With `forgets`, the next has a new momentum."""
-        options, moves, self._latest = self._options, {}, None
+    def move_latents(self, stage: WarmupStage, forgets: bool, dry_days_rest: bool = False) -> Array:
+        """Takes one step of the latents' kernel, and adapts it. With `forgets`, the next has a new momentum.
+
+        Each tile's sums are followed by the days that moved, their acceptance probabilities' sum, and their failures.
+        """
+        options, moves, self._latest = self._options, [], None
         for index, current in self._current.items():
             if dry_days_rest and self._data.tiles[index].is_dry:
-                moves[index] = LatentMove(self._current_sums[index], 0.0, 0, 0)
+                moves.append(self._current_sums[index].row(0, 0, 0))
                 continue
             state = self._states[index]
             start = State(LatentPoint(current.latents, current.evaluation), state.memory)
@@ -197,8 +168,8 @@ class Shard:
             self._current[index] = current = replace(current, latents=point.latents, evaluation=point.evaluation)
             self._current_sums[index] = sums = self._sums(index, current)
             acceptances = info.acceptance_probability
-            moves[index] = LatentMove(sums, float(acceptances.sum()), len(acceptances), info.nonfinite_proposals)
-        return moves
+            moves.append(sums.row(len(acceptances), acceptances.sum(), info.nonfinite_proposals))
+        return np.array(moves)
 
     def move_places(self, stage: WarmupStage) -> None:
         """Takes one step of the rounded values within their intervals, and adapts it."""
@@ -260,7 +231,7 @@ class Shard:
 
         return learn_shear(state.latent_map, gradients, state.tuning.curvature, weight, self._options.latent_maps)
 
-    def learn_shears(self, position: Array, weight: float) -> dict[int, LikelihoodSums]:
+    def learn_shears(self, position: Array, weight: float) -> Array:
         """Gives the sums, which a new shear changes."""
         point = self._prior_at(position)
         for index, state in self._states.items():
@@ -272,7 +243,7 @@ class Shard:
         assert isinstance(latent_map, StretchMap)
         return latent_map
 
-    def learn_days(self, position: Array, rate: float, dry_days_rest: bool) -> dict[int, LikelihoodSums]:
+    def learn_days(self, position: Array, rate: float, dry_days_rest: bool) -> Array:
         """Gives the sums, which a new stretch changes."""
         point, scalars = self._prior_at(position), len(self._data.model.scalars)
         for index, current in self._current.items():
@@ -285,7 +256,7 @@ class Shard:
             learned = learn_days(stretch, scores, gradient, state.tuning.curvature, rate, self._options.latent_maps)
             self._states[index] = state._replace(latent_map=learned)
             self._current_sums[index] = self._sums(index, current)
-        return dict(self._current_sums)
+        return _rows(self._current_sums)
 
     def stretch_moments(self, position: Array) -> dict[int, Array]:
         """Gives each tile's part of what `stretch_coefficients` takes."""
@@ -302,11 +273,29 @@ class Shard:
         for index, state in self._states.items():
             self._states[index] = state._replace(latent_map=replace(self._stretch(index), coefficients=coefficients))
 
-    def export(self) -> dict[int, dict[str, Array]]:
-        return {index: state.arrays(self._data.model.dimension) for index, state in self._states.items()}
+    def export(self, days: range) -> dict[int, dict[str, Array]]:
+        """Gives each tile's rows for those of its days that lie in the range."""
+        parts = {}
+        for index, state in self._states.items():
+            rows = rows_among(self._data.tiles[index].days, days)
+            parts[index] = {name: own[rows] for name, own in state.arrays(self._data.model.dimension).items()}
+        return parts
 
-    def restore(self, arrays: dict[int, dict[str, Array]]) -> None:
-        self._states = {index: TileState.of(arrays[index], own) for index, own in self._data.initial_maps.items()}
+    def receive(self, piece: tuple[range, dict[int, dict[str, Array]]]) -> None:
+        """Takes what `export` gave for those days. Once every day has come, `restore` must follow."""
+        days, by_tile = piece
+        for index, part in by_tile.items():
+            own_days = self._data.tiles[index].days
+            if days.start == 0:
+                self._states.pop(index, None)
+                self._arriving[index] = {
+                    name: np.empty((len(own_days), *own.shape[1:]), own.dtype) for name, own in part.items()
+                }
+            for name, own in part.items():
+                self._arriving[index][name][rows_among(own_days, days)] = own
+
+    def restore(self) -> None:
+        self._states = {i: TileState.of(self._arriving.pop(i), own) for i, own in self._data.initial_maps.items()}
         self._observed = {
             i: placed(self._data.tiles[i].observed, own.places.latents) for i, own in self._states.items()
         }

@@ -32,13 +32,15 @@ class LikelihoodSums(NamedTuple):
     log_jacobian: float
     """This is the log-Jacobian of the move that a proposal made to those latents."""
 
-    def plus(self, other: "LikelihoodSums") -> "LikelihoodSums":
-        return LikelihoodSums(
-            self.log_likelihood + other.log_likelihood,
-            self.gradient + other.gradient,
-            self.latent_gradient + other.latent_gradient,
-            self.log_jacobian + other.log_jacobian,
-        )
+    def row(self, *further: float) -> Array:
+        """Gives them as one array, which is quick to send and to add, with further numbers at its end."""
+        return np.concatenate([self.gradient, self.latent_gradient, (self.log_likelihood, self.log_jacobian, *further)])
+
+    @classmethod
+    def of_row(cls, row: Array) -> "LikelihoodSums":
+        """The row must have no further numbers."""
+        gradient, latent_gradient = row[:-2].reshape(2, -1)
+        return cls(float(row[-2]), gradient, latent_gradient, float(row[-1]))
 
     @property
     def is_finite(self) -> bool:

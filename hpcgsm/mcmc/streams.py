@@ -3,6 +3,7 @@
 import numpy as np
 
 SHARED, START = -1, -2  # the owners that are not tiles: the updates of the parameters, and the starting values
+ALL_CHAINS = 2**31  # stands for the chain, in numbers that the chains have in common
 SETTLING = 2**31  # stands for the iteration, in moves that come before the first
 
 

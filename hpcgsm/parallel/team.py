@@ -52,7 +52,8 @@ class _Failure:
         return cls(describe(error), kind, "".join(traceback.format_exception(error)))
 
     def exception(self, rank: int) -> HpcgsmError:
-        error = self.kind(f"On rank {rank}: {self.message}" if self.kind is HpcgsmError else self.message)
+        needs_rank = self.kind is HpcgsmError and not self.message.startswith("On rank ")  # a master may pass one on
+        error = self.kind(f"On rank {rank}: {self.message}" if needs_rank else self.message)
         error.add_note(self.trace)
         return error
 
@@ -118,11 +119,22 @@ class Team:
         results += map(pickle.loads, replies[1:])
         for rank, result in enumerate(results):
             if isinstance(result, _Failure):
-                raise result.exception(rank)
+                raise result.exception(self._world.first + rank)
         return results
+
+    def dismiss(self) -> None:
+        """Ends the other ranks' `serve`. They keep their workers, and can serve again."""
+        if self.size > 1:
+            self._world.broadcast(pickle.dumps((_FINISH, [], None)))
 
     def serve(self) -> Any:
         """It is what the ranks other than 0 do. It gives the leader's result or failure."""
+        try:
+            return self._serve()
+        except BaseException as error:
+            self._world.abort(error)  # This rank has lost its place in the exchange, so rank 0 cannot be told.
+
+    def _serve(self) -> Any:
         while True:
             kind, self._posted, call = pickle.loads(self._world.broadcast())
             if kind == _FINISH:
@@ -187,10 +199,6 @@ def lead(leader: Callable[[Team], Result]) -> Result:
             raise
         ranks.broadcast(farewell)
         return result
-    try:
-        outcome = team.serve()
-    except BaseException as error:
-        ranks.abort(error)  # This rank has lost its place in the exchange, so rank 0 cannot be told.
-    if isinstance(outcome, _Failure):
+    if isinstance(outcome := team.serve(), _Failure):
         raise outcome.exception(0)
     return outcome

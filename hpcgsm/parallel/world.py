@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -49,10 +49,13 @@ def _ends_job_on_failure(exchange: Exchange) -> Exchange:
 
     @wraps(exchange)
     def guarded(self: "World", *arguments: Any) -> Any:
+        began = time.monotonic()
         try:
             return exchange(self, *arguments)
         except BaseException as error:
             self.abort(error)
+        finally:
+            World.waited_seconds += time.monotonic() - began
 
     return cast(Exchange, guarded)
 
@@ -60,10 +63,25 @@ def _ends_job_on_failure(exchange: Exchange) -> Exchange:
 class World:
     """A message can have any length. MPI counts bytes in 32 bits, so a long one travels in pieces."""
 
-    def __init__(self, communicator: Any = None) -> None:
+    waited_seconds: ClassVar[float] = 0.0
+    """This process has spent so long on messages, nearly all of it in waiting for the other ranks."""
+
+    def __init__(self, communicator: Any = None, first: int = 0) -> None:
         self._communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
+        self.first = first
+        """This is the number that its rank 0 has in the whole job."""
+
+    @_ends_job_on_failure
+    def split(self, first: int) -> "World":
+        """Call this on every rank. Those that name the same first rank form a group, and must follow it in a row."""
+        return World(self._communicator.Split(first, self.rank), first) if self._communicator else World()
+
+    def free(self) -> None:
+        """Every rank of a group calls this when it is done, since MPI allows only so many at once."""
+        if self._communicator:
+            self._communicator.Free()
 
     @_ends_job_on_failure
     def broadcast(self, message: bytes = b"") -> bytes | bytearray:
@@ -90,31 +108,31 @@ class World:
         _wait(self._communicator.Igatherv(np.frombuffer(message, np.uint8)[:share], [buffer, counts]))
         if self.rank > 0:
             if len(message) > share:
-                self.send(message[share:], 0)
+                self._send(message[share:], 0)
             return []
         messages, start = [message], counts[0]
         for rank in range(1, self.size):
             head = buffer[start : start + counts[rank]].tobytes()
-            messages.append(head + self.receive(rank) if lengths[rank] > share else head)
+            messages.append(head + self._receive(rank) if lengths[rank] > share else head)
             start += counts[rank]
         return messages
 
-    @_ends_job_on_failure
-    def send(self, message: bytes, rank: int) -> None:
+    def _send(self, message: bytes, rank: int) -> None:
         """The last piece is shorter than the others, even if that makes it empty."""
         for start in range(0, len(message) + 1, PIECE_BYTES):
             self._communicator.send(message[start : start + PIECE_BYTES], dest=rank)
 
-    @_ends_job_on_failure
-    def receive(self, rank: int = 0) -> bytes:
+    def _receive(self, rank: int = 0) -> bytes:
         pieces = [self._communicator.recv(source=rank)]
         while len(pieces[-1]) == PIECE_BYTES:
             pieces.append(self._communicator.recv(source=rank))
         return b"".join(pieces)
 
+    send, receive = _ends_job_on_failure(_send), _ends_job_on_failure(_receive)
+
     def abort(self, error: BaseException) -> NoReturn:
         """Tell the user of the error, and end every rank at once."""
-        _abort(self.rank, error)
+        _abort(self.first + self.rank, error)
 
 
 def _is_intel() -> bool:

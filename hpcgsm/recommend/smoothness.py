@@ -47,7 +47,7 @@ def better_smoothness(coordinates: Array, observed: Observations) -> float | Non
     spacing, best = np.median(KDTree(places).query(places, [2])[0]), dict.fromkeys(SMOOTHNESSES, -np.inf)
     for smoothness, length, nugget in product(SMOOTHNESSES, RANGES, NUGGETS):
         trial = {"smoothness": smoothness, "range": length * spacing, "ratio": 1 - nugget}
-        if found := native.regress(field.pair_correlation(trial)):
+        if found := native.regress(field.pair_correlation(trial), 0, field.sites):
             coefficients, sd = found[0][links][rows], found[1][positions][rows]
             errors = (own - np.vecdot(coefficients, given)) / sd
             best[smoothness] = max(best[smoothness], -np.log(np.mean(errors**2) + 1e-300) / 2 - np.log(sd).mean())

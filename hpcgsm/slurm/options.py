@@ -1,7 +1,9 @@
 """A job's options of sbatch, from the keys of [slurm], `slurm.options` and our own defaults."""
 
 import math
+import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from hpcgsm.base.errors import InputError, warn
@@ -9,6 +11,8 @@ from hpcgsm.config.schema import SlurmSection
 
 Options = dict[str, str | int | bool]
 """By long name. True is an option without a value, and False is one that the user has turned off."""
+Advice = Callable[[int], tuple[int, int | None]]
+"""Takes the CPUs of a rank. Gives the ranks to ask for, and any megabytes to ask for with each."""
 
 OPTION_OF_KEY = {
     "name": "job-name",
@@ -67,18 +71,25 @@ def _require_room(options: Options, nodes: int | None) -> None:
         )
 
 
-def _size(options: Options) -> Options:
-    """One rank a node, unless the user has counted the ranks. SLURM would let our count beat theirs."""
+def _size(options: Options, advise: Advice) -> Options:
+    """It counts the ranks only if the user has not, since SLURM would let our count beat theirs."""
     is_range = not str(options.get("nodes", 1) or 1).isdecimal()
     nodes = None if is_range else _count(options, "nodes")
     _require_room(options, nodes)
     if any(_count(options, name) for name in COUNTS_OF_RANKS):
         return {}
+    if not (is_range or nodes or options.get("nodelist") or options.get("nodefile")):
+        cpus = _count(options, "cpus-per-task") or 1
+        ranks, megabytes = advise(cpus)
+        has_memory = megabytes is None or any(name in options for name in MEMORY) or _site_sets_memory()
+        return {"ntasks": ranks} | ({} if has_memory else {"mem-per-cpu": _memory_per_cpu(f"{megabytes}M", cpus)})
     if names := [name for name in NOT_COUNTS_OF_RANKS if options.get(name)]:
         warn(f"{names[0]} in slurm.options adds no ranks, so the job has one a node. Give --tasks for more.")
-    if is_range or (not nodes and (options.get("nodelist") or options.get("nodefile"))):
-        return {"ntasks-per-node": 1}
-    return {"ntasks": nodes or 1}
+    return {"ntasks": nodes} if nodes else {"ntasks-per-node": 1}
+
+
+def _site_sets_memory() -> bool:
+    return any(name.startswith("SBATCH_MEM_PER_") for name in os.environ)
 
 
 def _log_path(directory: Path, name: str) -> str:
@@ -87,7 +98,7 @@ def _log_path(directory: Path, name: str) -> str:
     return f"{str(directory).replace('%', '%%')}/{name}"
 
 
-def sbatch_options(slurm: SlurmSection, directory: Path, fits: int) -> Options:
+def sbatch_options(slurm: SlurmSection, directory: Path, fits: int, advise: Advice) -> Options:
     chosen = _chosen(slurm)
     if chosen.get("array", False) is not False and not slurm.grid:
         raise InputError(
@@ -102,7 +113,7 @@ def sbatch_options(slurm: SlurmSection, directory: Path, fits: int) -> Options:
         "open-mode": "append",
         "requeue": not chosen.get("no-requeue"),
     }
-    return defaults | chosen | _size(chosen)
+    return defaults | chosen | _size(chosen, advise)
 
 
 def has_one_rank(options: Options) -> bool:

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from hpcgsm.store.formats import FORMAT_VERSION
 from hpcgsm.store.seals import DamagedError
 
 LAYOUT = ("v110", "v110")  # this one has checksums on all its metadata
+CHUNK_BYTES = 2**19
 HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, OverflowError)  # that h5py raises for a damaged file
 
 
@@ -88,6 +89,20 @@ def put_arrays(group: h5py.Group, arrays: dict[str, Any]) -> None:
             group.attrs[name] = array
 
 
-def get_arrays(group: h5py.Group) -> dict[str, Any]:
-    """By name, since `items` would pass over a damaged dataset in silence."""
-    return {name: group[name][()] for name in group} | {name: np.asarray(group.attrs[name]) for name in group.attrs}
+def append_rows(group: h5py.Group, arrays: dict[str, Any]) -> None:
+    """Adds each array to the end of the dataset with its name, which it begins if there is none."""
+    for name, array in arrays.items():
+        if name not in group:
+            rows = max(1, min(len(array), CHUNK_BYTES // max(array[:1].nbytes, 1)))
+            chunks, limits = (rows, *(max(own, 1) for own in array.shape[1:])), [own or None for own in array.shape[1:]]
+            shape = (0, *array.shape[1:])
+            group.create_dataset(name, shape, array.dtype, chunks=chunks, maxshape=(None, *limits), fletcher32=True)
+        (dataset := group[name]).resize(len(dataset) + len(array), axis=0)
+        if array.size:
+            dataset[-len(array) :] = array
+
+
+def get_arrays(group: h5py.Group, parts: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """By name, since `items` would pass over a damaged dataset in silence. Of those in `parts`, it reads that part."""
+    arrays = {name: group[name][parts.get(name, ())] for name in group}
+    return arrays | {name: np.asarray(group.attrs[name]) for name in group.attrs}

@@ -69,6 +69,9 @@ CHAIN = {
 }
 """What a checkpoint of MCMC holds of each chain."""
 
+BY_DAY = "days."
+"""The names of those that have a row for each day start so."""
+
 KERNEL = "kernel."
 """An array of a kernel that is not in that table is stored under its name in the code, which starts so."""
 

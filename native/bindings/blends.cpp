@@ -58,6 +58,17 @@ inline Doubles curve_odds_array(SiteCurves& curves, const Doubles& y) {
     return odds;
 }
 
+inline Doubles portion_array(GammaTables& tables, double gamma, Index first, Index end) {
+    require_gamma(gamma);
+    const std::vector<double> numbers = tables.portion(gamma, std::max<Index>(first, 0), std::min(end, tables.sites()));
+    return Doubles(numbers.size(), numbers.data());
+}
+
+inline void adopt_array(GammaTables& tables, double gamma, const Doubles& numbers) {
+    require_gamma(gamma);
+    tables.adopt(gamma, numbers.data(), numbers.data() + numbers.size());
+}
+
 void bind_blends(py::module_& module) {
     py::class_<SiteCurves>(module, "SiteCurves")
         .def(py::init(&solved_curves))
@@ -68,6 +79,8 @@ void bind_blends(py::module_& module) {
             return std::make_shared<GammaTables>(make_basis(starts, log_basis), most_bytes);
         }))
         .def("at", &interpolated_curves)
+        .def("portion", &portion_array)
+        .def("adopt", &adopt_array)
         .def_property_readonly("bytes", &GammaTables::bytes);
 }
 

@@ -51,10 +51,14 @@ void require_sites(Index sites, Index wanted) {
     if (sites != wanted) throw py::value_error("the parts differ in their sites or parameters");
 }
 
-std::optional<std::pair<Doubles, Doubles>> regress(const Ordering& ordering, const PairCorrelation& correlation) {
+std::optional<std::pair<Doubles, Doubles>> regress(const Ordering& ordering, const PairCorrelation& correlation,
+                                                   Index first, Index end) {
     require_sites(correlation.sites, ordering.sites);
-    Doubles coefficients(ordering.links()), sd(ordering.sites);
-    if (!regress_on_parents(ordering, correlation, coefficients.mutable_data(), sd.mutable_data())) return {};
+    if (first < 0 || end < first || end > ordering.sites) throw py::value_error("the positions are out of range");
+    Doubles coefficients(ordering.starts[end] - ordering.starts[first]), sd(end - first);
+    if (!regress_on_parents(ordering, correlation, first, end, coefficients.mutable_data(), sd.mutable_data())) {
+        return {};
+    }
     return std::pair(coefficients, sd);
 }
 

@@ -4,7 +4,9 @@
 #pragma once
 
 #include <map>
+#include <stdexcept>
 #include <unordered_map>
+#include <utility>
 
 #include "laws/site_curves.hpp"
 
@@ -101,20 +103,52 @@ class GammaTables {
     void append(double gamma, Index site, int band, std::vector<CurvePiece>& pieces) {
         for (int depth = 0;; ++depth) {
             Interval& interval = interval_at(gamma, depth);
-            const auto [entry, is_new] = interval.patches.try_emplace(site * band_count + band);
-            Patch& patch = entry->second;
-            if (is_new) {
-                patch = build(interval, site, bands[band], depth == deepest);
-                const std::size_t overhead = patch_overhead + (interval.bytes ? 0 : rules_overhead);
-                count(interval, overhead + patch.curves.size() * sizeof(CurveRow));
-            }
+            const Patch& patch = patch_of(interval, depth, site, band);
             if (patch.pieces() > 0) return append_pieces(patch, interval.weights, 2, terms, pieces);
         }
+    }
+
+    // Builds some sites' patches of the usual band, for other processes to adopt. It gives none once these tables have
+    // adopted any for that gamma. Each is its depth, its site, the number of its edges, the edges and then the curves.
+    std::vector<double> portion(double gamma, Index first, Index end) {
+        std::vector<double> numbers;
+        for (Index site = first; site < end && !interval_at(gamma, 0).has_adopted; ++site) {
+            for (int depth = 0;; ++depth) {
+                const Patch& patch = patch_of(interval_at(gamma, depth), depth, site, usual_band);
+                numbers.insert(numbers.end(), {1.0 * depth, 1.0 * site, 1.0 * patch.edges.size()});
+                numbers.insert(numbers.end(), patch.edges.begin(), patch.edges.end());
+                for (const CurveRow& row : patch.curves) numbers.insert(numbers.end(), row.begin(), row.end());
+                if (patch.pieces() > 0) break;
+            }
+        }
+        return numbers;
+    }
+
+    void adopt(double gamma, const double* next, const double* end) {
+        const auto take = [&](double count) {
+            if (!(count >= 0 && count <= end - next)) throw std::invalid_argument("a portion is cut short");
+            return std::exchange(next, next + static_cast<Index>(count));
+        };
+        while (next < end) {
+            const double* head = take(3);
+            if (!(head[0] >= 0 && head[0] <= deepest && head[1] >= 0 && head[1] < sites())) {
+                throw std::invalid_argument("a portion is not of these tables");
+            }
+            const double* edges = take(head[2]);
+            Patch patch{{edges, next}, {}};
+            patch.curves.resize(std::max<Index>(patch.pieces(), 0) * terms);
+            for (CurveRow& row : patch.curves) std::copy_n(take(curve_terms), curve_terms, row.begin());
+            Interval& interval = interval_at(gamma, head[0]);
+            const auto [entry, is_new] = interval.patches.try_emplace(head[1] * band_count + usual_band, patch);
+            if (is_new) count(interval, entry->second);
+        }
+        interval_at(gamma, 0).has_adopted = true;
     }
 
   private:
     static constexpr int terms = 12;
     static constexpr int deepest = 4;
+    static constexpr int usual_band = 1;
     static constexpr double widest = 0.5;
     static constexpr double leeway = 10;  // of the tolerance in gamma over that in u, which must serve a density too
     static constexpr std::size_t patch_overhead = 200;  // in bytes, roughly
@@ -124,6 +158,7 @@ class GammaTables {
         std::vector<RulesAtGamma> rules;
         std::unordered_map<Index, Patch> patches;  // one without pieces stands for the interval's halves
         std::size_t bytes = 0;
+        bool has_adopted = false;
         std::uint64_t last_use = 0;
         double gamma = 0;  // the latest, to which the weights belong
         double weights[2 * terms];
@@ -155,6 +190,12 @@ class GammaTables {
         return interval;
     }
 
+    const Patch& patch_of(Interval& interval, int depth, Index site, int band) {
+        const auto [entry, is_new] = interval.patches.try_emplace(site * band_count + band);
+        if (is_new) count(interval, entry->second = build(interval, site, bands[band], depth == deepest));
+        return entry->second;
+    }
+
     Patch build(Interval& interval, Index site, const Band& band, bool is_deepest) const {
         std::vector<BlendedLaw> laws;
         for (RulesAtGamma& rules : interval.rules) laws.emplace_back(rules(basis, site), 0.0, band.high());
@@ -173,7 +214,9 @@ class GammaTables {
     }
 
     // The interval that grows is the latest used, so it is never the one dropped.
-    void count(Interval& interval, std::size_t bytes) {
+    void count(Interval& interval, const Patch& patch) {
+        const std::size_t overhead = patch_overhead + (interval.bytes ? 0 : rules_overhead);
+        const std::size_t bytes = overhead + patch.curves.size() * sizeof(CurveRow);
         interval.bytes += bytes;
         held += bytes;
         while (held > most_bytes && intervals.size() > 1) {

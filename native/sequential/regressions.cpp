@@ -13,19 +13,17 @@ class Batch {
     Batch(const Ordering& ordering, const PairCorrelation& correlation, Index most)
         : ordering(ordering), correlation(correlation), most(most), entries((most + 1) * (most + 1) * lanes) {}
 
-    HPCGSM_INLINE bool regress(Index first, double* coefficients, double* sd) {
-        const Index count = std::min(lanes, ordering.sites - first);
+    HPCGSM_INLINE bool regress(Index first, Index count, double* coefficients, double* sd) {
         for (Index lane = 0; lane < lanes; ++lane) fill(first + std::min(lane, count - 1), lane);
         factorise();
         substitute_back();
         bool is_sound = true;
         for (Index lane = 0; lane < count; ++lane) {
-            const Index start = ordering.starts[first + lane];
-            for (Index j = 0; j < ordering.starts[first + lane + 1] - start; ++j) {
-                coefficients[start + j] = at(most, j)[lane];
+            for (Index j = 0; j < ordering.starts[first + lane + 1] - ordering.starts[first + lane]; ++j) {
+                *coefficients++ = at(most, j)[lane];
             }
-            sd[first + lane] = 1 / at(most, most)[lane];
-            is_sound &= sd[first + lane] > 0;
+            sd[lane] = 1 / at(most, most)[lane];
+            is_sound &= sd[lane] > 0;
         }
         return is_sound;
     }
@@ -88,9 +86,13 @@ class Batch {
     }
 };
 
-HPCGSM_INLINE bool regress_all(Batch& batch, Index sites, double* coefficients, double* sd) {
+HPCGSM_INLINE bool regress_all(Batch& batch, const Index* starts, Index first, Index end, double* coefficients,
+                               double* sd) {
     bool is_sound = true;
-    for (Index first = 0; is_sound && first < sites; first += lanes) is_sound = batch.regress(first, coefficients, sd);
+    for (Index next = first; is_sound && next < end; next += lanes) {
+        is_sound = batch.regress(next, std::min(lanes, end - next), coefficients + starts[next] - starts[first],
+                                 sd + next - first);
+    }
     return is_sound;
 }
 
@@ -118,12 +120,12 @@ Ordering::Ordering(std::vector<Index> given_order, std::vector<Index> given_star
     }
 }
 
-bool regress_on_parents(const Ordering& ordering, const PairCorrelation& correlation, double* coefficients,
-                        double* sd) {
+bool regress_on_parents(const Ordering& ordering, const PairCorrelation& correlation, Index first, Index end,
+                        double* coefficients, double* sd) {
     Index most = 0;
     for (Index k = 0; k < ordering.sites; ++k) most = std::max(most, ordering.starts[k + 1] - ordering.starts[k]);
     Batch batch(ordering, correlation, most);
-    return vectorised<regress_all>(batch, ordering.sites, coefficients, sd);
+    return vectorised<regress_all>(batch, ordering.starts.data(), first, end, coefficients, sd);
 }
 
 Regressions::Regressions(const Ordering& ordering, Index derivatives, const double* given, const double* logarithms)

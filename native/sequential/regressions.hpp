@@ -35,9 +35,10 @@ struct Ordering {
     Index links() const { return parents.size(); }
 };
 
-// Finds the coefficients (links) and the standard deviations (positions) by one small factorisation for each site.
-// Gives false if a matrix is not positive definite.
-bool regress_on_parents(const Ordering& ordering, const PairCorrelation& correlation, double* coefficients, double* sd);
+// Finds the coefficients and the standard deviations of the positions from `first` up to `end`, by one small
+// factorisation for each. The arrays hold only theirs. Gives false if a matrix is not positive definite.
+bool regress_on_parents(const Ordering& ordering, const PairCorrelation& correlation, Index first, Index end,
+                        double* coefficients, double* sd);
 
 // This is what the day kernels read. Each array has one layer of values, and then one of derivatives for each of the
 // field's parameters, with log ratio last. The ordering must outlive it.

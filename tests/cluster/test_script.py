@@ -75,7 +75,7 @@ def test_flags_override_the_configuration_and_a_dry_run_only_writes(config):
 @pytest.mark.parametrize(
     ("settings", "wanted", "warning"),
     [
-        ("", "ntasks=1", ""),
+        ("", "ntasks=2", ""),
         ("nodes = 2\noptions = {ntasks-per-node = 4}", "nodes=2 ntasks-per-node=4", ""),
         ("options = {tasks-per-node = 4}", "ntasks-per-node=4", ""),
         ("tasks = 6\noptions = {ntasks-per-node = 4}", "ntasks=6 ntasks-per-node=4", ""),
@@ -83,14 +83,17 @@ def test_flags_override_the_configuration_and_a_dry_run_only_writes(config):
         ("options = {nodes = 3}", "nodes=3 ntasks=3", ""),
         ('options = {nodes = "2-4"}', "nodes=2-4 ntasks-per-node=1", ""),
         ('options = {nodelist = "a,b"}', "nodelist=a,b ntasks-per-node=1", ""),
-        ("options = {ntasks-per-socket = 4}", "ntasks-per-socket=4 ntasks=1", "adds no ranks"),
+        ("options = {ntasks-per-socket = 4}", "ntasks-per-socket=4 ntasks=2", ""),
+        ("nodes = 3\noptions = {ntasks-per-socket = 4}", "nodes=3 ntasks-per-socket=4 ntasks=3", "adds no ranks"),
         ("tasks = 8\noptions = {ntasks = 8}", "ntasks=8", ""),
         ("tasks = 8\noptions = {ntasks = 4}", "ntasks=8", "ntasks = 4 in slurm.options is left out"),
-        ('memory = "2G"\noptions = {mem = "9G"}', "mem-per-cpu=2G ntasks=1", "mem = 9G in slurm.options is left out"),
+        ('memory = "2G"\noptions = {mem = "9G"}', "mem-per-cpu=2G ntasks=2", "mem = 9G in slurm.options is left out"),
         ('tasks = 2\nmemory = "2G"\noptions = {cpus-per-task = 3}', "ntasks=2 cpus-per-task=3 mem-per-cpu=683M", ""),
     ],
 )
-def test_the_job_has_the_size_that_was_asked_for(config, capsys, settings, wanted, warning):
+def test_the_job_has_the_size_that_was_asked_for(config, capsys, monkeypatch, settings, wanted, warning):
+    """Left to itself, so small a fit takes one rank for each of its two chains."""
+    monkeypatch.setenv("PATH", "")
     config.write_text(f"{config.read_text()}[slurm]\n{settings}\n")
     lines = write_script(config, [], False)[0].read_text().splitlines()
     found = {line.removeprefix("#SBATCH --") for line in lines if line.startswith("#SBATCH")}
@@ -98,6 +101,24 @@ def test_the_job_has_the_size_that_was_asked_for(config, capsys, settings, wante
     assert {option for option in found if not option.startswith(others)} == set(wanted.split())
     told = [line for line in capsys.readouterr().err.splitlines() if "slurm.options" in line]
     assert [warning in line for line in told] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("settings", "wanted"),
+    [
+        ([], {"ntasks": 2, "mem-per-cpu": "512M"}),
+        (["slurm.partition=lone"], {"ntasks": 1, "mem-per-cpu": "512M"}),
+        (["slurm.partition=bare"], {"ntasks": 2, "mem-per-cpu": None}),
+        (["slurm.options={cpus-per-task = 8}"], {"ntasks": 1, "mem-per-cpu": "64M"}),
+        (["slurm.options={mem = 900}"], {"ntasks": 2, "mem-per-cpu": None}),
+    ],
+)
+def test_the_default_size_is_one_that_the_partition_has(config, monkeypatch, tmp_path, settings, wanted):
+    (tmp_path / "sinfo").write_text("#!/bin/sh\nprintf 'lone 1 900\\nwide* 4 8000\\nwide* 4 9000\\nbare 8 1\\n'\n")
+    (tmp_path / "sinfo").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    options = write_script(config, settings, False).options
+    assert {name: options.get(name) for name in wanted} == wanted
 
 
 @pytest.mark.usefixtures("play")

@@ -101,11 +101,11 @@ def test_a_fit_stops_at_the_first_review_that_meets_its_target(tmp_path, monkeyp
 def test_proposals_that_are_not_finite_are_rejected_and_counted(tmp_path, monkeypatch):
     propose, integrate, failures = Shard.propose, TileLikelihood.integrate, {"shared": 0, "days": 0}
 
-    def failing_propose(self, number, values, step):
-        sums = propose(self, number, values, step)
+    def failing_propose(self, number, values, step, portions):
+        sums = propose(self, number, values, step, portions)
         if step is not None and step[2] > 0:
             failures["shared"] += 1
-            sums[0].gradient[0] = np.nan
+            sums[0, 0] = np.nan
         return sums
 
     def failing_integrate(self, *arguments):

@@ -75,11 +75,11 @@ def mpi(request):
 
 
 def test_draws_do_not_depend_on_the_ranks_and_only_rank_0_opens_files(alone, config, mpi):
-    """There are more ranks than tiles."""
-    done = command("fit", config, config.parent, ranks=5, mpi=mpi, program=("-c", TELL_OPENED_FILES))
+    """The two groups differ in size, and one has more ranks than tiles."""
+    done = command("fit", config, config.parent, ranks=9, mpi=mpi, program=("-c", TELL_OPENED_FILES))
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("on 5 ranks") == 1
-    assert "Only 4 of the 5 ranks have days" in done.stderr
+    assert done.stdout.count("on 9 ranks, in 2 groups") == 1
+    assert "Only 8 of the 9 ranks have days" in done.stderr
     assert "\x1b" not in done.stdout, "a log gets no progress bar"
     assert {line for line in done.stdout.splitlines() if "opened" in line} == {"rank 0 opened a file"}
     assert_same_draws(config.parent / "run", alone)

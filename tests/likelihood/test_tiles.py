@@ -16,4 +16,4 @@ from hpcgsm.likelihood.tiles import cut_tiles
 def test_every_day_is_in_one_tile(algebra, wanted, count):
     tiles = cut_tiles(small_problem(sites=13, days=200).censored.observed, algebra, TileOptions(wanted))
     assert len(tiles) == count
-    assert np.array_equal(np.sort(np.concatenate([tile.days for tile in tiles])), np.arange(200))
+    assert np.array_equal(np.sort(np.concatenate(tiles)), np.arange(200))

@@ -82,8 +82,8 @@ def test_the_order_of_the_chains_turns_changes_nothing():
 def test_only_the_latest_proposal_can_be_committed(monkeypatch, since):
     propose = Shard.propose
 
-    def overtaken(self, number, values, step):
-        sums = propose(self, number, values, step)
+    def overtaken(self, number, values, step, portions):
+        sums = propose(self, number, values, step, portions)
         if step is not None:
             propose(self, -1, values, step) if since == "another proposal" else self.move_latents(SAMPLING, False)
         return sums

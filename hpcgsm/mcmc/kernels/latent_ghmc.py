@@ -4,8 +4,8 @@ Each day has its own step size, and accepts or rejects for itself. As in `parame
 momentum and the slice level lasts from step to step (Neal 2020). Every array has one row a day.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -64,12 +64,14 @@ class LatentGHMC:
     """It is in radians of the prior's rotation."""
     dry_share: float = 0.5
     """A tile with no exceedance takes this share of that length, and of the most steps."""
-    storm_gain: float = 0.0
-    """A storm's trajectory is longer by this share. Its knots are bound together, so their steps shrink by the root."""
-    large_storm: int = 40
-    """A day with fewer exceedances gains in proportion."""
-    most_dry_spacing: int = 1
-    """Dry days put little noise into the parameters, so their tiles can move as seldom as once in so many cycles."""
+    storm_steps: float = 0.0
+    """A large storm takes so many further steps. Only a long trajectory hands a storm from one knot to another."""
+    storm_budget: float = 2.2
+    """`for_data` keeps their mean over all the days below this."""
+    large_storm: int = 80
+    """It has this many exceedances. A smaller one counts as the square of its share of them."""
+    dry_spacing: int = 1
+    """Dry days put little noise into the parameters, so their tiles can move only once in so many cycles."""
     fewest_steps: int = 2
     most_steps: int = 8
     narrow_field: int = 200
@@ -80,6 +82,10 @@ class LatentGHMC:
     """This is the step of a mixing latent that has no curvature, over the field's."""
     lone_step: float = 1.5
     """This takes its place where a day has only one."""
+    storm_caution: float = 0.0
+    """In a large storm, whose knots are bound together, their steps are shorter by this share."""
+    shared_curvature: float = 0.0
+    """Any knot may take such a storm over, so each is taken to have this share of the day's largest curvature."""
     jitter: float = 0.3
     persistence: float = 0.8
     """This is the momentum's correlation from one trajectory to the next."""
@@ -122,22 +128,34 @@ class LatentGHMC:
         jitter = rng.uniform(1 - self.jitter, 1 + self.jitter, days)
         return LatentMemory(memory.momentum, rng.standard_exponential(days), jitter, stage.is_early, persists)
 
-    def dry_spacing(self, observed: Observations) -> int:
-        """A day's noise grows with its exceedances, and the best share of the moves with the noise's root."""
-        per_wet_day = observed.exceedances.sum() / max(np.count_nonzero(observed.exceedances), 1)
-        return int(np.clip(round(np.sqrt(per_wet_day)), 1, self.most_dry_spacing))
+    def storminess(self, exceedances: Array) -> Array:
+        return np.minimum(exceedances / self.large_storm, 1) ** 2
+
+    def for_data(self, observed: Observations, mixing_latents: int) -> Self:
+        """Gives the kernel with no more storm steps, and no more rest, than suit these data.
+
+        A day's noise grows with its exceedances, and its best share of the moves with the root of that noise.
+        """
+        counts = observed.exceedances
+        spacing = np.clip(round(np.sqrt(counts.sum() / max(np.count_nonzero(counts), 1))), 1, self.dry_spacing)
+        affordable = self.storm_budget / max(float(self.storminess(counts).mean()), 1e-9) * (mixing_latents > 1)
+        return replace(self, storm_steps=min(self.storm_steps, affordable), dry_spacing=int(spacing))
 
     def _steps(self, latents: Latents, tuning: LatentTuning, jitter: Array, exceedances: Array) -> Steps:
-        step, gain = np.exp(tuning.log_step), 1 + self.storm_gain * np.minimum(exceedances / self.large_storm, 1)
+        step, storminess, curvature = np.exp(tuning.log_step), self.storminess(exceedances), tuning.curvature
         if self.leapfrog_steps:
             number = np.full(len(step), self.leapfrog_steps, np.intp)
         else:
             wanted = np.minimum(self.trajectory_length / step, self.most_steps * self._shrinkage(latents))
             if latents.field_noise.size and not latents.nugget_noise.size:
                 wanted *= self.dry_share
-            number = np.maximum(np.round(wanted * gain), self.fewest_steps).astype(np.intp)
-        ratio = (self.mixing_step if latents.mixing_latents.shape[1] > 1 else self.lone_step) / np.sqrt(gain)
-        of_mixture = np.minimum((ratio * step)[:, None] / np.sqrt(1 + tuning.curvature), self.longest_step)
+            number = np.maximum(np.round(wanted + self.storm_steps * storminess), self.fewest_steps).astype(np.intp)
+        ratio: Array | float = self.lone_step
+        if curvature.shape[1] > 1:
+            ratio = self.mixing_step * (1 - self.storm_caution * np.sqrt(storminess))
+        if curvature.shape[1] > 1 and self.shared_curvature and exceedances.any():
+            curvature = np.maximum(curvature, (self.shared_curvature * storminess * curvature.max(axis=1))[:, None])
+        of_mixture = np.minimum((ratio * step)[:, None] / np.sqrt(1 + curvature), self.longest_step)
         return Steps(number, np.minimum(step, self.longest_step) * jitter, of_mixture * jitter[:, None])
 
     def _refreshed(self, latents: Latents, memory: LatentMemory, rng: np.random.Generator) -> tuple[Singles, Array]:

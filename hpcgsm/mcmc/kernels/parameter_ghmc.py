@@ -48,13 +48,17 @@ class ParameterGHMC(Kernel[GHMCMemory, GHMCTuning, StepInfo]):
     jitter: float = 0.2
     spare_length: float = 5.0
     """A kick is cut to this much more than a momentum's usual length. Any force leaves the chain exact."""
+    hottest: float = math.inf
+    """Warm-up draws a new momentum if it is this much longer than usual, as it is after a fall into the posterior."""
 
     def initial(self, model: Model, momenta: int, rng: np.random.Generator) -> tuple[GHMCMemory, GHMCTuning]:
         return GHMCMemory(rng.standard_normal(momenta)), GHMCTuning(math.log(self.first_step))
 
     def begin(self, memory: GHMCMemory, stage: WarmupStage, rng: np.random.Generator) -> GHMCMemory:
         jitter, slice_level = rng.uniform(1 - self.jitter, 1 + self.jitter), rng.standard_exponential()
-        momentum = rng.standard_normal(len(memory.momentum)) if stage.is_early else memory.momentum
+        momentum, count = memory.momentum, len(memory.momentum)
+        if stage.is_early or (stage.step_rate and np.linalg.norm(momentum) > self.hottest + math.sqrt(count)):
+            momentum = rng.standard_normal(count)
         return GHMCMemory(momentum, slice_level, jitter, stage.is_early)
 
     def _shortened(self, momentum: Array) -> Array:

@@ -44,7 +44,7 @@ class CovarianceFamily:
         free = [p for p in field.parameters if p.name not in fixed and p.name != "ratio"]
         self._free = [p.name for p in free]
         self._differentiated = [p.name for p in free if p.has_gradient]
-        self._table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), (field.sites,) * 2)
+        self.table = RangeTable(lambda length: softened_root(field, {**fixed, "range": length}), (field.sites,) * 2)
 
     @cached_property
     def _fixed_root(self) -> Array:
@@ -54,7 +54,7 @@ class CovarianceFamily:
         if not self._free:
             return [self._fixed_root]
         if self._free == ["range"]:
-            return self._table(values["range"])
+            return self.table(values["range"])
         return root_with_jacobian(self._field, values, self._differentiated)
 
     def __call__(self, values: Values) -> Covariance:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from hpcgsm.base.arrays import Array
+from hpcgsm.parallel.node_memory import NodeMemory
 
 PANEL_WIDTH = 0.5  # in log range
 NODES = 10
@@ -30,10 +31,18 @@ class RangeTable:
         self._shape = shape
         panels = max(FEWEST_PANELS, int(CACHE_BYTES / (8 * NODES * math.prod(shape))))
         self._panel = lru_cache(panels)(self._build_panel)
+        self.memory: NodeMemory | None = None
+        """With it, the ranks on a node share the panels. It must serve no other table."""
 
     def _build_panel(self, index: int) -> Array:
         ranges = np.exp(PANEL_WIDTH * (index + (_POINTS + 1) / 2))
-        return _TO_COEFFICIENTS @ np.array([self._function(length).ravel() for length in ranges])
+
+        def row(node: int) -> Array:
+            return self._function(ranges[node]).ravel()
+
+        shape = NODES, math.prod(self._shape)
+        shared = self.memory.array(index, shape, row, _TO_COEFFICIENTS.__matmul__) if self.memory else None
+        return _TO_COEFFICIENTS @ np.array([row(node) for node in range(NODES)]) if shared is None else shared
 
     def __call__(self, length: float) -> Array:
         """Gives the array and its derivative in the range, as (2, *shape)."""

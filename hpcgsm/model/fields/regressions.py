@@ -41,15 +41,13 @@ class RegressionFamily:
             positions = np.argsort(ordering.order)
             self._rows = positions[ordering.children()]
             self._links = self._rows * field.sites + positions[ordering.parents]
-        self._table = None
-        if field.is_costly and self.names == ("range",):
-            table = RangeTable(lambda length: field.correlation({**fixed, "range": length}), (field.sites,) * 2)
-            self._table = lru_cache(2)(lambda length: table(length)[0])
+        self.table = RangeTable(lambda length: field.correlation({**fixed, "range": length}), (field.sites,) * 2)
+        self._tabulated = lru_cache(2)(lambda length: self.table(length)[0])
 
     def _correlation(self, values: Values) -> _native.PairCorrelation:
-        if self._table is None:
+        if not (self._field.is_costly and self.names == ("range",)):
             return self._field.pair_correlation(values)
-        whole = values["ratio"] * self._table(float(values["range"]))
+        whole = values["ratio"] * self._tabulated(float(values["range"]))
         np.fill_diagonal(whole, 1.0)
         return _native.PairCorrelation(whole)
 
@@ -58,20 +56,41 @@ class RegressionFamily:
         sd, whitening = np.diag(upper).copy(), lapack.dtrtri(upper, overwrite_c=True)[0].T
         return None if failure else (-sd[self._rows] * whitening.take(self._links), sd)
 
-    def at(self, values: Values) -> FieldPoint:
+    def _at(self, values: Values, first: int, end: int) -> FieldPoint:
         correlation = self._correlation(values)
-        if found := self._by_cholesky(correlation) if self._is_whole else self.ordering.regress(correlation):
+        if (
+            found := self._by_cholesky(correlation)
+            if self._is_whole
+            else self.ordering.regress(correlation, first, end)
+        ):
             return FieldPoint(correlation, *found)
         raise np.linalg.LinAlgError("The field's correlation is singular.")
 
+    def at(self, values: Values) -> FieldPoint:
+        return self._at(values, 0, self._field.sites)
+
+    def _points(self, values: Values) -> list[Values]:
+        return [values, *self.chart.nudged(values, DIFFERENCE_STEP)]
+
     def around(self, values: Values) -> list[FieldPoint]:
         """Gives the field there, and then after `DIFFERENCE_STEP` along each of the chart's coordinates."""
-        return [self.at(own) for own in (values, *self.chart.nudged(values, DIFFERENCE_STEP))]
+        return [self.at(own) for own in self._points(values)]
 
-    def __call__(self, values: Values) -> _native.Regressions:
-        _, coefficients, sd = zip(*self.around(values), strict=True)
+    def portion(self, values: Values, index: int, count: int) -> tuple[Array, Array]:
+        """Gives one of `count` runs of the coefficients and standard deviations of `around`, as if laid end to end."""
+        points, sites = self._points(values), self._field.sites
+        unit = sites if self._is_whole else 1
+        first, end = (unit * (own * len(points) * sites // unit // count) for own in (index, index + 1))
+        found = [
+            self._at(points[point], max(first - point * sites, 0), min(end - point * sites, sites))[1:]
+            for point in range(first // sites, -(-end // sites) * (end > first))
+        ]
+        coefficients, sd = zip((np.empty(0), np.empty(0)), *found, strict=True)
+        return np.concatenate(coefficients), np.concatenate(sd)
+
+    def __call__(self, values: Values, portions: tuple[Array, ...] = ()) -> _native.Regressions:
+        """`portions` are all of them, joined. Without them it does that work itself."""
+        coefficients, sd = (own.reshape(len(self.names) + 2, -1) for own in portions or self.portion(values, 0, 1))
         slopes = self.chart.offsets(values, values)[1, :, None] / DIFFERENCE_STEP
-        layers = np.array(coefficients), np.log(sd)
-        for own in layers:
-            own[1:] = (own[1:] - own[0]) * slopes
+        layers = [np.vstack([own[:1], (own[1:] - own[0]) * slopes]) for own in (coefficients, np.log(sd))]
         return _native.Regressions(self.ordering, *layers)

@@ -39,7 +39,7 @@ class SparseCovarianceFamily:
         self._names = [p.name for p in field.parameters if p.name != "ratio"]
         self._free = tuple(name for name in self._names if name not in fixed)
         self._cholesky = SparseCholesky()
-        self._table = RangeTable(lambda length: self._field.log_variances({**fixed, "range": length}), (field.sites,))
+        self.table = RangeTable(lambda length: self._field.log_variances({**fixed, "range": length}), (field.sites,))
         self._differenced = lru_cache(1)(self._difference)
 
     def _difference(self, *numbers: float) -> Array:
@@ -54,7 +54,7 @@ class SparseCovarianceFamily:
     def __call__(self, values: Values) -> SparseCovariance:
         field = self._field
         if self._free == ("range",):
-            log_variances = self._table(values["range"])
+            log_variances = self.table(values["range"])
         else:
             log_variances = self._differenced(*(float(values[name]) for name in self._names))
         factor = self._cholesky.factor(field.scaled_operator(values))

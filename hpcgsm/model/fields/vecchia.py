@@ -36,7 +36,7 @@ class VecchiaField(MaternField):
     def _regress(self, ordering: Ordering, values: Values) -> tuple[Array, Array]:
         """As in `root`, it has a tiny nugget if it could be singular."""
         correlation = self.pair_correlation({**values, "ratio": min(values["ratio"], 1 - 1e-9)})
-        if (found := ordering.native().regress(correlation)) is None:
+        if (found := ordering.native().regress(correlation, 0, len(ordering.order))) is None:
             raise np.linalg.LinAlgError("The field's correlation is singular.")
         return found
 

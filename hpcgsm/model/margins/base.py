@@ -75,6 +75,8 @@ class Margins(ABC):
     held_apart: tuple[str, ...] = ()
     """These names in `[fixed]` were already applied when the margins were built."""
     has_density = True
+    reads_marginal = False
+    """It tells whether `to_levels` needs the law of X at each site."""
     keeps_shape = False
     """It tells whether the data's excesses are X's up to a scale, so that their shape informs the mixture."""
 

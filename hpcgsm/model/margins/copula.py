@@ -26,6 +26,8 @@ class Probabilities(NamedTuple):
 
 
 class CopulaMargins(Margins):
+    reads_marginal = True
+
     @abstractmethod
     def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
         """Gives the law of Y at these values and their sites, which are both (entries,)."""
@@ -54,13 +56,13 @@ class CopulaMargins(Margins):
 
     def to_levels(self, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         of_data = self.probabilities(observed.entries.values, observed.entries.sites, values)
-        return self._levels(of_data, observed, mixture, values)
+        return self._levels_from(of_data, observed, mixture, values)
 
     def held_levels(self, observed: Observations, values: Values) -> Callable[[Observations, Mixture, Values], Levels]:
         of_data = self.probabilities(observed.entries.values, observed.entries.sites, values)
-        return partial(self._levels, of_data._replace(jacobian={}))
+        return partial(self._levels_from, of_data._replace(jacobian={}))
 
-    def _levels(self, of_data: Probabilities, observed: Observations, mixture: Mixture, values: Values) -> Levels:
+    def _levels_from(self, of_data: Probabilities, observed: Observations, mixture: Mixture, values: Values) -> Levels:
         """The entries are the thresholds that censor, and then the exceedances."""
         days, count = observed.values.shape
         entries = observed.entries

@@ -57,6 +57,17 @@ class BlendedMarginal(Marginal):
     def __init__(self, weights: SiteWeights, gamma: float, beta: float) -> None:
         self._law = weights, float(gamma), float(beta)
 
+    def portion(self, index: int, count: int) -> Array:
+        weights, gamma, beta = self._law
+        if beta or weights.in_radius is not None:
+            return np.empty(0)
+        return _tables(weights).portion(
+            gamma, *((len(weights.starts) - 1) * own // count for own in (index, index + 1))
+        )
+
+    def adopt(self, portions: Array) -> None:
+        _tables(self._law[0]).adopt(self._law[1], portions)
+
     def quantile(self, odds: Array, sites: Indices) -> Quantiles:
         layers = _curves(*self._law, True).layers(folded_odds(odds), sites)
         return unfolded(layers, odds, ("gamma", "beta", "radius"))

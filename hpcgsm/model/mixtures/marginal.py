@@ -63,6 +63,13 @@ class Marginal(ABC):
     def probabilities(self, x: Array) -> tuple[Array, Array]:
         """Gives P(X <= x) and P(X > x), for an array (days, sites)."""
 
+    def portion(self, index: int, count: int) -> Array:
+        """Builds one of `count` shares of any tables that it lacks, for the other ranks to `adopt`."""
+        return np.empty(0)
+
+    def adopt(self, portions: Array) -> None:  # noqa: B027  (most laws have no such tables)
+        """Takes all of those, joined. It saves time, and changes no result."""
+
 
 class TabulatedMarginal(Marginal):
     """It reads a table of the quantile function, which `inversion` builds."""
