@@ -13,6 +13,7 @@ from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError, warn
 from hpcgsm.data import calendar
 from hpcgsm.model.model import Model
+from hpcgsm.parallel.spread import Spread, in_turn
 from hpcgsm.problem.build import Problem
 from hpcgsm.robust.replicates import Lacking, Replicates, replicates_of, thinning
 from hpcgsm.store.destinations import Destinations, files_among, inputs_of_run
@@ -78,17 +79,17 @@ class Fitted:
         return cls.of_draws(problem or stored_problem(run.directory), _draws_of(run), run.directory)
 
     @classmethod
-    def open(cls, source: RunSource, intervals: str = "model") -> "Fitted":
+    def open(cls, source: RunSource, intervals: str = "model", spread: Spread = in_turn) -> "Fitted":
         """It warns of whatever the answers should be read with."""
         if intervals not in INTERVALS:
             raise InputError(f'The intervals are "robust" or "model", not {intervals!r}.')
         run = as_run(source)
-        fitted, lacks = cls.of(run).made_robust(run) if intervals == "robust" else (cls.of(run), [])
+        fitted, lacks = cls.of(run).made_robust(run, spread) if intervals == "robust" else (cls.of(run), [])
         for text in (*_cautions(run, fitted.replicates is None), *fitted.problem.dataset.warnings, *lacks):
             warn(text)
         return fitted
 
-    def made_robust(self, run: Run) -> tuple["Fitted", list[str]]:
+    def made_robust(self, run: Run, spread: Spread = in_turn) -> tuple["Fitted", list[str]]:
         """Gives it with its replicates, or else as it is with a warning that says why."""
         count = run.posterior.sizes["draw"]
         stride = thinning(self.problem, count)
@@ -96,7 +97,7 @@ class Fitted:
         estimates = dict(run.summary["estimate"])
         try:
             found = replicates_of(
-                self.problem, read_evidence(run.directory), estimates, draws, np.arange(0, count, stride)
+                self.problem, read_evidence(run.directory), estimates, draws, np.arange(0, count, stride), spread
             )
         except Lacking as lack:
             return self, [

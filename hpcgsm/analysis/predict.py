@@ -209,7 +209,7 @@ def predict(
         destinations = destinations_of([opened], sites)
         path = destinations.named_or(output, opened.directory / PREDICTIONS)
         samples_path = destinations.named(samples_output) if samples_output else None
-        fitted = Fitted.open(opened, intervals)
+        fitted = Fitted.open(opened, intervals, pool.spread)
         warn_of_record(fitted)
         censored, hidden = fitted.problem.censored, site_numbers(fitted, hold_out)
         is_held_out = len(hidden) and sites is None and grid is None

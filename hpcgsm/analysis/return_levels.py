@@ -121,7 +121,7 @@ def return_levels(
             raise InputError("Levels are for regions. Name those too.")
         opened = as_run(run)
         paths = _paths(opened, output, regions)
-        fitted = Fitted.open(opened, intervals)
+        fitted = Fitted.open(opened, intervals, pool.spread)
         year = fitted.days_per_year(days_per_year)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         usable = usable_periods(periods, year)

@@ -181,7 +181,11 @@ class Estimation(Supervisor):
         self._prepare_export()
         summary, draws, profiles = findings.summary(), findings.draws(), findings.profiles()
         estimates = Estimates(summary, draws, profiles, findings.criteria(), findings.warnings())
-        found = review(self._problem, self.setup, evidence, summary, draws, np.arange(0)) if is_final else None
+        found = (
+            review(self._problem, self.setup, evidence, summary, draws, np.arange(0), self._spread)
+            if is_final
+            else None
+        )
         write_evidence(self._directory, evidence._replace(review=found))
         write_estimates(self._directory, estimates)
         withdraw_exports(self._directory)

@@ -9,6 +9,7 @@ import xarray as xr
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.record import check_record
 from hpcgsm.base.arrays import Indices
+from hpcgsm.parallel.spread import Spread
 from hpcgsm.problem.build import Problem
 from hpcgsm.robust.replicates import Lacking, replicates_of
 from hpcgsm.robust.summary import robust_columns
@@ -20,12 +21,18 @@ REPLICATES = (100, 1000)  # as many as there are draws, within these limits
 
 
 def review(
-    problem: Problem, setup: xr.Dataset, evidence: Evidence, summary: pd.DataFrame, draws: Draws, numbers: Indices
+    problem: Problem,
+    setup: xr.Dataset,
+    evidence: Evidence,
+    summary: pd.DataFrame,
+    draws: Draws,
+    numbers: Indices,
+    spread: Spread,
 ) -> Review:
     """`draws` are those with these `numbers` in each chain."""
     fitted, warnings = Fitted.of_draws(problem, draws, Path(problem.config.run.directory)), []
     try:
-        replicates = replicates_of(problem, evidence, dict(summary["estimate"]), draws, numbers)
+        replicates = replicates_of(problem, evidence, dict(summary["estimate"]), draws, numbers, spread)
         count = np.clip(fitted.size, *REPLICATES) if replicates.is_sampled else REPLICATES[1]
         columns = robust_columns(replicates, setup, int(count))
     except Lacking as lack:

@@ -124,7 +124,7 @@ class Sampling(Supervisor):
     def _summary(self) -> pd.DataFrame:
         if self._summarized is None or self._summarized[0] != len(self._trace):
             self._save_draws()
-            self._summarized = len(self._trace), self._trace.summary(self.setup)
+            self._summarized = len(self._trace), self._trace.summary(self.setup, self._spread)
         return self._summarized[1]
 
     def _sample(self) -> None:
@@ -139,7 +139,7 @@ class Sampling(Supervisor):
         problem, count = self._problem, len(self._trace)
         evidence, stride = Evidence(self._scores.plan, self._scores.total()), thinning(problem, count)
         draws = read_thinned(self._directory, count, [*problem.model.slices, *problem.model.margins.auxiliary], stride)
-        found = review(problem, self.setup, evidence, self._summary(), draws, np.arange(0, count, stride))
+        found = review(problem, self.setup, evidence, self._summary(), draws, np.arange(0, count, stride), self._spread)
         self._lock.confirm()
         write_evidence(self._directory, evidence._replace(review=found))
         return found

@@ -17,6 +17,7 @@ from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.request import Request
 from hpcgsm.fitting.signals import vital_signs
+from hpcgsm.parallel.spread import over
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem
 from hpcgsm.store.checkpoints import Tally, save_checkpoint
@@ -36,7 +37,7 @@ class Supervisor(ABC):
 
     def __init__(self, team: Team, problem: Problem, lock: Lock, reporter: Reporter, request: Request) -> None:
         """A subclass reads what the run directory holds, and changes nothing in it."""
-        self._team = team
+        self._team, self._spread = team, over(team)
         self._problem = problem
         self.setup = describe_setup(problem)
         self._lock = lock

@@ -10,6 +10,7 @@ import xarray as xr
 from hpcgsm.base.arrays import Array
 from hpcgsm.mcmc.chain import Draw
 from hpcgsm.mcmc.diagnostics import components, summarize
+from hpcgsm.parallel.spread import Spread, in_turn
 from hpcgsm.store.draws import Draws, count_draws, discard_draws, join_draws, read_entries, read_stretches, save_draws
 from hpcgsm.store.names import STATISTIC, STATISTICS, to_stored
 from hpcgsm.store.results import label_draws, write_posterior
@@ -75,9 +76,9 @@ class Trace:
         name, (chains, draws, *entries) = str(variable.name), variable.shape
         return read_entries(self._directory, draws, name, chains, *entries) if entries else iter([self._scalars[name]])
 
-    def summary(self, setup: xr.Dataset) -> pd.DataFrame:
+    def summary(self, setup: xr.Dataset, spread: Spread = in_turn) -> pd.DataFrame:
         """Of the saved draws."""
-        return summarize(components(self._outline(setup)["posterior"], self._entries))
+        return summarize(components(self._outline(setup)["posterior"], self._entries), spread)
 
     def write_posterior(self, setup: xr.Dataset) -> None:
         write_posterior(self._directory, self._outline(setup), setup, read_stretches(self._directory, self._saved))

@@ -8,9 +8,12 @@ import xarray as xr
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import listing
+from hpcgsm.parallel.spread import Spread, in_turn
 
 COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat")
 FEWEST_DRAWS = 8
+BATCH = 400  # of the parameters; for fewer, the other ranks would take longer to import ArviZ than they save
+BATCH_NUMBERS = 1_000_000
 
 SCALAR_LIMITS = (1.01, 400)  # R-hat must be below, and bulk ESS above, these
 # Among hundreds of sites some would miss those by chance. A vector's entries get this many times the
@@ -33,17 +36,21 @@ def diagnostics(draws: Array) -> tuple[float, float, float]:
         return float(array_stats.ess(draws, method="bulk")), float(tail), float(array_stats.rhat(chains))
 
 
-def summarize(named: Iterable[tuple[str, Array]]) -> pd.DataFrame:
+def _row(draws: Array) -> tuple[float, ...]:
+    sd = draws.std(ddof=1) if draws.size > 1 else np.nan
+    return draws.mean(), sd, *np.quantile(draws, [0.025, 0.975]), *diagnostics(draws)
+
+
+def summarize(named: Iterable[tuple[str, Array]], spread: Spread = in_turn) -> pd.DataFrame:
     """Gives the mean, standard deviation, central 95% interval and diagnostics of each array (chains, draws)."""
-    rows = {
-        name: (
-            draws.mean(),
-            draws.std(ddof=1) if draws.size > 1 else np.nan,
-            *np.quantile(draws, [0.025, 0.975]),
-            *diagnostics(draws),
-        )
-        for name, draws in named
-    }
+    rows: dict[str, tuple[float, ...]] = {}
+    batch: dict[str, Array] = {}
+    for name, draws in named:
+        batch[name] = np.array(draws)
+        if len(batch) == BATCH or len(batch) * draws.size > BATCH_NUMBERS:
+            rows |= zip(batch, spread(_row, list(batch.values())), strict=True)
+            batch = {}
+    rows |= {name: _row(draws) for name, draws in batch.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(COLUMNS)).rename_axis("parameter")
 
 

@@ -16,8 +16,8 @@ from hpcgsm.mcmc.options import SamplerOptions
 from hpcgsm.model.model import Model
 
 TILE, TILE_SITE = 700e3, 500  # of a tile, however few its days
-MASTER, REPEATED_SITE = 700e3, 1500  # of the master's own step, and of what each rank does for each site
-ROUND_TRIP, REPLY = 100e3, 10e3  # of one call of the ranks, and of each one's reply
+MASTER, REPEATED_SITE = 2e6, 1500  # of the master's own step, and of what each rank does for each site
+ROUND_TRIP, REPLY = 200e3, 20e3  # of one call of the ranks, and of each one's reply
 WHOLE_LINK, NEAR_LINK = 50, 250  # of one regression's coefficient, from one whole matrix or from a small one
 DENSE_UNIT, SPARSE_UNIT = 110, 600  # of a unit of `day_costs`
 LEAST_EFFICIENCY = 0.7

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcgsm.base.allocator import keep_freed_memory
 from hpcgsm.parallel.launcher import writes_to_terminal
+from hpcgsm.parallel.spread import over
 from hpcgsm.parallel.team import Team, lead
 
 Result = TypeVar("Result")
@@ -42,6 +43,7 @@ class Pool:
     def __init__(self, team: Team, quiet: bool) -> None:
         self._team = team
         self._quiet = quiet
+        self.spread = over(team)
 
     def _results(self, function: Callable[[Any], Result], tasks: Sequence[Any]) -> Iterator[Result]:
         size = self._team.size

@@ -18,7 +18,7 @@ Exchange = TypeVar("Exchange", bound=Callable[..., Any])
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "JSM_NAMESPACE_RANK")
 SPIN_SECONDS = 0.02
-NAP_SECONDS = 0.0002
+NAP_SHARE, LONGEST_NAP_SECONDS = 0.005, 0.002  # the share is of the wait so far
 PIECE_BYTES = 2**28
 LAST_WORDS_SECONDS = 0.2  # A launcher drops the output that it has not passed on when the job is aborted.
 
@@ -27,10 +27,10 @@ def _wait(request: Any) -> None:
     """Wait without hogging a core. MPI's own waits spin, which is ruinous with more ranks than cores."""
     start = time.monotonic()
     while not request.Test():
-        if time.monotonic() - start < SPIN_SECONDS:
+        if (waited := time.monotonic() - start) < SPIN_SECONDS:
             os.sched_yield()
         else:
-            time.sleep(NAP_SECONDS)
+            time.sleep(min(NAP_SHARE * waited, LONGEST_NAP_SECONDS))
 
 
 def _abort(rank: int, error: BaseException) -> NoReturn:

@@ -92,7 +92,7 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     )
     contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
     contents.figures["dependence"] = fit_figures.dependence(chi, sites)
-    robust, lacks = fitted.made_robust(run)
+    robust, lacks = fitted.made_robust(run, pool.spread)
     contents.notes += lacks
     _add_return_levels(contents, pool, robust)
     return contents

@@ -20,6 +20,7 @@ from hpcgsm.model.margins.base import FirstStage
 from hpcgsm.model.margins.distortion import odds_knots
 from hpcgsm.model.model import Model
 from hpcgsm.model.prior import UnconstrainedPrior
+from hpcgsm.parallel.spread import Spread, in_turn
 from hpcgsm.problem.build import Problem
 from hpcgsm.robust.sandwich import sampled_influence
 from hpcgsm.store.robust import Evidence
@@ -134,14 +135,19 @@ def _of_draws(
 
 @np.errstate(all="ignore")
 def replicates_of(
-    problem: Problem, evidence: Evidence | None, estimates: Values, draws: Mapping[str, Array], numbers: Indices
+    problem: Problem,
+    evidence: Evidence | None,
+    estimates: Values,
+    draws: Mapping[str, Array],
+    numbers: Indices,
+    spread: Spread = in_turn,
 ) -> Replicates:
     """`draws` are (chains, draws, ...). MCMC also needs their `numbers` in their chains, and the others `estimates`."""
     model, blocks, is_sampled = problem.model, problem.blocks, problem.config.inference.method == "mcmc"
     if evidence is None or not evidence.plan.matches(score_plan(problem)):
         cure = "Raise inference.draws by 100, and run the fit again" if is_sampled else "Run the same fit again"
         raise Lacking(f"It holds no scores of blocks of days, which an earlier hpcgsm did not keep. {cure}.")
-    stage = problem.model_for_answers.margins.first_stage(problem.censored.observed, blocks, model.slices)
+    stage = problem.model_for_answers.margins.first_stage(problem.censored.observed, blocks, model.slices, spread)
     if evidence.sums is not None:
         positions, influence = _of_draws(problem, draws, numbers, evidence.sums, stage)
     elif evidence.influence is not None:

@@ -57,6 +57,10 @@ while kill -0 $! 2>/dev/null; do wait $!; done
 wait $!
 status=$?
 if [ $status = 75 ]; then requeue; fi
+if [ $status = 137 ]; then
+    echo "error: A rank was killed. If nothing above says why, it may have lacked memory." \\
+        "Submit again to resume from the last checkpoint." >&2
+fi
 trap '' TERM
 exit $status
 """

@@ -2,120 +2,23 @@
 
 import os
 import shlex
-import shutil
-import socket
-import subprocess
 import sys
-import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from problems import ROOT, assert_same_draws, write_tiled_run
-from processes import IN_CI, LIBRARIES, Namespace, end, needs_root, wait_until
+from processes import LIBRARIES, needs_root, wait_until
+from slurm_cluster import log_of, needs_slurm, running_cluster
 
 import hpcgsm
 
-pytestmark = [needs_root, pytest.mark.skipif(not (IN_CI or shutil.which("slurmd")), reason="there is no SLURM")]
-
-SETTINGS = """
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmUser=root
-AuthInfo=socket={state}/munge.socket
-StateSaveLocation={state}/controller
-SlurmdSpoolDir={state}/node
-SlurmctldPidFile={state}/slurmctld.pid
-SlurmdPidFile={state}/slurmd.pid
-ProctrackType=proctrack/linuxproc
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-SchedulerParameters=batch_sched_delay=0,sched_interval=1
-SlurmdParameters=config_overrides
-ReturnToService=2
-KillWait=20
-NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
-PartitionName=short Nodes=ALL Default=YES MaxTime=INFINITE State=UP
-"""
-
-# Python imports this as it starts. It makes a fit take as long as a test needs, at no cost in CPU time.
-SLOW_ITERATIONS = """
-import os, time
-if os.environ.get("SLURM_STEP_ID") and int(os.environ.get("SLURM_RESTART_COUNT", 0)) < {turns}:
-    from hpcgsm.mcmc.chain import Chain
-    advance = Chain.advance
-    Chain.advance = lambda self, iteration, warmup: time.sleep({seconds}) or advance(self, iteration, warmup)
-"""
-
-
-class Cluster:
-    def __init__(self, network, state):
-        self._network = network
-        self.variables = {"SLURM_CONF": str(state / "slurm.conf"), **next(iter(LIBRARIES.values())).variables}
-
-    def run(self, *arguments, **variables):
-        return self._network.run(*arguments, **self.variables | variables)
-
-    def submit(self, config, *arguments, turns=0, seconds=0, **variables):
-        """The job's iterations are slow for its first turns in the queue."""
-        (config.parent / "sitecustomize.py").write_text(SLOW_ITERATIONS.format(turns=turns, seconds=seconds))
-        path = os.pathsep.join([str(config.parent), str(ROOT)])
-        said = self.run(sys.executable, "-m", "hpcgsm", "submit", config, *arguments, PYTHONPATH=path, **variables)
-        return said.partition("Submitted job ")[2].partition(",")[0]
-
-    def wait(self, job):
-        """Each task's state and number of restarts, at the end. SLURM would hold a requeued one for two minutes."""
-
-        hurried = set()
-
-        def has_ended():
-            columns = "--Format=JobArrayID,RestartCnt,State,Reason"
-            waiting = self.run("squeue", "--noheader", "--array", f"--jobs={job}", columns).splitlines()
-            for name, turn, *state in map(str.split, waiting):
-                if state == ["PENDING", "BeginTime"] and (name, turn) not in hurried:
-                    hurried.add((name, turn))
-                    # A job that starts in the second in which it ended finds its credential revoked.
-                    self.run("scontrol", "update", f"JobId={name}", "StartTime=now+3")
-            return not waiting
-
-        wait_until(has_ended, seconds=900, pause=1)
-        records = self.run("scontrol", "--oneliner", "show", "job", job).splitlines()
-        fields = [dict(word.partition("=")[::2] for word in record.split()) for record in records]
-        return [(own["JobState"], int(own["Restarts"])) for own in fields]
+pytestmark = [needs_root, needs_slurm]
 
 
 @pytest.fixture
 def cluster():
-    with ExitStack() as stack:
-        state = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # a socket's path must be short
-        network = stack.enter_context(Namespace("net", "mount"))
-        # Every test's first job has the same number, after which MPICH names its shared memory.
-        network.run("mount", "--types=tmpfs", "tmpfs", "/dev/shm")
-        network.run("ip", "address", "add", "127.0.0.2/8", "dev", "lo")  # look-ups of names fail without it
-        (state / "slurm.conf").write_text(SETTINGS.format(host=socket.gethostname().partition(".")[0], state=state))
-        cluster = Cluster(network, state)
-
-        def start(*arguments):
-            log = stack.enter_context((state / f"{arguments[0]}.out").open("w"))
-            variables = os.environ | cluster.variables
-            stack.callback(end, subprocess.Popen([*network.enter, *arguments], env=variables, stdout=log, stderr=log))
-
-        network.run("mungekey", "--create", f"--keyfile={state}/munge.key")
-        files = (f"--{kind}-file={state}/munge.{kind}" for kind in ("key", "pid", "seed"))
-        start("munged", "--foreground", "--force", f"--socket={state}/munge.socket", *files)
-        wait_until((state / "munge.socket").exists, seconds=60)
-        for daemon, folder in (("slurmctld", "controller"), ("slurmd", "node")):
-            (state / folder).mkdir()
-            start(daemon, "-D")
-        wait_until(lambda: cluster.run("sinfo", "--noheader", "--format=%T") == "idle", seconds=60, pause=0.5)
-        try:
-            yield cluster
-        finally:
-            cluster.run("scancel", "--partition=short", "--signal=KILL", "--full")
-
-
-def log_of(run):
-    return "".join(path.read_text() for path in sorted(run.glob("slurm-*.out")))
+    with running_cluster() as own:
+        yield own
 
 
 def test_jobs_outlive_their_time_limits(cluster, alone, tmp_path):
@@ -125,7 +28,7 @@ def test_jobs_outlive_their_time_limits(cluster, alone, tmp_path):
         (tmp_path / name).mkdir()
         configs.append(write_tiled_run(tmp_path / name, draws=60))  # more than two turns of a minute can hold
     timely = cluster.submit(configs[0], "--tasks=2", "--time=1", turns=2, seconds=1)
-    caught = cluster.submit(configs[1], "--time=1", turns=1, seconds=1000)
+    caught = cluster.submit(configs[1], "--tasks=1", "--time=1", turns=1, seconds=1000)
     assert cluster.wait(timely) == [("COMPLETED", 2)], log_of(tmp_path / "timely" / "run")
     assert log_of(tmp_path / "timely" / "run").count("Stopped by the job's time limit") == 2
     assert cluster.wait(caught) == [("COMPLETED", 1)], log_of(tmp_path / "caught" / "run")

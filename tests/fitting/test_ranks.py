@@ -1,8 +1,10 @@
 """Fits under mpiexec, with each MPI library."""
 
+import re
+
 import psutil
 import pytest
-from problems import assert_same_draws, write_tiled_run
+from problems import SMALL_TOML, assert_same_draws, write_small_run, write_tiled_run
 from processes import LIBRARIES, command, needs_mpi, wait_until
 
 import hpcgsm
@@ -40,6 +42,15 @@ def begin(self, iteration, *rest):
 if world().rank == world().size - 1:
     Shard.begin = begin
 main()
+"""
+
+IN_PIECES = """
+from hpcgsm.mcmc import ensemble, workload
+
+ensemble.PIECE_VALUES = 70 * 47
+workload.Workload.divides_process = lambda self, ranks: True
+grouped = workload.Workload._grouped
+workload.Workload.groups = lambda self, ranks: grouped(self, ranks, 1 if ranks == 3 else 2)
 """
 
 FROM_PYTHON = """
@@ -101,6 +112,31 @@ def test_sparse_draws_do_not_depend_on_the_ranks_or_on_a_stop_in_warm_up(config)
     assert hpcgsm.fit(config, quiet=True, restart=True).posterior.equals(resumed)
 
 
+@pytest.mark.parametrize("kind", ["vecchia", "spde"])
+def test_a_divided_covariance_and_checkpoints_in_pieces_change_no_draw(tmp_path, kind):
+    """With the mesh, the ranks also share its table. Four chains run as one group, and then as two."""
+    config = write_small_run(tmp_path, sites=70, days=130)
+    text = SMALL_TOML.replace("mesh_edge = 0.05", f'kind = "{kind}"').replace("chains = 2", "chains = 4")
+    config.write_text(text + '[margins]\nkind = "gpd"\njoint = false\n')
+    stopped = command("fit", config, "SIGUSR1", ranks=3, program=("-c", IN_PIECES + SIGNAL_ONE_RANK))
+    assert stopped.returncode == 75, stopped.stderr
+    assert command("fit", config, "SIGCONT", ranks=2, program=("-c", IN_PIECES + SIGNAL_ONE_RANK)).returncode == 0
+    resumed = hpcgsm.open_run(tmp_path / "run").posterior.load()
+    assert hpcgsm.fit(config, quiet=True, restart=True).posterior.equals(resumed)
+
+
+def test_long_stretches_end_where_the_draws_decide_and_status_shows_who_worked(config):
+    """Warm-up and sampling both end by their diagnostics."""
+    lines = [line for line in config.read_text().splitlines() if not line.startswith(("warmup", "draws"))]
+    config.write_text("\n".join(lines).replace("[inference]", "[inference]\ntarget_rhat = 1.2\ntarget_ess = 40"))
+    assert command("fit", config, ranks=2).returncode == 0
+    run = hpcgsm.open_run(config.parent / "run")
+    shares, shown, draws = run.status()["working_shares"], command("status", run.directory).stdout, run.posterior.load()
+    assert 0.1 < min(shares) < 1
+    assert re.search(rf"in groups of 1, 1\n(.*\n)+ +ranks 0-1 +{shares[0]:.0%} +{shares[1]:.0%}", shown)
+    assert hpcgsm.fit(config, quiet=True, restart=True).posterior.equals(draws)
+
+
 def test_one_killed_worker_hangs_nothing(alone, config, mpi):
     every_iteration = "--set=run.checkpoint_seconds=0"
     done = command("fit", config, every_iteration, "SIGKILL", ranks=2, mpi=mpi, program=("-c", SIGNAL_ONE_RANK))
@@ -111,10 +147,11 @@ def test_one_killed_worker_hangs_nothing(alone, config, mpi):
     assert_same_draws(config.parent / "run", alone)
 
 
-@pytest.mark.parametrize("rank", [0, 1])
-def test_an_error_on_one_rank_ends_all_with_one_message(config, mpi, rank):
-    done = command("fit", config, rank, ranks=2, mpi=mpi, program=("-c", FAIL_ON_ONE_RANK))
+@pytest.mark.parametrize(("rank", "ranks"), [(0, 2), (1, 2), (3, 4)], ids=["rank 0", "a master", "in its group"])
+def test_an_error_on_one_rank_ends_all_with_one_message(config, mpi, rank, ranks):
+    done = command("fit", config, rank, ranks=ranks, mpi=mpi, program=("-c", FAIL_ON_ONE_RANK))
     assert (done.returncode, done.stderr.count("no room")) == (1, 1)
+    assert re.findall(r"On rank (\d)", done.stderr) == [str(rank)] * (rank > 0)
     assert "Traceback" not in done.stderr
     assert hpcgsm.open_run(config.parent / "run").status()["state"] == "failed"
 

@@ -20,7 +20,7 @@ from hpcgsm.mcmc.chain import Chain, create_chains
 from hpcgsm.mcmc.kernels.latent_ghmc import LatentGHMC
 from hpcgsm.mcmc.latent_maps.stretch import TERMS, StretchMap
 from hpcgsm.mcmc.metric import Metric, slow_axes
-from hpcgsm.mcmc.options import SamplerOptions
+from hpcgsm.mcmc.options import SamplerOptions, default_options
 from hpcgsm.mcmc.shard import Shard
 from hpcgsm.mcmc.stages import WarmupSchedule
 from hpcgsm.model.margins.linear import LinearMargins
@@ -100,6 +100,9 @@ CASES = {
 }
 
 
+FOR_STORMS = replace(default_options("sequential").latent_kernel, large_storm=4, storm_steps=3)
+
+
 def functions(model, values, state, observed):
     """The last two, which are products with the data, see errors that leave the prior's own margins right."""
     logs = np.log([values[parameter.name] / MEDIANS[parameter.name] for parameter in model.scalars])
@@ -139,8 +142,10 @@ def options_for(sections, leapfrog_steps):
         chains=1,
         cycles=3,
         warmup=WarmupSchedule(length=0),
-        latent_kernel=LatentGHMC(leapfrog_steps),
-        tiles=TileOptions(fewest_days=DAYS // 2 if sections is SHOT else DAYS),
+        latent_kernel=replace(FOR_STORMS if is_sequential else LatentGHMC(), leapfrog_steps=leapfrog_steps),
+        tiles=TileOptions(
+            2 if sections is LOOKING_AHEAD else None, fewest_days=DAYS // 2 if sections is SHOT else DAYS
+        ),
         latent_maps=LatentMapOptions(pinning_share=1 if is_stretched else 0.3, learns_days=is_sequential),
         has_walls=is_sequential,
     )

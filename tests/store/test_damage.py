@@ -77,7 +77,7 @@ def test_a_reader_is_told_of_a_gap_in_the_draws(failed):
 def test_no_flipped_byte_of_a_checkpoint_goes_unnoticed(tmp_path, rng):
     """Each either makes the file unreadable, or lies in space that HDF5 does not use."""
     arrays = {"matrix": rng.random((3, 2)), "number": np.asarray(rng.random()), "empty": np.zeros((3, 0))}
-    path = save_checkpoint(tmp_path, Tally(5, 1.5), [arrays], None)
+    path = save_checkpoint(tmp_path, Tally(5, 1.5), [[arrays]], None)
     sound, noticed = path.read_bytes(), 0
     for place in range(len(sound)):
         path.write_bytes(sound[:place] + bytes([sound[place] ^ 1 << place % 8]) + sound[place + 1 :])

@@ -13,6 +13,7 @@ from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Parameter, Vector
+from hpcgsm.parallel.spread import Spread, in_turn
 
 
 class Levels(NamedTuple):
@@ -151,7 +152,9 @@ class Margins(ABC):
 
     # Robust intervals use these.
 
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
+    def first_stage(
+        self, observed: Observations, blocks: Blocks, sampled: Collection[str], spread: Spread = in_turn
+    ) -> FirstStage:
         """It leaves out the parameters in `sampled`."""
         return {}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,27 @@ from hpcgsm.base.arrays import Array
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.design import CoefficientCovariance, SurfaceDesign, from_sites, made_positive
+from hpcgsm.parallel.spread import Spread, in_turn
 
 LEVERAGE_SHARES = (1 - 0.5**0.5) / 2, (1 + 0.5**0.5) / 2  # the nodes of Gauss-Chebyshev quadrature on (0, 1)
 
 
+def _of_block(designs: Sequence[SurfaceDesign], whole: Array, sd: Array, block: tuple[Array, Array, float]) -> Array:
+    (information, residual, size), steps = block, []
+    for share in LEVERAGE_SHARES:
+        rest = CoefficientCovariance.of(designs, made_positive(whole - share * information), sd)
+        # `Blocks.centred` enlarges for the leverage that the block's size alone would give.
+        steps.append(rest.times(residual) * (1 - share * size) / len(LEVERAGE_SHARES))
+    return np.sum(steps, axis=0)
+
+
 def leveraged_influence(
-    designs: Sequence[SurfaceDesign], scores: Array, informations: Array, sd: Array, blocks: Blocks
+    designs: Sequence[SurfaceDesign],
+    scores: Array,
+    informations: Array,
+    sd: Array,
+    blocks: Blocks,
+    spread: Spread = in_turn,
 ) -> Array:
     """Gives the Newton step (blocks, terms) of each block's part of the gradient, enlarged for its leverage.
 
@@ -24,13 +40,8 @@ def leveraged_influence(
     surfaces, surfaces).
     """
     whole, residuals = informations.sum(axis=0), blocks.residuals(from_sites(designs, scores))
-    influence = np.zeros(residuals.shape)
-    for block, size in enumerate(blocks.sizes / blocks.sizes.sum()):
-        for share in LEVERAGE_SHARES:
-            rest = CoefficientCovariance.of(designs, made_positive(whole - share * informations[block]), sd)
-            # `Blocks.centred` enlarges for the leverage that the block's size alone would give.
-            influence[block] += rest.times(residuals[block]) * (1 - share * size) / len(LEVERAGE_SHARES)
-    return influence
+    by_block = list(zip(informations, residuals, blocks.sizes / blocks.sizes.sum(), strict=True))
+    return np.array(spread(partial(_of_block, designs, whole, sd), by_block))
 
 
 def hidden_variance(observed: Observations, blocks: Blocks, by_block: Array, nominal: Array) -> Array:

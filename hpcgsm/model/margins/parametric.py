@@ -29,6 +29,7 @@ from hpcgsm.model.margins.margin_error import (
 )
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.parameters import Vector
+from hpcgsm.parallel.spread import Spread, in_turn
 
 COEFFICIENTS = "margin_coefficients"
 PREFIX = "margin_"
@@ -160,7 +161,7 @@ class ParametricMargins(CopulaMargins):
         """Gives steps (surfaces, terms) for finite differences, each of which moves one surface at every site."""
         return NUDGE * self.vectors[0].slow * self.vectors[0].sd
 
-    def _coefficient_error(self, observed: Observations, blocks: Blocks) -> EstimateError:
+    def _coefficient_error(self, observed: Observations, blocks: Blocks, spread: Spread) -> EstimateError:
         likelihood = IndependenceLikelihood(self.family, observed, list(self.designs))
         designs, nudges, sd = list(self.designs.values()), self.nudges(), self.vectors[0].sd
         scores, *nudged = (
@@ -172,13 +173,15 @@ class ParametricMargins(CopulaMargins):
         values, vectors = np.linalg.eigh(whole)
         hidden = hidden_variance(observed, blocks, scores[0], whole[:, 0, 0])
         roots = vectors * np.sqrt(np.abs(values) * hidden[:, None])[:, None]
-        influence = leveraged_influence(designs, scores, informations, sd, blocks)
+        influence = leveraged_influence(designs, scores, informations, sd, blocks, spread)
         return EstimateError(
             self.estimate, influence, HiddenCoefficientError(designs, self.covariance, self.spread / sd**2, roots)
         )
 
     @np.errstate(all="ignore")
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
+    def first_stage(
+        self, observed: Observations, blocks: Blocks, sampled: Collection[str], spread: Spread = in_turn
+    ) -> FirstStage:
         stage = {}
         if (influence := self.family.chance_influence(observed, blocks)) is not None:
             exceeding, censored = observed.exceeds.sum(axis=0), observed.censored.sum(axis=0)
@@ -186,7 +189,7 @@ class ParametricMargins(CopulaMargins):
             hidden = IndependentError(np.sqrt(nominal * hidden_variance(observed, blocks, influence, nominal)))
             stage[PREFIX + CHANCE] = EstimateError(np.zeros(self.sites), influence, hidden)
         if self.designs and COEFFICIENTS not in sampled:
-            stage[COEFFICIENTS] = self._coefficient_error(observed, blocks)
+            stage[COEFFICIENTS] = self._coefficient_error(observed, blocks, spread)
         return stage
 
     @np.errstate(all="ignore")

@@ -19,6 +19,7 @@ from hpcgsm.model.margins.families import Gpd
 from hpcgsm.model.margins.first_fit import fit_margins
 from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.margins.parametric import ParametricMargins, Regressors
+from hpcgsm.parallel.spread import Spread, in_turn
 
 TAIL_SHARE, FEWEST_EXCEEDANCES = 0.05, 25
 
@@ -147,8 +148,10 @@ class TailedRanks(CopulaMargins):
     ) -> Values:
         return self.tail.draw_at(sites, values, sampled, rng)
 
-    def first_stage(self, observed: Observations, blocks: Blocks, sampled: Collection[str]) -> FirstStage:
-        return self.tail.first_stage(replace(observed, threshold=self.family.threshold), blocks, sampled)
+    def first_stage(
+        self, observed: Observations, blocks: Blocks, sampled: Collection[str], spread: Spread = in_turn
+    ) -> FirstStage:
+        return self.tail.first_stage(replace(observed, threshold=self.family.threshold), blocks, sampled, spread)
 
     def probabilities(self, y: Array, sites: Indices, values: Values) -> Probabilities:
         body, tail = (own.probabilities(y, sites, values).value for own in (self.ranks, self.tail))
