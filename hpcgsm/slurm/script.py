@@ -57,8 +57,9 @@ while kill -0 $! 2>/dev/null; do wait $!; done
 wait $!
 status=$?
 if [ $status = 75 ]; then requeue; fi
-if [ $status = 137 ]; then
-    echo "error: A rank was killed. If nothing above says why, it may have lacked memory." \\
+# A fit that fails says why, and notes that in its status. One that was killed cannot.
+if [ $status != 0 ] && [ $status != 75 ] && grep -qs '"state": "running"' "$run/status.json"; then
+    echo "error: A rank was killed, or lost touch with the others. Lack of memory is the usual cause." \\
         "Submit again to resume from the last checkpoint." >&2
 fi
 trap '' TERM

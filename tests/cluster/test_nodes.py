@@ -15,7 +15,7 @@ import hpcgsm
 
 pytestmark = [needs_root, needs_slurm, pytest.mark.skipif("openmpi" not in LIBRARIES, reason="there is no Open MPI")]
 
-TWO_A_NODE = '--set=slurm.options={nodes = "2-3", ntasks-per-node = 2}'
+TWO_A_NODE = '--set=slurm.options={nodes = 3, ntasks-per-node = 2}'
 
 
 @pytest.fixture
@@ -37,8 +37,9 @@ def test_a_requeued_job_resumes_on_fewer_nodes_with_the_same_draws(cluster, alon
     job = cluster.submit(write_tiled_run(tmp_path, draws=100), TWO_A_NODE, turns=1, seconds=0.3)
     wait_for_iteration(cluster, run, 8)
     assert hpcgsm.open_run(run).status()["groups"] == [3, 3]
-    cluster.run("scontrol", "update", "NodeName=node2", "State=DRAIN", "Reason=test")
     cluster.run("scancel", "--signal=USR1", job)
+    wait_until(lambda: cluster.run("squeue", "--noheader", "--format=%T") == "PENDING", pause=0.5)
+    cluster.run("scontrol", "update", f"JobId={job}", "NumNodes=2-2", "NumTasks=4")
     assert cluster.wait(job) == [("COMPLETED", 1)], log_of(run)
     before, after = log_of(run).split("Stopped by SIGUSR1")
     assert "on 6 ranks, in 2 groups" in before
