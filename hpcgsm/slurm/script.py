@@ -45,6 +45,12 @@ trap terminated TERM
 """
 
 LAUNCHING = """\
+# A job that was resized between two turns still has its old size in these variables.
+if [ "${SLURM_RESTART_COUNT:-0}" != 0 ] && [ -n "${SLURM_NTASKS:-}" ] &&
+    [[ $(scontrol show job "$job") =~ " NumTasks="([1-9][0-9]*) ]]; then
+    export SLURM_NTASKS=${BASH_REMATCH[1]} SLURM_NPROCS=${BASH_REMATCH[1]}
+fi
+
 # A process group of its own keeps srun from the signals of scancel --full.
 # Without --export=ALL, a job that was submitted with --export=NONE would keep its modules from the ranks.
 set -m
