@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hpcgsm.base.errors import HpcgsmError, InputError, StoppedError
 
 if TYPE_CHECKING:
+    from hpcgsm.analysis.attribute import attribute
     from hpcgsm.analysis.compare import compare
     from hpcgsm.analysis.predict import predict
     from hpcgsm.analysis.return_levels import return_levels
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Run",
     "StoppedError",
+    "attribute",
     "compare",
     "explore",
     "figures",
@@ -43,7 +45,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **{name: f"analysis.{name}" for name in ("compare", "predict", "return_levels", "simulate")},
+    **{name: f"analysis.{name}" for name in ("attribute", "compare", "predict", "return_levels", "simulate")},
     "explore": "reporting.explore",
     "figures": "reporting.report",
     "report": "reporting.report",

@@ -35,19 +35,23 @@ class Aggregates(NamedTuple):
     """These are the probabilities (halves, levels, shares) that at least each share of the sites exceeds each level."""
 
 
-def _days(
-    prediction_sites: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator
-) -> Array:
-    """Simulates days.
-
-    The rows are the weight, the mean, the share below the thresholds, and the share above each level.
-    """
+def extreme_days(
+    prediction_sites: PredictionSites, values: Values, lower: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Simulates one batch of days, and gives their weights and their values. `lower` is the field's root."""
     mixture = prediction_sites.mixture
     shares = mixture.influence(values).sum(axis=0) if mixture.has_knots else np.ones(mixture.latents)
     (latents, of_latents), (z, of_field) = inflated_latents(shares, BATCH, rng), raised_field(lower, BATCH, rng)
-    y = prediction_sites.to_data(mixture.mix(latents, z, values), values)
+    return of_latents * of_field, prediction_sites.to_data(mixture.mix(latents, z, values), values)
+
+
+def _days(
+    prediction_sites: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator
+) -> Array:
+    """The rows are each day's weight, its mean, the share below the thresholds, and the share above each level."""
+    weights, y = extreme_days(prediction_sites, values, lower, rng)
     above = [prediction_sites.passes(y, level).mean(axis=1) for level in levels]
-    return np.array([of_latents * of_field, y.mean(axis=1), (~prediction_sites.exceeds(y)).mean(axis=1), *above])
+    return np.array([weights, y.mean(axis=1), (~prediction_sites.exceeds(y)).mean(axis=1), *above])
 
 
 def aggregates(

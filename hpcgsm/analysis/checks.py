@@ -29,8 +29,8 @@ def _replicated_tails(prediction_sites: PredictionSites, orders: Array, counts: 
 def tail_quantiles(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """Gives a quantile-quantile table of each site's most extreme values, with the fitted ones and a 95% band."""
     sites = some_sites(fitted.problem.model.field.sites)
-    values, exceeds = fitted.problem.dataset.values[:, sites], fitted.problem.censored.observed.exceeds[:, sites]
-    counts, prediction_sites = (~np.isnan(values)).sum(axis=0), PredictionSites.of_fit(fitted, sites)
+    values, exceeds = fitted.problem.steady_values[:, sites], fitted.problem.censored.observed.exceeds[:, sites]
+    counts, prediction_sites = (~np.isnan(values)).sum(axis=0), PredictionSites.of_fit(fitted, sites).on(None)
     orders = (
         np.geomspace(1, np.minimum(exceeds.sum(axis=0), np.maximum(counts // 2, 1)), MOST_POINTS).round().astype(int)
     )
@@ -62,7 +62,7 @@ def dependence(pool: Pool, fitted: Fitted) -> pd.DataFrame:
     """Gives chi(u) by distance, with the mean and a 95% band of the same estimate from simulated records."""
     prediction_sites = PredictionSites.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
     values, pairs = (
-        fitted.sign * fitted.problem.dataset.values[:, prediction_sites.own],
+        fitted.sign * fitted.problem.steady_values[:, prediction_sites.own],
         DistanceGroups(prediction_sites.coordinates),
     )
     levels = usable_levels(len(values), fitted.problem.config.threshold or 0)

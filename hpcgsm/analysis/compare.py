@@ -10,7 +10,7 @@ import pandas as pd
 
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.record import check_record
-from hpcgsm.analysis.scores import FOLDS, Scorer
+from hpcgsm.analysis.scores import FOLDS, Scorer, moving_edges
 from hpcgsm.base.arrays import Array, Indices, evenly_chosen
 from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
@@ -40,8 +40,19 @@ def _require_same_data(first: Fitted, other: Fitted) -> None:
         raise InputError(f"{pair} were fitted to different data, so they cannot be compared.")
     if first.sign != other.sign:
         raise InputError(f"{pair} were fitted to different tails, so they cannot be compared.")
-    if not np.array_equal(thresholds(first), thresholds(other)):
+    is_same = np.array_equal(thresholds(first), thresholds(other))
+    if first.problem.change or other.problem.change:
+        is_same = first.problem.config.threshold == other.problem.config.threshold
+        if first.problem.dataset.dates != other.problem.dataset.dates:
+            raise InputError(f"{pair} were fitted to data with different dates, so they cannot be compared.")
+    if not is_same:
         raise InputError(f"{pair} have different thresholds, so they cannot be compared.")
+
+
+def _share_a_change(fits: Sequence[Fitted]) -> bool:
+    """Only then are their likelihoods of the same values."""
+    steady = [np.sort(np.nansum(own.problem.steady_values**2, axis=0)) for own in fits]
+    return all(np.allclose(own, steady[0], rtol=1e-9, atol=0) for own in steady)
 
 
 def most_days(sites: int) -> int:
@@ -90,8 +101,11 @@ def compare(
         chosen = evenly_chosen(len(values), min(days, most_days(values.shape[1])))
         tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()
         order = np.argsort(np.concatenate([own for _, own in tasks]))
+        edges = moving_edges(fits, chosen) if any(own.problem.change for own in fits) else [None] * len(fits)
         found = [
-            np.hstack(list(pool.map(Scorer(fitted, seed), tasks, f"run {number + 1}/{len(fits)}")))[:, order]
+            np.hstack(list(pool.map(Scorer(fitted, seed, edges[number]), tasks, f"run {number + 1}/{len(fits)}")))[
+                :, order
+            ]
             for number, fitted in enumerate(fits)
         ]
         best = max((score for score, _, _ in found), key=np.sum)
@@ -115,6 +129,9 @@ def compare(
             for run, (score, mean, at_means), check in zip(opened, found, map(check_record, fits), strict=True)
         ]
         table = pd.DataFrame(rows).sort_values("score", ascending=False, ignore_index=True)
+        if not _share_a_change(fits):
+            warn("The runs differ in their trend or season, so only their scores can be compared.")
+            table[["dic", "aic"]] = np.nan
         if path:
             write_table(path, table)
         return table

@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcgsm.analysis.climate import Climate, climate_of
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites, site_numbers
 from hpcgsm.analysis.record import warn_of_record
 from hpcgsm.analysis.site_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
-from hpcgsm.base.errors import InputError, require_count
+from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.data.calendar import require_days_a_year
 from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.data.observations import Observations
@@ -38,6 +39,10 @@ MOVES = 4
 TILE_ROWS, TILE_NUMBERS, TILE_VALUES = 1000, 10_000_000, 2_000_000
 SCENARIO_DRAWS = 100
 SAMPLE_COPIES, CHAIN_NUMBERS, ROW_NUMBERS = 4, 40, 50  # in memory: of a sample, for a chain's site, and for a row
+
+
+def _on_some(prediction_sites: PredictionSites, days: Indices) -> PredictionSites:
+    return prediction_sites if prediction_sites.times is None else prediction_sites.on(prediction_sites.times[days])
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ class Conditional:
     def __call__(self, days: Indices) -> Array:
         """Gives draws (samples, days, prediction sites), in the data's units."""
         prediction_sites, fitted, rng = (
-            self.prediction_sites,
+            _on_some(self.prediction_sites, days),
             self.prediction_sites.fitted,
             np.random.default_rng([self.seed, days[0]]),
         )
@@ -101,13 +106,14 @@ class Conditional:
             ]
         if prediction_sites.own is None:
             return np.array(found)
-        given = (censored.centre + censored.spread * self.given[days])[:, prediction_sites.own]
-        is_exact, threshold = observed.exceeds[: len(days), prediction_sites.own], prediction_sites.threshold
+        steady = (censored.centre + censored.spread * self.given[days])[:, prediction_sites.own]
+        given, threshold = prediction_sites.from_steady(steady), prediction_sites.thresholds(len(days))
+        is_exact = observed.exceeds[: len(days), prediction_sites.own]
         short = np.where(prediction_sites.passes(np.array(found), threshold), threshold, found)
         return np.where(is_exact, given, np.where(np.isnan(given), found, short))
 
 
-def _rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
+def rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
     dataset = fitted.problem.dataset
     labels = dataset.dates or [str(row + 1) for row in range(len(dataset.values))]
     rows: list[int] = []
@@ -121,8 +127,13 @@ def _rows_of(fitted: Fitted, days: Sequence[Any]) -> tuple[Indices, list[str]]:
     return np.array(rows, dtype=np.intp), [labels[row] for row in rows]
 
 
-def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: float | None, seed: int) -> Array:
-    """Gives the scenario as one day (1, sites), in the data's units."""
+def _scenario(
+    pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], climate: Climate, year: float | None, seed: int
+) -> tuple[Array, Array | None]:
+    """Gives it as one day (1, sites) on the scale of the fit, with the terms of that day where the margins change.
+
+    That day is the one of the year on which its values are least rare.
+    """
     day = np.full(fitted.problem.model.field.sites, np.nan)
     for site, wanted in zip(site_numbers(fitted, list(scenario)), scenario.values(), strict=True):
         match = re.fullmatch(r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?) *(y|years?)?", str(wanted).strip().lower())
@@ -130,11 +141,19 @@ def _scenario(pool: Pool, fitted: Fitted, scenario: Mapping[str, Any], year: flo
             raise InputError(f'A scenario gives a site a value such as 80, or a period such as "100y", not {wanted!r}.')
         day[site] = float(match[1])
         if match[2]:
-            year, alone = fitted.days_per_year(year), PredictionSites.of_fit(fitted, np.array([site]))
+            year, alone = (
+                fitted.days_per_year(year),
+                PredictionSites.of_fit(fitted, np.array([site])).in_climate(climate),
+            )
             day[site] = site_levels(pool, alone, usable_periods([day[site]], year), year, SCENARIO_DRAWS, seed)[
                 "estimate"
             ][0]
-    return day[None]
+    everywhere = PredictionSites.of_fit(fitted).in_climate(climate)
+    if everywhere.times is None:
+        return (day[None] - fitted.problem.censored.centre) / fitted.problem.censored.spread, None
+    chances = everywhere.chances(day, fitted.model.margins.with_estimates(fitted.spread_draw(0, 1)))
+    likeliest = [np.argmax(np.nansum(np.log(chances + 1e-300), axis=1))]
+    return everywhere.to_steady(day)[likeliest], everywhere.times[likeliest]
 
 
 def _summarize(
@@ -143,7 +162,7 @@ def _summarize(
     table = pd.MultiIndex.from_product([days, prediction_sites.ids], names=["day", "site"]).to_frame(index=False)
     quantiles = np.quantile(samples, [0.5, (1 - interval) / 2, (1 + interval) / 2], axis=0).reshape(3, -1)
     table[["median", "lower", "upper"]] = quantiles.T
-    threshold = np.tile(prediction_sites.threshold, len(days))
+    threshold = prediction_sites.thresholds(len(days)).ravel()
     table["threshold"] = np.where(np.isfinite(threshold), threshold, np.nan)
     above = prediction_sites.exceeds(samples).mean(axis=0).ravel()
     table[prediction_sites.worded("p_above_threshold")] = np.where(np.isfinite(threshold), above, np.nan)
@@ -175,6 +194,7 @@ def predict(
     grid: float | None = None,
     hold_out: Sequence[str] = (),
     scenario: Mapping[str, float | str] | None = None,
+    at: Mapping[str, float] | None = None,
     levels: Sequence[float] = (),
     interval: float = 0.9,
     intervals: str = "robust",
@@ -191,6 +211,7 @@ def predict(
     The predictions are at new `sites`, on a `grid` of that spacing, at the fitted sites in `hold_out`, whose own values
     are then ignored, or else at all the fitted sites. They are also written to `predictions.csv`.
     `intervals` is as in `return_levels`, and sets the uncertainty of the parameters.
+    With a trend, a day has its own climate. A scenario has that of `at`, or else of the record's last year.
     """
     days = [days] if isinstance(days, str) else days
     hold_out = [hold_out] if isinstance(hold_out, str) else hold_out
@@ -201,6 +222,8 @@ def predict(
         require_days_a_year(days_per_year)
         if bool(len(days)) == bool(scenario):
             raise InputError("Give either days or a scenario.")
+        if at and not scenario:
+            raise InputError("A day of the record has its own climate. --at is for a scenario.")
         if not 0 < interval < 1:
             raise InputError(f"The interval must be between 0 and 1, not {interval}.")
         if samples_output and Path(samples_output).suffix != ".nc":
@@ -220,13 +243,14 @@ def predict(
         if total > MOST_SQUARED_SITES and not fitted.problem.model.field.is_matern:
             raise InputError(f"This field predicts at most {MOST_SQUARED_SITES:,} sites, the fitted ones included.")
         if scenario:
-            labels, given = (
-                ["scenario"],
-                (_scenario(pool, fitted, scenario, days_per_year, seed) - censored.centre) / censored.spread,
-            )
+            climate = climate_of(fitted.problem, at)
+            for text in climate.warnings:
+                warn(text)
+            labels, (given, times) = ["scenario"], _scenario(pool, fitted, scenario, climate, days_per_year, seed)
+            prediction_sites = prediction_sites.on(times)
         else:
-            rows, labels = _rows_of(fitted, days)
-            given = censored.observed.values[rows]
+            rows, labels = rows_of(fitted, days)
+            given, prediction_sites = censored.observed.values[rows], prediction_sites.on_days_of_record(rows)
         given[:, hidden] = np.nan
         _require_room(samples, len(given), prediction_sites, bool(samples_path))
 
@@ -240,7 +264,8 @@ def predict(
             pool.map(Conditional(prediction_sites, given, bool(scenario), chains, seed), tiles, "predicting"),
             strict=True,
         ):
-            tables.append(_summarize(found, prediction_sites, [labels[day] for day in tile], interval, levels))
+            named = [labels[day] for day in tile]
+            tables.append(_summarize(found, _on_some(prediction_sites, tile), named, interval, levels))
             kept += [found.astype(np.float32)] * bool(samples_output)
         table = pd.concat(tables, ignore_index=True)
         write_table(path, table)

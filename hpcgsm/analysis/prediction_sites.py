@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,11 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from hpcgsm.analysis.climate import Climate
 from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.analysis.seasonal import level_of_year
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
 from hpcgsm.data.readers.records import MOST_SITES
+from hpcgsm.model.change.change import AT_ESTIMATE, Change
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 from hpcgsm.model.margins.base import Margins
@@ -38,12 +42,19 @@ def _beyond_reach(fitted: Fitted, coordinates: Array) -> Any:
 
 
 class PredictionSites:
-    """These are the sites at which an answer is wanted, with the model's three parts there."""
+    """These are the sites at which an answer is wanted, with the model's three parts there.
+
+    Where the margins change, it also has the times for which the answer is wanted. Its days go through those in turn.
+    At first they stand for the record's last year.
+    """
 
     def __init__(self, fitted: Fitted, table: pd.DataFrame, own: Indices | None, source: str) -> None:
         """`own` has the numbers of fitted sites, and is None for new ones."""
         self.fitted, self.table, self.own = fitted, table, own
         self.ids: list[str] = list(table.index)
+        change = fitted.problem.change
+        self.times = change.terms.year(change.terms.latest) if change else None
+        """These are the terms (times, terms). With None, the values are steady ones."""
         sites, covariates = fitted.problem.dataset.sites, fitted.problem.config.margins.covariates
         if own is not None:
             self.coordinates, self._interpolation = sites.coordinates[own], Interpolation.to_fitted(own)
@@ -86,6 +97,34 @@ class PredictionSites:
             return cls(fitted, table, None, source)
         return cls.of_fit(fitted) if grid is None else cls.on_grid(fitted, grid)
 
+    def on(self, times: Array | None) -> Self:
+        moved = copy(self)
+        moved.times = times
+        return moved
+
+    def from_day(self, first: int) -> Self:
+        """Gives them with their times starting so many later."""
+        return self if self.times is None else self.on(np.roll(self.times, -first, axis=0))
+
+    def in_climate(self, climate: Climate, every_day: bool = False) -> Self:
+        change = self.fitted.problem.change
+        return self.on(change.terms.year(climate.covariates, every_day)) if change else self
+
+    def on_days_of_record(self, rows: Indices) -> Self:
+        change = self.fitted.problem.change
+        return self.on(change.terms.record[rows]) if change else self
+
+    @cached_property
+    def _change(self) -> Change:
+        assert self.fitted.problem.change is not None
+        return self.fitted.problem.change.at(self._interpolation)
+
+    def from_steady(self, steady: Array, values: Values = AT_ESTIMATE) -> Array:
+        """Takes steady values (..., days, sites) to those of each day's own time."""
+        if self.times is None:
+            return steady
+        return self._change.from_steady(steady, self.times[np.arange(steady.shape[-2]) % len(self.times)], values)
+
     @cached_property
     def mixture(self) -> Mixture:
         return mixture_at(self.fitted.problem, self.coordinates)
@@ -105,27 +144,40 @@ class PredictionSites:
     def _margins(self) -> Margins:
         return self.fitted.model.margins.at(self._interpolation)
 
+    @cached_property
+    def _units(self) -> tuple[Array, Array]:
+        censored, interpolate = self.fitted.problem.censored, self._interpolation.interpolate
+        return interpolate(censored.centre), self.fitted.sign * np.exp(interpolate(np.log(np.abs(censored.spread))))
+
     def _in_units(self, standardised: Array) -> Array:
-        censored = self.fitted.problem.censored
-        return (
-            self._interpolation.interpolate(censored.centre)
-            + self.fitted.sign * np.exp(self._interpolation.interpolate(np.log(np.abs(censored.spread)))) * standardised
-        )
+        return self._units[0] + self._units[1] * standardised
 
     @cached_property
+    def _steady_threshold(self) -> Array:
+        return self._in_units(self._interpolation.interpolate(self.fitted.problem.censored.observed.threshold))
+
+    def thresholds(self, days: int) -> Array:
+        """Gives each day's, as (days, sites), in the data's units."""
+        return self.from_steady(np.broadcast_to(self._steady_threshold, (days, len(self.ids))))
+
+    @property
     def threshold(self) -> Array:
-        """These are the thresholds (sites,), in the data's units."""
-        threshold = self.fitted.problem.censored.observed.threshold
-        return self._in_units(self._interpolation.interpolate(threshold))
+        """These are the thresholds (sites,), at the time when each is most extreme."""
+        sign = self.fitted.sign
+        return sign * np.max(sign * self.thresholds(1 if self.times is None else len(self.times)), axis=0)
 
-    @cached_property
-    def _rounding(self) -> float:
-        """Rounding can put a value this far from the threshold that stands for it, in whatever units."""
-        return 1e-12 * float(np.abs(self.threshold[np.isfinite(self.threshold)]).max(initial=0))
+    def _beyond(self, y: Array, threshold: Array) -> Mask:
+        """Rounding can put a value a little way from the threshold that stands for it, in whatever units."""
+        rounding = 1e-12 * float(np.abs(self._steady_threshold[np.isfinite(self._steady_threshold)]).max(initial=0))
+        return self.passes(y, threshold + self.fitted.sign * rounding)
 
     def exceeds(self, y: Array) -> Mask:
-        """Tells whether each value (..., sites) lies beyond its threshold."""
-        return self.passes(y, self.threshold + self.fitted.sign * self._rounding)
+        """Tells whether each value (..., days, sites) lies beyond its day's threshold."""
+        return self._beyond(y, self.thresholds(y.shape[-2]))
+
+    def always_exceeds(self, levels: Array) -> Mask:
+        """Tells whether each level (..., sites) lies beyond its threshold at every time."""
+        return self._beyond(levels, self.threshold)
 
     def passes(self, y: Array, level: Array | float) -> Mask:
         """Tells whether each value lies above the level, or for minima below it."""
@@ -157,9 +209,27 @@ class PredictionSites:
 
     def to_data(self, x: Array, values: Values) -> Array:
         """Takes X, as (days, sites), to the data's units."""
-        return self._in_units(self._margins.to_data(x, self.mixture, values))
+        return self.from_steady(self._in_units(self._margins.to_data(x, self.mixture, values)), values)
+
+    def to_steady(self, y: Array, values: Values = AT_ESTIMATE) -> Array:
+        """Gives what levels (..., sites) are at each time on the scale of the fit, as (..., times, sites)."""
+        by_time = y[..., None, :]
+        steady = by_time if self.times is None else self._change.to_steady(by_time, self.times, values)
+        return (steady - self._units[0]) / self._units[1]
+
+    def chances(self, levels: Array, values: Values) -> Array:
+        """Gives the probabilities (..., times, sites) of passing levels (..., sites) at each time."""
+        steady = self.to_steady(levels, values)
+        return self._margins.survival(steady.reshape(-1, len(self.ids)), self.mixture, values).reshape(steady.shape)
 
     def upper_quantile(self, above: Array, values: Values) -> Array:
-        """Gives the levels (levels, sites) exceeded with the probabilities `above`, which broadcast to that shape."""
+        """Gives the levels (levels, sites) exceeded with the probabilities `above`, which broadcast to that shape.
+
+        Each probability is the mean over the times.
+        """
         above = np.broadcast_to(above, (len(above), len(self.ids)))
-        return self._in_units(self._margins.upper_quantile(above, self.mixture, values))
+        steady = self._in_units(self._margins.upper_quantile(above, self.mixture, values))
+        if self.times is None:
+            return steady
+        by_time = self._change.from_steady(steady[:, None], self.times, values)
+        return level_of_year(lambda own: self.chances(own, values).mean(axis=-2), above, by_time, self.fitted.sign)

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc
 
 from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.analysis.unsteadiness import Passes, rates
 from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing, warn
-from hpcgsm.data.blocks import Blocks
-from hpcgsm.data.calendar import lacks_months
+from hpcgsm.data.blocks import Blocks, years_and_places
+from hpcgsm.data.calendar import lacks_months, months_of, row_name
 from hpcgsm.data.observations import Observations
+from hpcgsm.data.time_covariates import YEAR, covariate
 from hpcgsm.problem.build import COARSE
 from hpcgsm.problem.margins import cure_of_misfit
 
@@ -117,6 +120,39 @@ def _warnings(fitted: Fitted, rungs: list[Rung], flagged: Mask) -> list[str]:
     return [" ".join([*sentences, cure_of_misfit(fitted.problem.config)])] if sentences else []
 
 
+def _trend_warnings(fitted: Fitted) -> list[str]:
+    problem = fitted.problem
+    passes = Passes(problem.censored.observed.values, problem.dataset.dates)
+    if not (passes.has_years and (trend := passes.trend_in_time()).is_clear):
+        return []
+    if problem.config.margins.trend:
+        return [f'A trend is left that the fit does not explain. {trend} Try adding "year" to margins.trend.']
+    return [
+        f"The data have a trend that this fit ignores, so its levels are those of the record's average climate, and "
+        f"not today's. {trend} Set margins.trend, or start from hpcgsm init."
+    ]
+
+
+def _steady_levels(fitted: Fitted, chances: Array) -> Array:
+    """Gives the levels (chances, sites) on the scale of the fit."""
+    margins, draws = fitted.model.margins, (fitted.spread_draw(own, DRAWS) for own in range(DRAWS))
+    above = np.outer(chances, np.ones(fitted.model.field.sites))
+    found = [margins.upper_quantile(above, fitted.model.mixture, margins.with_estimates(own)) for own in draws]
+    return np.mean(found, axis=0)
+
+
+@np.errstate(all="ignore")
+def calibration_in_time(fitted: Fitted) -> tuple[float, dict[str, pd.DataFrame]]:
+    """Counts the passes of each day's own high quantile, by decade and by month. Also gives that quantile's chance."""
+    observed, dates, year = fitted.problem.censored.observed, fitted.problem.dataset.dates, fitted.days_per_year()
+    chance = 1 / (_periods(observed, year)[0] * year)
+    (level,) = _steady_levels(fitted, np.array([chance]))
+    counts = np.sum(observed.values > level, axis=1), chance * np.sum(~np.isnan(observed.values), axis=1)
+    groups = {"decade": covariate(YEAR, {}, dates).astype(np.intp) // 10 * 10}
+    groups |= {} if row_name(dates, None) == "year" else {"month": months_of(dates)}
+    return chance, {name: rates(*counts, own, years_and_places(dates)[0], name) for name, own in groups.items()}
+
+
 def warn_of_record(fitted: Fitted) -> None:
     for text in check_record(fitted).warnings:
         warn(text)
@@ -125,18 +161,14 @@ def warn_of_record(fitted: Fitted) -> None:
 @np.errstate(all="ignore")
 def check_record(fitted: Fitted, days_per_year: float | None = None) -> RecordCheck:
     """It depends on no seed and on no choice of periods, so every command gives the same verdict."""
-    model, observed, blocks = fitted.model, fitted.problem.censored.observed, fitted.problem.blocks
+    observed, blocks = fitted.problem.censored.observed, fitted.problem.blocks
     try:
         year: float | None = fitted.days_per_year(days_per_year)
     except InputError:
         year = None
     periods = _periods(observed, year or NOMINAL_YEAR)
     chances, present = 1 / (periods * (year or NOMINAL_YEAR)), np.sum(~np.isnan(observed.values), axis=0)
-    above, draws = np.outer(chances, np.ones(len(present))), (fitted.spread_draw(own, DRAWS) for own in range(DRAWS))
-    margins = model.margins
-    levels = np.mean(
-        [margins.upper_quantile(above, model.mixture, margins.with_estimates(own)) for own in draws], axis=0
-    )
+    levels = _steady_levels(fitted, chances)
     rungs = []
     for period, chance, level in zip(periods, chances, levels, strict=True):
         is_fitted = chance * present < observed.exceeds.sum(axis=0)  # a site's level is not below its threshold
@@ -148,7 +180,7 @@ def check_record(fitted: Fitted, days_per_year: float | None = None) -> RecordCh
         is_off |= is_far and expected.mean() >= PASSES_FOR_RATIO
         rungs.append(Rung(name, passes, expected, _p_value(passes, expected, of_site), bool(is_off)))
     flagged = _discoveries(len(rungs) * np.min([own.p_values for own in rungs], axis=0))
-    dataset, warnings = fitted.problem.dataset, _warnings(fitted, rungs, flagged)
+    dataset, warnings = fitted.problem.dataset, _warnings(fitted, rungs, flagged) + _trend_warnings(fitted)
     if (is_seasonal := lacks_months(dataset.values, dataset.dates)).any():
         warnings.append(
             f"Some months have hardly any values at {listing(np.array(dataset.sites.ids)[is_seasonal])}, so the "

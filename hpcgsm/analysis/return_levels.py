@@ -1,20 +1,22 @@
 """The tables of return levels: of the sites, of regions' means, and of how much of a region is extreme at once."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates, representatives
+from hpcgsm.analysis.climate import climate_of
+from hpcgsm.analysis.design_life import life_chances, read_design_life
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.site_levels import BELOW, by_period, checked_site_levels, usable_periods, with_season
+from hpcgsm.analysis.site_levels import BELOW, by_period, checked_site_levels, usable_periods, with_climate, with_season
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.data.calendar import row_name
@@ -79,9 +81,9 @@ def _region_tables(
     return with_season(of_mean, fitted), with_season(of_shares, fitted)
 
 
-def _paths(run: Run, output: Output, regions: object) -> list[Path]:
+def _paths(run: Run, output: Output, regions: object, design_life: object) -> list[Path]:
     """Gives the path of the sites' table, and with regions those of the two tables beside it."""
-    destinations = destinations_of([run], regions)
+    destinations = destinations_of([run], regions, design_life)
     path = destinations.named_or(output, run.directory / RETURN_LEVELS)
     beside = {} if regions is None else {"regions": is_levels, "shares": is_shares}
     return [path, *(destinations.implied(path.with_stem(f"{path.stem}_{name}"), own) for name, own in beside.items())]
@@ -94,6 +96,8 @@ def return_levels(
     regions: str | os.PathLike[str] | None = None,
     levels: Sequence[float] = (),
     shares: Sequence[float] = SHARES,
+    at: Mapping[str, float] | None = None,
+    design_life: Any = None,
     days_per_year: float | None = None,
     draws: int = DRAWS,
     intervals: str = "robust",
@@ -106,6 +110,10 @@ def return_levels(
     `regions` is a column of the sites' table, or a GeoJSON file. Each region gets the return levels of its mean, and
     the chance that each of `shares` of its sites pass each of `levels`, or else their own return levels. That chance
     is for one row of the data, such as a day.
+
+    With a trend, `at` is the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
+    `design_life` is a table of future years and their covariates, as a file or a DataFrame. Each site's levels then get
+    the chance that they are passed at least once in those years.
 
     The `"robust"` `intervals` allow for dependence between days and for a wrong model, and the `"model"` ones do not.
     """
@@ -120,15 +128,21 @@ def return_levels(
         if len(levels) and regions is None:
             raise InputError("Levels are for regions. Name those too.")
         opened = as_run(run)
-        paths = _paths(opened, output, regions)
+        paths = _paths(opened, output, regions, design_life)
         fitted = Fitted.open(opened, intervals, pool.spread)
-        year = fitted.days_per_year(days_per_year)
+        year, climate = fitted.days_per_year(days_per_year), climate_of(fitted.problem, at)
+        life = None if design_life is None else read_design_life(fitted.problem, design_life)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         usable = usable_periods(periods, year)
         require_memory(
             COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
         )
-        of_sites, warnings = checked_site_levels(pool, fitted, usable, year, draws, seed)
+        of_sites, warnings = checked_site_levels(pool, fitted, usable, year, draws, seed, climate)
+        if life:
+            designed = by_period(of_sites, len(usable))
+            of_sites = of_sites.assign(
+                **life_chances(pool, PredictionSites.of_fit(fitted), life, designed, year, draws)
+            )
         write_table(paths[0], of_sites)
         for text in warnings:
             warn(text)
@@ -142,7 +156,7 @@ def return_levels(
         row = row_name(fitted.problem.dataset.dates, year)
         for name, sites in members.items():
             chosen = sites[representatives(fitted.problem.model.field.coordinates[sites])]
-            prediction_sites, own = PredictionSites.of_fit(fitted, chosen), limits[chosen]
+            prediction_sites, own = PredictionSites.of_fit(fitted, chosen).in_climate(climate), limits[chosen]
             work = partial(
                 _of_region, prediction_sites, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed
             )
@@ -150,7 +164,9 @@ def return_levels(
             tables.append(
                 _region_tables(found, prediction_sites, name, len(sites), own_periods, own, np.array(shares), row)
             )
-        of_means, of_shares = (pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True))
+        of_means, of_shares = (
+            with_climate(pd.concat(parts, ignore_index=True), climate) for parts in zip(*tables, strict=True)
+        )
         write_table(paths[1], of_means)
         write_table(paths[2], of_shares)
         return ReturnLevels(of_sites, of_means, of_shares)

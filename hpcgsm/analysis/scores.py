@@ -4,13 +4,16 @@ One is the logarithmic score (Gneiting and Raftery 2007) of held-out sites. The 
 criterion, DIC (Spiegelhalter, Best, Carlin and van der Linde 2002).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.mcmc.conditional import day_chains
@@ -34,10 +37,50 @@ def bin_edges(observed: Observations) -> Array:
     return np.transpose(edges)
 
 
+class MovingEdges(NamedTuple):
+    """These are bins that move with the thresholds, on the scale of one fit."""
+
+    days: Indices
+    edges: Array
+    """They are (edges, those days, sites)."""
+
+
+def moving_edges(fits: Sequence[Fitted], days: Indices) -> list[MovingEdges]:
+    """Gives the same bins for each fit. They start at the most extreme of the fits' thresholds on each day."""
+    sign, orders = fits[0].sign, [np.argsort(own.problem.dataset.sites.ids) for own in fits]
+    values, every_day = (
+        sign * fits[0].problem.dataset.values[:, orders[0]],
+        np.arange(len(fits[0].problem.dataset.dates)),
+    )
+    of_fits = [PredictionSites.of_fit(own).on_days_of_record(every_day).thresholds(len(values)) for own in fits]
+    lowest = np.max([sign * own[:, order] for own, order in zip(of_fits, orders, strict=True)], axis=0)
+    base = np.where(is_censored := np.isfinite(lowest), lowest, 0)
+    edges = sign * (base[days] + bin_edges(Observations(values - base, np.where(is_censored[0], 0, -np.inf)))[:, None])
+    found = []
+    for fitted, order in zip(fits, orders, strict=True):
+        own, change, censored = edges[..., np.argsort(order)], fitted.problem.change, fitted.problem.censored
+        steady = change.to_steady(own, change.terms.record[days]) if change else own
+        found.append(MovingEdges(days, (steady - censored.centre) / censored.spread))
+    return found
+
+
 @dataclass(frozen=True)
 class Scorer:
     fitted: Fitted
     seed: int
+    moving: MovingEdges | None = None
+
+    def _ends(self, days: Indices, y: Array, values: Values) -> list[Array]:
+        """Gives the lower and the upper end of each value's bin on the scale of X, with NaN for an open end."""
+        model = self.fitted.problem.model
+        to_x = partial(model.margins.to_x, mixture=model.mixture, values=values)
+        padded = partial(np.pad, constant_values=np.nan)
+        if self.moving is None:
+            bins, edges = (y[:, None] > self._edges).sum(axis=1), padded(to_x(self._edges), [(1, 1), (0, 0)])
+            return [np.take_along_axis(edges, bins + side, axis=0) for side in (0, 1)]
+        edges = self.moving.edges[:, np.searchsorted(self.moving.days, days)]
+        bins, edges = (y > edges).sum(axis=0)[None], padded(edges, [(1, 1), (0, 0), (0, 0)])
+        return [to_x(np.take_along_axis(edges, bins + side, axis=0)[0]) for side in (0, 1)]
 
     @cached_property
     def _edges(self) -> Array:
@@ -61,17 +104,13 @@ class Scorer:
         model, rng = self.fitted.problem.model, np.random.default_rng([self.seed, days[0], 0])
         whole = self.fitted.problem.censored.observed.on_days(days)
         hidden = self.hidden(fold)
-        bins = (whole.values[:, None] > self._edges).sum(axis=1)
         chains = day_chains(
             model, Observations(np.where(hidden, np.nan, whole.values), whole.threshold), self._draws[0], rng
         )
         probabilities = np.zeros((len(days), hidden.sum()))
         for values in self._draws:
             kriging_weights, sd = model.field.for_answers.kriging(hidden, values)
-            edges = np.pad(
-                model.margins.to_x(self._edges, model.mixture, values), [(1, 1), (0, 0)], constant_values=np.nan
-            )
-            ends = [np.take_along_axis(edges, bins + side, axis=0) for side in (0, 1)]
+            ends = self._ends(days, whole.values, values)
             for latents, z in zip(*chains.sample(values, SAMPLES, MOVES), strict=True):
                 low, high = (
                     (model.mixture.unmix(latents, x, values)[:, hidden] - z[:, ~hidden] @ kriging_weights) / sd

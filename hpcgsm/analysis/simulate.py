@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hpcgsm.analysis.climate import climate_of
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DAYS, require_disk, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.analysis.record import warn_of_record
 from hpcgsm.base.arrays import Array, Values
-from hpcgsm.base.errors import InputError, require_count
+from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.config.load import ConfigSource
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
@@ -45,7 +46,7 @@ def _chunk(prediction_sites: PredictionSites, days: int, length: int, seed: int,
     fitted, rng, count = prediction_sites.fitted, np.random.default_rng([seed, first]), min(length, days - first)
     values = fitted.draw(int(rng.integers(fitted.size)))
     x = prediction_sites.mixture.simulate(prediction_sites.field.simulate(values, count, rng), values, rng)
-    return prediction_sites.to_data(x, prediction_sites.draw_margins(values, rng))
+    return prediction_sites.from_day(first).to_data(x, prediction_sites.draw_margins(values, rng))
 
 
 def _outline(prediction_sites: PredictionSites) -> xr.Dataset:
@@ -63,15 +64,17 @@ def simulate(
     output: str | os.PathLike[str] | None = None,
     sites: Any = None,
     grid: float | None = None,
+    at: Mapping[str, float] | None = None,
     seed: int = 1,
     quiet: bool = False,
 ) -> xr.DataArray | None:
     """New days from a run, or from a configuration that fixes every parameter.
 
     They are at the fitted sites, at other `sites`, or on a `grid` of that spacing. With `output`, a .csv or .nc file,
-    they are written there as they are made, and nothing is returned.
+    they are written there as they are made, and nothing is returned. With a season, they go through the days of the
+    year in turn. With a trend, `at` is their climate, such as `{"gmst": 1.2}`, and by default the record's last year's.
     """
-    return on_every_rank(partial(simulate_with, source, (), days, output, None, sites, grid, seed), quiet)
+    return on_every_rank(partial(simulate_with, source, (), days, output, None, sites, grid, at, seed), quiet)
 
 
 def _open(source: Any, overrides: Sequence[str], sites: Any) -> tuple[Fitted, Destinations]:
@@ -93,6 +96,7 @@ def simulate_with(
     default: Path | None,
     sites: Any,
     grid: float | None,
+    at: Mapping[str, float] | None,
     seed: int,
     pool: Pool,
 ) -> xr.DataArray | None:
@@ -101,7 +105,10 @@ def simulate_with(
     require_count("seed", seed, 0)
     fitted, destinations = _open(source, overrides, sites)
     path = destinations.named_or(output, default) if default else destinations.named(output) if output else None
-    prediction_sites = PredictionSites.chosen(fitted, sites, grid)
+    climate = climate_of(fitted.problem, at)
+    for text in climate.warnings:
+        warn(text)
+    prediction_sites = PredictionSites.chosen(fitted, sites, grid).in_climate(climate, every_day=True)
     if path is None:
         require_memory(2 * days * len(prediction_sites.ids), "Ask for fewer days, or give an output file.")
     else:
@@ -114,7 +121,7 @@ def simulate_with(
         min(CHUNK_DAYS, CHUNK_NUMBERS // len(prediction_sites.ids), -(-days // CHUNKS) if fitted.parameters else days),
     )
     chunks = pool.map(partial(_chunk, prediction_sites, days, length, seed), range(0, days, length), "simulating")
-    outline = _outline(prediction_sites)
+    outline = _outline(prediction_sites).assign_attrs({"climate": climate.label} if climate.label else {})
     if path:
         write_days(path, outline, days, chunks)
         return None

@@ -10,15 +10,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hpcgsm.analysis.climate import OUTSIDE, Climate, climate_of
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.record import check_record
+from hpcgsm.analysis.record import DRAWS, check_record
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, warn
 from hpcgsm.parallel.pool import Pool
 
 SMALLEST_CHANCE = 1e-9
+CHUNK_NUMBERS = 2_000_000
 BELOW, DISAGREES, SEASONAL = "below threshold", "site disagrees with its record", "site lacks some months"
 
 
@@ -72,7 +74,7 @@ def site_levels(
             table[["lower", "estimate"]].min(axis=1),
             table[["upper", "estimate"]].max(axis=1),
         )
-    is_fitted = prediction_sites.exceeds(by_period(table, len(periods)))
+    is_fitted = prediction_sites.always_exceeds(by_period(table, len(periods)))
     table.loc[~is_fitted.T.ravel(), "flag"] = prediction_sites.worded(BELOW)
     places = {name: np.repeat(own, len(periods)) for name, own in prediction_sites.map_coordinates.items()}
     return with_season(table, fitted).assign(**places)
@@ -87,17 +89,46 @@ def by_period(table: pd.DataFrame, periods: int) -> Array:
     return table["estimate"].to_numpy().reshape(-1, periods).T
 
 
+def _expected_passes(prediction_sites: PredictionSites, levels: Array) -> Array:
+    """Gives how often the record should have passed levels (periods, sites), with each day in its own climate."""
+    fitted = prediction_sites.fitted
+    is_present = ~np.isnan(fitted.problem.dataset.values)
+    draws = [fitted.model.margins.with_estimates(fitted.spread_draw(own, DRAWS)) for own in range(DRAWS)]
+    total, parts = np.zeros(levels.shape), -(-is_present.size * len(levels) // CHUNK_NUMBERS)
+    for part in range(count := max(parts, DRAWS)):  # each part of the days takes one draw
+        rows = np.arange(part, len(is_present), count)
+        chances = prediction_sites.on_days_of_record(rows).chances(levels, draws[part % DRAWS])
+        total += (chances * is_present[rows]).sum(axis=1)
+    return total.T
+
+
+def with_climate(table: pd.DataFrame, climate: Climate) -> pd.DataFrame:
+    if climate.beyond:
+        table.loc[table["flag"] == "", "flag"] = OUTSIDE
+    return table.assign(climate=climate.label) if climate.label else table
+
+
 def checked_site_levels(
-    pool: Pool, fitted: Fitted, periods: Array, days_per_year: float, draws: int, seed: int
+    pool: Pool,
+    fitted: Fitted,
+    periods: Array,
+    days_per_year: float,
+    draws: int,
+    seed: int,
+    climate: Climate | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Gives the fitted sites' levels with the record's passes of each, and any warning that they disagree."""
-    prediction_sites, values = PredictionSites.of_fit(fitted), fitted.problem.dataset.values
+    climate = climate or climate_of(fitted.problem, None)
+    prediction_sites, values = PredictionSites.of_fit(fitted).in_climate(climate), fitted.problem.dataset.values
     table, check = (
         site_levels(pool, prediction_sites, periods, days_per_year, draws, seed),
         check_record(fitted, days_per_year),
     )
     observed = [prediction_sites.passes(values, own).sum(axis=0) for own in by_period(table, len(periods))]
     expected = np.outer(np.sum(~np.isnan(values), axis=0), 1 / (periods * days_per_year))
+    if fitted.problem.change:
+        expected = _expected_passes(prediction_sites, by_period(table, len(periods)))
     for sites, flag in ((check.is_seasonal, SEASONAL), (check.flagged, DISAGREES)):
         table.loc[np.repeat(sites, len(periods)) & (table["flag"] == ""), "flag"] = flag
-    return table.assign(observed=np.transpose(observed).ravel(), expected=expected.ravel()), check.warnings
+    table = table.assign(observed=np.transpose(observed).ravel(), expected=expected.ravel())
+    return with_climate(table, climate), [*check.warnings, *climate.warnings]

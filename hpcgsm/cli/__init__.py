@@ -10,6 +10,7 @@ import typer
 from hpcgsm import __version__
 from hpcgsm.base.errors import HpcgsmError, StoppedError, describe
 from hpcgsm.cli import (
+    attribute,
     check,
     compare,
     doctor,
@@ -38,6 +39,7 @@ for command in (
     status.status,
     report.report,
     return_levels.return_levels,
+    attribute.attribute,
     predict.predict,
     simulate.simulate,
     compare.compare,

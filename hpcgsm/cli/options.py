@@ -22,6 +22,12 @@ DaysPerYear = Annotated[float | None, typer.Option(help="The rows in a year. [de
 Intervals = Annotated[
     str, typer.Option(help="robust allows for dependence between days and for a wrong model, and model does not.")
 ]
+Covariates = list[str] | None
+At = Annotated[
+    Covariates,
+    typer.Option(metavar="NAME=VALUE", help="The climate, such as gmst=1.2. Repeatable. [default: the last year's]"),
+]
+Regions = Annotated[str | None, typer.Option(help="A column of the sites' table, or a GeoJSON file.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Pdf = Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")]
 
@@ -36,6 +42,15 @@ def numbers(given: list[str] | None, option: str) -> list[float]:
         return [float(word) for word in words(given)]
     except ValueError as error:
         raise InputError(f"{option} takes numbers: {error}.") from None
+
+
+def climate(given: Covariates, option: str) -> dict[str, float]:
+    found = {}
+    for name, equals, value in (word.rpartition("=") for word in words(given)):
+        if not (equals and name.strip()) or name.strip() in found:
+            raise InputError(f"{option} takes each covariate once, as NAME=VALUE, such as gmst=1.2.")
+        (found[name.strip()],) = numbers([value], option)
+    return found
 
 
 def tell(text: str) -> None:

@@ -4,7 +4,20 @@ from typing import Annotated
 import typer
 
 from hpcgsm.base.errors import InputError
-from hpcgsm.cli.options import DaysPerYear, Grid, Intervals, NewSites, Output, RunDirectory, Seed, numbers, tell, words
+from hpcgsm.cli.options import (
+    At,
+    DaysPerYear,
+    Grid,
+    Intervals,
+    NewSites,
+    Output,
+    RunDirectory,
+    Seed,
+    climate,
+    numbers,
+    tell,
+    words,
+)
 
 
 def predict(
@@ -13,6 +26,7 @@ def predict(
     scenario: Annotated[
         list[str] | None, typer.Option(metavar="SITE=VALUE", help="In place of days: A=80, or A=100y. Repeatable.")
     ] = None,
+    at: At = None,
     sites: NewSites = None,
     grid: Grid = None,
     hold_out: Annotated[list[str] | None, typer.Option(help="A fitted site to hide and predict. Repeatable.")] = None,
@@ -37,6 +51,7 @@ def predict(
         grid=grid,
         hold_out=hold_out or (),
         scenario=dict(text.rsplit("=", 1) for text in scenario or ()),
+        at=climate(at, "--at"),
         levels=numbers(level, "--level"),
         interval=interval,
         intervals=intervals,

@@ -1,9 +1,10 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hpcgsm.base.formatting import count
-from hpcgsm.cli.options import DaysPerYear, Intervals, Output, RunDirectory, Seed, numbers, tell
+from hpcgsm.cli.options import At, DaysPerYear, Intervals, Output, Regions, RunDirectory, Seed, climate, numbers, tell
 
 Numbers = list[str] | None
 
@@ -11,9 +12,13 @@ Numbers = list[str] | None
 def return_levels(
     run: RunDirectory,
     period: Annotated[Numbers, typer.Option(help="In years. Repeatable. [default: 1,5,10,50,100]")] = None,
-    regions: Annotated[str | None, typer.Option(help="A column of the sites' table, or a GeoJSON file.")] = None,
+    regions: Regions = None,
     level: Annotated[Numbers, typer.Option(help="For regions. [default: the sites' own return levels]")] = None,
     share: Annotated[Numbers, typer.Option(help="Of a region's sites that pass a level. [default: 0.1,0.5]")] = None,
+    at: At = None,
+    design_life: Annotated[
+        Path | None, typer.Option(help="A table of future years and covariates, for the chance of a pass in them.")
+    ] = None,
     days_per_year: DaysPerYear = None,
     draws: Annotated[int, typer.Option(help="Of the parameters. More lower the Monte Carlo error.")] = 200,
     intervals: Intervals = "robust",
@@ -30,6 +35,8 @@ def return_levels(
         regions=regions,
         levels=numbers(level, "--level"),
         shares=numbers(share, "--share") or levels.SHARES,
+        at=climate(at, "--at"),
+        design_life=design_life,
         days_per_year=days_per_year,
         draws=draws,
         intervals=intervals,
@@ -42,4 +49,5 @@ def return_levels(
     flags = f" Read the flags of {count(flagged, 'row')}." * bool(flagged)
     season = found.sites["season"][0]
     part = "" if season in ("", ALL_YEAR) else f" The levels are those of {season} alone."
+    part += f" They are for the climate of {found.sites['climate'][0]}." if "climate" in found.sites else ""
     tell(f"Wrote {output or run / 'return_levels.csv'}{beside}.{part}{flags}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hpcgsm.cli.options import Grid, NewSites, Output, Overrides, Seed, tell
+from hpcgsm.cli.options import At, Grid, NewSites, Output, Overrides, Seed, climate, tell
 
 
 def simulate(
@@ -13,6 +13,7 @@ def simulate(
     output: Output = None,
     sites: NewSites = None,
     grid: Grid = None,
+    at: At = None,
     seed: Seed = 1,
     overrides: Overrides = None,
 ) -> None:
@@ -22,8 +23,7 @@ def simulate(
     from hpcgsm.store.names import SIMULATED
 
     default = (source if source.is_dir() else source.parent) / SIMULATED
-    on_every_rank(
-        partial(simulate_with, source, overrides or (), days, output, default, sites, grid, seed), quiet=False
-    )
+    given = source, overrides or (), days, output, default, sites, grid, climate(at, "--at"), seed
+    on_every_rank(partial(simulate_with, *given), quiet=False)
     beside = ", and the grid's coordinates beside it" if grid and output and output.suffix.lower() == ".csv" else ""
     tell(f"Wrote {output or default}{beside}")

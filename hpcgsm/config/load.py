@@ -17,7 +17,13 @@ from hpcgsm.config.schema import Config
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
-PATH_KEYS = (("data", "values"), ("data", "sites"), ("model", "knots"), ("run", "directory"))
+PATH_KEYS = (
+    ("data", "values"),
+    ("data", "sites"),
+    ("data", "time_covariates"),
+    ("model", "knots"),
+    ("run", "directory"),
+)
 
 
 def read_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
@@ -71,7 +77,7 @@ def plain(settings: Mapping[str, Any], holds_data: bool = False) -> dict[str, An
     for key, value in settings.items():
         if isinstance(value, os.PathLike):
             value = os.fspath(value)
-        elif holds_data and key in ("values", "sites"):
+        elif holds_data and key in ("values", "sites", "time_covariates"):
             pass
         elif isinstance(value, Mapping):
             value = plain(value, holds_data=key == "data")

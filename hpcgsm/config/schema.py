@@ -19,6 +19,7 @@ from hpcgsm.config.priors import Prior
 DEFAULT_THRESHOLD = 0.95
 PARAMETRIC_MARGINS = ("gpd", "gev", "egpd")
 
+ChangeForm = Literal["shift", "scale", "free"]
 AlgebraName = Literal["dense", "sparse", "sequential"]
 
 
@@ -70,6 +71,7 @@ class Section(BaseModel):
 class DataSection(Section):
     values: Any = None
     sites: Any = None
+    time_covariates: Any = None
     variable: str | None = None
     threshold: Annotated[float, Field(gt=0, lt=1)] | Literal["none"] | None = None
     standardize: Literal["none", "median-iqr"] = "none"
@@ -127,6 +129,9 @@ class MarginsSection(Section):
     smoothing: Literal["reml", "blocks"] = "reml"
     joint: bool = True
     zero_limit: PositiveFloat | None = None
+    trend: list[str] = []
+    season: Annotated[int, Field(ge=0, le=6)] = 0
+    change: ChangeForm | None = None
 
 
 class InferenceSection(Section):

@@ -67,7 +67,7 @@ def _first_month(months: Indices) -> int:
     return int(present[np.argmax(gaps)]) if len(present) else 0
 
 
-def _years_and_places(dates: Sequence[str]) -> tuple[Indices, Array]:
+def years_and_places(dates: Sequence[str]) -> tuple[Indices, Array]:
     """Gives each row's year, and how far into it the row lies, in months."""
     years, months = np.array([year_and_month(date) for date in dates]).T
     days = np.array([int([*date.partition(" ")[0].split("-"), "1", "1"][2]) for date in dates])
@@ -87,7 +87,7 @@ def _consecutive(rows: int) -> Blocks:
 def cut_blocks(dates: Sequence[str], rows: int, rows_a_year: float | None = None) -> Blocks:
     """`rows_a_year` is for rows that have no dates."""
     if dates:
-        years, places = _years_and_places(dates)
+        years, places = years_and_places(dates)
     elif rows_a_year:
         years, places = np.divmod(np.arange(rows), rows_a_year)
     else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Mask
+from hpcgsm.base.arrays import Array, Indices, Mask
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dates import is_short_and_unbroken, rows_per_year, year_and_month
@@ -73,3 +73,15 @@ def lacks_months(values: Array, dates: Sequence[str]) -> Mask:
     shares = np.reshape([np.mean(~np.isnan(values[months == own]), axis=0) for own in counted], (-1, values.shape[1]))
     is_rare = shares < RARELY * shares.max(axis=0, initial=0)
     return is_rare[is_rare.mean(axis=1) < 1].any(axis=0)
+
+
+def months_of(dates: Sequence[str]) -> Indices:
+    return np.array([year_and_month(date)[1] for date in dates])
+
+
+def phases_of(dates: Sequence[str]) -> Array:
+    """Gives how far through the year each row lies, from 0 to 1. A row with no day lies in the middle of its month."""
+    months = np.maximum(months_of(dates) - 1, 0)
+    lengths, firsts = np.array(MONTH_DAYS)[months], np.cumsum([0, *MONTH_DAYS])[months]
+    days = np.array([float(date.partition(" ")[0][8:] or "nan") for date in dates])
+    return (firsts + np.where(np.isnan(days), lengths / 2, np.minimum(days - 0.5, lengths))) / 365.25

@@ -8,7 +8,7 @@ from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.observations import Observations
-from hpcgsm.data.rounding import steps_and_edges, whole_share
+from hpcgsm.data.rounding import steps_and_edges, steps_by_site, whole_share
 
 FEW_EXCEEDANCES = 10
 FLOORED = 0.05  # of a site's lowest values
@@ -79,9 +79,14 @@ def censor(
     sign: int = 1,
     mirror: float = 0.0,
     resolution: float | None = None,
+    steady: Array | None = None,
 ) -> Censored:
-    """No threshold is below `least`. With a `sign` of -1, each value is first taken from `mirror`."""
-    values = dataset.values if sign > 0 else mirror - dataset.values
+    """No threshold is below `least`. With a `sign` of -1, each value is first taken from `mirror`.
+
+    `steady` has the values with their trend and season taken out, which then stand in their place.
+    """
+    as_read = dataset.values if sign > 0 else mirror - dataset.values
+    values = as_read if steady is None else sign * steady
     count = values.shape[1]
     if (constant := np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).any():
         raise InputError(f"The values never change at {_names(dataset, constant)}. Add these sites to data.exclude.")
@@ -91,8 +96,11 @@ def censor(
     warnings = _doubts(dataset, values, threshold, sign)
     steps = None
     if resolution:
-        steps, threshold = steps_and_edges(threshold, values, resolution)
-        if (share := whole_share(values, resolution)) < FEW_WHOLE:
+        if steady is None:
+            steps, threshold = steps_and_edges(threshold, values, resolution)
+        else:
+            steps = steps_by_site(as_read, resolution)
+        if (share := whole_share(as_read, resolution)) < FEW_WHOLE:
             warnings.append(
                 f"Only {share:.0%} of the values lie whole steps of {resolution:g} apart. Check data.resolution."
             )

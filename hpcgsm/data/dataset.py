@@ -28,6 +28,7 @@ from hpcgsm.data.readers.tables import read_values
 from hpcgsm.data.readers.totals import possible_sites, without_total_columns, without_total_rows
 from hpcgsm.data.readers.workbooks import LostCells
 from hpcgsm.data.sites import Sites
+from hpcgsm.data.time_covariates import joined, read_time_table
 from hpcgsm.data.wild_values import wild_value_warnings
 
 MOST_SQUARED_SITES = 5000  # for what holds a matrix of sites by sites
@@ -53,6 +54,8 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     months_of_maxima: list[int] = field(default_factory=list)
     """Block maxima were taken from these months, which their own dates no longer show."""
+    time_covariates: dict[str, Array] = field(default_factory=dict)
+    """Each is (days,), with NaN where its table has a gap."""
 
     @property
     def digest(self) -> str:
@@ -203,7 +206,9 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     sites = Sites(records.sites, source)
     notes += sites.doubts()
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
-    return Dataset(values, sites, records.dates, units, months_of_maxima=months)
+    given = settings.time_covariates
+    by_day = {} if given is None else joined(read_time_table(given, notes), records.dates, months)
+    return Dataset(values, sites, records.dates, units, months_of_maxima=months, time_covariates=by_day)
 
 
 def load_dataset(settings: DataSection) -> Dataset:

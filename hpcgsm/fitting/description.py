@@ -1,26 +1,33 @@
 """What a run directory records of the problem that it holds."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hpcgsm.analysis.climate import trend_by_site
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
+from hpcgsm.data.time_covariates import covariate
 from hpcgsm.problem.build import Problem
 from hpcgsm.store.dataset import digests_of
+
+SOURCES = ("values", "sites", "time_covariates")  # each is a path, or else is in memory
 
 
 def describe_config(problem: Problem) -> dict[str, Any]:
     """Every setting, with the defaults that depend on the data filled in."""
     config = problem.config
-    settings = config.model_dump(mode="json", exclude={"data": {"values", "sites"}})
-    for key, source in (("values", config.data.values), ("sites", config.data.sites)):
+    settings = config.model_dump(mode="json", exclude={"data": set(SOURCES)})
+    for key, source in ((key, getattr(config.data, key)) for key in SOURCES):
         settings["data"][key] = (
             source if all(isinstance(own, str) for own in (source if isinstance(source, list) else [source])) else None
         )
     settings["data"]["threshold"], settings["margins"]["kind"] = config.threshold or "none", config.margins_kind
     settings["field"]["algebra"] = problem.model.algebra
+    if problem.change and config.margins.trend:
+        settings["margins"]["change"] = problem.change.form
     if problem.knots:
         settings["model"]["knots"] = config.model.knots or len(problem.knots.coordinates)
         settings["model"]["radius"] = problem.model.fixed.get("radius", "estimate")
@@ -43,6 +50,11 @@ def identity(problem: Problem) -> dict[str, Any]:
     digests = digests_of(problem.dataset, config.margins.covariates)
     if config.margins.smoothing == "blocks":
         digests["blocks of days"] = digest(np.append(problem.blocks.of_day, problem.blocks.strata).astype(float))
+    if problem.change:
+        dataset = problem.dataset
+        by_day = [covariate(name, dataset.time_covariates, dataset.dates) for name in config.margins.trend]
+        digests["dates"] = hashlib.sha256(" ".join(dataset.dates).encode()).hexdigest()
+        digests["time covariates"] = digest(np.array(by_day, ndmin=2))
     if problem.knots and problem.knots.as_given is not None:
         settings["model"]["knots"] = "a file"
         digests["knots"] = digest(problem.knots.as_given)
@@ -64,6 +76,8 @@ def describe_setup(problem: Problem) -> xr.Dataset:
         coords={"site": sites.ids},
     )
     setup.update(problem.model.margins.constants(problem.model.fixed))
+    if problem.config.margins.trend:
+        setup.update(trend_by_site(problem))
     for vector in problem.model.mixture.vectors:
         setup.coords["phi_knot"] = np.arange(len(vector.mean))
     if problem.dataset.units:

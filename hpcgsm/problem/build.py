@@ -1,7 +1,7 @@
 """From a configuration to the data and the model that it describes."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.data.rounding import detect_resolution
 from hpcgsm.estimators.requirements import check_estimable
+from hpcgsm.model.change.change import Change
 from hpcgsm.model.fields.mesh import Mesh
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.model.mixtures.catalogue import look_up
@@ -21,6 +22,7 @@ from hpcgsm.model.model import Model
 from hpcgsm.problem import combinations
 from hpcgsm.problem.algebra import choose_algebra
 from hpcgsm.problem.assembly import assemble
+from hpcgsm.problem.change import make_change
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.problem.suitability import data_refusals
@@ -38,6 +40,13 @@ class Problem:
     knots: Knots | None
     mesh: Mesh | None
     warnings: list[str]
+    change: Change | None = None
+    """With a trend or a season, `censored` and the model are of the steady values that this gives."""
+
+    @cached_property
+    def steady_values(self) -> Array:
+        """These are the values in the data's units, with any trend and season taken out."""
+        return steady_values(self.dataset, self.change)
 
     @cached_property
     def model_for_answers(self) -> Model:
@@ -64,13 +73,25 @@ def _zero_limit(config: Config, dataset: Dataset) -> tuple[float, list[str]]:
     ]
 
 
+def steady_values(dataset: Dataset, change: Change | None) -> Array:
+    return change.to_steady(dataset.values, change.terms.record) if change else dataset.values
+
+
 def censored_data(config: Config, dataset: Dataset) -> Censored:
+    return _censored_and_change(config, dataset)[0]
+
+
+def _censored_and_change(config: Config, dataset: Dataset) -> tuple[Censored, Change | None]:
+    """The values as read are censored first, which refuses any that no fit could take."""
     data, (least, warnings) = config.data, _zero_limit(config, dataset)
     is_standardised, mirror = data.standardize == "median-iqr", float(config.margins_kind == "uniform")
-    censored = censor(
-        dataset, config.threshold, is_standardised, least, sign=data.sign, mirror=mirror, resolution=data.resolution
-    )
-    return replace(censored, warnings=[*warnings, *censored.warnings, *_of_rounding(config, dataset, censored)])
+    given = dataset, config.threshold, is_standardised, least
+    censoring = partial(censor, *given, sign=data.sign, mirror=mirror, resolution=data.resolution)
+    censored = censoring()
+    if change := make_change(config, dataset):
+        censored = censoring(steady=steady_values(dataset, change))
+    warnings += [*censored.warnings, *_of_rounding(config, dataset, censored)]
+    return replace(censored, warnings=warnings), change
 
 
 def _of_rounding(config: Config, dataset: Dataset, censored: Censored) -> list[str]:
@@ -93,7 +114,7 @@ def _of_rounding(config: Config, dataset: Dataset, censored: Censored) -> list[s
 
 def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: bool) -> Problem:
     has_knots, data, sites = look_up(config.model.name).has_knots, config.data, dataset.sites
-    censored = censored_data(config, dataset)
+    censored, change = _censored_and_change(config, dataset)
     warnings = dataset.warnings + censored.warnings
 
     knots = place_knots(config.model, data, sites, known_knots, warnings) if has_knots else None
@@ -110,7 +131,7 @@ def _build(config: Config, dataset: Dataset, known_knots: Array | None, to_fit: 
         warnings += mixture.warnings({parameter.name: parameter.support for parameter in model.scalars})
     else:
         warnings += check_estimable(config, model, len(dataset.values))
-    return Problem(config, dataset, censored, blocks, model, knots, mesh, warnings)
+    return Problem(config, dataset, censored, blocks, model, knots, mesh, warnings, change)
 
 
 def rules_for(dataset: Dataset) -> Rules:

@@ -68,12 +68,23 @@ def _of_the_margins(config: Config) -> Iterator[Refusal]:
         yield Refusal(reason, removing("data.standardize"))
     if margins.covariates and not margins_kind(config).takes_covariates:
         yield Refusal(f"{kind} margins have no parameters to explain.", removing("margins.covariates"), WITH_GPD)
-    for key in ("splines", "constant", "site_effects", "smoothing", "joint"):
+    for key in ("splines", "constant", "site_effects", "smoothing", "joint", "trend", "season"):
         if kind not in PARAMETRIC_MARGINS and getattr(margins, key) != MarginsSection.model_fields[key].default:
             yield Refusal(f"margins.{key} is for gpd, gev and egpd margins, not {kind}.", removing(f"margins.{key}"))
     if margins.zero_limit is not None and kind != "egpd":
         reason = "margins.zero_limit is for egpd margins. Others censor zeros by data.threshold."
         yield Refusal(reason, removing("margins.zero_limit"))
+
+
+def _of_the_change(config: Config) -> Iterator[Refusal]:
+    margins = config.margins
+    if margins.change and not margins.trend:
+        yield Refusal("margins.change is the form of a trend, and there is none.", removing("margins.change"))
+    if config.margins_kind == "egpd" and margins.change not in (None, "scale"):
+        yield Refusal("egpd margins start at 0, so they can only scale.", removing("margins.change"), WITH_GPD)
+    if len(set(margins.trend)) < len(margins.trend):
+        once = setting("margins.trend", list(dict.fromkeys(margins.trend)))
+        yield Refusal("margins.trend names a covariate twice.", once)
 
 
 def _of_an_estimator(config: Config) -> Iterator[Refusal]:
@@ -113,7 +124,7 @@ def _of_the_method(config: Config) -> Iterator[Refusal]:
 
 
 def refusals(config: Config) -> Iterator[Refusal]:
-    for rules in (_of_the_method, _of_the_law, _of_the_field, _of_the_margins):
+    for rules in (_of_the_method, _of_the_law, _of_the_field, _of_the_margins, _of_the_change):
         yield from rules(config)
 
 

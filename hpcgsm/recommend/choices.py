@@ -1,5 +1,6 @@
 """The recommended settings for a data set, each with its reason. What the user has chosen stands."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from hpcgsm.analysis import empirical
-from hpcgsm.base.arrays import evenly_chosen
+from hpcgsm.base.arrays import Array, evenly_chosen
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.base.formatting import count
+from hpcgsm.config.advice import Refusal
 from hpcgsm.config.load import read_config
 from hpcgsm.config.schema import PARAMETRIC_MARGINS, Config
 from hpcgsm.data.blocks import Blocks, cut_blocks
@@ -19,9 +21,11 @@ from hpcgsm.data.rounding import detect_resolution, steps_by_site
 from hpcgsm.data.sites import Sites
 from hpcgsm.model.margins.parametric import ParametricMargins
 from hpcgsm.model.mixtures.catalogue import look_up
-from hpcgsm.problem.build import censored_data
+from hpcgsm.problem.build import censored_data, steady_values
+from hpcgsm.problem.change import make_change
 from hpcgsm.problem.geometry import DEFAULT_KNOTS
 from hpcgsm.problem.margins import margins_kind
+from hpcgsm.recommend.change import choose_season, choose_trend
 from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
 from hpcgsm.recommend.smoothness import better_smoothness
 from hpcgsm.recommend.threshold import at_their_bound, discrepancies
@@ -33,6 +37,12 @@ MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
 MOST_EXACT_SITES = 150  # beyond them the vecchia field is clearly the faster
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
+HIGHEST_IN_SEASON = 0.97  # with a higher threshold, a 1-year level lies below that of the peak of the season
+FORMS = {
+    "shift": "The trend adds the same amount to every value, as warming does to heat.",
+    "scale": "The trend multiplies every value by the same factor, as warming does to rain.",
+    "free": "The tail's spread clearly changes at its own rate, so it has a trend of its own.",
+}
 
 
 @dataclass
@@ -86,6 +96,24 @@ class Recommendation:
             kind, reason = "ranks", "Nothing is censored, and ranks suit values of any law."
         self._choose("margins.kind", kind, reason)
 
+    def _change(self) -> None:
+        """It is judged at the default threshold, unless the user has set one."""
+        if self.config.margins_kind not in PARAMETRIC_MARGINS:
+            return
+        for name, choose in (("margins.season", choose_season), ("margins.trend", choose_trend)):
+            with suppress(Refusal):  # the data do not allow that term
+                if not self._is_set(name) and (choice := choose(self.config, self.dataset)):
+                    self._choose(name, *choice)
+
+    @cached_property
+    def _steady(self) -> Array:
+        """These are the values with their extremes in the upper tail, and any trend and season taken out."""
+        return self.config.data.sign * steady_values(self.dataset, make_change(self.config, self.dataset))
+
+    def _form(self) -> None:
+        if self.config.margins.trend and (change := make_change(self.config, self.dataset)):
+            self._choose("margins.change", change.form, FORMS[change.form])
+
     def _threshold(self) -> None:
         config = self.config
         if config.threshold is None:
@@ -98,7 +126,7 @@ class Recommendation:
                 f"At {listing(np.array(self.dataset.sites.ids)[stuck])} the most extreme value comes so often that no "
                 "tail describes it, as where a stream dries up. Leave such sites out by --set data.exclude=[...]."
             )
-        found = discrepancies(values, config.data.resolution, self.blocks)
+        found = discrepancies(self._steady, config.data.resolution, self.blocks, HIGHEST_IN_SEASON if config.margins.season else 1)
         best = min(found, key=found.__getitem__)
         kept = f"The {'highest' if config.data.sign > 0 else 'lowest'} {1 - best:.0%} of each site's values are fitted."
         reason = (
@@ -158,9 +186,9 @@ class Recommendation:
 
     def _far_dependence(self) -> tuple[float, float]:
         """Gives the distance of the furthest group of pairs, and their chi less what independent sites would have."""
-        config, some = self.config, empirical.some_sites(len(self.dataset.sites.ids))
+        some = empirical.some_sites(len(self.dataset.sites.ids))
         values, pairs = (
-            config.data.sign * self.dataset.values[:, some],
+            self._steady[:, some],
             empirical.DistanceGroups(self.dataset.sites.coordinates[some]),
         )
         level = max(own for own in empirical.usable_levels(len(values)) if own <= 0.98)
@@ -216,7 +244,9 @@ class Recommendation:
         for step in (
             self._resolution,
             self._kind,
+            self._change,
             self._threshold,
+            self._form,
             self._covariates,
             self._pooling,
             self._law,

@@ -66,9 +66,10 @@ def usable_quantiles(values: Array) -> list[float]:
 
 
 @np.errstate(all="ignore")
-def discrepancies(values: Array, resolution: float | None, blocks: Blocks) -> dict[float, float]:
+def discrepancies(values: Array, resolution: float | None, blocks: Blocks, highest: float = 1) -> dict[float, float]:
     """Gives the EQD of each usable quantile. Rounded values are first spread at random over their intervals."""
     some = values[:, evenly_chosen(values.shape[1], MOST_SITES)]
     if resolution:
         some = some + steps_by_site(some, resolution) * np.random.default_rng(0).uniform(-0.5, 0.5, some.shape)
-    return {own: expected_discrepancy(some, own, blocks) for own in usable_quantiles(values)}
+    usable = usable_quantiles(values)
+    return {own: expected_discrepancy(some, own, blocks) for own in usable if own <= max(highest, usable[0])}

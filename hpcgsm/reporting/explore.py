@@ -9,12 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import empirical
+from hpcgsm.analysis.unsteadiness import Passes
 from hpcgsm.base.errors import warn
 from hpcgsm.config.load import ConfigSource
+from hpcgsm.config.schema import Config
+from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset, load_dataset
+from hpcgsm.data.time_covariates import YEAR, covariate
 from hpcgsm.parallel.pool import on_every_rank
 from hpcgsm.problem.configuration import load_config
-from hpcgsm.reporting import data_figures
+from hpcgsm.recommend.change import SIGNIFICANT, STRONG_SEASON
+from hpcgsm.reporting import change_figures, data_figures
 from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.store.destinations import Destinations, inputs_of
 from hpcgsm.store.names import EXPLORATION
@@ -27,6 +32,9 @@ TABLE_COLUMNS = {  # by which each table is told from a user's file of its name
     "stability": ("mean_excess", "shape_lower"),
     "dependence": ("chi_lower", "chibar_lower"),
     "clustering": ("chance_lower", "if_independent"),
+    "years": ("year", "passes", "rate"),
+    "months": ("passes", "rate_lower"),
+    "tests": ("term", "p_value", "size"),
 }
 CAPTIONS = {
     "sites": ("Sites", "Each site's threshold, and its share of missing values."),
@@ -41,6 +49,11 @@ CAPTIONS = {
         "χ-bar(u) nears 1, the dependence is asymptotic. Curves that part by direction call for field.anisotropic.",
     ),
     "clustering": ("Clustering in time", "The models take the days to be independent."),
+    "change": (
+        "Trend and season",
+        "How often the sites pass their own high quantiles, by year and by month, over how often they would in a "
+        "steady climate.",
+    ),
 }
 
 
@@ -80,6 +93,29 @@ def _clustering_warning(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def _change(config: Config, dataset: Dataset) -> tuple[dict[str, pd.DataFrame], list[str], list[str]]:
+    """Gives the tables of the trend and the season, what their tests find, and any warnings."""
+    passes = Passes(config.data.sign * dataset.values, dataset.dates)
+    if not passes.has_years:
+        return {}, [], []
+    names = dict.fromkeys([YEAR, *dataset.time_covariates])
+    trends = [passes.trend(name, covariate(name, dataset.time_covariates, dataset.dates)) for name in names]
+    tables, rows, findings, warnings = (
+        {"years": passes.by_year()},
+        list[tuple[str, float, float]](trends),
+        list(map(str, trends)),
+        [],
+    )
+    if trends[0].is_clear and not config.margins.trend:
+        warnings.append(f"The data have a trend. {trends[0]} Set margins.trend, as hpcgsm init does.")
+    if row_name(dataset.dates, None) != "year":
+        tables["months"], season = passes.by_month(), passes.season()
+        rows, findings = [*rows, ("season", *season)], [*findings, str(season)]
+        if season.p_value <= SIGNIFICANT and season.variation >= STRONG_SEASON and not config.margins.season:
+            warnings.append(f"The data have a strong season. {season} Set margins.season, or choose data.months.")
+    return tables | {"tests": pd.DataFrame(rows, columns=["term", "p_value", "size"])}, findings, warnings
+
+
 def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> Exploration:
     config = load_config(source, overrides)
     dataset, folder = load_dataset(config.data), Path(config.run.directory) / EXPLORATION
@@ -99,11 +135,17 @@ def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> E
         "clustering": data_figures.clustering(tables["clustering"]),
     }
     warnings, page = [*dataset.warnings, *_clustering_warning(tables["clustering"])], Page("The data, before any fit")
+    of_change, findings, further = _change(config, dataset)
+    tables, warnings = tables | of_change, warnings + further
+    if shown := [own for name, own in of_change.items() if name != "tests"]:
+        figures["change"] = change_figures.rates(shown, "passes over those expected")
     days, sites = dataset.values.shape
     page.text(f"{sites:,} sites and {days:,} days, with {np.isnan(dataset.values).mean():.1%} of the values missing.")
     page.warnings(warnings)
     for name, figure in figures.items():
         page.figure(*CAPTIONS[name], figure)
+    for text in findings:
+        page.text(text)
     page.write(folder / "explore.html")
     for name, table in tables.items():
         write_table(folder / f"{name}.csv", table)

@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hpcgsm.analysis import checks
+from hpcgsm.analysis.climate import trend_by_site
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.prediction_sites import PredictionSites
+from hpcgsm.analysis.record import calibration_in_time
 from hpcgsm.analysis.return_levels import DRAWS, PERIODS
 from hpcgsm.analysis.site_levels import BELOW, checked_site_levels
 from hpcgsm.base.errors import InputError
@@ -17,7 +19,7 @@ from hpcgsm.base.formatting import count
 from hpcgsm.data.calendar import ALL_YEAR, row_name
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem.build import Problem
-from hpcgsm.reporting import fit_figures, verdict
+from hpcgsm.reporting import change_figures, fit_figures, verdict
 from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.store.estimates import read_estimates
 from hpcgsm.store.names import FIGURES, REPORT
@@ -42,6 +44,12 @@ CAPTIONS = {
         "Dependence by distance",
         "How often two sites pass their u-quantiles on the same day, in the data and in records simulated "
         "from the fit.",
+    ),
+    "trend": ("The trend", "How each site's threshold, or the location of its maxima, changes."),
+    "calibration": (
+        "Calibration in time",
+        "How often the record passes each day's own high quantile, over how often it should, with 95% intervals. "
+        "If the trend and the season are right, every point is near 1.",
     ),
     "return_levels": ("Return levels", "The level that a site passes once in that many years, on average."),
 }
@@ -92,6 +100,12 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     )
     contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
     contents.figures["dependence"] = fit_figures.dependence(chi, sites)
+    if problem.config.margins.trend:
+        contents.figures["trend"] = change_figures.trend(trend_by_site(problem), problem.dataset)
+    if problem.change:
+        chance, tables = calibration_in_time(fitted)
+        label = f"passes over those expected,\nof the level of one row in {1 / chance:,.0f}"
+        contents.figures["calibration"] = change_figures.rates(list(tables.values()), label)
     robust, lacks = fitted.made_robust(run, pool.spread)
     contents.notes += lacks
     _add_return_levels(contents, pool, robust)
@@ -111,9 +125,11 @@ def _introduction(problem: Problem) -> str:
     if share := config.threshold:
         side, quantile = ("below", share) if config.data.sign > 0 else ("above", 1 - share)
         censoring = f"censored {side} each site's {quantile:g} quantile"
+    terms = [*config.margins.trend, *["the season"] * bool(config.margins.season)]
+    changing = f" The margins change with {' and '.join(terms)}." * bool(terms)
     return (
         f"The {config.model.name} model, with the {config.field.kind} field and {config.margins_kind} margins, fitted "
-        f"by {config.inference.method} to {sites:,} sites and {rows}{span}, {censoring}."
+        f"by {config.inference.method} to {sites:,} sites and {rows}{span}, {censoring}.{changing}"
     )
 
 
@@ -155,6 +171,8 @@ def report(run: RunSource, *, pdf: bool = False, quiet: bool = False) -> Path:
         if contents.levels is not None:
             season = contents.levels["season"][0]
             part = "" if season in ("", ALL_YEAR) else f" They are the levels of {season} alone."
+            if "climate" in contents.levels:
+                part += f" They are for the climate of {contents.levels['climate'][0]}."
             kind = "robust" if contents.levels["intervals"][0] == "robust" else "the model's own"
             page.text(f"In {problem.dataset.units or 'the units of the data'}, with {kind} 95% intervals.{part}")
             page.table(_levels_by_site(contents.levels))

@@ -1,7 +1,7 @@
 """The 95% interval of any quantity, from its value in each replicate."""
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.robust.replicates import Replicates
@@ -26,3 +26,14 @@ def robust_reach(replicates: Replicates, draws: Array) -> Array:
     )
     further[further < 0] *= NARROWING
     return np.array([lower - middle, upper - middle]) * (student + further) / ndtri(0.975)
+
+
+def percentile_ends(replicates: Replicates, draws: Array) -> Array:
+    """Gives the interval's ends (2, quantities) for a quantity that may be infinite, such as a ratio of chances.
+
+    They are percentiles, which no transformation changes. Student's t moves them outwards. A slope rests mostly on the
+    years at the record's two ends, so it has about half the degrees of freedom that a mean has.
+    """
+    outer = ndtr(-stdtrit(max(replicates.blocks.freedom / 2, 1), 0.975))
+    rank = max(round(outer * (len(draws) + 1)), 1)
+    return np.sort(draws, axis=0)[[rank - 1, -rank]]

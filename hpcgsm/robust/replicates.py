@@ -16,6 +16,7 @@ from hpcgsm.base.errors import InputError
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.estimators.space import Space
 from hpcgsm.mcmc.scores import ScorePlan, ScoreSums, half_of
+from hpcgsm.model.change.change import CHANGE
 from hpcgsm.model.margins.base import FirstStage
 from hpcgsm.model.margins.distortion import odds_knots
 from hpcgsm.model.model import Model
@@ -156,6 +157,7 @@ def replicates_of(
         raise Lacking("Its estimate is flat in some direction. Hold a parameter in [fixed], or fit by MCMC.")
     if not np.isfinite(influence).all():
         raise Lacking("The scores of its days are not all finite. Check the data for wild values.")
+    stage |= {CHANGE: problem.change.error} if problem.change else {}
     stage = {name: own._replace(influence=blocks.centred(own.influence)) for name, own in stage.items()}
     return Replicates(
         model,

@@ -41,6 +41,9 @@ def write_dataset(directory: Path, dataset: Dataset) -> None:
     stored.attrs["months_of_maxima"] = json.dumps(dataset.months_of_maxima)
     if dataset.dates:
         stored["date"] = "day", np.array(dataset.dates, object)
+    if by_day := dataset.time_covariates:
+        stored["time_covariates"] = ("time_covariate", "day"), np.array(list(by_day.values()))
+        stored.coords["time_covariate"] = np.array(list(by_day), object)
     write_sealed(directory / DATA, stored)
 
 
@@ -51,7 +54,8 @@ def _unpacked(stored: xr.Dataset) -> Dataset:
     dates = stored["date"].values.tolist() if "date" in stored else []
     sites = Sites(table, json.loads(stored.attrs["source"]))
     months = json.loads(stored.attrs.get("months_of_maxima", "[]"))
-    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]), months_of_maxima=months)
+    by_day = {str(own["time_covariate"].item()): own.values for own in stored.get("time_covariates", ())}
+    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]), [], months, by_day)
 
 
 def _are_dates(texts: list[str]) -> bool:

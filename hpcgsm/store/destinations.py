@@ -24,7 +24,7 @@ def files_among(*given: Any) -> list[Path]:
 
 
 def inputs_of(config: Config) -> list[Path]:
-    return files_among(config.data.values, config.data.sites, config.model.knots)
+    return files_among(config.data.values, config.data.sites, config.data.time_covariates, config.model.knots)
 
 
 def inputs_of_run(config: Settings, directory: Path) -> list[Path]:

@@ -19,7 +19,16 @@ NUMBERED = "[0-9]" * 9 + ".h5"
 # Where the answers go, unless the user names a file.
 REPORT, FIGURES, EXPLORATION = "report.html", "figures", "explore"
 RETURN_LEVELS, PREDICTIONS, SIMULATED = "return_levels.csv", "predictions.csv", "simulated.nc"
-ANSWERS = (REPORT, RETURN_LEVELS, "return_levels_regions.csv", "return_levels_shares.csv", PREDICTIONS, SIMULATED)
+ATTRIBUTION = "attribution.csv"
+ANSWERS = (
+    REPORT,
+    ATTRIBUTION,
+    RETURN_LEVELS,
+    "return_levels_regions.csv",
+    "return_levels_shares.csv",
+    PREDICTIONS,
+    SIMULATED,
+)
 
 TALLY = {
     "iterations_done": "iterations_done",

@@ -114,6 +114,7 @@ RECOGNISERS: dict[str, Recogniser] = {
     "return_levels_regions.csv": is_levels,
     "return_levels_shares.csv": is_shares,
     names.PREDICTIONS: table_with("day", "site", "median", "lower", "upper", "threshold", "flag"),
+    names.ATTRIBUTION: table_with("site", "quantity", "estimate", "factual", "counterfactual"),
     names.SIMULATED: hdf5_with("values", "day", "site", "threshold"),
 }
 """By the name of a file in a run directory."""

@@ -15,7 +15,7 @@ import hpcgsm
 
 pytestmark = [needs_root, needs_slurm, pytest.mark.skipif("openmpi" not in LIBRARIES, reason="there is no Open MPI")]
 
-TWO_A_NODE = '--set=slurm.options={nodes = 3, ntasks-per-node = 2}'
+TWO_A_NODE = "--set=slurm.options={nodes = 3, ntasks-per-node = 2}"
 
 
 @pytest.fixture

@@ -150,6 +150,10 @@ class Margins(ABC):
         """Gives the levels that are exceeded with the probabilities `above`. Both are (levels, sites)."""
         return self.to_data(mixture.marginal(values).upper_quantile(above), mixture, values)
 
+    def survival(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        """Gives the probability of exceeding each value (levels, sites)."""
+        return mixture.marginal(values).probabilities(self.to_x(y, mixture, values))[1]
+
     # Robust intervals use these.
 
     def first_stage(

@@ -15,12 +15,14 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.special import box_cox_log
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.observations import Observations
+from hpcgsm.model.margins.bulk import Bulk
 from hpcgsm.model.margins.copula import Probabilities
 from hpcgsm.model.margins.interpolation import Interpolation
 
 Surfaces = dict[str, Array]
 
 EULER = 0.5772
+FARTHEST = 600.0  # t, at which a probability still has a logarithm
 CHANCE = "chance"
 """Robust intervals add this surface to the logarithm of the chance of exceeding the threshold."""
 LINKS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
@@ -56,6 +58,8 @@ SHAPE = Surface("identity", 0.0, 0.5, 0.25)
 
 class Family(ABC):
     surfaces: dict[str, Surface]
+    least_reduced = 1e-100
+    """The law is read no lower than this t."""
     sign = 1
     """It is -1 where the location is that of minima, in the user's sign."""
 
@@ -100,9 +104,23 @@ class Family(ABC):
         t = self._reduced_quantile(below, above, surfaces)
         return self._origin(surfaces) + np.exp(surfaces["scale"]) * t * exprel(surfaces["shape"] * t)
 
+    def survival(self, y: Array, surfaces: Surfaces) -> Array:
+        """Gives P(Y > y) for values (..., sites), which is 0 beyond the upper end."""
+        z, shape = (y - self._origin(surfaces)) * np.exp(-surfaces["scale"]), surfaces["shape"]
+        t = np.where(shape * z > -1, box_cox_log(z, shape + 0 * z)[0], np.copysign(np.inf, z))
+        sites = np.broadcast_to(np.arange(y.shape[-1]), y.shape).ravel()
+        law = self._reduced(np.clip(t, self.least_reduced, FARTHEST).ravel(), sites, surfaces)
+        return np.where(t == np.inf, 0, np.exp(law.log_survival).reshape(y.shape)) + 0 * y
+
+    def completed(self, observed: Observations) -> Self:
+        """Gives it with a law for the values below the threshold too, if it has none."""
+        return self
+
 
 class Gev(Family):
     """This is the generalised extreme-value (GEV) law of block maxima, parameterised as in Coles (2001)."""
+
+    least_reduced = -10.0
 
     def __init__(self, observed: Observations) -> None:
         centre, spread = np.nanmean(observed.values), np.nanstd(observed.values)
@@ -137,11 +155,30 @@ class Gpd(Family):
         self.log_chance = np.log(exceedances / (exceedances + observed.censored.sum(axis=0)))
         mean_excess = observed.excess.sum() / exceedances.sum()
         self.surfaces = {"scale": Surface("log", np.log(mean_excess), 3, 1), "shape": SHAPE}
+        self._bulk: Bulk | None = None
+
+    def completed(self, observed: Observations) -> Self:
+        whole = copy(self)
+        whole._bulk = Bulk.of(observed)
+        return whole
 
     def at(self, sites: Interpolation) -> Self:
         moved = copy(self)
         moved.threshold, moved.log_chance = sites.interpolate(self.threshold), sites.average(self.log_chance)
+        moved._bulk = self._bulk and self._bulk.at(sites, moved.threshold)
         return moved
+
+    def quantiles(self, below: Array, above: Array, surfaces: Surfaces) -> Array:
+        of_tail, censored = super().quantiles(below, above, surfaces), -np.expm1(self._log_chance(surfaces))
+        if self._bulk is None or not (is_short := below < censored).any():
+            return of_tail
+        return np.where(is_short, self._bulk.quantiles(below / censored), of_tail)
+
+    def survival(self, y: Array, surfaces: Surfaces) -> Array:
+        of_tail = super().survival(y, surfaces)
+        if self._bulk is None or not (is_short := y < self.threshold).any():
+            return of_tail
+        return np.where(is_short, 1 + np.expm1(self._log_chance(surfaces)) * self._bulk.shares(y), of_tail)
 
     def _origin(self, surfaces: Surfaces) -> Array:
         return self.threshold

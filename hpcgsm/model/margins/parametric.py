@@ -114,6 +114,9 @@ class ParametricMargins(CopulaMargins):
     def quantiles(self, below: Array, above: Array, values: Values) -> Array:
         return self.family.quantiles(below, above, self.surfaces(values))
 
+    def survival(self, y: Array, mixture: Mixture, values: Values) -> Array:
+        return self.family.survival(y, self.surfaces(values))
+
     def from_sites(self, gradients: Gradients) -> Gradients:
         parts = [gradients[name] for name in self.designs]
         return {COEFFICIENTS: from_sites(list(self.designs.values()), parts)} if parts else {}
