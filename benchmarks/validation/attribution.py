@@ -31,8 +31,8 @@ from hpcgsm.problem.configuration import load_config
 from hpcgsm.robust.replicates import Replicates
 
 sys.path.append(str(ROOT / "tests"))
-from climates import warming_maxima, warming_record  # noqa: E402
-from seasons import FIRST  # noqa: E402
+from climates import warming_maxima, warming_record
+from seasons import FIRST
 
 PERIOD, SITE_DRAWS, REGION_DRAWS, TRUE_DAYS = 10, 200, 60, 2_000_000
 CASES = {
@@ -65,7 +65,12 @@ def replicate(case: str, regions: int, seed: int) -> dict[str, float]:
     is_daily = case != "maxima"
     margins = FIRST if is_daily else FIRST | {"kind": "gev", "site_effects": ["location", "scale"]}
     config = {
-        "data": {"values": values, "sites": sites, "time_covariates": covariates, "threshold": 0.9 if is_daily else None},
+        "data": {
+            "values": values,
+            "sites": sites,
+            "time_covariates": covariates,
+            "threshold": 0.9 if is_daily else None,
+        },
         "model": {"name": "gaussian"},
         "field": {"kind": "powered-exponential"},
         "margins": margins | {"trend": ["warming"]},

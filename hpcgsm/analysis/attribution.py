@@ -51,8 +51,7 @@ def at_sites(factual: PredictionSites, counterfactual: PredictionSites, event: E
     else:
         ratio = now / before
     rarity = np.clip(np.nan_to_num(now, nan=0.5), SMALLEST_CHANCE, 1 - SMALLEST_CHANCE)
-    in_factual = level if event.levels is None else factual.upper_quantile(rarity, values)
-    intensity = in_factual - counterfactual.upper_quantile(rarity, values) + 0 * level
+    intensity = factual.upper_quantile(rarity, values) - counterfactual.upper_quantile(rarity, values) + 0 * level
     return Effect(*(own[0] for own in (ratio, ratio, ratio, intensity, level, now)))
 
 

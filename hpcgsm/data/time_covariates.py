@@ -25,6 +25,12 @@ YEAR = "year"
 GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999)  # that tables of climate indices use
 
 
+def _as_periods(dates: list[str]) -> list[str]:
+    """A table with one date a year, or one a month, means that whole period."""
+    length = next((own for own in (4, 7) if len({date[:own] for date in dates}) == len(dates)), None)
+    return [date[:length] for date in dates]
+
+
 def _table(header: list[str], rows: list[list[str]], numbers: Numbers, source: str, notes: list[str]) -> pd.DataFrame:
     """A column that has no number at all is a remark, and is left out."""
     columns, month = date_columns(header, DataSection(), (), Path(source)), headers.find(header, "month")
@@ -43,7 +49,7 @@ def _table(header: list[str], rows: list[list[str]], numbers: Numbers, source: s
                 found[tidy(header[index])] = [numbers[cells[index]] for cells in rows]
             except NotANumber as error:
                 raise InputError(f"{source}, column {header[index]}: {error}") from None
-    table = pd.DataFrame(found, dates, dtype=float)
+    table = pd.DataFrame(found, _as_periods(dates), dtype=float)
     return table.mask(table.isin(GAP_CODES) | np.isinf(table))
 
 
@@ -51,7 +57,7 @@ def read_time_table(source: Any, notes: list[str]) -> pd.DataFrame:
     """Takes a file or a DataFrame. The index has the dates, as `dates.py` writes them, and a gap is NaN."""
     if isinstance(source, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(source)
-        if not isinstance(frame.index, pd.RangeIndex) or frame.index.name:
+        if all(headers.find(list(frame.columns), role) is None for role in (YEAR, "month", "date")):
             is_year = pd.api.types.is_integer_dtype(frame.index)
             frame = frame.rename_axis(frame.index.name or (YEAR if is_year else "date")).reset_index()
         cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy().tolist()

@@ -126,7 +126,9 @@ class Recommendation:
                 f"At {listing(np.array(self.dataset.sites.ids)[stuck])} the most extreme value comes so often that no "
                 "tail describes it, as where a stream dries up. Leave such sites out by --set data.exclude=[...]."
             )
-        found = discrepancies(self._steady, config.data.resolution, self.blocks, HIGHEST_IN_SEASON if config.margins.season else 1)
+        found = discrepancies(
+            self._steady, config.data.resolution, self.blocks, HIGHEST_IN_SEASON if config.margins.season else 1
+        )
         best = min(found, key=found.__getitem__)
         kept = f"The {'highest' if config.data.sign > 0 else 'lowest'} {1 - best:.0%} of each site's values are fitted."
         reason = (

@@ -6,6 +6,7 @@
 #include <map>
 #include <stdexcept>
 #include <unordered_map>
+#include <unordered_set>
 #include <utility>
 
 #include "laws/site_curves.hpp"
@@ -108,16 +109,19 @@ class GammaTables {
         }
     }
 
-    // Builds some sites' patches of the usual band, for other processes to adopt. It gives none once these tables have
-    // adopted any for that gamma. Each is its depth, its site, the number of its edges, the edges and then the curves.
+    // Builds some sites' patches of the usual band for other processes to adopt, but for those that were adopted here.
+    // Each is its depth, its site, the number of its edges, the edges and then the curves.
     std::vector<double> portion(double gamma, Index first, Index end) {
         std::vector<double> numbers;
-        for (Index site = first; site < end && !interval_at(gamma, 0).has_adopted; ++site) {
+        for (Index site = first; site < end; ++site) {
             for (int depth = 0;; ++depth) {
-                const Patch& patch = patch_of(interval_at(gamma, depth), depth, site, usual_band);
-                numbers.insert(numbers.end(), {1.0 * depth, 1.0 * site, 1.0 * patch.edges.size()});
-                numbers.insert(numbers.end(), patch.edges.begin(), patch.edges.end());
-                for (const CurveRow& row : patch.curves) numbers.insert(numbers.end(), row.begin(), row.end());
+                Interval& interval = interval_at(gamma, depth);
+                const Patch& patch = patch_of(interval, depth, site, usual_band);
+                if (!interval.adopted.count(site)) {
+                    numbers.insert(numbers.end(), {1.0 * depth, 1.0 * site, 1.0 * patch.edges.size()});
+                    numbers.insert(numbers.end(), patch.edges.begin(), patch.edges.end());
+                    for (const CurveRow& row : patch.curves) numbers.insert(numbers.end(), row.begin(), row.end());
+                }
                 if (patch.pieces() > 0) break;
             }
         }
@@ -140,9 +144,9 @@ class GammaTables {
             for (CurveRow& row : patch.curves) std::copy_n(take(curve_terms), curve_terms, row.begin());
             Interval& interval = interval_at(gamma, head[0]);
             const auto [entry, is_new] = interval.patches.try_emplace(head[1] * band_count + usual_band, patch);
+            interval.adopted.insert(head[1]);
             if (is_new) count(interval, entry->second);
         }
-        interval_at(gamma, 0).has_adopted = true;
     }
 
   private:
@@ -158,7 +162,7 @@ class GammaTables {
         std::vector<RulesAtGamma> rules;
         std::unordered_map<Index, Patch> patches;  // one without pieces stands for the interval's halves
         std::size_t bytes = 0;
-        bool has_adopted = false;
+        std::unordered_set<Index> adopted;         // these sites' patches are known to the other processes too
         std::uint64_t last_use = 0;
         double gamma = 0;  // the latest, to which the weights belong
         double weights[2 * terms];

@@ -48,7 +48,7 @@ def test_the_ranks_that_it_advises_are_well_used_and_within_the_limit(problem):
     advised = workload.ranks_worth_having()
     assert advised > 4
     assert workload.speed_up(advised) >= LEAST_EFFICIENCY * advised
-    assert workload.speed_up(workload.most_ranks) < LEAST_EFFICIENCY * workload.most_ranks
+    assert workload.speed_up(advised + 4) <= max(workload.speed_up(advised), LEAST_EFFICIENCY * (advised + 4))
     assert [workload.ranks_worth_having(limit) for limit in (1, 2, 4)] == [1, 2, 4]
 
 
@@ -72,5 +72,10 @@ def test_adopted_tables_give_the_same_quantiles_and_leave_nothing_to_build(gamma
     np.testing.assert_equal(adopting.at(gamma).layers(odds, sites), alone.at(gamma).layers(odds, sites))
     assert adopting.bytes == held == alone.bytes
     assert not adopting.portion(gamma, 0, 7).size
+    for nearby in gamma * np.exp(np.linspace(-0.5, 0.5, 9)):  # some lie in other halves of the same interval
+        adopting.adopt(nearby, adopting.portion(nearby, 0, 7))
+        held = adopting.bytes
+        adopting.at(nearby).layers(odds, sites)
+        assert adopting.bytes == held
     with pytest.raises(ValueError, match="cut short"):
         alone.adopt(gamma, portions[:-1])
