@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import hpcgsm
 from benchmarks.common.harness import SHARED
-from benchmarks.validation.level_coverage import SHORT_CHAIN
+from benchmarks.validation.level_coverage import SHORT_CHAIN, STEADY
 
 RECORDS = {  # the months, and the days in a year
     "colorado_precip": (range(4, 11), 214),
@@ -38,7 +38,9 @@ def levels(name: str, values: pd.DataFrame, periods: np.ndarray) -> tuple[np.nda
     with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
         values.to_csv(path := Path(folder) / "values.csv")
         sites = SHARED / "data" / name / "sites.csv"
-        run = hpcgsm.fit(hpcgsm.init(path, sites, set=SHORT_CHAIN, output=path.with_name("run.toml")), quiet=True)
+        run = hpcgsm.fit(
+            hpcgsm.init(path, sites, set=SHORT_CHAIN + STEADY, output=path.with_name("run.toml")), quiet=True
+        )
         table = hpcgsm.return_levels(run, periods, days_per_year=RECORDS[name][1], quiet=True).sites
     by_period = table.pivot(index="period", columns="site")
     return by_period["estimate"][values.columns].to_numpy(), by_period["sd"][values.columns].to_numpy()

@@ -24,6 +24,7 @@ from benchmarks.common.seasons import student_survivals, write_seasons
 SITES, DAYS, DF, PERSISTENCE, ROUGHNESS = 30, 120, 5, 0.6, 0.2
 PERIODS, WANTED = [10, 100], (0.9, 0.98)
 SHORT_CHAIN = ["inference.chains=2", "inference.warmup=2", "inference.draws=2", "sampler.cycles=1"]
+STEADY = ["margins.trend=[]", "margins.season=0"]  # the levels are judged as those of the whole record
 CASES = {  # the years, the shape, and its standard deviation between the sites
     "heavy-30": (30, 0.15, 0.0),
     "bounded-30": (30, -0.2, 0.0),
@@ -42,7 +43,7 @@ def replicate(case: str, number: int) -> dict[str, Any]:
     truth, row = law.isf(1 / (DAYS * np.array(PERIODS))[:, None]), dict[str, Any]()
     with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
         files = write_seasons(Path(folder), np.round(law.isf(survivals)), places, DAYS)
-        run = hpcgsm.fit(hpcgsm.init(*files, set=SHORT_CHAIN, output=Path(folder) / "run.toml"), quiet=True)
+        run = hpcgsm.fit(hpcgsm.init(*files, set=SHORT_CHAIN + STEADY, output=Path(folder) / "run.toml"), quiet=True)
         for kind in ("robust", "model"):
             table = hpcgsm.return_levels(run, PERIODS, intervals=kind, quiet=True).sites
             for period, own in zip(PERIODS, truth, strict=True):

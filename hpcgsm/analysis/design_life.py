@@ -25,7 +25,7 @@ def read_design_life(problem: Problem, source: Any) -> DesignLife:
     """The table has every year of the life, with the trend's covariates."""
     require_trend(problem, "A design life")
     notes: list[str] = []
-    table = read_time_table(source, notes)
+    table = read_time_table(source, problem.config.data, notes)
     first, last = (int(end(table.index)[:4]) for end in (min, max))
     years = [f"{year:04d}" for year in range(first, last + 1)]
     known = joined(table, years)

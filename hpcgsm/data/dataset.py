@@ -207,7 +207,7 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     notes += sites.doubts()
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
     given = settings.time_covariates
-    by_day = {} if given is None else joined(read_time_table(given, notes), records.dates, months)
+    by_day = {} if given is None else joined(read_time_table(given, settings, notes), records.dates, months)
     return Dataset(values, sites, records.dates, units, months_of_maxima=months, time_covariates=by_day)
 
 

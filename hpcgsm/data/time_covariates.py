@@ -31,7 +31,9 @@ def _as_periods(dates: list[str]) -> list[str]:
     return [date[:length] for date in dates]
 
 
-def _table(header: list[str], rows: list[list[str]], numbers: Numbers, source: str, notes: list[str]) -> pd.DataFrame:
+def _table(
+    header: list[str], rows: list[list[str]], numbers: Numbers, order: str | None, source: str, notes: list[str]
+) -> pd.DataFrame:
     """A column that has no number at all is a remark, and is left out."""
     columns, month = date_columns(header, DataSection(), (), Path(source)), headers.find(header, "month")
     if columns.kind not in ("date", "year") and month is not None:
@@ -39,7 +41,7 @@ def _table(header: list[str], rows: list[list[str]], numbers: Numbers, source: s
     if columns.kind not in ("date", "year") or not rows:
         raise InputError(f"{source} needs a column called year, month or date, and then one for each covariate.")
     labels = [columns.label(cells).removesuffix(".0") for cells in rows]
-    if not (dates := parse_dates(labels, columns.kind, None, source, notes)):
+    if not (dates := parse_dates(labels, columns.kind, order, source, notes)):
         raise InputError(f"{source}: {labels[0]!r} is no year or date. Write a month as 2001-12.")
     refuse_repeats(dates, "date", source)
     found = {}
@@ -53,8 +55,12 @@ def _table(header: list[str], rows: list[list[str]], numbers: Numbers, source: s
     return table.mask(table.isin(GAP_CODES) | np.isinf(table))
 
 
-def read_time_table(source: Any, notes: list[str]) -> pd.DataFrame:
-    """Takes a file or a DataFrame. The index has the dates, as `dates.py` writes them, and a gap is NaN."""
+def read_time_table(source: Any, settings: DataSection, notes: list[str]) -> pd.DataFrame:
+    """Takes a file or a DataFrame. The index has the dates, as `dates.py` writes them, and a gap is NaN.
+
+    The settings say how the text, the numbers and the dates are written.
+    """
+    order = settings.date_order
     if isinstance(source, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(source)
         if all(headers.find(list(frame.columns), role) is None for role in (YEAR, "month", "date")):
@@ -62,17 +68,18 @@ def read_time_table(source: Any, notes: list[str]) -> pd.DataFrame:
             frame = frame.rename_axis(frame.index.name or (YEAR if is_year else "date")).reset_index()
         cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy().tolist()
         return _table(
-            list(map(str, frame.columns)), cells, Numbers(DataSection(), ".", True), "the time covariates", notes
+            list(map(str, frame.columns)), cells, Numbers(settings, ".", True), order, "the time covariates", notes
         )
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Time covariates come from a file or a DataFrame, not from {type(source).__name__}.")
     path = on_disk(Path(source))
 
     def read(numbers: Numbers) -> tuple[pd.DataFrame, str]:
-        with open_grid(path, DataSection(), None, notes) as grid:
-            return _table(grid.header, [cells for _, cells in grid.rows], numbers, str(path), notes), grid.delimiter
+        with open_grid(path, settings, None, notes) as grid:
+            rows = [cells for _, cells in grid.rows]
+            return _table(grid.header, rows, numbers, order, str(path), notes), grid.delimiter
 
-    return reading_numbers(path, DataSection(), read)[0]
+    return reading_numbers(path, settings, read)[0]
 
 
 def joined(table: pd.DataFrame, dates: Sequence[str], months: Sequence[int] = ()) -> dict[str, Array]:

@@ -3,14 +3,16 @@ import pandas as pd
 import pytest
 
 import hpcgsm
+from hpcgsm.config.schema import DataSection
 from hpcgsm.data.time_covariates import covariate, joined, read_time_table
 
 DAYS = ["2000-12-31", "2001-01-01", "2001-02-01"]
 
 
-def column(tmp_path, text, dates=DAYS, months=()):
+def column(tmp_path, text, dates=DAYS, months=(), **settings):
     (tmp_path / "table.csv").write_text(text)
-    return covariate("enso", joined(read_time_table(tmp_path / "table.csv", []), dates, months), dates).tolist()
+    table = read_time_table(tmp_path / "table.csv", DataSection(**settings), [])
+    return covariate("enso", joined(table, dates, months), dates).tolist()
 
 
 @pytest.mark.parametrize(
@@ -54,5 +56,19 @@ def test_a_faulty_table_is_explained(tmp_path, text, message):
 
 def test_a_series_may_have_its_dates_or_years_as_its_index():
     for index in ([2000, 2001], pd.to_datetime(["2000-01-01", "2001-01-01"])):
-        table = read_time_table(pd.Series([1.0, 2.0], index, name="enso"), [])
+        table = read_time_table(pd.Series([1.0, 2.0], index, name="enso"), DataSection(), [])
         np.testing.assert_array_equal(joined(table, DAYS)["enso"], [1, 2, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "value", "wanted"),
+    [
+        ("date,enso\n01/12/2000,1\n01/01/2001,2\n01/02/2001,3\n", "date_order", "day-first", [1, 2, 3]),
+        ("year,enso\n1999,unknown\n2000,1\n2001,2\n", "missing", ["unknown"], [1, 2, 2]),
+        ("year;enso\n2000;1,125\n2001;2,250\n", "decimal", ",", [1.125, 2.25, 2.25]),
+    ],
+)
+def test_the_setting_that_a_refusal_names_settles_it(tmp_path, text, key, value, wanted):
+    with pytest.raises(hpcgsm.InputError, match=f"data.{key}"):
+        column(tmp_path, text)
+    assert column(tmp_path, text, **{key: value}) == wanted
