@@ -14,6 +14,7 @@ MOST = {
     "model.knots": 100_000,
     "model.phi_knots": 10_000,
     "margins.splines": 10_000,
+    "margins.season": 6,
     "inference.chains": 100_000,
     # The sum of these two must stay below 2^31, which the sampler's random streams keep for a chain's start.
     "inference.warmup": 10**9,

@@ -130,7 +130,7 @@ class MarginsSection(Section):
     joint: bool = True
     zero_limit: PositiveFloat | None = None
     trend: list[str] = []
-    season: Annotated[int, Field(ge=0, le=6)] = 0
+    season: NonNegativeInt = 0
     change: ChangeForm | None = None
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from hpcgsm.fitting.deadline import ITERATIONS, Deadline
-from hpcgsm.fitting.signals import vital_signs
+from hpcgsm.fitting.signals import first_signal
 
 SHORT_SECONDS = 5.0  # a refit that ends within these is finished in spite of a signal, so that its work is kept
 
@@ -16,7 +16,7 @@ def watch(deadline: Deadline, leader_clock: float, checkpoint_seconds: float) ->
     lag = (leader_clock - began) / ITERATIONS
 
     def must_stop() -> bool:
-        is_signalled = vital_signs().signal is not None and time.monotonic() - began >= SHORT_SECONDS
+        is_signalled = first_signal() is not None and time.monotonic() - began >= SHORT_SECONDS
         return is_signalled or deadline.reached(lag, checkpoint_seconds) is not None
 
     return must_stop

@@ -16,7 +16,7 @@ from hpcgsm.fitting.deadline import Deadline
 from hpcgsm.fitting.description import describe_setup
 from hpcgsm.fitting.progress import Reporter
 from hpcgsm.fitting.request import Request
-from hpcgsm.fitting.signals import vital_signs
+from hpcgsm.fitting.vital_signs import vital_signs
 from hpcgsm.parallel.spread import over
 from hpcgsm.parallel.team import Team
 from hpcgsm.problem.build import Problem

@@ -32,7 +32,8 @@ def test_a_grid_has_the_fields_correlation(tmp_path):
 @pytest.mark.parametrize(("name", "kind"), [("shot", "linear"), ("stable", "ranks"), ("stable", "gpd"), ("lm1", "gev")])
 def test_a_fit_gives_its_datas_tail_at_its_sites_and_at_their_places(tmp_path, name, kind):
     sections = {"model": {"name": name}, "margins": {"kind": kind, "covariates": ["elev"] * (kind != "ranks")}}
-    sections |= {"field": {"kind": "spde", "mesh_edge": 0.05}, "inference": {"warmup": 25, "draws": 10}}
+    draws = 50 if kind == "linear" else 10  # a new site's mu is as uncertain as tau_mu, which six sites hardly fix
+    sections |= {"field": {"kind": "spde", "mesh_edge": 0.05}, "inference": {"warmup": 25, "draws": draws}}
     run = fit_small(tmp_path, days=600, transform=lambda y: 50 + 10 * y, data={"standardize": "median-iqr"}, **sections)
     values, table = small_data(days=600)
     for sites in (None, table[::-1]):
