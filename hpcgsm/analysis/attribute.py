@@ -72,7 +72,7 @@ def _table(
         parts.append(
             pd.DataFrame({"site": names, "quantity": quantity, **columns, "flag": flags, "units": units, **of_event})
         )
-    return pd.concat(parts).sort_index(kind="stable")
+    return pd.concat(parts).sort_index(kind="mergesort")
 
 
 def _stacked(effects: Any) -> Effect:

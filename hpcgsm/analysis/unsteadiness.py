@@ -116,7 +116,9 @@ class Passes:
         """Gives each year's passes over those expected of a steady climate."""
         observed, expected = self._by_year
         years = np.rint(self._yearly(covariate(YEAR, {}, self._dates)) + 1e-6).astype(int)
-        return pd.DataFrame({"year": years, "passes": observed, "rate": observed / np.maximum(expected, 1e-300)})
+        return pd.DataFrame(
+            {"year": years, "passes": observed, "relative_rate": observed / np.maximum(expected, 1e-300)}
+        )
 
     def by_month(self) -> pd.DataFrame:
         expected = self._expected(0 * self._years).sum(axis=1)
@@ -133,4 +135,4 @@ def rates(observed: Array, expected: Array, groups: Indices, years: Indices, nam
         variance = np.square(own["observed"] - rate * own["expected"]).sum() * count / max(count - 1, 1)
         reach = stdtrit(count - 1, 0.975) * np.sqrt(variance) / total["expected"] if total["expected"] else np.nan
         rows.append((group, total["observed"], rate, max(rate - reach, 0), rate + reach))
-    return pd.DataFrame(rows, columns=[name, "passes", "rate", "rate_lower", "rate_upper"])
+    return pd.DataFrame(rows, columns=[name, "passes", "relative_rate", "relative_rate_lower", "relative_rate_upper"])

@@ -56,9 +56,11 @@ def _chances(config: Config, dataset: Dataset, is_amount: bool) -> Array:
         return EGPD_SHARE * nonzero
     levels = np.nanquantile(config.data.sign * values, config.threshold, axis=0)
     if is_amount and (levels == 0).any():
+        higher = round(1 - float(nonzero.min()) / 2, 3)
         raise Refusal(
-            f"The threshold is 0 at {listing(np.array(dataset.sites.ids)[levels == 0])}, so it cannot scale with "
-            "time. Raise data.threshold."
+            f"The threshold is 0 at {listing(np.array(dataset.sites.ids)[levels == 0])}, so it cannot scale with time.",
+            *[setting("data.threshold", higher)] * (config.threshold < higher < 1),
+            removing("margins.trend", "margins.season"),
         )
     return np.full(len(nonzero), 1 - config.threshold)
 
@@ -97,6 +99,12 @@ def make_change(config: Config, dataset: Dataset) -> Change | None:
     is_amount = form == "scale" or (form != "shift" and looks_like_amounts(values))
     blocks = cut_blocks(dataset.dates, len(values), config.data.days_per_year)
     fit = _fitter(config, dataset, blocks, is_amount)
-    if form is None and margins.trend and _departs(free := fit("free"), blocks):
-        return free
-    return fit(form or ("scale" if is_amount else "shift"))
+    free = fit("free") if form is None and margins.trend else None
+    change = free if free and _departs(free, blocks) else fit(form or ("scale" if is_amount else "shift"))
+    if not (np.isfinite(change.error.estimate).all() and np.isfinite(change.error.influence).all()):
+        raise Refusal(
+            "The margins' change in time has no finite estimate, as where a site's level is too near 0 to scale.",
+            *[setting("margins.change", "shift")] * is_amount,
+            removing("margins.trend", "margins.season"),
+        )
+    return change

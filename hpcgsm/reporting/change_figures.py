@@ -20,11 +20,13 @@ def _rates(axes: Axes, table: pd.DataFrame, label: str) -> None:
     if name == "year":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
-        axes.vlines(places, table["rate_lower"], table["rate_upper"], color=BLUE)
+        axes.vlines(places, table["relative_rate_lower"], table["relative_rate_upper"], color=BLUE)
         axes.set_xticks(places, [MONTHS[own - 1] if name == "month" else f"{own}s" for own in table[name]])
-    axes.plot(places, table["rate"], "o", color=BLUE, markersize=4)
+    axes.plot(places, table["relative_rate"], "o", color=BLUE, markersize=4)
     axes.axhline(1, color=GREY, linestyle="--")
-    axes.set(xlabel=name, ylabel=label, ylim=(0, min(axes.get_ylim()[1], 1.6 * max(table["rate"].max(), 1.25))))
+    axes.set(
+        xlabel=name, ylabel=label, ylim=(0, min(axes.get_ylim()[1], 1.6 * max(table["relative_rate"].max(), 1.25)))
+    )
 
 
 @styled

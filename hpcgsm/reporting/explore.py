@@ -32,8 +32,8 @@ TABLE_COLUMNS = {  # by which each table is told from a user's file of its name
     "stability": ("mean_excess", "shape_lower"),
     "dependence": ("chi_lower", "chibar_lower"),
     "clustering": ("chance_lower", "if_independent"),
-    "years": ("year", "passes", "rate"),
-    "months": ("passes", "rate_lower"),
+    "years": ("year", "passes", "relative_rate"),
+    "months": ("passes", "relative_rate_lower"),
     "tests": ("term", "p_value", "size"),
 }
 CAPTIONS = {

@@ -245,5 +245,5 @@ def test_init_and_explore_find_the_trend_and_the_season(record, tmp_path, monkey
     assert all(own in text for own in ('trend = ["warming"]', "\nseason = ", 'change = "shift"', "times as frequent"))
     found = hpcgsm.explore({"data": {"values": "values.csv", "sites": "sites.csv"}})
     assert sum("have a trend" in own or "strong season" in own for own in found.warnings) == 2
-    assert found.tables["months"]["rate"].idxmax() in (5, 6, 7)
+    assert found.tables["months"]["relative_rate"].idxmax() in (5, 6, 7)
     assert "change" in found.figures

@@ -156,6 +156,7 @@ def test_memory_and_checkpoints_do_not_grow_with_the_chain(tmp_path, monkeypatch
     monkeypatch.setattr(Chain, "advance", repeat)
     monkeypatch.setattr(trace, "MOST_PENDING_DRAWS", 200)
     monkeypatch.setattr(draws, "BLOCK_NUMBERS", 50_000)
+    monkeypatch.setattr("hpcgsm.mcmc.diagnostics.BATCH_NUMBERS", 25_000)
     monkeypatch.setattr("hpcgsm.robust.replicates.MOST_DRAWS", 200)
     monkeypatch.setattr("hpcgsm.fitting.review.REPLICATES", (100, 100))
     peaks, sizes = [], []

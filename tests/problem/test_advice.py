@@ -6,6 +6,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from following import alternatives, followed
 from problems import small_data, uniform
@@ -76,6 +77,17 @@ OPTIONS = [
     {"priors.ratio": FAR},
     {"priors.coefficients": FAR},
 ]
+TREND = {"margins.trend": ["year"]}
+IN_TIME = [
+    TREND,
+    TREND | {"data.values": "undated"},
+    {"margins.trend": ["year", "year"]},
+    {"margins.change": "shift"},
+    TREND | {"data.values": "years", "margins.change": "shift"},
+    {"data.values": "years", "margins.season": 1},
+    TREND | {"data.values": "negative years", "margins.change": "scale", "data.threshold": 0.5},
+    TREND | {"data.values": "dry years", "margins.change": "scale", "data.threshold": 0.1},
+]
 
 
 def data_sets():
@@ -85,6 +97,9 @@ def data_sets():
     found |= {"pair": (inside, sites, 2), "many": (inside, sites, 6), "very many": (inside, sites, 7)}
     found |= {"many and dry": (dry, sites, 6), "line": (inside, sites.assign(y=sites["x"]), 4)}
     found["twins"] = inside, sites.iloc[[0, 0, 1, 2, 3]].set_axis(sites.index[:5]), 5
+    found["undated"], years = (inside.reset_index(drop=True), sites, 4), pd.date_range("1971", periods=40, freq="YS")
+    for name, own in {"years": inside, "negative years": values - 3, "dry years": dry}.items():
+        found[name] = own.set_axis(years), sites, 4
     return {
         name: load_dataset(load_config({"data": {"values": own.iloc[:, :count], "sites": table[:count]}}).data)
         for name, (own, table, count) in found.items()
@@ -108,6 +123,8 @@ def cases():
     for turn, options in enumerate(OPTIONS):
         for (i, law), (j, margins), (k, method) in itertools.product(*map(enumerate, (LAWS, MARGINS, METHODS))):
             yield settings_of(law, margins, method, FIELDS[(turn + i + j + k) % len(FIELDS)], options)
+    for options, margins, method in itertools.product(IN_TIME, MARGINS, METHODS):
+        yield settings_of("hot", margins, method, "matern", options)
 
 
 class User:

@@ -105,7 +105,8 @@ def test_a_run_that_lacks_a_setting_resumes(tmp_path, monkeypatch, name, key):
 
 def test_its_answers_are_known_as_ours(stored):
     answers = {path for path in contents(Path("ranks")) if path.parts[0] != "explore"}
-    assert {Path("figures/tails.pdf"), *map(Path, names.ANSWERS)} < answers
+    of_steady_margins = set(names.ANSWERS) - {names.ATTRIBUTION}
+    assert {Path("figures/tails.pdf"), *map(Path, of_steady_margins)} < answers
     hpcgsm.explore("ranks.toml")
     hpcgsm.fit("ranks.toml", restart=True, quiet=True)
     assert contents(Path("ranks/earlier-1")).keys() == answers
