@@ -27,7 +27,7 @@ def test_jobs_outlive_their_time_limits(cluster, alone, tmp_path):
     for name in ("timely", "caught"):
         (tmp_path / name).mkdir()
         configs.append(write_tiled_run(tmp_path / name, draws=60))  # more than two turns of a minute can hold
-    timely = cluster.submit(configs[0], "--tasks=2", "--time=1", turns=2, seconds=1)
+    timely = cluster.submit(configs[0], "--tasks=2", "--time=1", turns=2, seconds=2)
     caught = cluster.submit(configs[1], "--tasks=1", "--time=1", turns=1, seconds=1000)
     assert cluster.wait(timely) == [("COMPLETED", 2)], log_of(tmp_path / "timely" / "run")
     assert log_of(tmp_path / "timely" / "run").count("Stopped by the job's time limit") == 2
