@@ -10,6 +10,7 @@ import argparse
 import io
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -105,8 +106,9 @@ def cost(config: Path) -> bool:
     steady = config.with_name("steady.toml")
     lines = config.read_text().splitlines()
     steady.write_text("\n".join(own for own in lines if not own.startswith(("trend", "season", "change"))))
-    runs = [fit(own, own.with_suffix(""), *SHORT, quiet=True).run.status() for own in (config, steady)]
-    ratio = runs[0]["sampling_cpu_seconds"] / runs[1]["sampling_cpu_seconds"]
+    with ThreadPoolExecutor(2) as both:  # at once, so that the machine's changes of speed cancel
+        fits = list(both.map(lambda own: fit(own, own.with_suffix(""), *SHORT, quiet=True), (config, steady)))
+    ratio = np.divide(*(own.run.status()["sampling_cpu_seconds"] for own in fits))
     print(f"With the trend and the season, an iteration takes {ratio:.2f} times as long.")
     return ratio <= MOST_COST
 
