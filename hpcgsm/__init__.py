@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from hpcgsm.analysis.compare import compare
     from hpcgsm.analysis.predict import predict
     from hpcgsm.analysis.return_levels import return_levels
+    from hpcgsm.analysis.seasons.events import events
     from hpcgsm.analysis.simulate import simulate
     from hpcgsm.data.read_data import read_data
     from hpcgsm.fitting.fit import fit
     from hpcgsm.model.mixtures.catalogue import mixture
     from hpcgsm.recommend.init import init
+    from hpcgsm.recommend.select import select
     from hpcgsm.reporting.explore import explore
     from hpcgsm.reporting.report import figures, report
     from hpcgsm.store.run import Run, open_run
@@ -31,6 +33,7 @@ __all__ = [
     "StoppedError",
     "attribute",
     "compare",
+    "events",
     "explore",
     "figures",
     "fit",
@@ -41,11 +44,14 @@ __all__ = [
     "read_data",
     "report",
     "return_levels",
+    "select",
     "simulate",
 ]
 
 _HOMES = {
     **{name: f"analysis.{name}" for name in ("attribute", "compare", "predict", "return_levels", "simulate")},
+    "events": "analysis.seasons.events",
+    "select": "recommend.select",
     "explore": "reporting.explore",
     "figures": "reporting.report",
     "report": "reporting.report",

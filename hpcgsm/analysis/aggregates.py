@@ -6,22 +6,13 @@ Both come from importance sampling of extreme days, as `mixtures.importance` dra
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.base.arrays import Array, Indices, Values
+from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.mixtures.importance import inflated_latents, raised_field, upper_quantiles
 
 DAYS, BATCH = 10_000, 2000  # of each half
 MOST_SITES = 1000
-
-
-def representatives(coordinates: Array) -> Indices:
-    """Gives all of a region's sites, or if they are many, one at random from each of many small patches."""
-    if len(coordinates) <= MOST_SITES:
-        return np.arange(len(coordinates))
-    path, ends = KDTree(coordinates, leafsize=1).indices, np.arange(MOST_SITES + 1) * len(coordinates) // MOST_SITES
-    return np.sort(path[np.random.default_rng(0).integers(ends[:-1], ends[1:])])
 
 
 class Aggregates(NamedTuple):
@@ -46,16 +37,22 @@ def extreme_days(
 
 
 def _days(
-    prediction_sites: PredictionSites, values: Values, lower: Array, levels: Array, rng: np.random.Generator
+    prediction_sites: PredictionSites,
+    areas: Array,
+    values: Values,
+    lower: Array,
+    levels: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """The rows are each day's weight, its mean, the share below the thresholds, and the share above each level."""
     weights, y = extreme_days(prediction_sites, values, lower, rng)
     above = [prediction_sites.passes(y, level).mean(axis=1) for level in levels]
-    return np.array([weights, y.mean(axis=1), (~prediction_sites.exceeds(y)).mean(axis=1), *above])
+    return np.array([weights, y @ areas, (~prediction_sites.exceeds(y)).mean(axis=1), *above])
 
 
 def aggregates(
     prediction_sites: PredictionSites,
+    areas: Array,
     values: Values,
     chances: Array,
     levels: Array,
@@ -64,13 +61,13 @@ def aggregates(
 ) -> Aggregates:
     """`chances` are the exceedance probabilities (periods,) of the mean, and `levels` is (levels, sites).
 
-    The values have their margins drawn.
+    `areas` are the sites' shares of the region. The values have their margins drawn.
     """
     lower, sign = prediction_sites.field.root(values), prediction_sites.fitted.sign
     halves = []
     for _ in range(2):
         weights, mean, below, *above = np.hstack(
-            [_days(prediction_sites, values, lower, levels, rng) for _ in range(DAYS // BATCH)]
+            [_days(prediction_sites, areas, values, lower, levels, rng) for _ in range(DAYS // BATCH)]
         )
         means = sign * upper_quantiles(sign * mean, weights, chances)
         passing = (sign * mean >= sign * means[:, None]) * weights

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcgsm.analysis.aggregates import BATCH, DAYS, extreme_days
 from hpcgsm.analysis.prediction_sites import PredictionSites
+from hpcgsm.analysis.seasons.windows import reached_by
 from hpcgsm.analysis.site_levels import SMALLEST_CHANCE
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.model.mixtures.importance import upper_quantiles
@@ -55,10 +56,9 @@ def at_sites(factual: PredictionSites, counterfactual: PredictionSites, event: E
     return Effect(*(own[0] for own in (ratio, ratio, ratio, intensity, level, now)))
 
 
-def statistics(y: Array, shares: Array, sign: int) -> Array:
+def statistics(y: Array, areas: Array, shares: Array, sign: int) -> Array:
     """Gives the mean of values (days, sites), and then the level that each share of the sites passes, by day."""
-    ranks = np.maximum(np.ceil(shares * y.shape[1] - 1e-9).astype(np.intp), 1) - 1
-    return np.vstack([y.mean(axis=1), -sign * np.sort(-sign * y, axis=1)[:, ranks].T])
+    return np.vstack([y @ areas, sign * reached_by(sign * y, shares).T])
 
 
 def _chance(sample: Array, weights: Array, level: float) -> tuple[float, float]:
@@ -79,6 +79,7 @@ def in_region(
     factual: PredictionSites,
     counterfactual: PredictionSites,
     event: Event,
+    areas: Array,
     shares: Array,
     values: Values,
     rng: np.random.Generator,
@@ -91,7 +92,7 @@ def in_region(
         own_weights, days = extreme_days(steady, values, lower, rng)
         for turn in turns:
             worlds = factual.from_day(turn), counterfactual.from_day(turn)
-            found.append([sign * statistics(own.from_steady(days, values), shares, sign) for own in worlds])
+            found.append([sign * statistics(own.from_steady(days, values), areas, shares, sign) for own in worlds])
             weights.append(own_weights)
     samples = np.concatenate(found, axis=2).swapaxes(0, 1)
     levels = np.zeros(len(samples)) if event.levels is None else sign * event.levels

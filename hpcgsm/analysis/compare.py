@@ -60,13 +60,13 @@ def most_days(sites: int) -> int:
     return max(MOST_VALUES // sites, FEWEST_DAYS) if sites > MANY_SITES else sys.maxsize
 
 
-def _tasks(days: Indices) -> list[tuple[int, Indices]]:
+def scoring_tasks(days: Indices) -> list[tuple[int, Indices]]:
     """Each day hides one fold of the sites."""
     by_fold = [days[fold::FOLDS] for fold in range(min(FOLDS, len(days)))]
     return [(fold, part) for fold, own in enumerate(by_fold) for part in np.array_split(own, -(-len(own) // TILE_DAYS))]
 
 
-def _standard_error(by_day: Array) -> float:
+def standard_error(by_day: Array) -> float:
     """Gives the standard error of the sum of these terms (days,), by the method of batch means."""
     blocks = np.array_split(by_day - by_day.mean(), min(len(by_day), max(len(by_day) // BLOCK_DAYS, FEWEST_BLOCKS)))
     return float(np.std([block.sum() for block in blocks], ddof=1) * np.sqrt(len(blocks)))
@@ -99,7 +99,7 @@ def compare(
         if len({fitted.problem.model.margins.has_density for fitted in fits}) > 1:
             warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
         chosen = evenly_chosen(len(values), min(days, most_days(values.shape[1])))
-        tasks, count = _tasks(chosen), (~np.isnan(values[chosen])).sum()
+        tasks, count = scoring_tasks(chosen), (~np.isnan(values[chosen])).sum()
         order = np.argsort(np.concatenate([own for _, own in tasks]))
         edges = moving_edges(fits, chosen) if any(own.problem.change for own in fits) else [None] * len(fits)
         found = [
@@ -114,9 +114,9 @@ def compare(
                 "run": os.path.relpath(run.directory),
                 "model": run.config["model"]["name"],
                 "score": score.sum(),
-                "score_se": _standard_error(score),
+                "score_se": standard_error(score),
                 "difference": (score - best).sum(),
-                "difference_se": _standard_error(score - best),
+                "difference_se": standard_error(score - best),
                 "dic": (2 * mean - at_means).sum() / count,
                 "effective_parameters": (mean - at_means).sum(),
                 "aic": run.criteria.get("aic", np.nan),

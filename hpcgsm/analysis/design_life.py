@@ -8,6 +8,8 @@ import pandas as pd
 
 from hpcgsm.analysis.climate import Climate, climate_of, require_trend
 from hpcgsm.analysis.prediction_sites import PredictionSites
+from hpcgsm.analysis.region_levels import Question
+from hpcgsm.analysis.site_levels import by_period
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, warn
 from hpcgsm.data.time_covariates import covariate, joined, read_time_table
@@ -38,7 +40,9 @@ def read_design_life(problem: Problem, source: Any) -> DesignLife:
     return DesignLife(years, climates)
 
 
-def _at_draw(sites: PredictionSites, life: DesignLife, levels: Array, rows: float, count: int, number: int) -> Array:
+def _at_draw(
+    sites: PredictionSites, life: DesignLife, levels: Array, rows: Array | float, count: int, number: int
+) -> Array:
     """Gives the chances (2, periods, sites) at the margins' estimates, and then at one of the intervals' draws."""
     fitted, rng = sites.fitted, np.random.default_rng(number)
     draws = (
@@ -50,11 +54,11 @@ def _at_draw(sites: PredictionSites, life: DesignLife, levels: Array, rows: floa
     return -np.expm1(rows * np.array(never))
 
 
-def life_chances(
-    pool: Pool, sites: PredictionSites, life: DesignLife, levels: Array, rows_a_year: float, draws: int
-) -> dict[str, Any]:
-    """Gives further columns for the table of the levels (periods, sites). The days are taken to be independent."""
-    work = partial(_at_draw, sites, life, levels, rows_a_year, draws)
+def life_chances(pool: Pool, question: Question, life: DesignLife, table: pd.DataFrame) -> dict[str, Any]:
+    """Gives further columns for the sites' table. Without an extremal index, the days are taken to be independent."""
+    sites, count, draws = PredictionSites.of_fit(question.fitted), len(question.periods), question.draws
+    index = table["extremal_index"].to_numpy()[:count, None] if "extremal_index" in table else 1.0
+    work = partial(_at_draw, sites, life, by_period(table, count), index * question.rows_a_year, draws)
     found = np.array(list(pool.map(work, range(draws), "design life"))).mT.reshape(draws, 2, -1)
     replicates, estimate = sites.fitted.replicates, found[:, 0].mean(axis=0)
     ends = percentile_ends(replicates, found[:, 1]) if replicates else np.quantile(found[:, 1], [0.025, 0.975], axis=0)

@@ -12,9 +12,12 @@ import numpy as np
 from hpcgsm.base.arrays import Array, Values
 from hpcgsm.base.errors import InputError, warn
 from hpcgsm.data import calendar
+from hpcgsm.estimators.persistence import PersistenceEstimate
 from hpcgsm.model.model import Model
+from hpcgsm.model.persistence import PERSISTENCE
 from hpcgsm.parallel.spread import Spread, in_turn
 from hpcgsm.problem.build import Problem
+from hpcgsm.robust.persistence import fit_persistence
 from hpcgsm.robust.replicates import Lacking, Replicates, replicates_of, thinning
 from hpcgsm.store.destinations import Destinations, files_among, inputs_of_run
 from hpcgsm.store.doubts import doubts
@@ -65,6 +68,7 @@ class Fitted:
     directory: Path
     replicates: Replicates | None = None
     """With these, the answers have robust intervals."""
+    stored_persistence: PersistenceEstimate | None = None
 
     @classmethod
     def of_draws(cls, problem: Problem, draws: Mapping[str, Array], directory: Path) -> "Fitted":
@@ -76,7 +80,11 @@ class Fitted:
     def of(cls, run: Run, problem: Problem | None = None) -> "Fitted":
         if not run.posterior.sizes.get("draw"):
             raise InputError(f"{run.directory} has no estimates yet. Run fit until it has.")
-        return cls.of_draws(problem or stored_problem(run.directory), _draws_of(run), run.directory)
+        fitted = cls.of_draws(problem or stored_problem(run.directory), _draws_of(run), run.directory)
+        evidence = read_evidence(run.directory) if run.config["model"]["persistence"] else None
+        return (
+            replace(fitted, stored_persistence=evidence.review.persistence) if evidence and evidence.review else fitted
+        )
 
     @classmethod
     def open(cls, source: RunSource, intervals: str = "model", spread: Spread = in_turn) -> "Fitted":
@@ -104,7 +112,22 @@ class Fitted:
                 f"The run in {run.directory} cannot give robust intervals, so these are the model's own, which are "
                 f"often too narrow. {lack}"
             ]
+        if self.persistence:
+            of_persistence = {PERSISTENCE: self.persistence.error(len(found.blocks))}
+            found = replace(found, first_stage=found.first_stage | of_persistence)
         return replace(self, replicates=found), []
+
+    @cached_property
+    def persistence(self) -> PersistenceEstimate | None:
+        """A run that has not finished holds none yet, and so it is estimated here."""
+        if not self.problem.config.model.persistence:
+            return None
+        return self.stored_persistence or fit_persistence(self.problem, self.centre)
+
+    @cached_property
+    def centre(self) -> Values:
+        """These are the means of the draws."""
+        return {**self.problem.model.fixed, **{name: own.mean(axis=0) for name, own in self.parameters.items()}}
 
     @property
     def intervals(self) -> str:

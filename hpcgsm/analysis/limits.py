@@ -7,7 +7,7 @@ from hpcgsm.base.errors import InputError
 from hpcgsm.parallel.machine import machine
 
 MOST_SAMPLES = MOST_DRAWS = 1_000_000
-MOST_DAYS = 10**10
+MOST_DAYS, MOST_YEARS = 10**10, 10**7
 
 
 def require_memory(numbers: float, cure: str) -> None:

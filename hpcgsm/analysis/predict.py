@@ -19,7 +19,7 @@ from hpcgsm.analysis.climate import Climate, climate_of
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_SAMPLES, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites, site_numbers
-from hpcgsm.analysis.record import warn_of_record
+from hpcgsm.analysis.record import warn_of_negatives, warn_of_record
 from hpcgsm.analysis.site_levels import BELOW, site_levels, usable_periods
 from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count, warn
@@ -269,6 +269,7 @@ def predict(
             kept += [found.astype(np.float32)] * bool(samples_output)
         table = pd.concat(tables, ignore_index=True)
         write_table(path, table)
+        warn_of_negatives(fitted, (table["lower"] < 0).any() or any(own.min() < 0 for own in kept))
         if samples_path:
             content = ("sample", "day", "site"), np.concatenate(kept, axis=1), {"units": fitted.problem.dataset.units}
             by_site = {name: ("site", own) for name, own in prediction_sites.map_coordinates.items()}

@@ -1,7 +1,7 @@
 """A fitted model at some of its sites, or at new ones."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -15,15 +15,19 @@ from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.seasonal import level_of_year
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.base.errors import InputError, listing, suggestion
+from hpcgsm.data.calendar import months_at
 from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
 from hpcgsm.data.readers.records import MOST_SITES
 from hpcgsm.model.change.change import AT_ESTIMATE, Change
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 from hpcgsm.model.margins.base import Margins
+from hpcgsm.model.margins.bulk import MONTH
 from hpcgsm.model.margins.interpolation import Interpolation
 from hpcgsm.model.mixtures.base import Mixture
 from hpcgsm.problem.build import mixture_at
+
+ROUNDING = 1e-12
 
 
 def site_numbers(fitted: Fitted, ids: Sequence[str]) -> Indices:
@@ -168,7 +172,7 @@ class PredictionSites:
 
     def _beyond(self, y: Array, threshold: Array) -> Mask:
         """Rounding can put a value a little way from the threshold that stands for it, in whatever units."""
-        rounding = 1e-12 * float(np.abs(self._steady_threshold[np.isfinite(self._steady_threshold)]).max(initial=0))
+        rounding = ROUNDING * float(np.abs(self._steady_threshold[np.isfinite(self._steady_threshold)]).max(initial=0))
         return self.passes(y, threshold + self.fitted.sign * rounding)
 
     def exceeds(self, y: Array) -> Mask:
@@ -207,9 +211,36 @@ class PredictionSites:
     def draw_uncertain(self, number: int, count: int, rng: np.random.Generator) -> Values:
         return self.draw_margins(self.fitted.uncertain_draw(number, count), rng, has_first_stage=True)
 
+    def at_estimates(self, values: Values | None = None) -> Values:
+        """Gives the values that those methods take, with the margins at their estimates. By default all else is too."""
+        margins = self.fitted.model.margins
+        values = margins.with_estimates(values or self.fitted.centre)
+        return margins.draw_at(self._interpolation, values, values, np.random.default_rng(0))
+
+    def _with_months(self, values: Values, rows: int) -> Values:
+        """Below the threshold, margins that follow the season have a law for each month."""
+        change = self.fitted.problem.change
+        if self.times is None or change is None or not change.terms.has_season:
+            return values
+        return {**values, MONTH: months_at(change.terms.phases(self.times))[np.arange(rows) % len(self.times), None]}
+
+    def _possible(self, y: Array) -> Array:
+        """An amount that the record's own law gives is never negative, and a dry day is exactly 0."""
+        if not self.fitted.problem.keeps_amounts_positive:
+            return y
+        return np.where(y < ROUNDING * np.abs(self._units[0]), 0.0, y)
+
+    def _finished(self, standardised: Array, values: Values) -> Array:
+        return self._possible(self.from_steady(self._in_units(standardised), values))
+
     def to_data(self, x: Array, values: Values) -> Array:
         """Takes X, as (days, sites), to the data's units."""
-        return self.from_steady(self._in_units(self._margins.to_data(x, self.mixture, values)), values)
+        return self._finished(self._margins.to_data(x, self.mixture, self._with_months(values, len(x))), values)
+
+    def for_many_days(self, values: Values) -> Callable[[Array, "PredictionSites"], Array]:
+        """Gives a faster `to_data` for these values. Its second argument is these sites, at any times."""
+        convert = self._margins.for_many_days(self.mixture, values, len(self.ids))
+        return lambda x, sites: sites._finished(convert(x, sites._with_months(values, len(x))), values)
 
     def to_steady(self, y: Array, values: Values = AT_ESTIMATE) -> Array:
         """Gives what levels (..., sites) are at each time on the scale of the fit, as (..., times, sites)."""
@@ -220,7 +251,8 @@ class PredictionSites:
     def chances(self, levels: Array, values: Values) -> Array:
         """Gives the probabilities (..., times, sites) of passing levels (..., sites) at each time."""
         steady = self.to_steady(levels, values)
-        return self._margins.survival(steady.reshape(-1, len(self.ids)), self.mixture, values).reshape(steady.shape)
+        rows = steady.reshape(-1, len(self.ids))
+        return self._margins.survival(rows, self.mixture, self._with_months(values, len(rows))).reshape(steady.shape)
 
     def upper_quantile(self, above: Array, values: Values) -> Array:
         """Gives the levels (levels, sites) exceeded with the probabilities `above`, which broadcast to that shape.
@@ -228,8 +260,8 @@ class PredictionSites:
         Each probability is the mean over the times.
         """
         above = np.broadcast_to(above, (len(above), len(self.ids)))
-        steady = self._in_units(self._margins.upper_quantile(above, self.mixture, values))
-        if self.times is None:
-            return steady
-        by_time = self._change.from_steady(steady[:, None], self.times, values)
+        count = 1 if self.times is None else len(self.times)
+        of_rows = self._with_months(values, len(above) * count)
+        standardised = self._margins.upper_quantile(np.repeat(above, count, axis=0), self.mixture, of_rows)
+        by_time = self._finished(standardised.reshape(len(above), count, -1), values)
         return level_of_year(lambda own: self.chances(own, values).mean(axis=-2), above, by_time, self.fitted.sign)

@@ -153,6 +153,14 @@ def calibration_in_time(fitted: Fitted) -> tuple[float, dict[str, pd.DataFrame]]
     return chance, {name: rates(*counts, own, years_and_places(dates)[0], name) for name, own in groups.items()}
 
 
+def warn_of_negatives(fitted: Fitted, has_any: bool) -> None:
+    if has_any and fitted.problem.is_amount:
+        warn(
+            f"Some values are negative, which the data never are. With {fitted.problem.config.margins_kind} margins, "
+            "those below the threshold do not follow the record. Start from hpcgsm init, whose margins do."
+        )
+
+
 def warn_of_record(fitted: Fitted) -> None:
     for text in check_record(fitted).warnings:
         warn(text)

@@ -4,7 +4,8 @@ import json
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path as Outline
 
-from hpcgsm.base.arrays import Array, Indices, Mask
+from hpcgsm.analysis.areas import Areas, Region
+from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing, suggestion, warn
 from hpcgsm.base.file_names import on_disk
 from hpcgsm.base.text import open_text, tidy
@@ -107,32 +109,39 @@ def _named_parts(path: Path) -> list[tuple[str, Polygon | str]]:
     return parts
 
 
-def _from_geojson(path: Path, sites: Sites) -> dict[str, Mask]:
-    points = sites.as_given(sites.table, sites.source)
-    turns = [(360.0 * turn, 0) for turn in ((-1, 0, 1) if sites.projection else (0,))]
-    regions: dict[str, Mask] = {}
+def _contains(polygons: list[Polygon], turns: Sequence[float], points: Array) -> Mask:
+    return np.any([_inside(own, points + np.array([turn, 0])) for own in polygons for turn in turns], axis=0)
+
+
+def _from_geojson(path: Path, sites: Sites) -> dict[str, Region | None]:
+    outlines: dict[str, list[Polygon]] = {}
     skipped: dict[str, None] = {}
     for name, part in _named_parts(path):
         if isinstance(part, str):
             skipped[f"{part} in {name!r}"] = None
         else:
-            inside = np.any([_inside(part, points + turn) for turn in turns], axis=0)
-            regions[name] = regions.get(name, False) | inside
-    if not regions:
+            outlines.setdefault(name, []).append(part)
+    if not outlines:
         raise InputError(f"{path} is not GeoJSON of polygons: it has {listing(skipped) or 'no features'}.")
     if skipped:
         warn(f"{path}: only polygons can hold sites, so these are skipped: {listing(skipped)}.")
+    points, areas, regions = sites.as_given(sites.table, sites.source), Areas(sites), dict.fromkeys(outlines)
+    for name, polygons in outlines.items():
+        if len(inside := np.flatnonzero(_contains(polygons, (-360, 0, 360) if sites.projection else (0,), points))):
+            vertices = np.vstack([own[0] for own in polygons])
+            regions[name] = areas.of_outline(inside, vertices, partial(_contains, polygons, (0,)))
     return regions
 
 
-def _from_column(name: str, sites: Sites) -> dict[str, Mask]:
+def _from_column(name: str, sites: Sites) -> dict[str, Region | None]:
     columns = {tidy(str(column)).lower(): column for column in sites.table.columns}
     if (key := tidy(name).lower()) not in columns:
         raise InputError(f"{name!r} is neither a file nor a column of the sites. {suggestion(name, columns)}")
     labels = np.array(["" if pd.isna(cell) else str(cell) for cell in sites.table[columns[key]]])
     if (lost := np.isin(labels, SPREADSHEET_ERRORS)).any():
         warn(f"{name} is a spreadsheet's error at {listing(sites.table.index[lost])}. Those sites are in no region.")
-    return {str(label): labels == label for label in dict.fromkeys(labels[~lost]) if label}
+    areas = Areas(sites)
+    return {str(own): areas.of_sites(np.flatnonzero(labels == own)) for own in dict.fromkeys(labels[~lost]) if own}
 
 
 def _warn_of_like_names(names: list[str]) -> None:
@@ -142,15 +151,15 @@ def _warn_of_like_names(names: list[str]) -> None:
         warn(f"The names {listing(alike)} look alike, but each is a region of its own. To join them, write them alike.")
 
 
-def read_regions(source: str | os.PathLike[str], sites: Sites) -> dict[str, Indices]:
-    """Reads each region's sites from a GeoJSON file, or from a column of the sites' table."""
+def read_regions(source: str | os.PathLike[str], sites: Sites) -> dict[str, Region]:
+    """Reads each region's sites and their areas from a GeoJSON file, or from a column of the sites' table."""
     path = on_disk(Path(source))
     is_file = path.is_file() or path.suffix.lower() in (".json", ".geojson")
     regions = _from_geojson(path, sites) if is_file else _from_column(str(source), sites)
-    empty = [name for name, inside in regions.items() if not inside.any()]
+    empty = [name for name, own in regions.items() if own is None]
     if len(empty) == len(regions):
         raise InputError(f"No site lies in any region of {source}. Its coordinates must be the sites' own.")
     if empty:
         warn(f"No site lies in {listing(empty)}.")
     _warn_of_like_names(list(regions))
-    return {name: np.flatnonzero(inside) for name, inside in regions.items() if inside.any()}
+    return {name: own for name, own in regions.items() if own is not None}

@@ -2,25 +2,36 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.aggregates import DAYS, Aggregates, aggregates, representatives
+from hpcgsm.analysis.areas import Region
 from hpcgsm.analysis.climate import climate_of
 from hpcgsm.analysis.design_life import life_chances, read_design_life
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
-from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
 from hpcgsm.analysis.prediction_sites import PredictionSites
-from hpcgsm.analysis.site_levels import BELOW, by_period, checked_site_levels, usable_periods, with_climate, with_season
+from hpcgsm.analysis.region_levels import NEVER, Question, daily_tables
+from hpcgsm.analysis.seasons.durations import duration_tables
+from hpcgsm.analysis.seasons.extremal_index import extremal_index, yearly_columns
+from hpcgsm.analysis.seasons.storms import AGAIN, FAILS, SPELLS, check_storms, failing_in_region, failing_sites
+from hpcgsm.analysis.seasons.windows import Window
+from hpcgsm.analysis.site_levels import (
+    DISAGREES,
+    SEASONAL,
+    by_period,
+    checked_site_levels,
+    site_levels,
+    usable_periods,
+    whole_if_possible,
+    with_climate,
+    with_season,
+)
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, require_count, warn
-from hpcgsm.data.calendar import row_name
-from hpcgsm.model.mixtures.importance import LARGEST_WEIGHT
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.store.destinations import Output
 from hpcgsm.store.names import RETURN_LEVELS
@@ -32,8 +43,9 @@ PERIODS = (1, 5, 10, 50, 100)
 SHARES = (0.1, 0.5)
 DRAWS = 200
 COPIES = 8  # of the draws' levels that are in memory at once
-LEANING = 0.1  # of a region's sites below their thresholds, on the days that set a level
-LEANS, NEVER = "leans on values below threshold", "never in the simulation"
+
+Tables = tuple[pd.DataFrame, pd.DataFrame]
+"""They are of a region's mean, and of its shares."""
 
 
 class ReturnLevels(NamedTuple):
@@ -44,41 +56,38 @@ class ReturnLevels(NamedTuple):
     shares: pd.DataFrame | None
 
 
-def _of_region(
-    prediction_sites: PredictionSites, chances: Array, levels: Array, shares: Array, count: int, seed: int, number: int
-) -> Aggregates:
-    rng = np.random.default_rng([seed, number, 1])
-    return aggregates(
-        prediction_sites, prediction_sites.draw_uncertain(number, count, rng), chances, levels, shares, rng
-    )
+def _with_yearly_levels(pool: Pool, question: Question, table: pd.DataFrame) -> pd.DataFrame:
+    """Only a fit with persistence has any that differ from the daily ones."""
+    fitted, climate, periods, year, _, _, draws, seed = question
+    if not fitted.persistence:
+        return table
+    index, sites = extremal_index(pool, fitted, None, climate, periods, year, seed), PredictionSites.of_fit(fitted)
+    yearly = site_levels(pool, sites.in_climate(climate), np.maximum(periods * index, 1.001 / year), year, draws, seed)
+    check_storms(pool, fitted).warn(fitted, AGAIN, SPELLS, subject="The seasons behind the extremal index")
+    return table.assign(**yearly_columns(yearly, index))
 
 
-def _region_tables(
-    found: list[Aggregates],
-    prediction_sites: PredictionSites,
-    name: str,
-    size: int,
-    periods: Array,
-    levels: pd.DataFrame,
-    shares: Array,
-    row: str,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`levels` has the sites as columns, and the level or the period as its index. `row` is such as "day"."""
-    means, below, chances = map(np.array, zip(*found, strict=True))
-    fitted, worded = prediction_sites.fitted, prediction_sites.worded
-    labels, leaning = pd.DataFrame({"region": name, "period": periods}), below.mean(axis=(0, 1))
-    of_mean = summarize_halves(means, labels, fitted.problem.dataset.units, fitted.replicates)
-    of_mean = of_mean.assign(sites=size, **{worded("share_below_threshold"): leaning})
-    of_mean.loc[leaning > LEANING, "flag"] = worded(LEANS)
-    labels = pd.MultiIndex.from_product([[name], levels.index, shares], names=["region", levels.index.name, "share"])
-    of_shares = summarize_halves(chances, labels.to_frame(index=False), f"probability a {row}", fitted.replicates)
-    # With no event in n days, its chance under the simulation's own law is below 3 / n, at 95%.
-    never = of_shares["estimate"] == 0
-    of_shares.loc[never, ["upper", "flag"]] = 3 * LARGEST_WEIGHT / (2 * DAYS * len(found)), NEVER
-    of_shares[["estimate", "lower", "upper"]] = of_shares[["estimate", "lower", "upper"]].clip(0, 1)
-    is_short = (fitted.sign * (levels.to_numpy() - prediction_sites.threshold) < 0).any(axis=1)
-    of_shares.loc[np.repeat(is_short, len(shares)), "flag"] = worded(BELOW)
-    return with_season(of_mean, fitted), with_season(of_shares, fitted)
+def _of_sites(pool: Pool, question: Question, window: Window, daily: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Completes the sites' table of a duration from their daily one, and checks it."""
+    fitted = question.fitted
+    table["flag"] = daily["flag"].where(daily["flag"].isin([DISAGREES, SEASONAL]), "")
+    table.loc[np.repeat(failing_sites(pool, fitted, window), len(question.periods)), "flag"] = FAILS
+    places = {name: daily[name] for name in fitted.problem.dataset.sites.axes}
+    return with_climate(with_season(table, fitted).assign(**places), question.climate)
+
+
+def _checked(pool: Pool, question: Question, window: Window, name: str, region: Region, tables: Tables) -> Tables:
+    fitted = question.fitted
+    for table, fails in zip(tables, failing_in_region(pool, fitted, name, region, window), strict=True):
+        table.loc[(table["flag"] != NEVER) & fails, "flag"] = FAILS
+    return with_season(tables[0], fitted), with_season(tables[1], fitted)
+
+
+def _levels_to_pass(daily: pd.DataFrame, periods: Array, levels: Sequence[float]) -> pd.DataFrame:
+    own = by_period(daily, len(periods))
+    if len(levels):
+        return pd.DataFrame(np.outer(levels, np.ones(own.shape[1])), pd.Index(levels, name="level"))
+    return pd.DataFrame(own, pd.Index(whole_if_possible(periods), name="period"))
 
 
 def _paths(run: Run, output: Output, regions: object, design_life: object) -> list[Path]:
@@ -93,6 +102,8 @@ def return_levels(
     run: RunSource,
     periods: Sequence[float] = PERIODS,
     *,
+    duration: int = 1,
+    statistic: str | None = None,
     regions: str | os.PathLike[str] | None = None,
     levels: Sequence[float] = (),
     shares: Sequence[float] = SHARES,
@@ -111,6 +122,10 @@ def return_levels(
     the chance that each of `shares` of its sites pass each of `levels`, or else their own return levels. That chance
     is for one row of the data, such as a day.
 
+    With a `duration` of several days, the levels are those of the year's most extreme `statistic` over that many:
+    `"total"`, which is the default for amounts, or `"mean"`. A site then counts towards a share if it passes its daily
+    level on any of those days, and the chance is for a year.
+
     With a trend, `at` is the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
     `design_life` is a table of future years and their covariates, as a file or a DataFrame. Each site's levels then get
     the chance that they are passed at least once in those years.
@@ -127,45 +142,40 @@ def return_levels(
             raise InputError("Each share must be above 0 and at most 1, and each level a number.")
         if len(levels) and regions is None:
             raise InputError("Levels are for regions. Name those too.")
+        if design_life is not None and duration != 1:
+            raise InputError("A design life is for the levels of single days. Leave out the duration.")
         opened = as_run(run)
         paths = _paths(opened, output, regions, design_life)
         fitted = Fitted.open(opened, intervals, pool.spread)
         year, climate = fitted.days_per_year(days_per_year), climate_of(fitted.problem, at)
         life = None if design_life is None else read_design_life(fitted.problem, design_life)
+        window = Window.asked(fitted, duration, statistic, year)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         usable = usable_periods(periods, year)
         require_memory(
             COPIES * draws * len(usable) * fitted.problem.model.field.sites, "Ask for fewer draws or periods."
         )
-        of_sites, warnings = checked_site_levels(pool, fitted, usable, year, draws, seed, climate)
-        if life:
-            designed = by_period(of_sites, len(usable))
-            of_sites = of_sites.assign(
-                **life_chances(pool, PredictionSites.of_fit(fitted), life, designed, year, draws)
-            )
-        write_table(paths[0], of_sites)
+        daily, warnings = checked_site_levels(pool, fitted, usable, year, draws, seed, climate)
         for text in warnings:
             warn(text)
+        limits = _levels_to_pass(daily, usable, levels)
+        question = Question(fitted, climate, usable, year, limits, np.array(shares), draws, seed)
+        if duration > 1:
+            of_sites, tables = duration_tables(pool, question, window, members)
+            of_sites = _of_sites(pool, question, window, daily, of_sites)
+        else:
+            of_sites = _with_yearly_levels(pool, question, daily)
+            of_sites = of_sites.assign(**life_chances(pool, question, life, of_sites) if life else {})
+        write_table(paths[0], of_sites)
         if not members:
             return ReturnLevels(of_sites, None, None)
-        own_periods = of_sites["period"].to_numpy()[: len(usable)]
-        limits = pd.DataFrame(by_period(of_sites, len(usable)), pd.Index(own_periods, name="period"))
-        if len(levels):
-            limits = pd.DataFrame(np.outer(levels, np.ones(limits.shape[1])), pd.Index(levels, name="level"))
-        tables: list[tuple[pd.DataFrame, pd.DataFrame]] = []
-        row = row_name(fitted.problem.dataset.dates, year)
-        for name, sites in members.items():
-            chosen = sites[representatives(fitted.problem.model.field.coordinates[sites])]
-            prediction_sites, own = PredictionSites.of_fit(fitted, chosen).in_climate(climate), limits[chosen]
-            work = partial(
-                _of_region, prediction_sites, 1 / (usable * year), own.to_numpy(), np.array(shares), draws, seed
-            )
-            found = list(pool.map(work, range(draws), f"region {len(tables) + 1}/{len(members)}"))
-            tables.append(
-                _region_tables(found, prediction_sites, name, len(sites), own_periods, own, np.array(shares), row)
-            )
+        if duration == 1:
+            tables = [daily_tables(pool, question, *own) for own in members.items()]
+        checked = [
+            _checked(pool, question, window, *own, two) for own, two in zip(members.items(), tables, strict=True)
+        ]
         of_means, of_shares = (
-            with_climate(pd.concat(parts, ignore_index=True), climate) for parts in zip(*tables, strict=True)
+            with_climate(pd.concat(parts, ignore_index=True), climate) for parts in zip(*checked, strict=True)
         )
         write_table(paths[1], of_means)
         write_table(paths[2], of_shares)

@@ -52,6 +52,15 @@ def usable_periods(periods: Sequence[float], days_per_year: float) -> Array:
     return given[~is_short]
 
 
+def whole_if_possible(periods: Array) -> Array:
+    return periods.astype(int) if (periods % 1 == 0).all() else periods
+
+
+def site_labels(prediction_sites: PredictionSites, periods: Array) -> pd.DataFrame:
+    levels = [prediction_sites.ids, whole_if_possible(periods)]
+    return pd.MultiIndex.from_product(levels, names=["site", "period"]).to_frame(index=False)
+
+
 def site_levels(
     pool: Pool, prediction_sites: PredictionSites, periods: Array, days_per_year: float, draws: int, seed: int
 ) -> pd.DataFrame:
@@ -60,8 +69,7 @@ def site_levels(
         partial(_of_sites, prediction_sites, 1 / (periods * days_per_year), draws, seed),
     )
     found, units = np.array(list(pool.map(work, range(draws), "return levels"))), fitted.problem.dataset.units
-    whole = periods.astype(int) if (periods % 1 == 0).all() else periods
-    labels = pd.MultiIndex.from_product([prediction_sites.ids, whole], names=["site", "period"]).to_frame(index=False)
+    labels = site_labels(prediction_sites, periods)
     table = summarize_halves(found[:, :1], labels, units)
     if fitted.replicates:
         robust = summarize_halves(found[:, 1:], labels, units, fitted.replicates)

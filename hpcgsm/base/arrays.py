@@ -21,3 +21,15 @@ Gradients = dict[str, Array]
 def evenly_chosen(count: int, most: int) -> Indices:
     """Gives at most so many of `count` indices, spread from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def nearby_order(points: Array) -> Indices:
+    """Orders points (count, 2) so that those which follow one another are near in space."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points, leafsize=1).indices
+
+
+def evenly_spread(points: Array, most: int) -> Indices:
+    """Gives at most so many of the points, which are dense where the points are."""
+    return np.sort(nearby_order(points)[evenly_chosen(len(points), most)])

@@ -14,6 +14,7 @@ from hpcgsm.cli import (
     check,
     compare,
     doctor,
+    events,
     example,
     explore,
     fit,
@@ -21,6 +22,7 @@ from hpcgsm.cli import (
     predict,
     report,
     return_levels,
+    select,
     simulate,
     status,
     submit,
@@ -42,7 +44,9 @@ for command in (
     attribute.attribute,
     predict.predict,
     simulate.simulate,
+    events.events,
     compare.compare,
+    select.select,
     doctor.doctor,
 ):
     app.command()(command)

@@ -3,7 +3,19 @@ from typing import Annotated
 import typer
 
 from hpcgsm.base.formatting import count
-from hpcgsm.cli.options import Covariates, DaysPerYear, Output, Regions, RunDirectory, Seed, climate, numbers, tell
+from hpcgsm.cli.options import (
+    Covariates,
+    DaysPerYear,
+    Duration,
+    Output,
+    Regions,
+    RunDirectory,
+    Seed,
+    Statistic,
+    climate,
+    numbers,
+    tell,
+)
 
 
 def attribute(
@@ -15,6 +27,8 @@ def attribute(
     period: Annotated[float | None, typer.Option(help="The event is the factual level of so many years.")] = None,
     level: Annotated[float | None, typer.Option(help="The event is that this level is passed.")] = None,
     day: Annotated[str | None, typer.Option(help="The event is that this date's values are passed.")] = None,
+    duration: Duration = 1,
+    statistic: Statistic = None,
     regions: Regions = None,
     share: Annotated[
         list[str] | None, typer.Option(help="Of a region's sites that pass at once. [default: 0.5]")
@@ -34,6 +48,8 @@ def attribute(
         period=period,
         level=level,
         day=day,
+        duration=duration,
+        statistic=statistic,
         regions=regions,
         shares=numbers(share, "--share") or attribution.SHARES,
         days_per_year=days_per_year,

@@ -15,6 +15,11 @@ Overrides = Annotated[
 Restart = Annotated[bool, typer.Option("--restart", help="Set the run directory's run aside, and start over.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 RunDirectory = Annotated[Path, typer.Argument(help="The run directory.", show_default=False)]
+Source = Annotated[Path, typer.Argument(help="A run directory, or a configuration that fixes every parameter.")]
+Duration = Annotated[int, typer.Option(metavar="DAYS", help="Take totals or means over so many days.")]
+Statistic = Annotated[
+    str | None, typer.Option(help="total or mean, over the duration. [default: total for amounts, such as rain]")
+]
 Output = Annotated[Path | None, typer.Option(help="The file to write, which ends in .csv or .nc.")]
 NewSites = Annotated[Path | None, typer.Option("--sites", help="A file of new sites, with the fit's covariates.")]
 Grid = Annotated[float | None, typer.Option(help="The spacing of a grid of new sites, in km or in units of x and y.")]

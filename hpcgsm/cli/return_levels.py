@@ -4,7 +4,20 @@ from typing import Annotated
 import typer
 
 from hpcgsm.base.formatting import count
-from hpcgsm.cli.options import At, DaysPerYear, Intervals, Output, Regions, RunDirectory, Seed, climate, numbers, tell
+from hpcgsm.cli.options import (
+    At,
+    DaysPerYear,
+    Duration,
+    Intervals,
+    Output,
+    Regions,
+    RunDirectory,
+    Seed,
+    Statistic,
+    climate,
+    numbers,
+    tell,
+)
 
 Numbers = list[str] | None
 
@@ -12,6 +25,8 @@ Numbers = list[str] | None
 def return_levels(
     run: RunDirectory,
     period: Annotated[Numbers, typer.Option(help="In years. Repeatable. [default: 1,5,10,50,100]")] = None,
+    duration: Duration = 1,
+    statistic: Statistic = None,
     regions: Regions = None,
     level: Annotated[Numbers, typer.Option(help="For regions. [default: the sites' own return levels]")] = None,
     share: Annotated[Numbers, typer.Option(help="Of a region's sites that pass a level. [default: 0.1,0.5]")] = None,
@@ -32,6 +47,8 @@ def return_levels(
     found = levels.return_levels(
         run,
         numbers(period, "--period") or levels.PERIODS,
+        duration=duration,
+        statistic=statistic,
         regions=regions,
         levels=numbers(level, "--level"),
         shares=numbers(share, "--share") or levels.SHARES,
@@ -50,4 +67,5 @@ def return_levels(
     season = found.sites["season"][0]
     part = "" if season in ("", ALL_YEAR) else f" The levels are those of {season} alone."
     part += f" They are for the climate of {found.sites['climate'][0]}." if "climate" in found.sites else ""
+    part += f" They are of the {found.sites['statistic'][0]}." if "statistic" in found.sites else ""
     tell(f"Wrote {output or run / 'return_levels.csv'}{beside}.{part}{flags}")

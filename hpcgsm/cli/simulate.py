@@ -1,29 +1,31 @@
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hpcgsm.cli.options import At, Grid, NewSites, Output, Overrides, Seed, climate, tell
+from hpcgsm.cli.options import At, DaysPerYear, Grid, NewSites, Output, Overrides, Seed, Source, climate, tell
 
 
 def simulate(
-    source: Annotated[Path, typer.Argument(help="A run directory, or a configuration that fixes every parameter.")],
-    days: Annotated[int, typer.Option(help="How many.")] = 1000,
+    source: Source,
+    years: Annotated[int | None, typer.Option(help="So many whole years or seasons of consecutive days.")] = None,
+    days: Annotated[int | None, typer.Option(help="So many independent days. [default: 1000]")] = None,
     output: Output = None,
     sites: NewSites = None,
     grid: Grid = None,
     at: At = None,
+    days_per_year: DaysPerYear = None,
     seed: Seed = 1,
     overrides: Overrides = None,
 ) -> None:
-    """Simulate new days, at the sites or elsewhere. They go to simulated.nc, beside the source or in it."""
-    from hpcgsm.analysis.simulate import simulate_with
+    """Simulate seasons or days, at the sites or elsewhere. They go to simulated.nc, beside the source or in it."""
+    from hpcgsm.analysis.simulate import Asked, simulate_with
     from hpcgsm.parallel.pool import on_every_rank
     from hpcgsm.store.names import SIMULATED
 
     default = (source if source.is_dir() else source.parent) / SIMULATED
-    given = source, overrides or (), days, output, default, sites, grid, climate(at, "--at"), seed
-    on_every_rank(partial(simulate_with, *given), quiet=False)
+    days = 1000 if days is None and years is None else days
+    asked = Asked(days, years, output, sites, grid, climate(at, "--at"), days_per_year, seed)
+    on_every_rank(partial(simulate_with, source, overrides or (), asked, default), quiet=False)
     beside = ", and the grid's coordinates beside it" if grid and output and output.suffix.lower() == ".csv" else ""
     tell(f"Wrote {output or default}{beside}")

@@ -32,7 +32,7 @@ def read_config(source: ConfigSource, overrides: Sequence[str] = ()) -> Config:
         origin, base, settings = "the configuration", Path.cwd(), plain(source)
     else:
         path = on_disk(Path(source))
-        origin, base, settings = os.fspath(source), path.absolute().parent, _read_toml(path)
+        origin, base, settings = os.fspath(source), path.absolute().parent, read_toml(path)
     settings = overridden(settings, overrides)
     if isinstance(settings.setdefault("run", {}), dict):
         settings["run"].setdefault("directory", "run")
@@ -62,7 +62,7 @@ def _located(text: str, base: Path) -> str:
     return str(on_disk(base / text.replace("\\", "/")) if "\\" in text and not os.path.exists(path) else path)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     with open_text(path) as file:
         try:
             return tomllib.loads("\n".join(map(tidy, file)))

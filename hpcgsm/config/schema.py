@@ -110,6 +110,7 @@ class ModelSection(Section):
     radius_weight: Annotated[float, Field(gt=0, le=1)] | None = None
     phi_knots: PositiveInt | None = None
     estimate: list[str] = []
+    persistence: bool = False
 
 
 class FieldSection(Section):

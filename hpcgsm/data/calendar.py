@@ -85,3 +85,7 @@ def phases_of(dates: Sequence[str]) -> Array:
     lengths, firsts = np.array(MONTH_DAYS)[months], np.cumsum([0, *MONTH_DAYS])[months]
     days = np.array([float(date.partition(" ")[0][8:] or "nan") for date in dates])
     return (firsts + np.where(np.isnan(days), lengths / 2, np.minimum(days - 0.5, lengths))) / 365.25
+
+
+def months_at(phases: Array) -> Indices:
+    return np.minimum(np.searchsorted(np.cumsum(MONTH_DAYS), 365.25 * phases - 1e-6) + 1, 12)

@@ -139,7 +139,9 @@ class Sites:
 
     def locate(self, table: pd.DataFrame, source: str) -> Array:
         """Gives the same points (points, 2) on the sites' plane."""
-        points = self.as_given(table, source)
+        return self.to_plane(self.as_given(table, source))
+
+    def to_plane(self, points: Array) -> Array:
         if self.projection is None:
             return points
         from pyproj import Proj

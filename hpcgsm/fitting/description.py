@@ -10,6 +10,7 @@ from hpcgsm.analysis.climate import trend_by_site
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import digest
 from hpcgsm.data.time_covariates import covariate
+from hpcgsm.model import persistence
 from hpcgsm.problem.build import Problem
 from hpcgsm.store.dataset import digests_of
 
@@ -45,6 +46,7 @@ def identity(problem: Problem) -> dict[str, Any]:
     of_reading = set(DataSection.model_fields) - {"threshold", "standardize", "tail", "resolution"}
     left_out: Any = {"run": True, "slurm": True, "data": of_reading}
     left_out["inference"] = {"draws", "target_ess", "target_rhat", "bootstrap", "null_bootstrap", "profile"}
+    left_out |= {"model": {"persistence"}, "fixed": set(persistence.NAMES)}  # it is estimated after the draws
     settings = config.model_dump(mode="json", exclude=left_out)
     settings["field"]["algebra"] = problem.model.algebra
     digests = digests_of(problem.dataset, config.margins.covariates)

@@ -1,4 +1,4 @@
-"""What is worked out once a fit has finished: its robust intervals, and the check of its levels against the record."""
+"""What is worked out once a fit has finished: robust intervals, persistence, and the check against the record."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from hpcgsm.analysis.record import check_record
 from hpcgsm.base.arrays import Indices
 from hpcgsm.parallel.spread import Spread
 from hpcgsm.problem.build import Problem
+from hpcgsm.robust.persistence import fit_persistence, persistence_rows
 from hpcgsm.robust.replicates import Lacking, replicates_of
 from hpcgsm.robust.summary import robust_columns
 from hpcgsm.store.draws import Draws
@@ -31,6 +32,7 @@ def review(
 ) -> Review:
     """`draws` are those with these `numbers` in each chain."""
     fitted, warnings = Fitted.of_draws(problem, draws, Path(problem.config.run.directory)), []
+    replicates = None
     try:
         replicates = replicates_of(problem, evidence, dict(summary["estimate"]), draws, numbers, spread)
         count = np.clip(fitted.size, *REPLICATES) if replicates.is_sampled else REPLICATES[1]
@@ -42,4 +44,7 @@ def review(
         warnings += check_record(fitted).warnings
     except ArithmeticError:
         warnings.append("The fit's return levels cannot be computed at its estimates, which are too extreme.")
-    return Review(columns, warnings)
+    if not problem.config.model.persistence:
+        return Review(columns, warnings)
+    found = fit_persistence(problem, fitted.centre, replicates, spread)
+    return Review(columns, warnings, found, persistence_rows(found, problem.blocks))

@@ -54,15 +54,17 @@ def _advice(problem: Problem, cpus_per_rank: int) -> tuple[int, int | None]:
     return ranks, megabytes if capacity and megabytes <= capacity.megabytes_per_cpu * cpus_per_rank else None
 
 
-def write_script(source: Path, overrides: Sequence[str], restart: bool) -> Job:
+def write_script(source: Path, overrides: Sequence[str], restart: bool, array: Sequence[Cell] = ()) -> Job:
+    """The job is of the fits in `array`, or else of those that the configuration has."""
     config = load_config(source, overrides)
-    slurm, directory, fits = config.slurm, Path(config.run.directory), cells(config)
+    slurm, directory, fits = config.slurm, Path(config.run.directory), array or cells(config)
+    is_array = bool(array or slurm.grid)
     Destinations([source]).implied(directory / NAME, is_batch_script)
     of_the_fit = [override for override in overrides if not override.lstrip().startswith("slurm.")]
     first = _check(source, overrides, fits[0], restart)
     for cell in fits[1:]:
         _check(source, overrides, cell, restart)
-    options = sbatch_options(slurm, directory, len(fits), partial(_advice, first))
+    options = sbatch_options(slurm, directory, len(fits) * is_array, partial(_advice, first))
     text = batch_script(slurm, options, fits, source.absolute(), of_the_fit, restart)
     with replacing(directory / NAME) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="surrogateescape")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import listing
+from hpcgsm.model import persistence
 from hpcgsm.parallel.spread import Spread, in_turn
 
 COLUMNS = ("estimate", "sd", "lower", "upper", "ess_bulk", "ess_tail", "rhat")
@@ -69,6 +70,7 @@ def components(
 
 def unconverged(summary: pd.DataFrame, limits: tuple[float, float] = SCALAR_LIMITS) -> list[str]:
     """Gives the parameters that miss their limits. A diagnostic that could not be computed misses."""
+    summary = summary.drop(index=list(persistence.NAMES), errors="ignore")  # no chain samples them
     is_entry = summary.index.astype(str).str.endswith("]")
     of_entries = 1 + (limits[0] - 1) * VECTOR_ALLOWANCE[0], limits[1] * VECTOR_ALLOWANCE[1]
     rhat_limit, ess_limit = np.where(is_entry[:, None], of_entries, limits).T

@@ -9,6 +9,7 @@ from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.config.advice import Refusal, adding, dropping, removing
 from hpcgsm.config.schema import AlgebraName, Config
 from hpcgsm.estimators.requirements import field_parameters
+from hpcgsm.model import persistence
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.margins.base import Margins
 from hpcgsm.model.margins.parametric import COEFFICIENTS, ParametricMargins
@@ -21,12 +22,12 @@ def _fixed_values(
     config: Config, declared: dict[str, Parameter], margins: Margins, vectors: dict[str, int]
 ) -> dict[str, Any]:
     """What the configuration holds fixed, and the defaults that it does not free."""
-    surfaces = margins.held_apart
-    given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in surfaces}
+    apart = (*margins.held_apart, *persistence.NAMES)
+    given: dict[str, Any] = {name: value for name, value in config.fixed.items() if name not in apart}
     if config.field.kind == "spde":
         given.pop("smoothness", None)  # any value but the field's own has been refused
     for section, names, known in (
-        ("fixed", given, [*declared, *vectors, *surfaces]),
+        ("fixed", given, [*declared, *vectors, *apart]),
         ("priors", config.priors, [*declared, *margins.auxiliary_priors()]),
         ("model.estimate", config.model.estimate, list(declared)),
     ):

@@ -10,9 +10,11 @@ from hpcgsm.base.errors import InputError
 from hpcgsm.config.advice import Refusal, Rules, explain, removing
 from hpcgsm.config.schema import Config
 from hpcgsm.data.blocks import Blocks, cut_blocks
+from hpcgsm.data.calendar import months_of
 from hpcgsm.data.censoring import Censored, censor
 from hpcgsm.data.dataset import Dataset, load_dataset
 from hpcgsm.data.rounding import detect_resolution
+from hpcgsm.data.timeline import Timeline
 from hpcgsm.estimators.requirements import check_estimable
 from hpcgsm.model.change.change import Change
 from hpcgsm.model.fields.mesh import Mesh
@@ -22,12 +24,13 @@ from hpcgsm.model.model import Model
 from hpcgsm.problem import combinations
 from hpcgsm.problem.algebra import choose_algebra
 from hpcgsm.problem.assembly import assemble
-from hpcgsm.problem.change import make_change
+from hpcgsm.problem.change import looks_like_amounts, make_change
 from hpcgsm.problem.geometry import Knots, make_field, make_mesh, make_mixture, place_knots
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.problem.suitability import data_refusals
 
 COARSE = 0.2  # a step of the rounding, over the mean excess
+DRY_SHARE = 0.01  # of the values, that are exactly 0 where none is less
 
 
 @dataclass(frozen=True)
@@ -50,10 +53,28 @@ class Problem:
 
     @cached_property
     def model_for_answers(self) -> Model:
-        """It is the fitted model, with any margins that reach beyond the record in place of those that cannot."""
-        if (build := margins_kind(self.config).for_answers) is None:
-            return self.model
-        return replace(self.model, margins=build(self.config, self.dataset.sites, self.censored.observed, self.blocks))
+        """It is the fitted model, with margins that reach beyond the record and below the threshold."""
+        observed, dates, margins = self.censored.observed, self.dataset.dates, self.model.margins
+        if build := margins_kind(self.config).for_answers:
+            margins = build(self.config, self.dataset.sites, observed, self.blocks)
+        months = months_of(dates) if self.change and self.change.terms.has_season else None
+        return replace(self.model, margins=margins.completed(observed, months))
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of_record(self.dataset.dates, len(self.dataset.values), self.config.data.days_per_year)
+
+    @cached_property
+    def is_amount(self) -> bool:
+        """It tells whether the values are such as rain or flow, which cannot be negative."""
+        values = self.dataset.values
+        has_dry_days = np.nanmin(values) == 0 and np.mean(values == 0) > DRY_SHARE
+        return bool(has_dry_days or looks_like_amounts(values))
+
+    @property
+    def keeps_amounts_positive(self) -> bool:
+        """Margins that come from the data do. Others would no longer be the model's if they were cut off."""
+        return margins_kind(self.config).needs_data and self.is_amount
 
 
 def mixture_at(problem: Problem, coordinates: Array) -> Mixture:

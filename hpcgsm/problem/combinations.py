@@ -15,6 +15,7 @@ from hpcgsm.config.advice import (
 )
 from hpcgsm.config.limits import excesses
 from hpcgsm.config.schema import DEFAULT_THRESHOLD, PARAMETRIC_MARGINS, Config, MarginsSection
+from hpcgsm.model import persistence
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.problem.margins import margins_kind
 
@@ -87,6 +88,15 @@ def _of_the_change(config: Config) -> Iterator[Refusal]:
         yield Refusal("margins.trend names a covariate twice.", once)
 
 
+def _of_the_persistence(config: Config) -> Iterator[Refusal]:
+    for name, lower, upper in ((own.name, *own.support) for own in persistence.PARAMETERS if own.name in config.fixed):
+        key, value = f"fixed.{name}", config.fixed[name]
+        if not config.model.persistence:
+            yield Refusal(f"{key} needs model.persistence.", setting("model.persistence", True), removing(key))
+        if isinstance(value, list) or not lower <= value <= upper:
+            yield Refusal(f"{key} must be one number from {lower:g} to {upper:g}.", removing(key))
+
+
 def _of_an_estimator(config: Config) -> Iterator[Refusal]:
     name, inference, to_hot = config.model.name, config.inference, setting("model.name", "hot")
     method = inference.method
@@ -124,7 +134,7 @@ def _of_the_method(config: Config) -> Iterator[Refusal]:
 
 
 def refusals(config: Config) -> Iterator[Refusal]:
-    for rules in (_of_the_method, _of_the_law, _of_the_field, _of_the_margins, _of_the_change):
+    for rules in (_of_the_method, _of_the_law, _of_the_field, _of_the_margins, _of_the_change, _of_the_persistence):
         yield from rules(config)
 
 

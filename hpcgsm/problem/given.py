@@ -6,6 +6,7 @@ from hpcgsm.base.errors import InputError, listing
 from hpcgsm.config.schema import Config
 from hpcgsm.data.dataset import Dataset, load_sites
 from hpcgsm.data.sites import Sites
+from hpcgsm.model import persistence
 from hpcgsm.problem.build import Problem, build_problem
 from hpcgsm.problem.margins import margins_kind
 
@@ -23,6 +24,7 @@ def given_problem(config: Config) -> Problem:
         )
     problem = build_problem(config, dataset, to_fit=False)
     unneeded = {parameter.name for parameter in problem.model.scalars if parameter.is_hyperparameter}
-    if free := [name for name in problem.model.slices if name not in unneeded]:
+    wanted = [*problem.model.slices, *persistence.NAMES[:1] * config.model.persistence]
+    if free := [name for name in wanted if name not in unneeded and name not in config.fixed]:
         raise InputError(f"To simulate from a configuration, give {listing(free)} in [fixed]. Or name a run directory.")
     return problem

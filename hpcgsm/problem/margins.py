@@ -42,8 +42,6 @@ def regressors_of(config: Config, sites: Sites) -> Regressors:
 
 def _parametric(config: Config, sites: Sites, observed: Observations, blocks: Blocks) -> tuple[Margins, list[str]]:
     family = FAMILIES[config.margins_kind](observed)
-    if config.margins.trend or config.margins.season:  # one day's extreme can be another's ordinary value
-        family = family.completed(observed)
     constant, site_effects = config.margins.constant, config.margins.site_effects
     varying = [name for name, surface in family.surfaces.items() if surface.slope_sd and name not in constant]
     for key, names, known in (("constant", constant, list(family.surfaces)), ("site_effects", site_effects, varying)):

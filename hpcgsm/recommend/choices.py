@@ -19,13 +19,17 @@ from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.rounding import detect_resolution, steps_by_site
 from hpcgsm.data.sites import Sites
+from hpcgsm.data.timeline import Timeline
 from hpcgsm.model.margins.parametric import ParametricMargins
 from hpcgsm.model.mixtures.catalogue import look_up
 from hpcgsm.problem.build import censored_data, steady_values
 from hpcgsm.problem.change import make_change
 from hpcgsm.problem.geometry import DEFAULT_KNOTS
 from hpcgsm.problem.margins import margins_kind
+from hpcgsm.problem.suitability import can_show_persistence
 from hpcgsm.recommend.change import choose_season, choose_trend
+from hpcgsm.recommend.clustering import clustering
+from hpcgsm.recommend.decay import smoothness_by_distance
 from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
 from hpcgsm.recommend.smoothness import better_smoothness
 from hpcgsm.recommend.threshold import at_their_bound, discrepancies
@@ -35,6 +39,7 @@ Settings = dict[str, dict[str, Any]]
 SIGNIFICANT = 0.01  # a strict level, since a free shape is very noisy where the record is short
 MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
+WIDE_EVENTS, MOST_WIDE_KNOTS, WIDE_WEIGHT = 0.05, 9, 0.75  # from that chi on, the knots are few and reach far
 MOST_EXACT_SITES = 150  # beyond them the vecchia field is clearly the faster
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 HIGHEST_IN_SEASON = 0.97  # with a higher threshold, a 1-year level lies below that of the peak of the season
@@ -214,9 +219,31 @@ class Recommendation:
             reason = f"{apart}, so one event covers the region." if chi >= WHOLE_REGION else "There are few sites."
             self._choose("model.name", "hot", f"{reason} This law gives all of them one random scale a day.")
         if look_up(self.config.model.name).has_knots:
-            knots = min(int(np.clip(places // SITES_PER_KNOT, FEWEST_KNOTS, DEFAULT_KNOTS)), places)
-            reason = f"These are the centres of events: one for every {SITES_PER_KNOT} sites, up to {DEFAULT_KNOTS}."
-            self._choose("model.knots", knots, reason)
+            self._knots(places, chi >= WIDE_EVENTS and not wants_knots)
+
+    def _knots(self, places: int, are_wide: bool) -> None:
+        most = MOST_WIDE_KNOTS if are_wide else DEFAULT_KNOTS
+        reason = f"These are the centres of events: one for every {SITES_PER_KNOT} sites, up to {most}."
+        self._choose("model.knots", min(int(np.clip(places // SITES_PER_KNOT, FEWEST_KNOTS, most)), places), reason)
+        if are_wide and "radius" not in self.config.model.estimate:
+            reason = "Some events reach across the whole region, so the centres are few and each reaches far."
+            self._choose("model.radius_weight", WIDE_WEIGHT, reason)
+
+    def _persistence(self) -> None:
+        config, dataset = self.config, self.dataset
+        if not can_show_persistence(config, dataset):
+            return
+        timeline = Timeline.of_record(dataset.dates, len(dataset.values), config.data.days_per_year)
+        found, row = (
+            clustering(self._steady, config.threshold, timeline, self.blocks),
+            row_name(dataset.dates, config.data.days_per_year),
+        )
+        if found.is_clear:
+            reason = (
+                f"Extremes come in spells: a {row} after one, the chance of another is {found.again:.0%}, against "
+                f"{found.usual:.0%} at any time. With this, simulated seasons and durations have such spells."
+            )
+            self._choose("model.persistence", True, reason)
 
     def _field(self) -> None:
         config = self.config
@@ -236,9 +263,16 @@ class Recommendation:
         has_smoothness = config.field.kind in ("matern", "vecchia") and "smoothness" not in config.fixed
         if not has_smoothness or config.inference.method != "mcmc":
             return
+        is_held = "smoothness" not in (*config.model.estimate, *config.priors)
         if found := better_smoothness(self.dataset.sites.coordinates, censored_data(config, self.dataset).observed):
             reason = f"Inside storms the data are smoother than the usual field: about {found:g}, against 1."
             self._choose("model.estimate", ["smoothness"], reason)
+        elif is_held and (found := smoothness_by_distance(self.dataset.sites.coordinates, self._steady)):
+            reason = (
+                f"The dependence between sites fades more {'slowly' if found < 1 else 'quickly'} with distance than "
+                "it does at the usual smoothness of 1, which would get the size of storms wrong."
+            )
+            self._choose("fixed.smoothness", found, reason)
 
     def complete(self) -> None:
         """Each step may rest on those before it."""
@@ -252,6 +286,7 @@ class Recommendation:
             self._covariates,
             self._pooling,
             self._law,
+            self._persistence,
             self._field,
             self._smoothness,
         ):

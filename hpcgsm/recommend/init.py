@@ -10,7 +10,7 @@ import numpy as np
 from hpcgsm.base.errors import InputError, warn
 from hpcgsm.base.formatting import count
 from hpcgsm.config.advice import explain
-from hpcgsm.config.load import PATH_KEYS, overridden, plain, read_config
+from hpcgsm.config.load import PATH_KEYS, overridden, read_config
 from hpcgsm.config.schema import PARAMETRIC_MARGINS
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.dataset import Dataset, load_dataset
@@ -19,23 +19,12 @@ from hpcgsm.problem.build import censored_data, rules_for
 from hpcgsm.problem.configuration import load_config
 from hpcgsm.problem.margins import margins_kind
 from hpcgsm.recommend.choices import Recommendation, Settings
-from hpcgsm.recommend.toml_text import configuration_text, is_unedited
-from hpcgsm.slurm.grid import toml_value
+from hpcgsm.recommend.toml_text import as_overrides, is_unedited, write_configuration
 from hpcgsm.store.destinations import Destinations, inputs_of
-from hpcgsm.store.files import replacing
 
 DEFAULT_OUTPUT = Path("run.toml")
 
 File = str | os.PathLike[str]
-
-
-def _as_overrides(given: Sequence[str] | Mapping[str, Any]) -> list[str]:
-    if not isinstance(given, Mapping):
-        return [given] if isinstance(given, str) else list(given)
-    sections = {name: own for name, own in given.items() if "." not in name and isinstance(own, Mapping)}
-    dotted = {f"{name}.{key}": value for name, own in sections.items() for key, value in own.items()}
-    dotted |= {name: own for name, own in given.items() if name not in sections}
-    return [f"{name}={toml_value(value)}" for name, value in plain(dotted).items()]
 
 
 def _seen_from(folder: Path, settings: Settings) -> Settings:
@@ -89,9 +78,7 @@ def _write(values: File | Sequence[File], sites: File | None, overrides: list[st
         margins_kind(config).build(config, dataset.sites, observed, advice.blocks)
     written = _seen_from(path.parent, advice.settings)
     written.setdefault("run", {}).setdefault("directory", "run")
-    with replacing(path) as scratch:
-        text = configuration_text(written, advice.reasons, _heading(dataset, config.data.days_per_year))
-        scratch.write_text(text, "utf-8")
+    write_configuration(path, written, advice.reasons, _heading(dataset, config.data.days_per_year), "init")
     return path
 
 
@@ -107,4 +94,4 @@ def init(
     `values` and `sites` are files. `set` has settings of your own, which stand, as texts such as
     `"data.months=[6, 7, 8]"` or as a mapping such as `{"data.months": [6, 7, 8]}`. `output` is `run.toml` by default.
     """
-    return on_every_rank(lambda _: _write(values, sites, _as_overrides(set), output), quiet=True)
+    return on_every_rank(lambda _: _write(values, sites, as_overrides(set), output), quiet=True)

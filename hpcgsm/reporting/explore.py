@@ -48,7 +48,10 @@ CAPTIONS = {
         "χ(u) is the chance that a site passes its u-quantile, given that another does. If it holds up as u rises, and "
         "χ-bar(u) nears 1, the dependence is asymptotic. Curves that part by direction call for field.anisotropic.",
     ),
-    "clustering": ("Clustering in time", "The models take the days to be independent."),
+    "clustering": (
+        "Clustering in time",
+        "How often an exceedance is followed by another. Spells need model.persistence.",
+    ),
     "change": (
         "Trend and season",
         "How often the sites pass their own high quantiles, by year and by month, over how often they would in a "
@@ -89,7 +92,8 @@ def _clustering_warning(table: pd.DataFrame) -> list[str]:
     return [
         f"The days are far from independent: {first['chance']:.0%} of exceedances are followed by another, against "
         f"{first['if_independent']:.0%} by chance. "
-        "Levels will be passed in runs. Robust intervals allow for that, and the model's own will be too narrow."
+        "Levels will be passed in runs. Robust intervals allow for that, and the model's own will be too narrow. "
+        "For answers over several days, set model.persistence = true, as hpcgsm init does."
     ]
 
 

@@ -13,13 +13,14 @@ from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.analysis.record import calibration_in_time
 from hpcgsm.analysis.return_levels import DRAWS, PERIODS
+from hpcgsm.analysis.seasons.storms import check_storms
 from hpcgsm.analysis.site_levels import BELOW, checked_site_levels
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.formatting import count
 from hpcgsm.data.calendar import ALL_YEAR, row_name
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem.build import Problem
-from hpcgsm.reporting import change_figures, fit_figures, verdict
+from hpcgsm.reporting import change_figures, fit_figures, storm_figures, verdict
 from hpcgsm.reporting.page import Page, write_pdfs
 from hpcgsm.store.estimates import read_estimates
 from hpcgsm.store.names import FIGURES, REPORT
@@ -44,6 +45,11 @@ CAPTIONS = {
         "Dependence by distance",
         "How often two sites pass their u-quantiles on the same day, in the data and in records simulated "
         "from the fit.",
+    ),
+    "storms": (
+        "How long storms last, and how large they are",
+        "The record beside simulated records with the same days and gaps. Where a point lies far outside its band, "
+        "answers for regions and for several days are flagged.",
     ),
     "trend": ("The trend", "How each site's threshold, or the location of its maxima, changes."),
     "calibration": (
@@ -80,6 +86,13 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
         )
 
 
+def _add_storms(contents: Contents, pool: Pool, fitted: Fitted) -> None:
+    dataset, found = fitted.problem.dataset, check_storms(pool, fitted)
+    row = row_name(dataset.dates, fitted.problem.config.data.days_per_year)
+    contents.answers["Do simulated storms look like the record's?"] = verdict.storms(found, fitted)
+    contents.figures["storms"] = storm_figures.storms(found.table, row, dataset.units, fitted.sign)
+
+
 def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     contents, sites = Contents({"Has it converged?": verdict.convergence(run)}, []), problem.dataset.sites
     contents.notes += [
@@ -100,6 +113,7 @@ def _contents(pool: Pool, run: Run, problem: Problem) -> Contents:
     )
     contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
     contents.figures["dependence"] = fit_figures.dependence(chi, sites)
+    _add_storms(contents, pool, fitted)
     if problem.config.margins.trend:
         contents.figures["trend"] = change_figures.trend(trend_by_site(problem), problem.dataset)
     if problem.change:

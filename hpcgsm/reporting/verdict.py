@@ -7,6 +7,7 @@ import pandas as pd
 
 from hpcgsm.analysis.asymptotics import weigh
 from hpcgsm.analysis.fitted import STATES, Fitted
+from hpcgsm.analysis.seasons.storms import REPORTED, SUBJECTS, StormChecks
 from hpcgsm.base.errors import listing
 from hpcgsm.mcmc.diagnostics import unconverged
 from hpcgsm.reporting.reach import reach
@@ -84,6 +85,15 @@ def goodness(tails: pd.DataFrame, chi: pd.DataFrame, sign: int = 1) -> str:
     worst = max(of_tails or 0, of_chi or 0)
     opening = "It is uncertain" if None in (of_tails, of_chi) and worst < 2 else ("Yes", "Roughly", "No")[worst]
     return f"{opening}. {first} {second}"
+
+
+def storms(checks: StormChecks, fitted: Fitted) -> str:
+    made = [own for own in REPORTED if (checks.table["check"] == own).any()]
+    passed = [SUBJECTS[own] for own in made if not checks.fails(own)]
+    if not (failures := checks.failures(*made)):
+        return f"Yes, in {listing(passed)}."
+    others = f" They agree in {listing(passed)}." * bool(passed)
+    return f"{'Partly' if passed else 'No'}. They differ from it in {listing(failures)}.{others} {checks.cure(fitted)}"
 
 
 def asymptotics(fitted: Fitted, criteria: dict[str, Any]) -> str:

@@ -75,7 +75,7 @@ class Replicates:
         """Gives the weight (count, blocks) of each block in each of that many replicates."""
         return _weights(count, len(self.influence))[:, : len(self.blocks)]
 
-    def _at(self, position: Array) -> Values | None:
+    def at(self, position: Array) -> Values | None:
         """Gives None where the prior rules the position out, or the law is too extreme to compute."""
         if self.is_sampled:
             values = point.values if (point := UnconstrainedPrior(self.model).at(position)) else None
@@ -87,7 +87,7 @@ class Replicates:
         """The shift gets its skewness by the Cornish-Fisher expansion, and is cut short if it goes too far."""
         sd, margins = np.sqrt(np.square(self.influence).sum(axis=0)) + 1e-300, self.model.margins
         shift = (shift + self.skewness / 6 * (shift**2 / sd - sd)) / np.sqrt(1 + self.skewness**2 / 18)
-        values = next(found for size in SHORTENINGS if (found := self._at(self.centre + size * shift)))
+        values = next(found for size in SHORTENINGS if (found := self.at(self.centre + size * shift)))
         return {**values, **margins.derived(values, self.model.slices, rng)} if margins.auxiliary else values
 
     @np.errstate(all="ignore")

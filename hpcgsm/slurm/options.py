@@ -99,8 +99,9 @@ def _log_path(directory: Path, name: str) -> str:
 
 
 def sbatch_options(slurm: SlurmSection, directory: Path, fits: int, advise: Advice) -> Options:
+    """`fits` are those of an array, and 0 for a job that is none."""
     chosen = _chosen(slurm)
-    if chosen.get("array", False) is not False and not slurm.grid:
+    if chosen.get("array", False) is not False and not fits:
         raise InputError(
             "With array in slurm.options, every task would fit in the same run directory. "
             "Leave it out, and list the settings that differ in slurm.grid."
@@ -108,8 +109,8 @@ def sbatch_options(slurm: SlurmSection, directory: Path, fits: int, advise: Advi
     _count(chosen, "cpus-per-task")  # srun is given it too, so it is checked here.
     defaults: Options = {
         "job-name": slurm.name,
-        "array": f"0-{fits - 1}" if slurm.grid else False,
-        "output": _log_path(directory, "slurm-%A_%a.out" if slurm.grid else "slurm-%j.out"),
+        "array": f"0-{fits - 1}" if fits else False,
+        "output": _log_path(directory, "slurm-%A_%a.out" if fits else "slurm-%j.out"),
         "open-mode": "append",
         "requeue": not chosen.get("no-requeue"),
     }

@@ -119,7 +119,7 @@ def _srun(kind: str | None, options: Options) -> list[str]:
 def batch_script(
     slurm: SlurmSection, options: Options, cells: Sequence[Cell], config: Path, overrides: Sequence[str], restart: bool
 ) -> str:
-    is_array = bool(slurm.grid)
+    is_array = options.get("array", False) is not False
     fit = [shlex.join([sys.executable, "-P", "-m", "hpcgsm", "fit", str(config), *["--restart"] * restart])]
     fit += [_settings(overrides)] * bool(overrides) + ['"${cell[@]}"'] * is_array
     paragraphs = [

@@ -14,6 +14,7 @@ from hpcgsm.store.ownership import Recogniser, holds_a_run, is_ours
 from hpcgsm.store.settings import Settings
 
 Output = str | os.PathLike[str] | None
+TABLE_ENDINGS = (".csv", ".nc")
 
 
 def files_among(*given: Any) -> list[Path]:
@@ -69,7 +70,7 @@ class Destinations:
         self._taken.add(path.resolve())
         return path
 
-    def named(self, output: str | os.PathLike[str], endings: tuple[str, ...] = (".csv", ".nc")) -> Path:
+    def named(self, output: str | os.PathLike[str], endings: tuple[str, ...] = TABLE_ENDINGS) -> Path:
         """A file that the user named, which may replace any that is neither an input nor part of a run."""
         path = Path(output)
         if path.suffix.lower() not in endings:
@@ -84,5 +85,5 @@ class Destinations:
             raise InputError(f"{path} was not written by hpcgsm, and would be replaced. {cure}")
         return path
 
-    def named_or(self, output: Output, default: Path) -> Path:
-        return self.named(output) if output else self.implied(default, otherwise="name a file with --output")
+    def named_or(self, output: Output, default: Path, endings: tuple[str, ...] = TABLE_ENDINGS) -> Path:
+        return self.named(output, endings) if output else self.implied(default, otherwise="name a file with --output")

@@ -19,7 +19,7 @@ NUMBERED = "[0-9]" * 9 + ".h5"
 # Where the answers go, unless the user names a file.
 REPORT, FIGURES, EXPLORATION = "report.html", "figures", "explore"
 RETURN_LEVELS, PREDICTIONS, SIMULATED = "return_levels.csv", "predictions.csv", "simulated.nc"
-ATTRIBUTION = "attribution.csv"
+ATTRIBUTION, EVENTS, HAZARD, OASIS = "attribution.csv", "events.nc", "hazard.hdf5", "oasis"
 ANSWERS = (
     REPORT,
     ATTRIBUTION,
@@ -28,6 +28,8 @@ ANSWERS = (
     "return_levels_shares.csv",
     PREDICTIONS,
     SIMULATED,
+    EVENTS,
+    HAZARD,
 )
 
 TALLY = {
@@ -95,6 +97,8 @@ SCORE_SUMS = {
     "products": "scores.products",
 }
 """What `robust.h5` holds of MCMC, beside `block_of_day` and `odds`. An estimator has `influence` in their place."""
+PERSISTENCE = {"vector": "persistence.estimate", "influence": "persistence.influence"}
+"""What it holds of a finished fit with persistence."""
 ROBUST_COLUMNS = ("robust_sd", "robust_lower", "robust_upper")
 
 STATISTIC = "sample_stats."

@@ -116,6 +116,8 @@ RECOGNISERS: dict[str, Recogniser] = {
     names.PREDICTIONS: table_with("day", "site", "median", "lower", "upper", "threshold", "flag"),
     names.ATTRIBUTION: table_with("site", "quantity", "estimate", "factual", "counterfactual"),
     names.SIMULATED: hdf5_with("values", "day", "site", "threshold"),
+    names.EVENTS: hdf5_with("footprint", "event_id", "rule"),
+    names.HAZARD: hdf5_with("intensity", "event_id", "rule"),
 }
 """By the name of a file in a run directory."""
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.base.arrays import Array
+from hpcgsm.estimators.persistence import PersistenceEstimate
 from hpcgsm.mcmc.scores import ScorePlan, ScoreSums
 from hpcgsm.store.formats import migrated
 from hpcgsm.store.hdf5 import get_arrays, put_arrays, reading, version_of, writing
-from hpcgsm.store.names import ROBUST, ROBUST_COLUMNS, SCORE_SUMS, from_stored, to_stored
+from hpcgsm.store.names import PERSISTENCE, ROBUST, ROBUST_COLUMNS, SCORE_SUMS, from_stored, to_stored
 
 
 class Review(NamedTuple):
@@ -20,6 +21,9 @@ class Review(NamedTuple):
     columns: pd.DataFrame
     """These are the summary's robust columns, by parameter."""
     warnings: list[str]
+    persistence: PersistenceEstimate | None = None
+    rows: pd.DataFrame | None = None
+    """These are the summary's further rows, which are of the persistence."""
 
 
 class Evidence(NamedTuple):
@@ -37,8 +41,13 @@ def write_evidence(directory: Path, evidence: Evidence) -> None:
     arrays |= to_stored(SCORE_SUMS, sums._asdict()) if sums else {}
     arrays |= {} if influence is None else {"influence": influence}
     if review:
-        texts = json.dumps({"parameters": list(review.columns.index), "warnings": review.warnings})
-        arrays |= {"texts": np.frombuffer(texts.encode(), np.uint8), "columns": review.columns.to_numpy(float)}
+        texts: dict[str, Any] = {"parameters": list(review.columns.index), "warnings": review.warnings}
+        texts |= {} if review.rows is None else {"rows": review.rows.to_dict("index")}
+        arrays |= {
+            "texts": np.frombuffer(json.dumps(texts).encode(), np.uint8),
+            "columns": review.columns.to_numpy(float),
+        }
+        arrays |= to_stored(PERSISTENCE, review.persistence._asdict()) if review.persistence else {}
     with writing(directory / ROBUST) as file:
         put_arrays(file.create_group("evidence"), arrays)
 
@@ -51,10 +60,20 @@ def read_evidence(directory: Path) -> Evidence | None:
         arrays, review = migrated("evidence", get_arrays(file["evidence"]), version_of(file), path), None
         if "texts" in arrays:
             texts = json.loads(arrays["texts"].tobytes())
-            review = Review(pd.DataFrame(arrays["columns"], texts["parameters"], ROBUST_COLUMNS), texts["warnings"])
+            review = Review(
+                pd.DataFrame(arrays["columns"], texts["parameters"], ROBUST_COLUMNS),
+                texts["warnings"],
+                PersistenceEstimate(**stored) if (stored := from_stored(PERSISTENCE, arrays)) else None,
+                pd.DataFrame.from_dict(texts["rows"], "index") if texts.get("rows") else None,
+            )
         sums = ScoreSums(**found) if (found := from_stored(SCORE_SUMS, arrays)) else None
         return Evidence(ScorePlan(arrays["block_of_day"], arrays["odds"]), sums, arrays.get("influence"), review)
 
 
 def with_robust_columns(summary: pd.DataFrame, review: Review | None) -> pd.DataFrame:
-    return summary.join(review.columns) if review else summary
+    """The rows of the persistence come after the other scalars."""
+    joined = summary.join(review.columns) if review else summary
+    if review is None or review.rows is None or review.rows.empty:
+        return joined
+    whole = pd.concat([joined, review.rows]).rename_axis(summary.index.name)
+    return whole.iloc[np.argsort(whole.index.str.endswith("]"), kind="mergesort")]

@@ -2,14 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import h5netcdf
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hpcgsm.base.arrays import Array
 from hpcgsm.store.files import replacing
 from hpcgsm.store.hdf5 import replacing_hdf5
 
@@ -38,24 +39,48 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         table.assign(**{name: table[name].map(inert) for name in texts}).to_csv(scratch, index=False)
 
 
-def write_days(path: Path, outline: xr.Dataset, days: int, chunks: Iterable[Array]) -> None:
-    """Arrays (days, sites), one after another. `outline` has the sites' variables, and the values' attributes."""
-    first = 0
-    if not _is_netcdf(path):
-        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
-            csv.writer(text, lineterminator="\n").writerow(["day", *map(inert, outline["site"].values.tolist())])
-            for chunk in chunks:
-                line = "%d" + ",%.7g" * chunk.shape[1] + "\n"
-                text.writelines(line % (day, *row) for day, row in enumerate(chunk.tolist(), start=first + 1))
-                first += len(chunk)
-        return
+def write_in_parts(
+    path: Path,
+    content: xr.Dataset,
+    name: str,
+    rows: Mapping[str, int],
+    attributes: Mapping[str, Any],
+    parts: Iterable[Mapping[str, Any]],
+) -> None:
+    """Writes NetCDF with one more variable, of some rows by the sites, which need not fit in memory.
+
+    `rows` has that dimension's name and size. Each part has the variable's next rows, and those of any whole numbers.
+    """
+    ((dimension, size),), first = rows.items(), 0
     with replacing_hdf5(path) as sink:
-        sink.write(xr.DataTree(outline.drop_attrs(deep=False)).to_netcdf(engine="h5netcdf"))
+        sink.write(xr.DataTree(content).to_netcdf(engine="h5netcdf"))
         sink.seek(0)
         with h5netcdf.File(sink, "a") as file:
-            file.dimensions["day"] = days
-            variable = file.create_variable("values", ("day", "site"), "f4")
-            variable.attrs.update(outline.attrs)
-            for chunk in chunks:
-                variable[first : first + len(chunk)] = chunk
-                first += len(chunk)
+            if dimension not in file.dimensions:
+                file.dimensions[dimension] = size
+            file.create_variable(name, (dimension, "site"), "f4").attrs.update(attributes)
+            for part in parts:
+                for key, own in part.items():
+                    variable = file[key] if key in file else file.create_variable(key, (dimension,), "i4")
+                    variable[first : first + len(own)] = own
+                first += len(part[name])
+
+
+def write_days(
+    path: Path, outline: xr.Dataset, days: int, chunks: Iterable[Mapping[str, Any]], labels: Sequence[str] = ()
+) -> None:
+    """Each chunk has some `values` (days, sites), and those days' `labels`, which are whole numbers.
+
+    `outline` has the sites' variables, and the values' attributes.
+    """
+    if _is_netcdf(path):
+        attributes = outline.attrs | ({"coordinates": " ".join(labels)} if labels else {})
+        write_in_parts(path, outline.drop_attrs(deep=False), "values", {"day": days}, attributes, chunks)
+        return
+    first, line = 1, "%d" + ",%d" * len(labels) + ",%.7g" * outline.sizes["site"] + "\n"
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
+        csv.writer(text, lineterminator="\n").writerow(["day", *labels, *map(inert, outline["site"].values.tolist())])
+        for chunk in chunks:
+            rows = np.column_stack([*(chunk[name] for name in labels), chunk["values"]]).tolist()
+            text.writelines(line % (day, *row) for day, row in enumerate(rows, start=first))
+            first += len(rows)

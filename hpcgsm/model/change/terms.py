@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError, listing
@@ -62,6 +63,16 @@ class TimeTerms:
         """Gives the terms (times, terms) at times that stand equally for a year of that climate, or at all its days."""
         phases = (self._days if every_day else self._nodes) if self.has_season else np.zeros(1)
         return self._rows(np.array([climate[name] for name in self.names]), phases)
+
+    def on(self, covariates: Mapping[str, Array | float], phases: Array) -> Array:
+        """Gives the terms (times, terms) at these phases of the year, each with its own covariates or all with one."""
+        table = [np.broadcast_to(covariates[name], len(phases)) for name in self.names]
+        return self._rows(np.reshape(table, (len(self.names), len(phases))).T, phases)
+
+    def phases(self, times: Array) -> Array:
+        """Gives the phase of the year's day whose season is that of each of these terms."""
+        of_season = slice(len(self.names), None)
+        return self._days[KDTree(self.year(self.latest, every_day=True)[:, of_season]).query(times[:, of_season])[1]]
 
     def beyond(self, climate: Mapping[str, float]) -> Sequence[str]:
         """Describes each covariate that lies outside the record's range."""

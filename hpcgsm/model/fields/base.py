@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -116,6 +116,11 @@ class Field(ABC):
     def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
         """Draws Z, as (days, sites)."""
         return rng.standard_normal((days, self.sites)) @ self.root(values).T
+
+    def times_correlation(self, values: Values) -> Callable[[Array], Array]:
+        """Gives the product with a vector (sites,) of the covariance that `simulate` draws from."""
+        lower = self.root(values)
+        return lambda vector: lower @ (vector @ lower)
 
     @property
     def for_answers(self) -> "Field":

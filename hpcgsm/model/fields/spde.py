@@ -133,6 +133,18 @@ class SpdeField(Field):
             some += scale * (self.projection @ solve(white.T)).T
         return z
 
+    def times_correlation(self, values: Values) -> Callable[[Array], Array]:
+        if self.sites <= MOST_DENSE_SITES:
+            return super().times_correlation(values)
+        scale = np.sqrt(values["ratio"] * np.exp(-self.log_variances(values)))
+        solve = self._cholesky.solver(self._operator(values))
+
+        def times(vector: Array) -> Array:
+            on_mesh = solve(self.mass[:, None] * solve(self.projection.T @ (scale * vector)[:, None]))
+            return scale * (self.projection @ on_mesh)[:, 0] + (1 - values["ratio"]) * vector
+
+        return times
+
     def _loadings(self, values: Values) -> tuple[Callable[[Array], Array], Array]:
         """Gives a solver for K, and K^-1 times the projection as (vertices, sites), scaled to unit variances."""
         solve = self._cholesky.solver(self._operator(values))

@@ -4,11 +4,13 @@ In maximin order, each site of Z is normal given its nearest earlier sites, as i
 nugget. That defines a Gaussian field of its own, whose precision is sparse. docs/models.md says how near the two are.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from hpcgsm.base.arrays import Array, Mask, Values
@@ -50,6 +52,13 @@ class VecchiaField(MaternField):
 
     def simulate(self, values: Values, days: int, rng: np.random.Generator) -> Array:
         return self._complete(rng.standard_normal((days, self.sites)).T.copy(), values).T
+
+    def times_correlation(self, values: Values) -> Callable[[Array], Array]:
+        (coefficients, sd), (order, starts, parents) = self._regress(self.ordering, values), self.ordering
+        positions = np.argsort(order)
+        regressions = sparse.csr_array((coefficients, positions[parents], starts), (self.sites,) * 2)
+        lower = splu((sparse.eye_array(self.sites) - regressions).tocsc(), "NATURAL", diag_pivot_thresh=0)
+        return lambda vector: lower.solve(sd**2 * lower.solve(vector[order], "T"))[positions]
 
     def whole_correlation(self, values: Values) -> Array:
         """Its diagonal is only nearly 1."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcgsm.base.arrays import Array, Gradients, Singles, Values
+from hpcgsm.base.arrays import Array, Gradients, Indices, Singles, Values
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
@@ -131,6 +131,14 @@ class Margins(ABC):
         return Reparameterisation(dict(working), 0.0, lambda gradients, jacobian_weight: None)
 
     # The answers use these.
+
+    def completed(self, observed: Observations, months: Indices | None) -> "Margins":
+        """Gives them with a law for the values below the threshold, by month if the days' `months` are given."""
+        return self
+
+    def for_many_days(self, mixture: Mixture, values: Values, sites: int) -> Callable[[Array, Values], Array]:
+        """Gives `to_data` for this one law of X, in a form that may take longer to set up and is faster to use."""
+        return lambda x, own: self.to_data(x, mixture, own)
 
     def at(self, sites: Interpolation) -> "Margins":
         """Gives the margins at other sites. They take their values from `draw_at`."""

@@ -15,6 +15,7 @@ from hpcgsm.base.arrays import Array, Gradients, Indices, Singles, Values
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.base import Levels, Margins, pool
 from hpcgsm.model.mixtures.base import Mixture
+from hpcgsm.model.mixtures.interpolated import InterpolatedProbabilities
 
 
 class Probabilities(NamedTuple):
@@ -42,6 +43,10 @@ class CopulaMargins(Margins):
 
     def to_data(self, x: Array, mixture: Mixture, values: Values) -> Array:
         return self.quantiles(*mixture.marginal(values).probabilities(x), values)
+
+    def for_many_days(self, mixture: Mixture, values: Values, sites: int) -> Callable[[Array, Values], Array]:
+        probabilities = InterpolatedProbabilities(mixture.marginal(values), sites)
+        return lambda x, own: self.quantiles(*probabilities(x), own)
 
     def upper_quantile(self, above: Array, mixture: Mixture, values: Values) -> Array:
         return self.quantiles(1 - above, above, values)

@@ -6,7 +6,7 @@ A surface is a parameter at each site, on the scale on which it is modelled.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit, exprel, log_expit, logit
@@ -15,11 +15,11 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.special import box_cox_log
 from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.observations import Observations
-from hpcgsm.model.margins.bulk import Bulk
+from hpcgsm.model.margins.bulk import MONTH, Bulk
 from hpcgsm.model.margins.copula import Probabilities
 from hpcgsm.model.margins.interpolation import Interpolation
 
-Surfaces = dict[str, Array]
+Surfaces = dict[str, Any]
 
 EULER = 0.5772
 FARTHEST = 600.0  # t, at which a probability still has a logarithm
@@ -112,7 +112,7 @@ class Family(ABC):
         law = self._reduced(np.clip(t, self.least_reduced, FARTHEST).ravel(), sites, surfaces)
         return np.where(t == np.inf, 0, np.exp(law.log_survival).reshape(y.shape)) + 0 * y
 
-    def completed(self, observed: Observations) -> Self:
+    def completed(self, observed: Observations, months: Indices | None) -> Self:
         """Gives it with a law for the values below the threshold too, if it has none."""
         return self
 
@@ -157,9 +157,9 @@ class Gpd(Family):
         self.surfaces = {"scale": Surface("log", np.log(mean_excess), 3, 1), "shape": SHAPE}
         self._bulk: Bulk | None = None
 
-    def completed(self, observed: Observations) -> Self:
+    def completed(self, observed: Observations, months: Indices | None) -> Self:
         whole = copy(self)
-        whole._bulk = Bulk.of(observed)
+        whole._bulk = Bulk.of(observed, months)
         return whole
 
     def at(self, sites: Interpolation) -> Self:
@@ -172,13 +172,14 @@ class Gpd(Family):
         of_tail, censored = super().quantiles(below, above, surfaces), -np.expm1(self._log_chance(surfaces))
         if self._bulk is None or not (is_short := below < censored).any():
             return of_tail
-        return np.where(is_short, self._bulk.quantiles(below / censored), of_tail)
+        return np.where(is_short, self._bulk.quantiles(below / censored, surfaces[MONTH]), of_tail)
 
     def survival(self, y: Array, surfaces: Surfaces) -> Array:
         of_tail = super().survival(y, surfaces)
         if self._bulk is None or not (is_short := y < self.threshold).any():
             return of_tail
-        return np.where(is_short, 1 + np.expm1(self._log_chance(surfaces)) * self._bulk.shares(y), of_tail)
+        shares = self._bulk.shares(y, surfaces[MONTH])
+        return np.where(is_short, 1 + np.expm1(self._log_chance(surfaces)) * shares, of_tail)
 
     def _origin(self, surfaces: Surfaces) -> Array:
         return self.threshold

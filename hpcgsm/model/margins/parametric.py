@@ -16,6 +16,7 @@ from hpcgsm.data.blocks import Blocks
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
 from hpcgsm.model.margins.base import EstimateError, FirstStage
+from hpcgsm.model.margins.bulk import MONTH
 from hpcgsm.model.margins.copula import CopulaMargins, Probabilities
 from hpcgsm.model.margins.design import CoefficientCovariance, SurfaceDesign, from_sites, made_positive
 from hpcgsm.model.margins.families import CHANCE, LINKS, Family, Surfaces
@@ -112,10 +113,10 @@ class ParametricMargins(CopulaMargins):
         return self.family.probabilities(y, sites, self.surfaces(values))
 
     def quantiles(self, below: Array, above: Array, values: Values) -> Array:
-        return self.family.quantiles(below, above, self.surfaces(values))
+        return self.family.quantiles(below, above, self.surfaces(values) | {MONTH: values.get(MONTH, 0)})
 
     def survival(self, y: Array, mixture: Mixture, values: Values) -> Array:
-        return self.family.survival(y, self.surfaces(values))
+        return self.family.survival(y, self.surfaces(values) | {MONTH: values.get(MONTH, 0)})
 
     def from_sites(self, gradients: Gradients) -> Gradients:
         parts = [gradients[name] for name in self.designs]
@@ -142,6 +143,11 @@ class ParametricMargins(CopulaMargins):
 
     def derived(self, values: Values, free: Collection[str], rng: np.random.Generator) -> dict[str, Any]:
         return self._natural(values) if COEFFICIENTS in free else {}
+
+    def completed(self, observed: Observations, months: Indices | None) -> "ParametricMargins":
+        whole = copy(self)
+        whole.family = self.family.completed(observed, months)
+        return whole
 
     def at(self, sites: Interpolation) -> "ParametricMargins":
         moved = copy(self)

@@ -1,0 +1,1 @@
+"""Answers that need consecutive days, and so come from simulated seasons."""
