@@ -31,7 +31,7 @@ ESTIMATE_DRAWS = 9  # of the sampled parameters, whose median is a site's estima
 RATIO, INTENSITY = "probability_ratio", "intensity_change"
 NO_VALUE, BEYOND_BOTH = "no value on that day", "beyond the bound of both climates"
 BEYOND, UNSEEN = "beyond the counterfactual's bound", "never in the counterfactual's simulation"
-NEVER = "never in the factual simulation"
+NEVER, EVERY_YEAR = "never in the factual simulation", "passed in nearly every year"
 
 Worlds = tuple[PredictionSites, PredictionSites]
 
@@ -103,9 +103,8 @@ def _of_sites(pool: Pool, worlds: Worlds, event: Event, rows: float, draws: int,
 def _simulated_table(
     fitted: Fitted, names: Sequence[str], estimate: Effect, found: Effect, rows: float
 ) -> pd.DataFrame:
-    flags = np.select(
-        [np.isnan(estimate.level), estimate.chance == 0, np.isinf(estimate.ratio)], [NO_VALUE, NEVER, UNSEEN], ""
-    )
+    causes = [np.isnan(estimate.level), np.isnan(estimate.chance), estimate.chance == 0, np.isinf(estimate.ratio)]
+    flags = np.select(causes, [NO_VALUE, EVERY_YEAR, NEVER, UNSEEN], "")
     return _table(fitted, names, estimate, found, flags, rows)
 
 

@@ -31,7 +31,7 @@ from hpcgsm.recommend.change import choose_season, choose_trend
 from hpcgsm.recommend.clustering import clustering
 from hpcgsm.recommend.decay import smoothness_by_distance
 from hpcgsm.recommend.margins import one_shape_p_value, useful_covariates
-from hpcgsm.recommend.smoothness import better_smoothness
+from hpcgsm.recommend.smoothness import better_smoothness, lacks_a_nugget
 from hpcgsm.recommend.threshold import at_their_bound, discrepancies
 
 Settings = dict[str, dict[str, Any]]
@@ -40,6 +40,7 @@ SIGNIFICANT = 0.01  # a strict level, since a free shape is very noisy where the
 MOST_TESTED_SITES = 1000
 WHOLE_REGION = 0.3  # chi, less what chance gives, between the furthest sites
 WIDE_EVENTS, MOST_WIDE_KNOTS, WIDE_WEIGHT = 0.05, 9, 0.75  # from that chi on, the knots are few and reach far
+ALL_SMOOTH = 0.9999
 MOST_EXACT_SITES = 150  # beyond them the vecchia field is clearly the faster
 FEWEST_KNOTS, SITES_PER_KNOT = 4, 5
 HIGHEST_IN_SEASON = 0.97  # with a higher threshold, a 1-year level lies below that of the peak of the season
@@ -264,7 +265,8 @@ class Recommendation:
         if not has_smoothness or config.inference.method != "mcmc":
             return
         is_held = "smoothness" not in (*config.model.estimate, *config.priors)
-        if found := better_smoothness(self.dataset.sites.coordinates, censored_data(config, self.dataset).observed):
+        observed = censored_data(config, self.dataset).observed
+        if found := better_smoothness(self.dataset.sites.coordinates, observed):
             reason = f"Inside storms the data are smoother than the usual field: about {found:g}, against 1."
             self._choose("model.estimate", ["smoothness"], reason)
         elif is_held and (found := smoothness_by_distance(self.dataset.sites.coordinates, self._steady)):
@@ -273,6 +275,11 @@ class Recommendation:
                 "it does at the usual smoothness of 1, which would get the size of storms wrong."
             )
             self._choose("fixed.smoothness", found, reason)
+            if "ratio" not in config.priors and lacks_a_nugget(self.dataset.sites.coordinates, observed, found):
+                reason = (
+                    "Neighbours show no noise of their own, as on a grid. Chains are slow at that limit, so it is held."
+                )
+                self._choose("fixed.ratio", ALL_SMOOTH, reason)
 
     def complete(self) -> None:
         """Each step may rest on those before it."""

@@ -4,6 +4,7 @@ It looks inside storms, where a site and its nearest parents all exceed and so n
 predicts those sites' normal scores from their parents', and is judged by its Gaussian likelihood with a free scale.
 """
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -24,8 +25,8 @@ NUGGETS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3)
 LEAST_GAIN = 0.02  # in the log-likelihood of one value
 
 
-def better_smoothness(coordinates: Array, observed: Observations) -> float | None:
-    """Gives the best of `SMOOTHNESSES` if it is clearly better than any up to 1."""
+def _likelihoods(coordinates: Array, observed: Observations, smoothnesses: Sequence[float]) -> Array | None:
+    """Gives one value's log-likelihood (smoothnesses, nuggets) at its best range, or None if storms are too few."""
     _, distinct = np.unique(coordinates, axis=0, return_index=True)
     if len(distinct) <= 2 * PARENTS:
         return None
@@ -44,12 +45,25 @@ def better_smoothness(coordinates: Array, observed: Observations) -> float | Non
     own, given = scores[days, children[rows]], scores[days[:, None], parents[rows]]
 
     field, native = MaternField(places, float(np.ptp(places, axis=0).max())), ordering.native()
-    spacing, best = np.median(KDTree(places).query(places, [2])[0]), dict.fromkeys(SMOOTHNESSES, -np.inf)
-    for smoothness, length, nugget in product(SMOOTHNESSES, RANGES, NUGGETS):
-        trial = {"smoothness": smoothness, "range": length * spacing, "ratio": 1 - nugget}
+    spacing, best = np.median(KDTree(places).query(places, [2])[0]), np.full((len(smoothnesses), len(NUGGETS)), -np.inf)
+    for index, length in product(np.ndindex(best.shape), RANGES):
+        trial = {"smoothness": smoothnesses[index[0]], "range": length * spacing, "ratio": 1 - NUGGETS[index[1]]}
         if found := native.regress(field.pair_correlation(trial), 0, field.sites):
             coefficients, sd = found[0][links][rows], found[1][positions][rows]
             errors = (own - np.vecdot(coefficients, given)) / sd
-            best[smoothness] = max(best[smoothness], -np.log(np.mean(errors**2) + 1e-300) / 2 - np.log(sd).mean())
-    winner = max(best, key=best.__getitem__)
-    return winner if best[winner] > max(best[own] for own in SMOOTHNESSES if own <= 1) + LEAST_GAIN else None
+            best[index] = max(best[index], -np.log(np.mean(errors**2) + 1e-300) / 2 - np.log(sd).mean())
+    return best
+
+
+def better_smoothness(coordinates: Array, observed: Observations) -> float | None:
+    """Gives the best of `SMOOTHNESSES` if it is clearly better than any up to 1."""
+    if (found := _likelihoods(coordinates, observed, SMOOTHNESSES)) is None:
+        return None
+    best = found.max(axis=1)
+    return SMOOTHNESSES[best.argmax()] if best.max() > best[np.less_equal(SMOOTHNESSES, 1)].max() + LEAST_GAIN else None
+
+
+def lacks_a_nugget(coordinates: Array, observed: Observations, smoothness: float) -> bool:
+    """Tells whether at this smoothness the least nugget is the best, and clearly better than a small one."""
+    found = _likelihoods(coordinates, observed, [smoothness])
+    return found is not None and found.argmax() == 0 and found[0, 0] > found[0, NUGGETS.index(0.01)] + LEAST_GAIN / 4

@@ -1,5 +1,6 @@
 """The figure of how long storms last and how large they are."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -29,7 +30,12 @@ def storms(table: pd.DataFrame, row: str, units: str, sign: int) -> Figure:
         own.plot(rows["at"], rows["simulated"], "_-", color=RED, label="simulated, with a 95% band")
         own.plot(rows["at"], rows["observed"], "o", color="black", markersize=5, label="the record")
         own.set(title=title + " (fails)" * bool(rows["fails"].any()), xlabel=across, ylabel=up, xticks=rows["at"])
-        own.set_ylim(bottom=None if check == MAXIMA else 0)
+        if check == AGAIN:
+            own.set_ylim(bottom=0)
+        elif check != MAXIMA and (rows["simulated"] > 0).any():
+            own.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(rows["simulated"][rows["simulated"] > 0].min())))
+            own.set_ylim(bottom=0)
+            own.yaxis.set_major_formatter("{x:g}")
     for own in axes.flat[len(shown) :]:
         own.remove()
     axes[0, 0].legend(loc="upper right")

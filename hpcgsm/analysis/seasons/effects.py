@@ -6,6 +6,8 @@ from hpcgsm.analysis.attribution import UNSEEN_DAYS, Effect
 from hpcgsm.analysis.seasons.maxima import YearlyMaxima
 from hpcgsm.base.arrays import Array
 
+NEARLY_ALWAYS = 0.98  # of the years
+
 
 def _rates(maxima: YearlyMaxima, levels: Array) -> tuple[Array, Array]:
     """Gives the episodes a year that pass the levels, and the most that they could be if the simulation had none."""
@@ -33,6 +35,12 @@ def effects(worlds: list[YearlyMaxima], chance: float | None, levels: Array | No
     factual = worlds[0]
     event = (factual.levels(np.array([[chance]])) if levels is None else levels[None])[None]
     estimate = Effect(*(own[0] for own in _effect(worlds, event, sign, in_replicates=False)))
-    return estimate, _effect(
-        worlds, factual.to_replicates(event) if levels is None else event, sign, in_replicates=True
-    )
+    is_yearly = np.maximum(*(own.chances(event)[0, 0] for own in worlds)) > NEARLY_ALWAYS
+    found = _effect(worlds, factual.to_replicates(event) if levels is None else event, sign, in_replicates=True)
+    unknown = np.where(is_yearly, np.nan, 1)
+    return _without_rates(estimate, unknown), _without_rates(found, unknown)
+
+
+def _without_rates(effect: Effect, unknown: Array) -> Effect:
+    """Yearly maxima cannot tell how often a level is passed that nearly every year passes."""
+    return Effect(*(own * unknown for own in effect))._replace(level=effect.level)

@@ -28,6 +28,7 @@ LAGS, LENGTHS, SHARES, DURATIONS = (1, 2, 3, 5, 7, 10), (2, 3, 5, 7), (0.1, 0.25
 RECORDS, MOST_SITES, MOST_VALUES = 40, 100, 20_000_000
 FEWEST_YEARS, FEWEST_PAIRS = 3, 30
 FAILING, FAILING_AT_A_SITE = 3.0, 4.0  # standard deviations of the simulated records
+MATERIAL = 1.3  # a chance must also be off by this factor, since a long record can tell any model from the truth
 SUBJECTS = {
     AGAIN: "the chance of exceeding again",
     SPELLS: "the lengths of spells",
@@ -183,6 +184,8 @@ def check_storms(
     table = pd.DataFrame(statistics).rename(columns={"value": "observed"})
     mean, sd = simulated.mean(axis=0), np.maximum(simulated.std(axis=0, ddof=1), table.pop("step"))
     fails = np.abs(table["observed"] - mean) > FAILING * sd
+    is_near = (table["observed"] < MATERIAL * mean) & (mean < MATERIAL * table["observed"])
+    fails &= ~(is_near & table["check"].isin([AGAIN, SPELLS, AREA]))
     is_off = np.abs(by_site - of_sites.mean(axis=0)) > FAILING_AT_A_SITE * of_sites.std(axis=0, ddof=1)
     table = table.assign(simulated=mean, lower=mean - 2 * sd, upper=mean + 2 * sd, fails=fails)
     return StormChecks(table, is_off & checker.has_years)
