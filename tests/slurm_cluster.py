@@ -54,11 +54,11 @@ class Cluster:
     def run(self, *arguments, **variables):
         return self._network.run(*arguments, **self.variables | variables)
 
-    def submit(self, config, *arguments, turns=0, seconds=0, **variables):
+    def submit(self, config, *arguments, turns=0, seconds=0, name="submit", **variables):
         """The job's iterations are slow for its first turns in the queue."""
         (config.parent / "sitecustomize.py").write_text(SLOW_ITERATIONS.format(turns=turns, seconds=seconds))
         path = os.pathsep.join([str(config.parent), str(ROOT)])
-        said = self.run(sys.executable, "-m", "hpcgsm", "submit", config, *arguments, PYTHONPATH=path, **variables)
+        said = self.run(sys.executable, "-m", "hpcgsm", name, config, *arguments, PYTHONPATH=path, **variables)
         return said.partition("Submitted job ")[2].partition(",")[0]
 
     def wait(self, job):

@@ -1,8 +1,8 @@
 """How often the 95% intervals of the persistence, and of 3-day return levels, cover the truth.
 
-The records come from code of this script's own: Gaussian autoregressions within each season, with Pareto tails, rounding
+The records come from this script's own code: Gaussian autoregressions within each season, with Pareto tails, rounding
 and gaps. In one case all the sites' variation persists alike, and in the other the regional mean persists longer. The
-true levels are from 20,000 such seasons. It exits with status 1 if a coverage lies below 0.90 by over two standard errors.
+true levels are from 20,000 such seasons. It exits with status 1 if a coverage is over two standard errors below 0.90.
 """
 
 import sys
@@ -33,7 +33,9 @@ def seasons(case: str, years: int, rng: np.random.Generator) -> np.ndarray:
     smooth = RATIO * np.where(np.eye(len(PLACES)), 1, distance * special.k1(distance))
     loadings = smooth.mean(axis=1) / np.sqrt(smooth.mean())
     rest = np.linalg.cholesky(smooth + (1 - RATIO) * np.eye(len(PLACES)) - np.outer(loadings, loadings))
-    regional, local = (autoregression(years, DAYS, *own, rng) for own in zip((1, len(PLACES)), CASES[case], strict=True))
+    regional, local = (
+        autoregression(years, DAYS, *own, rng) for own in zip((1, len(PLACES)), CASES[case], strict=True)
+    )
     survivals = stats.norm.sf(regional * loadings + local @ rest.T)
     return np.round(stats.genpareto.isf(np.minimum(survivals / 0.4, 1), 0.05, 0, 6), 1)
 
@@ -58,7 +60,10 @@ def replicate(case: str, number: int) -> dict[str, Any]:
         pd.read_csv(files[1]).assign(basin="all").to_csv(files[1], index=False)
         own = ["model.name=gaussian", "margins.trend=[]", "inference.chains=2", "inference.draws=60", "sampler.tiles=1"]
         run = hpcgsm.fit(hpcgsm.init(*files, set=own, output=Path(folder) / "run.toml"), quiet=True)
-        summary, levels = run.summary, hpcgsm.return_levels(run, [PERIOD], duration=3, regions="basin", draws=100, quiet=True)
+        summary, levels = (
+            run.summary,
+            hpcgsm.return_levels(run, [PERIOD], duration=3, regions="basin", draws=100, quiet=True),
+        )
     rows = {name: (summary.loc[[name]], truth) for name, truth in zip(NAMES, CASES[case], strict=True)}
     rows |= dict(zip(("site", "region"), zip(levels[:2], true_levels(case), strict=True), strict=True))
     found = {f"{name} covers": _covers(*own) for name, own in rows.items()}

@@ -17,9 +17,10 @@ from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.analysis.record import warn_of_negatives, warn_of_record
 from hpcgsm.analysis.seasons.storms import REPORTED, check_storms
 from hpcgsm.analysis.seasons.weather import Seasons
-from hpcgsm.base.arrays import Array, Values
+from hpcgsm.base.arrays import Array, Indices, Values
 from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.config.load import ConfigSource
+from hpcgsm.data.calendar import row_name
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
 from hpcgsm.problem.configuration import load_config
@@ -128,6 +129,7 @@ class Plan(NamedTuple):
     work: Callable[[int], Chunk]
     firsts: range
     labels: Sequence[str] = ()
+    dates: Callable[[Indices], list[str]] | None = None
 
 
 def _of_days(simulation: Simulation, days: int, seed: int) -> Plan:
@@ -143,7 +145,9 @@ def _of_years(simulation: Simulation, pool: Pool, years: int, rows_a_year: float
     require_count("years", years, most=MOST_YEARS)
     seasons = simulation.seasons(pool, simulation.sites.fitted.days_per_year(rows_a_year))
     work, firsts = partial(_years, seasons, years, seed), range(0, years, seasons.stretch_years)
-    return Plan(years * len(seasons.season), work, firsts, ["year", *seasons.season.calendar])
+    season = seasons.season
+    is_daily = season.dates and row_name(season.dates, None) == "day"
+    return Plan(years * len(season), work, firsts, ["year", *season.calendar], season.dates_of if is_daily else None)
 
 
 def _watched(fitted: Fitted, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
@@ -203,7 +207,7 @@ def simulate_with(
         write_table(beside, outline.to_dataframe().reset_index())
     chunks = _watched(simulation.sites.fitted, pool.map(plan.work, plan.firsts, "simulating"))
     if path:
-        write_days(path, outline, plan.rows, chunks, plan.labels)
+        write_days(path, outline, plan.rows, chunks, plan.labels, plan.dates)
         return None
     parts = list(chunks)
     values, *labels = (np.concatenate([own[name] for own in parts]) for name in ("values", *plan.labels))

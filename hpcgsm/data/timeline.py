@@ -117,8 +117,8 @@ class Season:
         of_row = np.repeat(np.arange(years), len(self))
         return Timeline(np.tile(self.steps, years) + self.period * of_row, of_row)
 
-    def date_of(self, years: Indices, rows: Indices) -> list[str]:
-        """The simulated year of number 0 starts in the year 1. Undated rows fill a year from its start."""
+    def dates_of(self, rows: Indices) -> list[str]:
+        """Takes rows of a simulation, which starts in the year 1. Undated rows fill each year from its start."""
         if self.dates:
             parts = np.array([[*map(int, own[:10].split("-")), 1, 1][:3] for own in self.dates]).T
             later, months, days = parts[0] - parts[0, 0], parts[1], parts[2]
@@ -126,7 +126,8 @@ class Season:
             places = self.steps * 365 // (len(self) if self.period == len(self) else 365)
             later, months = 0 * places, np.searchsorted(FIRST_DAYS, places, "right")
             days = places - FIRST_DAYS[months - 1] + 1
-        return [written([1 + year + later[row], months[row], days[row]]) for year, row in zip(years, rows, strict=True)]
+        years, own = np.divmod(rows, len(self))
+        return list(map(written, np.column_stack([1 + years + later[own], months[own], days[own]]).tolist()))
 
     @property
     def calendar(self) -> dict[str, Indices]:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hpcgsm.base.arrays import Indices
 from hpcgsm.store.files import replacing
 from hpcgsm.store.hdf5 import replacing_hdf5
 
@@ -67,20 +68,29 @@ def write_in_parts(
 
 
 def write_days(
-    path: Path, outline: xr.Dataset, days: int, chunks: Iterable[Mapping[str, Any]], labels: Sequence[str] = ()
+    path: Path,
+    outline: xr.Dataset,
+    days: int,
+    chunks: Iterable[Mapping[str, Any]],
+    labels: Sequence[str] = (),
+    dates: Callable[[Indices], list[str]] | None = None,
 ) -> None:
     """Each chunk has some `values` (days, sites), and those days' `labels`, which are whole numbers.
 
-    `outline` has the sites' variables, and the values' attributes.
+    `outline` has the sites' variables, and the values' attributes. With `dates`, which takes the numbers of rows, a CSV
+    file starts with those and the first label alone, so that it can be read as data.
     """
     if _is_netcdf(path):
         attributes = outline.attrs | ({"coordinates": " ".join(labels)} if labels else {})
         write_in_parts(path, outline.drop_attrs(deep=False), "values", {"day": days}, attributes, chunks)
         return
-    first, line = 1, "%d" + ",%d" * len(labels) + ",%.7g" * outline.sizes["site"] + "\n"
+    labels, sites = labels[:1] if dates else labels, outline["site"].values.tolist()
+    first, line = 0, "%s" + ",%d" * len(labels) + ",%.7g" * len(sites) + "\n"
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
-        csv.writer(text, lineterminator="\n").writerow(["day", *labels, *map(inert, outline["site"].values.tolist())])
+        csv.writer(text, lineterminator="\n").writerow(["date" if dates else "day", *labels, *map(inert, sites)])
         for chunk in chunks:
             rows = np.column_stack([*(chunk[name] for name in labels), chunk["values"]]).tolist()
-            text.writelines(line % (day, *row) for day, row in enumerate(rows, start=first))
+            numbers = first + np.arange(len(rows))
+            names = dates(numbers) if dates else numbers + 1
+            text.writelines(line % (name, *row) for name, row in zip(names, rows, strict=True))
             first += len(rows)

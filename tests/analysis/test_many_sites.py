@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import hpcgsm
 from hpcgsm.analysis import aggregates
+from hpcgsm.analysis.areas import Region
 
 MESH = {"kind": "spde", "mesh_edge": 0.04, "mesh_extension": 1.5, "algebra": "sparse"}
 
@@ -60,9 +61,10 @@ def test_a_field_that_is_not_the_matern_says_its_limit(tmp_path, monkeypatch):
 
 
 def test_a_large_regions_representatives_stand_for_its_sites(rng):
-    """Half of the sites lie in a corner, and a mean is over sites, not over area."""
+    """Half of the sites lie in a corner, and each stands for the same area."""
     places = np.vstack([rng.random((10_000, 2)), 0.1 * rng.random((10_000, 2))])
-    chosen = aggregates.representatives(places)
+    chosen, weights = Region.of(np.arange(20_000), np.ones(20_000)).thinned(places, aggregates.MOST_SITES)
+    np.testing.assert_allclose(weights, 1 / aggregates.MOST_SITES)
     assert len(set(chosen)) == aggregates.MOST_SITES
     assert (places[chosen].max(axis=1) < 0.1).mean() == pytest.approx(0.505, abs=0.005)
     assert KDTree(places[chosen]).query(places)[0].max() < 0.1

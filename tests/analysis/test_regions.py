@@ -31,7 +31,7 @@ def read(tmp_path):
     def regions(*features, content=None):
         path = tmp_path / "regions.geojson"
         path.write_text(json.dumps(content or {"type": "FeatureCollection", "features": features}))
-        return {name: members.tolist() for name, members in read_regions(path, SITES).items()}
+        return {name: members.sites.tolist() for name, members in read_regions(path, SITES).items()}
 
     return regions
 
@@ -91,7 +91,7 @@ def test_a_broken_geometry_is_refused_by_name(read, geometry, message):
 
 def test_a_file_is_found_in_the_other_form_of_its_accent(tmp_path):
     (tmp_path / "ri\u0301o.geojson").write_text(json.dumps(around(2)))
-    assert read_regions(tmp_path / "río.geojson", SITES)["region 1"].tolist() == [2]
+    assert read_regions(tmp_path / "río.geojson", SITES)["region 1"].sites.tolist() == [2]
 
 
 def test_doubtful_labels_in_a_column_are_told(capsys):

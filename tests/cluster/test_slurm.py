@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from problems import ROOT, assert_same_draws, write_tiled_run
+from problems import ROOT, assert_same_draws, write_small_run, write_tiled_run
 from processes import LIBRARIES, needs_root, wait_until
 from slurm_cluster import log_of, needs_slurm, running_cluster
 
@@ -47,6 +47,18 @@ def test_a_grid_becomes_an_array_whose_tasks_requeue_alone(cluster, alone, tmp_p
     assert sorted(cluster.wait(job)) == [("COMPLETED", 0), ("COMPLETED", 1)], log_of(folder / "run")
     assert hpcgsm.open_run(folder / "run" / "knots=2").config["model"]["knots"] == 2
     assert_same_draws(folder / "run" / "knots=3", alone)
+
+
+def test_selects_candidates_are_fitted_as_an_array(cluster, tmp_path):
+    config = write_small_run(tmp_path, days=800)
+    job = cluster.submit(config, "--submit", "--set=slurm.tasks=1", "--set=field.kind=matern", name="select")
+    assert cluster.wait(job) == [("COMPLETED", 0)] * 3, log_of(tmp_path / "run-candidates")
+    runs = [hpcgsm.open_run(own.parent) for own in sorted(tmp_path.glob("run-candidates/*/run.json"))]
+    assert [own.config["model"]["name"] for own in runs] == ["gaussian", "hot", "shot"]
+    draws = [own.posterior for own in runs]
+    with pytest.raises(hpcgsm.HpcgsmError, match="No candidate has converged"):
+        hpcgsm.select(config, set=["field.kind=matern"], quiet=True)
+    assert all(own.equals(hpcgsm.open_run(run.directory).posterior) for own, run in zip(draws, runs, strict=True))
 
 
 def test_neither_a_cancelled_job_nor_a_failed_one_comes_back(cluster, tmp_path):

@@ -85,6 +85,8 @@ IN_TIME = [
     {"margins.change": "shift"},
     TREND | {"data.values": "years", "margins.change": "shift"},
     {"data.values": "years", "margins.season": 1},
+    {"fixed.persistence": 1.5},
+    {"model.persistence": True, "data.days_per_year": 1, "data.values": "undated"},
     TREND | {"data.values": "negative years", "margins.change": "scale", "data.threshold": 0.5},
     TREND | {"data.values": "dry years", "margins.change": "scale", "data.threshold": 0.1},
 ]

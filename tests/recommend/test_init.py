@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from known import described, layout, simulated
 from problems import SHARED_DATA, needs_shared_data
 from processes import command
 from scipy import stats
@@ -11,8 +12,11 @@ from seasons import SHORT_CHAIN, dates_of, seasons
 
 import hpcgsm
 from hpcgsm.data.blocks import cut_blocks
+from hpcgsm.data.observations import Observations
 from hpcgsm.problem.build import build_problem
 from hpcgsm.problem.configuration import load_config
+from hpcgsm.recommend.decay import smoothness_by_distance
+from hpcgsm.recommend.smoothness import lacks_a_nugget
 from hpcgsm.recommend.threshold import discrepancies
 
 
@@ -191,3 +195,26 @@ def test_real_records_pass_their_own_check(name, step):
     assert (table["flag"] == "").all()
     totals = table.groupby("period")[["observed", "expected"]].sum()
     assert (np.abs(totals["observed"] - totals["expected"]) < 3 * np.sqrt(totals["expected"])).all()
+
+
+@pytest.mark.parametrize("persistence", [0, 0.4])
+def test_persistence_is_set_where_extremes_come_in_spells(rng, persistence):
+    settings = advice(*seasons(rng, persistence=persistence)[:2])
+    assert settings["model"].get("persistence", False) == bool(persistence)
+
+
+@pytest.mark.parametrize("smoothness", [0.5, 1.0, 2.0])
+def test_the_smoothness_follows_the_correlations_at_all_distances(smoothness):
+    sites = layout(40)
+    config = described("hot", sites, beta=0.0, gamma=4.0, smoothness=smoothness, range=0.2 / smoothness, ratio=0.97)
+    values = simulated(config | {"field": {"kind": "matern"}}, 2000)
+    found = smoothness_by_distance(sites[["x", "y"]].to_numpy(), np.maximum(values.to_numpy(), 0.3))
+    assert (found or 1) == smoothness
+
+
+@pytest.mark.parametrize("ratio", [0.9, 0.99999])
+def test_a_nugget_is_told_from_none(ratio):
+    sites = layout(60)
+    values = simulated(described("gaussian", sites, range=3.0, ratio=ratio), 1500).to_numpy()
+    observed = Observations(values, np.quantile(values, 0.9, axis=0))
+    assert lacks_a_nugget(sites[["x", "y"]].to_numpy(), observed, 0.5) == (ratio > 0.9)

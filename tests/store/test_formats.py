@@ -103,9 +103,27 @@ def test_a_run_that_lacks_a_setting_resumes(tmp_path, monkeypatch, name, key):
     assert (after["range"].isel(draw=-1) != after["range"].isel(draw=-2)).any()
 
 
+LATER_ANSWERS = {names.ATTRIBUTION, names.EVENTS, names.HAZARD}
+
+
+def test_a_run_with_a_trend_and_persistence_gives_its_seasons_and_knows_its_answers(stored):
+    if not Path("changing").exists():
+        pytest.skip("the first format had neither")
+    assert hpcgsm.open_run("changing").summary.equals(
+        pd.read_csv("changing/summary.csv", index_col=0, float_precision="round_trip")
+    )
+    expected = pd.read_csv("expected/changing_years.csv", index_col=["date", "year"])
+    np.testing.assert_allclose(hpcgsm.simulate("changing", years=1, quiet=True), expected, rtol=1e-5)
+    levels = hpcgsm.return_levels("changing", [2, 50], draws=20, output="levels.csv", quiet=True).sites
+    columns = ["estimate", "lower", "upper", "yearly_estimate"]
+    np.testing.assert_allclose(levels[columns], pd.read_csv("expected/changing_levels.csv")[columns], rtol=1e-4)
+    hpcgsm.fit("changing.toml", restart=True, quiet=True)
+    assert {path.name for path in Path("changing/earlier-1").iterdir()} >= LATER_ANSWERS
+
+
 def test_its_answers_are_known_as_ours(stored):
     answers = {path for path in contents(Path("ranks")) if path.parts[0] != "explore"}
-    of_steady_margins = set(names.ANSWERS) - {names.ATTRIBUTION}
+    of_steady_margins = set(names.ANSWERS) - LATER_ANSWERS
     assert {Path("figures/tails.pdf"), *map(Path, of_steady_margins)} < answers
     hpcgsm.explore("ranks.toml")
     hpcgsm.fit("ranks.toml", restart=True, quiet=True)

@@ -70,7 +70,7 @@ def _table(rows: Indices, seasons: Seasons, years: int) -> pd.DataFrame:
     season, (year, day) = seasons.season, np.divmod(rows, len(seasons.season))
     steps = season.period * year + season.steps[day]
     columns: dict[str, Any] = {"event_id": np.arange(len(rows)) + 1, "year": year[:, 0] + 1}
-    columns |= {name: season.date_of(year[:, side], day[:, side]) for side, name in enumerate(("start", "end"))}
+    columns |= {name: season.dates_of(rows[:, side]) for side, name in enumerate(("start", "end"))}
     return pd.DataFrame({**columns, "length": steps[:, 1] - steps[:, 0] + 1, "frequency": 1 / years})
 
 

@@ -38,6 +38,9 @@ CASES = {
 }
 HELD_SHAPE = DATA + CHAINS + 'model.name = "laplace"\nfield.kind = "matern"\nfixed.margin_shape = 0.0\n'
 HELD_SHAPE += 'margins = { kind = "gpd", joint = false, splines = 4 }\n'
+CHANGING = 'data = { values = "summers.csv", sites = "places.csv", threshold = 0.8 }\n' + CHAINS
+CHANGING += 'model = { name = "gaussian", persistence = true }\nfield.kind = "matern"\n'
+CHANGING += 'margins = { kind = "gpd", joint = false, trend = ["year"], season = 1 }\n'
 
 
 def write_data():
@@ -86,6 +89,22 @@ def write_cases():
     hpcgsm.explore("ranks.toml")
 
 
+def write_changing():
+    """This run has a trend, the season and persistence."""
+    rng, days = np.random.default_rng(1), pd.date_range("2001-01-01", "2006-12-31", name="date")
+    days, sites = days[days.month.isin([6, 7])], pd.read_csv("sites.csv", index_col=0)
+    noise = rng.standard_normal((len(days) + 1, SITES)) + rng.standard_normal((len(days) + 1, 1))
+    values = 20 + noise[1:] + noise[:-1] + 0.2 * (days.year.to_numpy() - 2001)[:, None]
+    pd.DataFrame(values, days, sites.index).round(2).to_csv("summers.csv")
+    sites.rename(columns={"x": "lon", "y": "lat"}).to_csv("places.csv")
+    run = fit_case("changing", CHANGING)
+    hpcgsm.return_levels(run, [2, 50], draws=20, output="expected/changing_levels.csv", quiet=True)
+    hpcgsm.simulate(run, years=1, output="expected/changing_years.csv", quiet=True)
+    hpcgsm.attribute(run, {"year": 2006}, {"year": 2001}, period=2, draws=40, quiet=True)
+    for name in ("netcdf", "climada"):
+        hpcgsm.events(run, 2, format=name, quiet=True)
+
+
 def anonymous(member):
     return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
@@ -95,6 +114,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         write_cases()
+        write_changing()
         for manifest in Path().glob("*/run.json"):
             manifest.write_text(manifest.read_text().replace(f"{Path.cwd()}/", "/project/"))
         for page in Path().rglob("*.html"):  # their pictures would be most of the archive
