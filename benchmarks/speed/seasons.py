@@ -40,7 +40,7 @@ def main() -> int:
     )
     sweeps = 2 * seconds / (before + after)
     print(
-        f"{processor()}\n{YEARS:,} years: {seconds:.0f} CPU s, {sweeps:.0f} sweeps, {peak:.0f} MB. A tenth: {of_fewer:.0f} MB."
+        f"{processor()}\n{seconds:.0f} CPU s, {sweeps:.0f} sweeps and {peak:.0f} MB. A tenth took {of_fewer:.0f} MB."
     )
     return int(sweeps > MOST_SWEEPS or peak > MOST_GROWTH * of_fewer)
 

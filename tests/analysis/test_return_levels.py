@@ -10,6 +10,8 @@ from problems import SHARED_DATA, fit_small, needs_shared_data
 from scipy import stats
 
 import hpcgsm
+from hpcgsm.analysis.regions import read_regions
+from hpcgsm.data.sites import Sites
 
 SITES, YEAR, DAYS = layout(8), 50, 1_000_000
 
@@ -41,7 +43,8 @@ def test_sites_and_regions_match_direct_simulation(tmp_path, name, fixed):
         assert_passed_as_often(own, found.sites[found.sites["site"] == site], chances)
     for region in ("west", "east"):
         inside = direct[:, SITES["side"] == region]
-        assert_passed_as_often(inside.mean(axis=1), found.regions[found.regions["region"] == region], chances)
+        areas = read_regions("side", Sites(SITES, "the sites"))[region].weights
+        assert_passed_as_often(inside @ areas, found.regions[found.regions["region"] == region], chances)
         (row,) = found.shares[found.shares["region"] == region].itertuples()
         seen = np.mean((inside > level).mean(axis=1) >= 0.5)
         assert row.estimate == pytest.approx(seen, abs=4 * np.hypot(row.mc_error, np.sqrt(row.estimate / DAYS)))
