@@ -11,7 +11,6 @@ from hpcgsm.base.errors import HpcgsmError, InputError, StoppedError
 
 if TYPE_CHECKING:
     from hpcgsm.analysis.attribute import attribute
-    from hpcgsm.analysis.compare import compare
     from hpcgsm.analysis.predict import predict
     from hpcgsm.analysis.return_levels import return_levels
     from hpcgsm.analysis.seasons.events import events
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from hpcgsm.model.mixtures.catalogue import mixture
     from hpcgsm.recommend.init import init
     from hpcgsm.recommend.select import select
+    from hpcgsm.reporting.compare import compare
     from hpcgsm.reporting.explore import explore
     from hpcgsm.reporting.report import figures, report
     from hpcgsm.store.run import Run, open_run
@@ -49,7 +49,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    **{name: f"analysis.{name}" for name in ("attribute", "compare", "predict", "return_levels", "simulate")},
+    **{name: f"analysis.{name}" for name in ("attribute", "predict", "return_levels", "simulate")},
+    "compare": "reporting.compare",
     "events": "analysis.seasons.events",
     "select": "recommend.select",
     "explore": "reporting.explore",

@@ -39,9 +39,7 @@ def main() -> int:
         run_baseline(iterations=TIMED_SWEEPS),
     )
     sweeps = 2 * seconds / (before + after)
-    print(
-        f"{processor()}\n{seconds:.0f} CPU s, {sweeps:.0f} sweeps and {peak:.0f} MB. A tenth took {of_fewer:.0f} MB."
-    )
+    print(f"{processor()}\n{seconds:.0f} CPU s, {sweeps:.0f} sweeps and {peak:.0f} MB. A tenth took {of_fewer:.0f} MB.")
     return int(sweeps > MOST_SWEEPS or peak > MOST_GROWTH * of_fewer)
 
 

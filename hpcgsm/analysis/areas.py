@@ -7,11 +7,10 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from hpcgsm.base.arrays import Array, Indices, Mask, nearby_order
+from hpcgsm.data.lattice import are_evenly_spaced
 from hpcgsm.data.sites import Sites
 
 POINTS_PER_SITE, POINTS = 100, (40_000, 1_000_000)  # at which the map is sampled, and the fewest and the most
-EVEN_SHARE, EVEN_SPACING = 0.95, 0.05  # sites form a grid if so many are within that share of one spacing
-FEWEST_CELLS = 4
 RIM = 0.3  # of the sites' typical spacing, by which their map reaches beyond the outermost
 
 
@@ -43,20 +42,12 @@ class Region(NamedTuple):
         return np.where(is_missing, 0, y) @ self.weights / (~is_missing @ self.weights)
 
 
-def _is_grid(points: Array) -> bool:
-    if len(points) < FEWEST_CELLS:
-        return False
-    spacings = KDTree(points).query(points, [2])[0][:, 0]
-    typical = np.median(spacings)
-    return bool(np.mean(np.abs(spacings - typical) < EVEN_SPACING * typical) >= EVEN_SHARE)
-
-
 def _cell_areas(sites: Sites) -> Array | None:
     """Gives None unless the sites form a grid, in degrees or on the plane."""
     given = sites.as_given(sites.table, sites.source)
-    if sites.projection and _is_grid(given):
+    if sites.projection and are_evenly_spaced(given):
         return np.maximum(np.cos(np.radians(given[:, 1])), 1e-6)
-    return np.ones(len(given)) if _is_grid(sites.coordinates) else None
+    return np.ones(len(given)) if are_evenly_spaced(sites.coordinates) else None
 
 
 def _lattice(corners: Array, sites: int) -> Array:

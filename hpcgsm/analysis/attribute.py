@@ -14,6 +14,7 @@ from hpcgsm.analysis.attribution_table import FEWEST_DRAWS, Question, attributio
 from hpcgsm.analysis.climate import OUTSIDE, Climate, climate_of, require_trend
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
+from hpcgsm.analysis.maps import OF_RATIOS, PLAIN, Mapper, map_file, mapper_for
 from hpcgsm.analysis.predict import rows_of
 from hpcgsm.analysis.record import warn_of_record
 from hpcgsm.analysis.seasons.windows import Window
@@ -21,8 +22,9 @@ from hpcgsm.analysis.site_levels import usable_periods
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, require_count, warn
 from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.store.destinations import TABLE_ENDINGS, OutputOrNot
+from hpcgsm.store.maps import ENDINGS
 from hpcgsm.store.names import ATTRIBUTION
-from hpcgsm.store.tables import write_table
 
 SHARES, DRAWS = (0.5,), 400
 
@@ -67,6 +69,12 @@ def _opened(run: Any, factual: Any, counterfactual: Any, pool: Pool) -> tuple[Fi
     return fitted, climates
 
 
+def _mapped(mapper: Mapper, table: pd.DataFrame, sites: int) -> pd.DataFrame:
+    """The sites' rows come first, and alternate between the two quantities."""
+    ratios, changes = mapper.carried(table[: 2 * sites : 2], OF_RATIOS), mapper.carried(table[1 : 2 * sites : 2], PLAIN)
+    return pd.concat([pd.concat([ratios, changes]).sort_index(kind="mergesort"), table[2 * sites :]], ignore_index=True)
+
+
 def attribute(
     run: RunSource,
     factual: Mapping[str, float],
@@ -77,11 +85,13 @@ def attribute(
     day: Any = None,
     duration: int = 1,
     statistic: str | None = None,
+    sites: Any = None,
+    grid: float | None = None,
     regions: str | os.PathLike[str] | None = None,
     shares: Sequence[float] = SHARES,
     days_per_year: float | None = None,
     draws: int = DRAWS,
-    output: str | os.PathLike[str] | None = None,
+    output: OutputOrNot = None,
     seed: int = 1,
     quiet: bool = False,
 ) -> pd.DataFrame:
@@ -104,15 +114,19 @@ def attribute(
         if not (all(0 < share <= 1 for share in shares) and math.isfinite(level or 0)):
             raise InputError("Each share must be above 0 and at most 1, and the level a number.")
         opened = as_run(run)
-        path = destinations_of([opened], regions).named_or(output, opened.directory / ATTRIBUTION)
+        path = destinations_of([opened], regions, sites).unless_false(output, opened.directory / ATTRIBUTION, ENDINGS)
         fitted, climates = _opened(opened, factual, counterfactual, pool)
-        sites, rows = fitted.problem.dataset.sites, fitted.days_per_year(days_per_year)
+        fitted_sites, rows = fitted.problem.dataset.sites, fitted.days_per_year(days_per_year)
+        mapper = mapper_for(fitted, sites, grid)
+        file = map_file(path, "quantity", fitted, mapper)
+        if regions is not None and path and path.suffix.lower() not in TABLE_ENDINGS:
+            raise InputError(f"{path} could not hold the regions' rows. Ask for them apart, in a .csv or .nc file.")
         window, members = (
             Window.asked(fitted, duration, statistic, rows),
-            {} if regions is None else read_regions(regions, sites),
+            {} if regions is None else read_regions(regions, fitted_sites),
         )
         usable, days = None if period is None else usable_periods([period], rows)[0], _days(fitted, level, day, window)
-        require_memory(3 * len(Effect._fields) * draws * len(sites.ids), "Ask for fewer draws.")
+        require_memory(3 * len(Effect._fields) * draws * len(fitted_sites.ids), "Ask for fewer draws.")
         known = dict(_regions(fitted, members, days))
         question = Question(fitted, climates, rows, usable, days, known, np.array(shares, float), draws, seed)
         table = attribution_table(pool, question, window, level).assign(
@@ -120,7 +134,9 @@ def attribute(
         )
         if any(own.beyond for own in climates):
             table.loc[table["flag"] == "", "flag"] = OUTSIDE
-        write_table(path, table)
+        table = _mapped(mapper, table, len(fitted_sites.ids)) if mapper else table
+        if file:
+            file.write(table)
         return table
 
     return on_every_rank(job, quiet)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.empirical import DistanceGroups, some_sites, tail_dependence, usable_levels
+from hpcgsm.analysis.empirical import DistanceGroups, chibar, some_sites, tail_dependence, usable_levels
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.base.arrays import Array
@@ -54,22 +54,29 @@ def _replicated_chi(
     gaps = np.isnan(prediction_sites.fitted.problem.dataset.values[:MOST_SIMULATED_DAYS, prediction_sites.own])
     x = prediction_sites.mixture.simulate(prediction_sites.field.simulate(values, len(gaps), rng), values, rng)
     thresholds, members = np.quantile(x, levels, axis=0), pairs.members()
-    both, one, _ = np.stack([pairs.counts(np.where(gaps, np.nan, x), own) @ members for own in thresholds], axis=1)
-    return (both / one).ravel()
+    both, one, days = np.stack([pairs.counts(np.where(gaps, np.nan, x), own) @ members for own in thresholds], axis=1)
+    return np.array([both / one, chibar(both, one, days)]).reshape(2, -1)
 
 
 def dependence(pool: Pool, fitted: Fitted) -> pd.DataFrame:
-    """Gives chi(u) by distance, with the mean and a 95% band of the same estimate from simulated records."""
+    """Gives chi(u) and chi-bar(u) by distance, with the mean and a 95% band of the same from simulated records."""
     prediction_sites = PredictionSites.of_fit(fitted, some_sites(fitted.problem.model.field.sites))
     values, pairs = (
         fitted.sign * fitted.problem.steady_values[:, prediction_sites.own],
         DistanceGroups(prediction_sites.coordinates),
     )
     levels = usable_levels(len(values), fitted.problem.config.threshold or 0)
-    levels = sorted({levels[0], levels[len(levels) // 2], levels[-1]})
     table = tail_dependence(values, pairs, levels).query("direction == 'all'").reset_index(drop=True)
     found = np.array(
         list(pool.map(partial(_replicated_chi, prediction_sites, pairs, levels), range(DEPENDENCE_DRAWS), "chi"))
     )
     mean, reach = found.mean(axis=0), 2 * found.std(axis=0, ddof=1)
-    return table.assign(fitted=mean, fitted_lower=np.maximum(mean - reach, 0), fitted_upper=mean + reach)
+    table = table.assign(fitted=mean[0], fitted_lower=np.maximum(mean - reach, 0)[0], fitted_upper=(mean + reach)[0])
+    return table.assign(
+        fitted_chibar=mean[1], fitted_chibar_lower=(mean - reach)[1], fitted_chibar_upper=(mean + reach)[1]
+    )
+
+
+def at_three_levels(table: pd.DataFrame) -> pd.DataFrame:
+    levels = table["level"].unique()
+    return table[table["level"].isin(levels[[0, len(levels) // 2, -1]])]

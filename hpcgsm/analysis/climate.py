@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, suggestion
+from hpcgsm.data.calendar import phases_of
 from hpcgsm.problem.build import Problem
 
 OUTSIDE = "climate outside the record"
@@ -52,6 +54,15 @@ def climate_of(problem: Problem, given: Mapping[str, float] | None, name: str = 
     label = " ".join(f"{key}={own:.6g}" for key, own in covariates.items())
     label += " (the record's last year)" * bool(label and not given)
     return Climate(covariates, label, list(terms.beyond(covariates)))
+
+
+def record_in(problem: Problem, climate: Climate) -> Array:
+    """Gives the record's values as they would have been in that climate, each at its own time of the year."""
+    if not ((change := problem.change) and climate.covariates):
+        return problem.dataset.values
+    return change.from_steady(
+        problem.steady_values, change.terms.on(climate.covariates, phases_of(problem.dataset.dates))
+    )
 
 
 def trend_by_site(problem: Problem) -> xr.Dataset:

@@ -8,22 +8,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
+from hpcgsm.analysis.fitted import Fitted, RunSource, as_run
 from hpcgsm.analysis.record import check_record
 from hpcgsm.analysis.scores import FOLDS, Scorer, moving_edges
 from hpcgsm.base.arrays import Array, Indices, evenly_chosen
-from hpcgsm.base.errors import InputError, require_count, warn
-from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.base.errors import InputError, warn
+from hpcgsm.parallel.pool import Pool
 from hpcgsm.store.names import MANIFEST
 from hpcgsm.store.run import Run
-from hpcgsm.store.tables import write_table
 
 TILE_DAYS = 400
 MANY_SITES, MOST_VALUES, FEWEST_DAYS = 1000, 3_000_000, 30
 BLOCK_DAYS, FEWEST_BLOCKS = 10, 30  # a standard error is that of sums over blocks, since neighbouring days are alike
 
 
-def _runs(sources: Sequence[RunSource]) -> Iterator[Run]:
+def opened_runs(sources: Sequence[RunSource]) -> Iterator[Run]:
     """A folder of run directories, such as a grid's, stands for them all."""
     for source in sources:
         is_folder = not (isinstance(source, Run) or (Path(source) / MANIFEST).exists())
@@ -72,68 +71,43 @@ def standard_error(by_day: Array) -> float:
     return float(np.std([block.sum() for block in blocks], ddof=1) * np.sqrt(len(blocks)))
 
 
-def compare(
-    *runs: RunSource,
-    days: int = 3000,
-    output: str | os.PathLike[str] | None = None,
-    seed: int = 1,
-    quiet: bool = False,
-) -> pd.DataFrame:
-    """A held-out score, DIC and AIC of runs on the same data and thresholds, with the best score first.
-
-    Beside them is the check of each run's return levels against the record.
-    They use at most that many `days`, spread evenly, and over 1,000 sites at most 3,000,000 values.
-    A folder of run directories stands for them all.
-    """
-
-    def job(pool: Pool) -> pd.DataFrame:
-        require_count("days", days, 2)
-        require_count("seed", seed, 0)
-        require_count("The number of runs", len(runs))
-        opened = list(_runs(runs))
-        path = destinations_of(opened).named(output) if output else None
-        fits = [Fitted.open(run) for run in opened]
-        for fitted in fits[1:]:
-            _require_same_data(fits[0], fitted)
-        values = fits[0].problem.dataset.values
-        if len({fitted.problem.model.margins.has_density for fitted in fits}) > 1:
-            warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
-        chosen = evenly_chosen(len(values), min(days, most_days(values.shape[1])))
-        tasks, count = scoring_tasks(chosen), (~np.isnan(values[chosen])).sum()
-        order = np.argsort(np.concatenate([own for _, own in tasks]))
-        edges = moving_edges(fits, chosen) if any(own.problem.change for own in fits) else [None] * len(fits)
-        found = [
-            np.hstack(list(pool.map(Scorer(fitted, seed, edges[number]), tasks, f"run {number + 1}/{len(fits)}")))[
-                :, order
-            ]
-            for number, fitted in enumerate(fits)
-        ]
-        best = max((score for score, _, _ in found), key=np.sum)
-        rows = [
-            {
-                "run": os.path.relpath(run.directory),
-                "model": run.config["model"]["name"],
-                "score": score.sum(),
-                "score_se": standard_error(score),
-                "difference": (score - best).sum(),
-                "difference_se": standard_error(score - best),
-                "dic": (2 * mean - at_means).sum() / count,
-                "effective_parameters": (mean - at_means).sum(),
-                "aic": run.criteria.get("aic", np.nan),
-                "converged": run.converged,
-                "observed_passes": round(check.rungs[0].observed.sum()),
-                "expected_passes": check.rungs[0].expected.sum(),
-                "flagged_sites": check.flagged.sum(),
-                "calibrated": not check.warnings,
-            }
-            for run, (score, mean, at_means), check in zip(opened, found, map(check_record, fits), strict=True)
-        ]
-        table = pd.DataFrame(rows).sort_values("score", ascending=False, ignore_index=True)
-        if not _share_a_change(fits):
-            warn("The runs differ in their trend or season, so only their scores can be compared.")
-            table[["dic", "aic"]] = np.nan
-        if path:
-            write_table(path, table)
-        return table
-
-    return on_every_rank(job, quiet)
+def comparison(pool: Pool, opened: Sequence[Run], fits: Sequence[Fitted], days: int, seed: int) -> pd.DataFrame:
+    """Gives the table of the runs, with the best score first."""
+    for fitted in fits[1:]:
+        _require_same_data(fits[0], fitted)
+    values = fits[0].problem.dataset.values
+    if len({fitted.problem.model.margins.has_density for fitted in fits}) > 1:
+        warn("Rank margins have no density, so their DIC cannot be compared with the others'. Their score can.")
+    chosen = evenly_chosen(len(values), min(days, most_days(values.shape[1])))
+    tasks, count = scoring_tasks(chosen), (~np.isnan(values[chosen])).sum()
+    order = np.argsort(np.concatenate([own for _, own in tasks]))
+    edges = moving_edges(fits, chosen) if any(own.problem.change for own in fits) else [None] * len(fits)
+    found = [
+        np.hstack(list(pool.map(Scorer(fitted, seed, edges[number]), tasks, f"run {number + 1}/{len(fits)}")))[:, order]
+        for number, fitted in enumerate(fits)
+    ]
+    best = max((score for score, _, _ in found), key=np.sum)
+    rows = [
+        {
+            "run": os.path.relpath(run.directory),
+            "model": run.config["model"]["name"],
+            "score": score.sum(),
+            "score_se": standard_error(score),
+            "difference": (score - best).sum(),
+            "difference_se": standard_error(score - best),
+            "dic": (2 * mean - at_means).sum() / count,
+            "effective_parameters": (mean - at_means).sum(),
+            "aic": run.criteria.get("aic", np.nan),
+            "converged": run.converged,
+            "observed_passes": round(check.rungs[0].observed.sum()),
+            "expected_passes": check.rungs[0].expected.sum(),
+            "flagged_sites": check.flagged.sum(),
+            "calibrated": not check.warnings,
+        }
+        for run, (score, mean, at_means), check in zip(opened, found, map(check_record, fits), strict=True)
+    ]
+    table = pd.DataFrame(rows).sort_values("score", ascending=False, ignore_index=True)
+    if not _share_a_change(fits):
+        warn("The runs differ in their trend or season, so only their scores can be compared.")
+        table[["dic", "aic"]] = np.nan
+    return table

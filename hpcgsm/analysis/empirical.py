@@ -65,6 +65,10 @@ class DistanceGroups:
         return np.array([above.T @ above, (one + one.T) / 2, present.T @ present], float)[:, self.first, self.second]
 
 
+def chibar(both: Array, one: Array, days: Array) -> Array:
+    return 2 * np.log(one / days) / np.log(both / days) - 1
+
+
 def tail_dependence(values: Array, pairs: DistanceGroups, levels: list[float]) -> pd.DataFrame:
     """Estimates chi(u) and chi-bar(u) (Coles, Heffernan and Tawn 1999) by distance, overall and in each direction."""
     blocks, tables = np.array_split(values, min(BLOCKS, len(values))), []
@@ -77,8 +81,11 @@ def tail_dependence(values: Array, pairs: DistanceGroups, levels: list[float]) -
             both, one, days = np.einsum("rb,bcg->crg", _resamples(len(blocks)), counts @ members)
             sizes = members.sum(axis=0)
             columns = {"level": level, "direction": name, "distance": pairs.distance @ members / sizes, "pairs": sizes}
-            chibar = 2 * np.log(one / days) / np.log(both / days) - 1
-            tables.append(pd.DataFrame(columns | _with_interval("chi", both / one) | _with_interval("chibar", chibar)))
+            tables.append(
+                pd.DataFrame(
+                    columns | _with_interval("chi", both / one) | _with_interval("chibar", chibar(both, one, days))
+                )
+            )
     return pd.concat(tables, ignore_index=True).astype({"pairs": int})
 
 

@@ -31,6 +31,7 @@ from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.vecchia import nearest_neighbour_form
 from hpcgsm.model.model import Model
 from hpcgsm.parallel.pool import Pool, on_every_rank
+from hpcgsm.store.destinations import OutputOrNot
 from hpcgsm.store.names import PREDICTIONS
 from hpcgsm.store.tables import write_netcdf, write_table
 
@@ -200,7 +201,7 @@ def predict(
     intervals: str = "robust",
     samples: int = 1000,
     days_per_year: float | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: OutputOrNot = None,
     samples_output: str | os.PathLike[str] | None = None,
     seed: int = 1,
     quiet: bool = False,
@@ -230,7 +231,7 @@ def predict(
             raise InputError(f"{samples_output} must end in .nc.")
         opened = as_run(run)
         destinations = destinations_of([opened], sites)
-        path = destinations.named_or(output, opened.directory / PREDICTIONS)
+        path = destinations.unless_false(output, opened.directory / PREDICTIONS)
         samples_path = destinations.named(samples_output) if samples_output else None
         fitted = Fitted.open(opened, intervals, pool.spread)
         warn_of_record(fitted)
@@ -268,7 +269,8 @@ def predict(
             tables.append(_summarize(found, _on_some(prediction_sites, tile), named, interval, levels))
             kept += [found.astype(np.float32)] * bool(samples_output)
         table = pd.concat(tables, ignore_index=True)
-        write_table(path, table)
+        if path:
+            write_table(path, table)
         warn_of_negatives(fitted, (table["lower"] < 0).any() or any(own.min() < 0 for own in kept))
         if samples_path:
             content = ("sample", "day", "site"), np.concatenate(kept, axis=1), {"units": fitted.problem.dataset.units}

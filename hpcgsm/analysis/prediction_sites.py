@@ -8,16 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from hpcgsm.analysis.climate import Climate
 from hpcgsm.analysis.fitted import Fitted
+from hpcgsm.analysis.places import beyond_reach, new_places
 from hpcgsm.analysis.seasonal import level_of_year
 from hpcgsm.base.arrays import Array, Indices, Mask, Values
 from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.data.calendar import months_at
-from hpcgsm.data.dataset import MOST_SQUARED_SITES, load_sites
-from hpcgsm.data.readers.records import MOST_SITES
+from hpcgsm.data.dataset import MOST_SQUARED_SITES
 from hpcgsm.model.change.change import AT_ESTIMATE, Change
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.vecchia import nearest_neighbour_form
@@ -36,13 +35,6 @@ def site_numbers(fitted: Fitted, ids: Sequence[str]) -> Indices:
         if site not in known:
             raise InputError(f"The fit has no site {site!r}. {suggestion(site, known)}")
     return np.array([known[str(site)] for site in ids], dtype=np.intp)
-
-
-def _beyond_reach(fitted: Fitted, coordinates: Array) -> Any:
-    if not (knots := fitted.problem.knots):
-        return np.zeros(len(coordinates), dtype=bool)
-    radius = np.min(fitted.problem.model.mixture.basis.radius_in({**fitted.problem.model.fixed, **fitted.parameters}))
-    return KDTree(knots.coordinates).query(coordinates)[0] >= radius
 
 
 class PredictionSites:
@@ -64,7 +56,7 @@ class PredictionSites:
             self.coordinates, self._interpolation = sites.coordinates[own], Interpolation.to_fitted(own)
             return
         self.coordinates = sites.locate(table, source)
-        if (far := _beyond_reach(fitted, self.coordinates)).any():
+        if (far := beyond_reach(fitted, self.coordinates)).any():
             raise InputError(
                 f"No knot reaches {listing(table.index[far])} of {source}, so the model says nothing there."
             )
@@ -80,26 +72,9 @@ class PredictionSites:
         return cls(fitted, sites.table.iloc[own], own, sites.source)
 
     @classmethod
-    def on_grid(cls, fitted: Fitted, spacing: float) -> Self:
-        """Lays a grid over the sites' bounding box, as far as the knots reach."""
-        sites = fitted.problem.dataset.sites
-        low, high = sites.coordinates.min(axis=0), sites.coordinates.max(axis=0)
-        if not spacing > 0 or np.prod((high - low) / spacing + 1) > MOST_SITES:
-            raise InputError(f"The grid's spacing must be above 0, and give at most {MOST_SITES:,} points.")
-        axes = [np.arange(start, end + spacing / 2, spacing) for start, end in zip(low, high, strict=True)]
-        points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        points = points[~_beyond_reach(fitted, points)]
-        table = pd.DataFrame(sites.to_map(points), [f"g{i + 1}" for i in range(len(points))], list(sites.axes))
-        return cls(fitted, table, None, "the grid (give a file of sites, which can have covariates)")
-
-    @classmethod
     def chosen(cls, fitted: Fitted, sites: Any, grid: float | None) -> Self:
-        if sites is not None and grid is not None:
-            raise InputError("Give new sites or a grid, not both.")
-        if sites is not None:
-            table, source = load_sites(sites, fitted.problem.config.data.model_copy(update={"sites_sheet": None}))
-            return cls(fitted, table, None, source)
-        return cls.of_fit(fitted) if grid is None else cls.on_grid(fitted, grid)
+        places = new_places(fitted, sites, grid)
+        return cls.of_fit(fitted) if places is None else cls(fitted, places.table, None, places.source)
 
     def on(self, times: Array | None) -> Self:
         moved = copy(self)

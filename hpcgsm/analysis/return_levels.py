@@ -13,6 +13,7 @@ from hpcgsm.analysis.climate import climate_of
 from hpcgsm.analysis.design_life import life_chances, read_design_life
 from hpcgsm.analysis.fitted import Fitted, RunSource, as_run, destinations_of
 from hpcgsm.analysis.limits import MOST_DRAWS, require_memory
+from hpcgsm.analysis.maps import LOGARITHMIC, PLAIN, Mapper, map_file, mapper_for
 from hpcgsm.analysis.prediction_sites import PredictionSites
 from hpcgsm.analysis.region_levels import NEVER, Question, daily_tables
 from hpcgsm.analysis.seasons.durations import duration_tables
@@ -32,8 +33,10 @@ from hpcgsm.analysis.site_levels import (
 )
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, require_count, warn
+from hpcgsm.base.formatting import html_table
 from hpcgsm.parallel.pool import Pool, on_every_rank
-from hpcgsm.store.destinations import Output
+from hpcgsm.store.destinations import TABLE_ENDINGS, OutputOrNot
+from hpcgsm.store.maps import ENDINGS
 from hpcgsm.store.names import RETURN_LEVELS
 from hpcgsm.store.ownership import is_levels, is_shares
 from hpcgsm.store.run import Run
@@ -54,6 +57,22 @@ class ReturnLevels(NamedTuple):
     sites: pd.DataFrame
     regions: pd.DataFrame | None
     shares: pd.DataFrame | None
+
+    def _repr_html_(self) -> str:
+        flags = self.sites["flag"][self.sites["flag"] != ""].value_counts()
+        notes = [f"{count:,} of the {len(self.sites):,} rows are flagged: {flag}." for flag, count in flags.items()]
+        by_period = self.sites.groupby("period")["estimate"].agg(lowest="min", median="median", highest="max")
+        units = self.sites["units"].iloc[0] or "the units of the data"
+        parts = [
+            html_table(
+                f"Return levels at {self.sites['site'].nunique():,} sites, in {units}", by_period.reset_index(), notes
+            )
+        ]
+        shown = ["region", "period", "level", "share", "estimate", "lower", "upper", "units", "flag"]
+        beside = {"Regions": self.regions, "Shares of regions": self.shares}
+        return "".join(
+            parts + [html_table(title, own.filter(shown)) for title, own in beside.items() if own is not None]
+        )
 
 
 def _with_yearly_levels(pool: Pool, question: Question, table: pd.DataFrame) -> pd.DataFrame:
@@ -90,12 +109,25 @@ def _levels_to_pass(daily: pd.DataFrame, periods: Array, levels: Sequence[float]
     return pd.DataFrame(own, pd.Index(whole_if_possible(periods), name="period"))
 
 
-def _paths(run: Run, output: Output, regions: object, design_life: object) -> list[Path]:
+def _paths(run: Run, output: OutputOrNot, regions: object, *inputs: object) -> list[Path]:
     """Gives the path of the sites' table, and with regions those of the two tables beside it."""
-    destinations = destinations_of([run], regions, design_life)
-    path = destinations.named_or(output, run.directory / RETURN_LEVELS)
+    destinations = destinations_of([run], regions, *inputs)
+    if not (path := destinations.unless_false(output, run.directory / RETURN_LEVELS, ENDINGS)):
+        return []
     beside = {} if regions is None else {"regions": is_levels, "shares": is_shares}
-    return [path, *(destinations.implied(path.with_stem(f"{path.stem}_{name}"), own) for name, own in beside.items())]
+    ending = path.suffix if path.suffix.lower() in TABLE_ENDINGS else ".csv"
+    return [
+        path,
+        *(destinations.implied(path.with_name(f"{path.stem}_{name}{ending}"), own) for name, own in beside.items()),
+    ]
+
+
+def _mapped(mapper: Mapper, fitted: Fitted, table: pd.DataFrame, periods: int) -> pd.DataFrame:
+    """Amounts are interpolated by their logarithms. A longer period never gets a milder level."""
+    is_positive = fitted.problem.is_amount and (table["estimate"] > 0).all()
+    found, sign = mapper.carried(table, LOGARITHMIC if is_positive else PLAIN), fitted.sign
+    found["estimate"] = sign * np.maximum.accumulate(sign * by_period(found, periods)).T.ravel()
+    return found
 
 
 def return_levels(
@@ -104,6 +136,8 @@ def return_levels(
     *,
     duration: int = 1,
     statistic: str | None = None,
+    sites: Any = None,
+    grid: float | None = None,
     regions: str | os.PathLike[str] | None = None,
     levels: Sequence[float] = (),
     shares: Sequence[float] = SHARES,
@@ -112,7 +146,7 @@ def return_levels(
     days_per_year: float | None = None,
     draws: int = DRAWS,
     intervals: str = "robust",
-    output: str | os.PathLike[str] | None = None,
+    output: OutputOrNot = None,
     seed: int = 1,
     quiet: bool = False,
 ) -> ReturnLevels:
@@ -145,11 +179,12 @@ def return_levels(
         if design_life is not None and duration != 1:
             raise InputError("A design life is for the levels of single days. Leave out the duration.")
         opened = as_run(run)
-        paths = _paths(opened, output, regions, design_life)
+        paths = _paths(opened, output, regions, design_life, sites)
         fitted = Fitted.open(opened, intervals, pool.spread)
         year, climate = fitted.days_per_year(days_per_year), climate_of(fitted.problem, at)
         life = None if design_life is None else read_design_life(fitted.problem, design_life)
-        window = Window.asked(fitted, duration, statistic, year)
+        window, mapper = Window.asked(fitted, duration, statistic, year), mapper_for(fitted, sites, grid)
+        file = map_file(paths[0] if paths else None, "period", fitted, mapper)
         members = read_regions(regions, fitted.problem.dataset.sites) if regions is not None else {}
         usable = usable_periods(periods, year)
         require_memory(
@@ -166,7 +201,9 @@ def return_levels(
         else:
             of_sites = _with_yearly_levels(pool, question, daily)
             of_sites = of_sites.assign(**life_chances(pool, question, life, of_sites) if life else {})
-        write_table(paths[0], of_sites)
+        of_sites = _mapped(mapper, fitted, of_sites, len(usable)) if mapper else of_sites
+        if file:
+            file.write(of_sites)
         if not members:
             return ReturnLevels(of_sites, None, None)
         if duration == 1:
@@ -177,8 +214,8 @@ def return_levels(
         of_means, of_shares = (
             with_climate(pd.concat(parts, ignore_index=True), climate) for parts in zip(*checked, strict=True)
         )
-        write_table(paths[1], of_means)
-        write_table(paths[2], of_shares)
+        for path, table in zip(paths[1:], (of_means, of_shares), strict=False):
+            write_table(path, table)
         return ReturnLevels(of_sites, of_means, of_shares)
 
     return on_every_rank(job, quiet)

@@ -1,5 +1,7 @@
 """Numbers, tables and progress as plain text."""
 
+from collections.abc import Iterable
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -73,3 +75,14 @@ def summary_table(summary: "pd.DataFrame") -> str:
             f"least bulk ESS {rows['ess_bulk'].min():.0f}, largest R-hat {rows['rhat'].max():.3f}"
         )
     return "\n".join(lines)
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def html_table(title: str, table: "pd.DataFrame", notes: Iterable[str] = ()) -> str:
+    """It is for a notebook. All its text is escaped."""
+    texts = "".join(f"<p>{escape(own)}</p>" for own in notes)
+    rows = table.to_html(index=False, escape=True, border=0, na_rep="", float_format=number, max_rows=30)
+    return f"<p><strong>{escape(title)}</strong></p>{texts}{rows}"

@@ -7,7 +7,9 @@ from hpcgsm.cli.options import (
     Covariates,
     DaysPerYear,
     Duration,
-    Output,
+    Grid,
+    MapOutput,
+    NewSites,
     Regions,
     RunDirectory,
     Seed,
@@ -29,13 +31,15 @@ def attribute(
     day: Annotated[str | None, typer.Option(help="The event is that this date's values are passed.")] = None,
     duration: Duration = 1,
     statistic: Statistic = None,
+    sites: NewSites = None,
+    grid: Grid = None,
     regions: Regions = None,
     share: Annotated[
         list[str] | None, typer.Option(help="Of a region's sites that pass at once. [default: 0.5]")
     ] = None,
     days_per_year: DaysPerYear = None,
     draws: Annotated[int, typer.Option(help="Of the parameters. More steady the intervals' ends.")] = 400,
-    output: Output = None,
+    output: MapOutput = None,
     seed: Seed = 1,
 ) -> None:
     """Say how much likelier and more intense an event is in one climate than in another. It writes attribution.csv."""
@@ -50,6 +54,8 @@ def attribute(
         day=day,
         duration=duration,
         statistic=statistic,
+        sites=sites,
+        grid=grid,
         regions=regions,
         shares=numbers(share, "--share") or attribution.SHARES,
         days_per_year=days_per_year,

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from hpcgsm.cli.options import Output, Seed, tell
+from hpcgsm.cli.options import Seed, tell
 
 LEGEND = """\
 score: the log-probability of hidden sites' values given each day's others, with the latents integrated out. Higher is
@@ -17,11 +17,13 @@ passes: how often the record passes the sites' levels of a short period, usually
 def compare(
     runs: Annotated[list[Path], typer.Argument(help="Run directories, or a folder of them.", show_default=False)],
     days: Annotated[int, typer.Option(help="The most to use.")] = 3000,
-    output: Output = None,
+    output: Annotated[
+        Path | None, typer.Option(help="A .csv or .nc table, or an .html page with the fits overlaid.")
+    ] = None,
     seed: Seed = 1,
 ) -> None:
     """Rank fits to the same data by a held-out score, with DIC or AIC beside it."""
-    from hpcgsm.analysis.compare import compare
+    from hpcgsm.reporting.compare import compare
 
     table = compare(*runs, days=days, output=output, seed=seed).dropna(axis=1, how="all")
     text = table.to_string(index=False, na_rep="-", float_format="{:.1f}".format, formatters={"dic": "{:.4f}".format})

@@ -1,5 +1,6 @@
-"""A small simulated SHOT data set, with a configuration that fits it."""
+"""The examples: Colorado's rain, and a small simulated SHOT data set with a configuration that fits it."""
 
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hpcgsm.base.errors import InputError
 from hpcgsm.problem.build import build_problem
 from hpcgsm.problem.configuration import load_config
 
+REAL = "colorado"
 SITES = 30
 DAYS = 600
 KNOTS = 6
@@ -56,12 +58,17 @@ def _simulate() -> tuple[pd.DataFrame, pd.DataFrame]:
 def write_example(directory: Path) -> None:
     """Never replaces a file that differs from the one it would write."""
     values, sites = _simulate()
-    files = {"values.csv": values.to_csv(float_format="%.3f"), "sites.csv": sites.to_csv(), "run.toml": CONFIG}
-    if directory.exists() and not directory.is_dir():
-        raise InputError(f"{directory} is a file. Name a directory for the example.")
-    for name, text in files.items():
-        if (directory / name).exists() and (directory / name).read_bytes() != text.encode():
+    texts = {"values.csv": values.to_csv(float_format="%.3f"), "sites.csv": sites.to_csv(), "run.toml": CONFIG}
+    files = {name: text.encode() for name, text in texts.items()}
+    files |= {
+        f"{REAL}/{own.name}": own.read_bytes() for own in resources.files(__package__).joinpath("examples").iterdir()
+    }
+    for folder in (directory, directory / REAL):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. Name a directory for the example.")
+    for name, content in files.items():
+        if (directory / name).exists() and (directory / name).read_bytes() != content:
             raise InputError(f"{directory / name} exists and is not the example's. Choose another directory.")
-    directory.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        (directory / name).write_text(text)
+    (directory / REAL).mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (directory / name).write_bytes(content)

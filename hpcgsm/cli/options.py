@@ -21,7 +21,11 @@ Statistic = Annotated[
     str | None, typer.Option(help="total or mean, over the duration. [default: total for amounts, such as rain]")
 ]
 Output = Annotated[Path | None, typer.Option(help="The file to write, which ends in .csv or .nc.")]
-NewSites = Annotated[Path | None, typer.Option("--sites", help="A file of new sites, with the fit's covariates.")]
+MapOutput = Annotated[Path | None, typer.Option(help="The file to write: .csv, .nc, .tif or .geojson.")]
+NewSites = Annotated[
+    Path | None,
+    typer.Option("--sites", help="A table of new sites, or a .tif or .nc raster, with the fit's covariates."),
+]
 Grid = Annotated[float | None, typer.Option(help="The spacing of a grid of new sites, in km or in units of x and y.")]
 DaysPerYear = Annotated[float | None, typer.Option(help="The rows in a year. [default: from the dates]")]
 Intervals = Annotated[

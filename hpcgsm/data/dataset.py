@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from hpcgsm.base.file_names import matching_paths, on_disk
 from hpcgsm.base.text import open_bytes
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dates import year_and_month
+from hpcgsm.data.lattice import DEGREES, Lattice
 from hpcgsm.data.readers.in_memory import records_of, sites_table
 from hpcgsm.data.readers.matching import match_sites
 from hpcgsm.data.readers.netcdf import read_netcdf
@@ -56,6 +58,20 @@ class Dataset:
     """Block maxima were taken from these months, which their own dates no longer show."""
     time_covariates: dict[str, Array] = field(default_factory=dict)
     """Each is (days,), with NaN where its table has a gap."""
+    empty_cells: Array | None = None
+    """These are the coordinates (cells, 2) of a grid's cells that were left out, such as those of the sea."""
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """It is the grid of a NetCDF file, or that which a table's degrees form. A turned grid has its own axes."""
+        sites = self.sites
+        if self.empty_cells is None and not sites.projection:
+            return None
+        crs = DEGREES if sites.projection else None
+        if found := Lattice.of_points(sites.as_given(sites.table, sites.source), crs, self.empty_cells):
+            return found
+        turned = sites.table.filter(["rlon", "rlat"]) if self.empty_cells is not None else pd.DataFrame()
+        return Lattice.of_points(turned.to_numpy(float), None) if turned.shape[1] == 2 else None
 
     @property
     def digest(self) -> str:
@@ -199,6 +215,7 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     months = sorted({month for _, month in map(year_and_month, records.dates)}) if settings.maxima else []
     if settings.maxima:
         records = block_maxima(records, settings)
+    cells = records.sites if records.is_grid and table is None else None
     records = _without_idle_sites(records, notes) if len(records.values) else records
     _require_enough(records, settings)
     if any(" " in date for date in records.dates[:1]):
@@ -208,7 +225,8 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
     given = settings.time_covariates
     by_day = {} if given is None else joined(read_time_table(given, settings, notes), records.dates, months)
-    return Dataset(values, sites, records.dates, units, months_of_maxima=months, time_covariates=by_day)
+    empty = None if cells is None else sites.as_given(cells.drop(sites.ids), source)
+    return Dataset(values, sites, records.dates, units, [], months, by_day, empty)
 
 
 def load_dataset(settings: DataSection) -> Dataset:

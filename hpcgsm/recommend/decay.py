@@ -13,7 +13,7 @@ from hpcgsm.analysis.empirical import DISTANCE_GROUPS, DistanceGroups, some_site
 from hpcgsm.base.arrays import Array
 from hpcgsm.model.fields.dense import MaternField
 
-USUAL, OTHERS = 1.0, (0.5, 2.0)
+USUAL, OTHERS = 1.0, (0.5, 2.0, 4.0)
 FEWEST_SITES, FEWEST_VALUES = 20, 200  # at a site, above the level
 LEAST_MISFIT, IMPROVEMENT = 0.04, 0.8  # in the logarithm of the variogram, and another's misfit as a share of it
 CORRELATIONS = np.linspace(-0.9, 0.99999, 4000)

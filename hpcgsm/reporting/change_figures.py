@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from hpcgsm.data.calendar import MONTHS
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.reporting import style
+from hpcgsm.reporting.maps import colour_map, map_height
 from hpcgsm.reporting.style import BLUE, GREY, panels, styled
 
 
@@ -40,16 +41,16 @@ def rates(tables: list[pd.DataFrame], label: str) -> Figure:
 @styled
 def trend(slopes: xr.Dataset, dataset: Dataset) -> Figure:
     names, sites, is_share = slopes["time_covariate"].values, dataset.sites, slopes["trend"].attrs["of"] == "logarithm"
-    figure, axes = panels(len(names), 2, style.map_height(sites, 2), sharex=True, sharey=True)
+    figure, axes = panels(len(names), 2, map_height(sites, 2), sharex=True, sharey=True)
     for (left, right), name, slope, sd in zip(
         axes, names, slopes["trend"].values, slopes["trend_sd"].values, strict=True
     ):
         step, per = (10, "a decade") if name == "year" else (1, f"for each unit of {name}")
         slope, sd = (100 * np.expm1(step * slope), 100 * step * sd) if is_share else (step * slope, step * sd)
         units = "%" if is_share else dataset.units
-        style.colour_map(left, sites, slope, style.with_units(f"change {per}", units), "RdBu_r")
-        left.collections[0].set_clim(-np.abs(slope).max(), np.abs(slope).max())
-        style.colour_map(right, sites, sd, style.with_units("its SD", units), "cividis")
+        drawn = colour_map(left, sites, slope, style.with_units(f"change {per}", units), "RdBu_r")
+        drawn.set_clim(-np.abs(slope).max(), np.abs(slope).max())
+        colour_map(right, sites, sd, style.with_units("its SD", units), "cividis")
     for own in axes.flat:
         own.label_outer()
     return figure

@@ -8,6 +8,7 @@ from hpcgsm.base.arrays import evenly_chosen
 from hpcgsm.data.dataset import Dataset
 from hpcgsm.data.sites import Sites
 from hpcgsm.reporting import style
+from hpcgsm.reporting.maps import colour_map, map_height
 from hpcgsm.reporting.style import BLUE, COLOURS, GREY, MARKERS, panels, styled, with_units
 
 MOST_CELLS = 1000, 300  # of the picture of the gaps
@@ -15,10 +16,10 @@ MOST_CELLS = 1000, 300  # of the picture of the gaps
 
 @styled
 def sites(table: pd.DataFrame, dataset: Dataset, level: float) -> Figure:
-    figure, ((left, right),) = panels(1, 2, style.map_height(dataset.sites, 2))
+    figure, ((left, right),) = panels(1, 2, map_height(dataset.sites, 2))
     title = with_units(f"{level:g} quantile", dataset.units)
-    style.colour_map(left, dataset.sites, table["threshold"].to_numpy(), title)
-    style.colour_map(right, dataset.sites, 100 * table["missing_share"].to_numpy(), "missing (% of days)", "cividis")
+    colour_map(left, dataset.sites, table["threshold"].to_numpy(), title)
+    colour_map(right, dataset.sites, 100 * table["missing_share"].to_numpy(), "missing (% of days)", "cividis")
     return figure
 
 

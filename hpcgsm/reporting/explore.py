@@ -120,6 +120,19 @@ def _change(config: Config, dataset: Dataset) -> tuple[dict[str, pd.DataFrame], 
     return tables | {"tests": pd.DataFrame(rows, columns=["term", "p_value", "size"])}, findings, warnings
 
 
+def warnings_of_data(config: Config, dataset: Dataset) -> list[str]:
+    """They leave out what the configuration has already dealt with."""
+    values = config.data.sign * dataset.values[:, empirical.some_sites(len(dataset.sites.ids))]
+    of_spells = (
+        [] if config.model.persistence else _clustering_warning(empirical.clustering(values, _level(config, dataset)))
+    )
+    return [*dataset.warnings, *of_spells, *_change(config, dataset)[2]]
+
+
+def _level(config: Config, dataset: Dataset) -> float:
+    return config.threshold or min(0.95, empirical.usable_levels(len(dataset.values))[-1])
+
+
 def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> Exploration:
     config = load_config(source, overrides)
     dataset, folder = load_dataset(config.data), Path(config.run.directory) / EXPLORATION
@@ -129,7 +142,7 @@ def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> E
         destinations.implied(folder / f"{name}.csv", table_with(*columns))
     for name in CAPTIONS if pdf else ():
         destinations.implied(folder / f"{name}.pdf", is_figure)
-    level = config.threshold or min(0.95, empirical.usable_levels(len(dataset.values))[-1])
+    level = _level(config, dataset)
     tables = _tables(dataset, level, config.data.sign)
     figures = {
         "sites": data_figures.sites(tables["sites"], dataset, level if config.data.sign > 0 else 1 - level),
@@ -138,9 +151,9 @@ def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> E
         "dependence": data_figures.dependence(tables["dependence"], dataset.sites, level),
         "clustering": data_figures.clustering(tables["clustering"]),
     }
-    warnings, page = [*dataset.warnings, *_clustering_warning(tables["clustering"])], Page("The data, before any fit")
-    of_change, findings, further = _change(config, dataset)
-    tables, warnings = tables | of_change, warnings + further
+    warnings, page = warnings_of_data(config, dataset), Page("The data, before any fit")
+    of_change, findings, _ = _change(config, dataset)
+    tables |= of_change
     if shown := [own for name, own in of_change.items() if name != "tests"]:
         figures["change"] = change_figures.rates(shown, "passes over those expected")
     days, sites = dataset.values.shape

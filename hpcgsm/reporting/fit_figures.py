@@ -11,7 +11,8 @@ from hpcgsm.data.calendar import ALL_YEAR
 from hpcgsm.data.sites import Sites
 from hpcgsm.problem.build import Problem
 from hpcgsm.reporting import style
-from hpcgsm.reporting.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, panels, styled, with_units
+from hpcgsm.reporting.maps import colour_map, frame_map, map_height
+from hpcgsm.reporting.style import BLUE, COLOURS, GREY, RED, SKY, panels, styled, with_units
 
 RANK_BINS = 10
 SHOWN_SITES = 12
@@ -58,7 +59,7 @@ def profiles(table: pd.DataFrame, top: float, problem: Problem) -> Figure:
 def layout(problem: Problem, estimates: Values) -> Figure:
     """Before there are any `estimates`, the knots have the radius that they start from."""
     sites = problem.dataset.sites
-    figure, ((axes,),) = panels(1, 1, style.map_height(sites, 1))
+    figure, ((axes,),) = panels(1, 1, map_height(sites, 1))
     if problem.mesh:
         vertices, triangles = problem.mesh.triangulation.p.T, problem.mesh.triangulation.t.T
         is_near = np.linalg.norm(vertices - sites.coordinates.mean(axis=0), axis=1) < 1.2 * sites.diameter
@@ -66,7 +67,7 @@ def layout(problem: Problem, estimates: Values) -> Figure:
         points = sites.to_map(np.where(is_near[:, None], vertices, sites.coordinates[0]))
         axes.triplot(*points.T, shown, color="#bbbbbb", linewidth=0.3, label="mesh", zorder=0)
     size = np.clip(3000 / len(sites.ids), 1, 22)
-    axes.scatter(*sites.to_map(sites.coordinates).T, s=size, color=BLUE, label="sites")
+    axes.scatter(*sites.to_map(sites.coordinates).T, s=size, color=BLUE, label="sites", zorder=3)
     if problem.knots:
         radius = {**problem.model.fixed, **estimates}.get(problem.model.mixture.basis.radius.name, problem.knots.radius)
         knots, turn = problem.knots.coordinates, np.linspace(0, 2 * np.pi, 100)
@@ -74,7 +75,7 @@ def layout(problem: Problem, estimates: Values) -> Figure:
         axes.scatter(*sites.to_map(knots).T, s=5 * size, label="knots", **options)
         circle = sites.to_map(knots[0] + radius * np.column_stack([np.cos(turn), np.sin(turn)]))
         axes.plot(*circle.T, "--", color=RED, linewidth=1, label="reach of the first knot")
-    style.frame_map(axes, sites)
+    frame_map(axes, sites)
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
     return figure
 
@@ -101,32 +102,16 @@ def tails(table: pd.DataFrame, units: str) -> Figure:
 
 
 @styled
-def dependence(table: pd.DataFrame, sites: Sites) -> Figure:
-    groups = table.groupby("level")
-    figure, (axes,) = panels(1, len(groups), 3.5, sharey=True)
-    for own, (level, rows) in zip(axes, groups, strict=True):
-        band = rows["distance"], rows["fitted_lower"], rows["fitted_upper"]
-        own.fill_between(*band, color=ORANGE, alpha=0.3, linewidth=0)
-        own.plot(rows["distance"], rows["fitted"], color=RED, label="model, with a 95% band")
-        own.vlines(rows["distance"], rows["chi_lower"], rows["chi_upper"], color="black", linewidth=1)
-        own.plot(rows["distance"], rows["chi"], "o", color="black", markersize=4, label="data, with 95% intervals")
-        own.set(title=f"u = {level:g}", xlabel=f"distance ({style.distance_units(sites)})", ylim=(0, 1), xlim=(0, None))
-    axes[0].set_ylabel("χ(u): chance that a site exceeds,\ngiven that another does")
-    axes[0].legend(loc="upper right")
-    return figure
-
-
-@styled
 def return_levels(table: pd.DataFrame, sites: Sites, units: str) -> Figure:
     season = "" if table["season"][0] in ("", ALL_YEAR) else f", {table['season'][0]}"
     periods = sorted(table["period"].unique())
     periods = sorted({periods[0], periods[len(periods) // 2], periods[-1]})
-    figure, axes = panels(2, len(periods), style.map_height(sites, len(periods)), sharex=True, sharey=True)
+    figure, axes = panels(2, len(periods), map_height(sites, len(periods)), sharex=True, sharey=True)
     for (above, below), period in zip(axes.T, periods, strict=True):
         rows = table[table["period"] == period]
         title = with_units(f"{period:g}-year level{season}", units)
-        style.colour_map(above, sites, rows["estimate"].to_numpy(), title)
-        style.colour_map(below, sites, rows["sd"].to_numpy(), with_units("its SD", units), "cividis")
+        colour_map(above, sites, rows["estimate"].to_numpy(), title)
+        colour_map(below, sites, rows["sd"].to_numpy(), with_units("its SD", units), "cividis")
     for own in axes.flat:
         own.label_outer()
     return figure

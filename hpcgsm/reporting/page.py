@@ -1,42 +1,32 @@
 """One HTML page that needs no other file. All text is escaped here."""
 
 import base64
+import hashlib
 import io
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from html import escape
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hpcgsm.base.formatting import number
 from hpcgsm.store.files import replacing
 from hpcgsm.store.ownership import CREATOR
 
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc }
-img { max-width: 100% }
-dl { background: #f3f6f9; border-left: 5px solid #0072B2; padding: 0.4rem 1.2rem 1rem }
-dt { font-weight: 600; margin-top: 0.7rem }
-dd { margin: 0 }
-.warning { background: #fdf3dc; border-left: 5px solid #E69F00; padding: 0.5rem 1.2rem }
-.table { max-height: 26rem; overflow: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 0.92rem; white-space: nowrap }
-th, td { padding: 0.15rem 0.8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
-th { position: sticky; top: 0; background: white }
-th:first-child, td:first-child { text-align: left }
-"""
 
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def _resource(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
 
 
 class Page:
     def __init__(self, title: str) -> None:
         self._title = escape(title)
         self._parts = [f"<h1>{self._title}</h1>"]
+        self._script = ""
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
@@ -48,26 +38,49 @@ class Page:
     def warnings(self, texts: Iterable[str]) -> None:
         self._parts += [f'<p class="warning">{escape(text)}</p>' for text in texts]
 
+    def part(self, text: str) -> None:
+        """In print, it starts a new page."""
+        self._parts.append(f'<h1 class="part">{escape(text)}</h1>')
+
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def table(self, table: pd.DataFrame) -> None:
-        html = table.to_html(index=False, escape=True, border=0, na_rep="", float_format=_number)
+        html = table.to_html(index=False, escape=True, border=0, na_rep="", float_format=number)
         self._parts.append(f'<div class="table">{html}</div>')
+
+    def _section(self, title: str, caption: str, html: str) -> None:
+        self._parts.append(f"<section><h2>{escape(title)}</h2><p>{escape(caption)}</p>{html}</section>")
 
     def figure(self, title: str, caption: str, figure: Figure) -> None:
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=130)
-        self.heading(title)
-        self.text(caption)
-        data = base64.b64encode(image.getvalue()).decode()
-        self._parts.append(f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">')
+        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        self._section(title, caption, f'<div class="picture"><img alt="{escape(title)}" src="{source}"></div>')
+
+    def curves(self, title: str, caption: str, content: Mapping[str, Any]) -> None:
+        """The content is as curves.js takes it. No text in it can end its element."""
+        self._script, data = _resource("curves.js"), json.dumps(content, allow_nan=False, separators=(",", ":"))
+        data = data.replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
+        self._section(
+            title,
+            caption,
+            '<p><label>Site: <select id="site"></select></label> <span id="flag"></span></p>'
+            f'<svg id="curve" role="img" aria-label="{escape(title)}"></svg>'
+            "<noscript>This needs JavaScript. The last table has the levels.</noscript>"
+            f'<script type="application/json" id="curves">{data}</script>',
+        )
 
     def write(self, path: Path) -> None:
+        """Its policy lets the browser fetch nothing, and run no script but the page's own."""
+        digest = base64.b64encode(hashlib.sha256(self._script.encode()).digest()).decode()
+        policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
         head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        head += f'<meta name="generator" content="{CREATOR}">'
-        head += f"<title>{self._title}</title><style>{STYLE}</style>"
-        body = "\n".join(self._parts)
+        head += (
+            f'<meta name="generator" content="{CREATOR}"><meta http-equiv="Content-Security-Policy" content="{policy}">'
+        )
+        head += f"<title>{self._title}</title><style>{_resource('page.css')}</style>"
+        body = "\n".join([*self._parts, *[f"<script>{self._script}</script>"] * bool(self._script)])
         with replacing(path) as scratch:
             scratch.write_text(
                 f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n', "utf-8"

@@ -44,6 +44,8 @@ def write_dataset(directory: Path, dataset: Dataset) -> None:
     if by_day := dataset.time_covariates:
         stored["time_covariates"] = ("time_covariate", "day"), np.array(list(by_day.values()))
         stored.coords["time_covariate"] = np.array(list(by_day), object)
+    if dataset.empty_cells is not None:
+        stored["empty_cells"] = ("empty_cell", "axis"), dataset.empty_cells
     write_sealed(directory / DATA, stored)
 
 
@@ -55,7 +57,8 @@ def _unpacked(stored: xr.Dataset) -> Dataset:
     sites = Sites(table, json.loads(stored.attrs["source"]))
     months = json.loads(stored.attrs.get("months_of_maxima", "[]"))
     by_day = {str(own["time_covariate"].item()): own.values for own in stored.get("time_covariates", ())}
-    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]), [], months, by_day)
+    empty = stored["empty_cells"].values if "empty_cells" in stored else None
+    return Dataset(stored["values"].values, sites, dates, str(stored.attrs["units"]), [], months, by_day, empty)
 
 
 def _are_dates(texts: list[str]) -> bool:

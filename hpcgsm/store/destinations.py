@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.file_names import matching_paths
@@ -14,6 +14,7 @@ from hpcgsm.store.ownership import Recogniser, holds_a_run, is_ours
 from hpcgsm.store.settings import Settings
 
 Output = str | os.PathLike[str] | None
+OutputOrNot = Output | Literal[False]
 TABLE_ENDINGS = (".csv", ".nc")
 
 
@@ -74,7 +75,7 @@ class Destinations:
         """A file that the user named, which may replace any that is neither an input nor part of a run."""
         path = Path(output)
         if path.suffix.lower() not in endings:
-            raise InputError(f"{path} must end in {' or '.join(endings)}.")
+            raise InputError(f"{path} must end in {' or '.join(filter(None, [', '.join(endings[:-1]), endings[-1]]))}.")
         return self._take(path, "Name another output.")
 
     def implied(self, path: Path, recognise: Recogniser | None = None, otherwise: str = "") -> Path:
@@ -84,6 +85,10 @@ class Destinations:
         if os.path.lexists(path) and not is_ours(path, recognise):
             raise InputError(f"{path} was not written by hpcgsm, and would be replaced. {cure}")
         return path
+
+    def unless_false(self, output: OutputOrNot, default: Path, endings: tuple[str, ...] = TABLE_ENDINGS) -> Path | None:
+        """With False, nothing is to be written."""
+        return None if output is False else self.named_or(output, default, endings)
 
     def named_or(self, output: Output, default: Path, endings: tuple[str, ...] = TABLE_ENDINGS) -> Path:
         return self.named(output, endings) if output else self.implied(default, otherwise="name a file with --output")

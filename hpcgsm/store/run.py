@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hpcgsm.base.formatting import html_table
 from hpcgsm.mcmc.diagnostics import components, convergence_warning, summarize, unconverged
 from hpcgsm.store.doubts import doubt_of_collapse, doubts
 from hpcgsm.store.draws import Draws, count_draws, join_draws, read_stretches
@@ -34,6 +35,15 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.directory)!r})"
+
+    def _repr_html_(self) -> str:
+        config, state = self.config, self.status()["state"]
+        model = (
+            f"{config['model']['name']} with {config['margins']['kind']} margins at {self._setup.sizes['site']:,} sites"
+        )
+        verdict = f"Its state is {state}, and it has {'converged' if self.converged else 'not converged'}."
+        scalars = self.summary[~self.summary.index.astype(str).str.endswith("]")].dropna(axis=1, how="all")
+        return html_table(f"{self.directory.name}: {model}", scalars.reset_index(), [verdict, *self.warnings])
 
     def status(self) -> dict[str, Any]:
         """The state (`running`, `stopped`, `finished` or `failed`), the progress and the CPU time, as of now."""

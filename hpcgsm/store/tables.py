@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from hpcgsm.base.arrays import Indices
+from hpcgsm.store import cf
 from hpcgsm.store.files import replacing
 from hpcgsm.store.hdf5 import replacing_hdf5
 
@@ -33,7 +34,10 @@ def write_netcdf(path: Path, content: xr.Dataset) -> None:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     if _is_netcdf(path):
-        write_netcdf(path, xr.Dataset({str(name): ("row", column.to_numpy()) for name, column in table.items()}))
+        units = table["units"].iloc[0] if "units" in table and table["units"].nunique() == 1 else ""
+        columns = {str(name): ("row", own.to_numpy(), cf.described(str(name), units)) for name, own in table.items()}
+        content = xr.Dataset(columns).set_coords([own for own in ("lon", "lat") if own in table])
+        write_netcdf(path, cf.conforming(content, "Answers of a fit of spatial extremes"))
         return
     with replacing(path) as scratch:
         texts = table.select_dtypes(exclude=["number", "bool"]).columns

@@ -69,7 +69,9 @@ def test_it_opens_whole_and_gives_the_same_answers_without_its_data_files(stored
             assert ((found["estimate"] - expected["estimate"]).abs() < expected["mc_error"]).all()
         elif (stored, answer, run.config["margins"]["kind"]) == (1, "days", "gpd"):  # it gave the threshold for less
             thresholds = xr.load_dataset(f"{name}/setup.nc")["threshold"].to_pandas()
-            np.testing.assert_allclose(found[thresholds.index].clip(thresholds, axis=1), expected[thresholds.index], 1e-5)
+            np.testing.assert_allclose(
+                found[thresholds.index].clip(thresholds, axis=1), expected[thresholds.index], 1e-5
+            )
         else:
             pd.testing.assert_frame_equal(found, expected, rtol=1e-5)
     assert contents(Path(name)) == before

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hpcgsm.analysis.areas import Region
+from hpcgsm.analysis.climate import record_in
 from hpcgsm.analysis.fitted import Fitted
 from hpcgsm.analysis.intervals import summarize_halves
 from hpcgsm.analysis.prediction_sites import PredictionSites
@@ -15,7 +16,6 @@ from hpcgsm.analysis.seasons.weather import Seasons
 from hpcgsm.analysis.seasons.windows import Measures, Window, yearly_maxima
 from hpcgsm.analysis.site_levels import site_labels
 from hpcgsm.base.arrays import Array
-from hpcgsm.data.calendar import phases_of
 from hpcgsm.parallel.pool import Pool
 
 
@@ -47,11 +47,8 @@ def _shares(question: Question, maxima: YearlyMaxima, name: str, region: Region)
 
 
 def _passes(question: Question, window: Window, levels: Array) -> dict[str, Array]:
-    """Counts the record's years that pass levels (periods, sites), with each of its days moved to the climate."""
-    problem, values = question.fitted.problem, question.fitted.problem.dataset.values
-    if change := problem.change:
-        times = change.terms.on(question.climate.covariates, phases_of(problem.dataset.dates))
-        values = change.from_steady(problem.steady_values, times)
+    """Counts the record's years that pass levels (periods, sites) in the climate that is asked about."""
+    problem, values = question.fitted.problem, record_in(question.fitted.problem, question.climate)
     by_day, sign = window.of(values, problem.timeline), question.fitted.sign
     observed = np.sum(yearly_maxima(sign * by_day, problem.timeline)[:, None] > sign * levels, axis=0)
     known = np.add.reduceat(~np.isnan(by_day), problem.timeline.firsts, axis=0, dtype=float)

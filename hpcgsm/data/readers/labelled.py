@@ -63,7 +63,7 @@ def dates_of(labels: np.ndarray, name: Hashable = "") -> list[str]:
     )
 
 
-def _axis(data: xr.Dataset, space: list[Hashable], role: str) -> xr.DataArray | None:
+def axis_of(data: xr.Dataset, space: list[Hashable], role: str) -> xr.DataArray | None:
     along = [
         data[name] for name in data.variables if set(data[name].dims) <= set(space) and data[name].dtype.kind in "iuf"
     ]
@@ -103,7 +103,7 @@ def _choose_places(
     def spread(own: xr.DataArray) -> np.ndarray:
         return own.variable.set_dims(dict(template.sizes)).transpose(*space).values
 
-    axes = {role: own for role in ("lon", "lat", "x", "y") if (own := _axis(data, space, role)) is not None}
+    axes = {role: own for role in ("lon", "lat", "x", "y") if (own := axis_of(data, space, role)) is not None}
     roles: tuple[str, ...] = next((pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= axes.keys()), ())
     if not roles and (len(space) > 1 or settings.box):
         raise InputError(f"{source} has no coordinates: neither longitude and latitude, nor x and y.")

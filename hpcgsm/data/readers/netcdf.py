@@ -16,7 +16,7 @@ from hpcgsm.data.readers.records import Records
 DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647}  # of cells that were never written
 
 
-def _decoded(slab: xr.DataArray) -> Array:
+def decoded(slab: xr.DataArray) -> Array:
     """xarray leaves out the default fill, and CF's valid range, which is in packed units if its type is theirs."""
     stored, attributes = slab.values, slab.attrs
     values = xr.decode_cf(xr.Dataset({"values": slab.variable}), decode_times=False)["values"].values.astype(float)
@@ -39,14 +39,14 @@ def _with_coordinates_decoded(raw: xr.Dataset, path: Path) -> xr.Dataset:
         if own.ndim > 1 and along & set(own.dims) and own.dtype.kind in "iuf"
     ]
     try:
-        decoded = xr.decode_cf(raw.drop_vars(series), decode_timedelta=False).set_coords(times)
+        labelled = xr.decode_cf(raw.drop_vars(series), decode_timedelta=False).set_coords(times)
     except (ValueError, OverflowError):
         units = raw[times[0]].attrs if times else {}
         raise InputError(
             f"{path}: times in {units.get('units')!r}, in the calendar {units.get('calendar', 'standard')!r}, "
             "are not dates that can be read."
         ) from None
-    return decoded.assign({name: raw[name].variable for name in series})
+    return labelled.assign({name: raw[name].variable for name in series})
 
 
 def read_netcdf(path: Path, start: bytes, settings: DataSection) -> Records:
@@ -58,7 +58,7 @@ def read_netcdf(path: Path, start: bytes, settings: DataSection) -> Records:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
             options: Any = {"engine": "scipy", "mmap": True} if start.startswith(b"CDF") else {"engine": "h5netcdf"}
             with xr.open_dataset(path if "mmap" in options else file, decode_cf=False, cache=False, **options) as raw:
-                return from_labelled(_with_coordinates_decoded(raw, path), settings, str(path), _decoded)
+                return from_labelled(_with_coordinates_decoded(raw, path), settings, str(path), decoded)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, IndexError, KeyError) as error:

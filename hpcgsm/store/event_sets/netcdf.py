@@ -6,19 +6,13 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from hpcgsm import __version__
+from hpcgsm.store import cf
 from hpcgsm.store.destinations import Destinations, Output
 from hpcgsm.store.event_sets.base import EventSet
 from hpcgsm.store.names import EVENTS
 from hpcgsm.store.tables import write_in_parts
 
 TIME_UNITS = "days since 0001-01-01"
-OF_SITES = {
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "x": {"long_name": "x, as the sites were given"},
-    "y": {"long_name": "y, as the sites were given"},
-}
 
 
 def destination(destinations: Destinations, output: Output, directory: Path, outline: xr.Dataset) -> Path:
@@ -41,7 +35,7 @@ def _times(events: EventSet) -> dict[str, xr.Variable]:
 def write(path: Path, events: EventSet) -> None:
     outline, table = events.outline, events.table
     units = {"units": outline.attrs["units"]} if "units" in outline.attrs else {}
-    coordinates = {name: ("site", outline[name].values, own) for name, own in OF_SITES.items() if name in outline}
+    coordinates = {name: ("site", outline[name].values, own) for name, own in cf.POINTS.items() if name in outline}
     coordinates |= {
         "site_id": ("site", outline["site"].values, {"long_name": "id of the site"}),
         "event_id": ("event", table["event_id"].to_numpy(np.int32), {"long_name": "id of the event"}),
@@ -53,17 +47,9 @@ def write(path: Path, events: EventSet) -> None:
         "frequency": ("event", table["frequency"].to_numpy(), {"long_name": "events a year", "units": "year-1"}),
         "level": ("site", outline["level"].values, {"long_name": "level that starts an event", **units}),
     }
-    about = {
-        "Conventions": "CF-1.8",
-        "title": "Simulated events",
-        "source": f"hpcgsm {__version__}",
-        "history": "Written by hpcgsm events.",
-        "rule": events.rule,
-        "years": np.int32(events.years),
-    }
-    content = xr.Dataset(
-        variables, coordinates, about | {key: own for key, own in outline.attrs.items() if key != "units"}
-    )
+    about = {key: own for key, own in outline.attrs.items() if key != "units"}
+    about |= {"rule": events.rule, "years": np.int32(events.years)}
+    content = cf.conforming(xr.Dataset(variables, coordinates, about), "Simulated events")
     attributes = {"long_name": f"most extreme {events.statistic}", "coordinates": " ".join(coordinates), **units}
     write_in_parts(
         path, content, "footprint", {"event": len(table)}, attributes, ({"footprint": own} for _, own in events.parts())
