@@ -1,6 +1,7 @@
 """Writes docs/commands.md and docs/python.md from the code. A test fails while they are out of date."""
 
 import inspect
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +38,18 @@ def _call(name: str, function: Any) -> str:
     return f"`{name}{inspect.Signature([own.replace(annotation=own.empty) for own in given])}`"
 
 
+def _explained(function: Any) -> Iterator[str]:
+    """Its docstring must explain every argument, in order."""
+    text, _, arguments = (inspect.getdoc(function) or "").partition("\n\nArgs:\n")
+    meanings = dict(re.findall(r"^    (\w+): (.*)", re.sub(r"\n {8}", " ", arguments), re.MULTILINE))
+    if list(meanings) != list(inspect.signature(function).parameters):
+        raise ValueError(f"The docstring of {function.__name__} must explain its arguments, and has {list(meanings)}.")
+    yield text
+    yield "\n".join(
+        ["| Argument | Meaning |", "|---|---|", *(f"| `{name}` | {own} |" for name, own in meanings.items())]
+    )
+
+
 def _members(kind: type) -> str:
     rows = ["| Member | Meaning |", "|---|---|"]
     for name, member in vars(kind).items():
@@ -51,7 +64,7 @@ def python() -> Iterator[str]:
     public = {name: getattr(hpcgsm, name) for name in hpcgsm.__all__}
     for name, function in public.items():
         if inspect.isfunction(function):
-            yield from (f"## {name}", _call(f"hpcgsm.{name}", function), inspect.getdoc(function) or "")
+            yield from (f"## {name}", _call(f"hpcgsm.{name}", function), *_explained(function))
     for title, kind in {"Run": hpcgsm.Run, "What mixture gives": MarginalLaw, "And for shot": ShotLaw}.items():
         yield from (f"## {title}", inspect.getdoc(kind) or "", _members(kind))
     yield "## Named tuples"

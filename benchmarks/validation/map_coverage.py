@@ -26,9 +26,15 @@ PERIODS, FOLDS, RESAMPLES, LEAST = np.array([1, 10, 50]), 4, 200, 0.88
 
 
 def own_levels(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """The GPD is fitted over the 0.95 quantile by L-moments (Hosking 1990), which is quick enough to resample."""
-    values = values[~np.isnan(values)]
-    excess = np.sort(values[values > (threshold := np.quantile(values, 0.95))]) - threshold
+    """The GPD is fitted over the 0.95 quantile by L-moments (Hosking 1990), which is quick enough to resample.
+
+    Some gauges read in steps of 2.5 mm. So the threshold lies midway between two readings, or the excesses would
+    all be half a step too large.
+    """
+    values = np.sort(values[~np.isnan(values)])
+    first = np.searchsorted(values, np.quantile(values, 0.95), "right")
+    threshold = values[first - 1 : first + 1].mean()
+    excess = values[first:] - threshold
     second = np.mean(excess * np.linspace(-1, 1, len(excess)))
     shape = 2 - excess.mean() / second
     return threshold + stats.genpareto.isf(chances * len(values) / len(excess), shape, 0, excess.mean() * (1 - shape))

@@ -97,11 +97,29 @@ def attribute(
 ) -> pd.DataFrame:
     """How much likelier, and how much more intense, an event is in one climate than in another.
 
-    The two climates are mappings such as `{"gmst": 1.2}`, and the fit must have a trend in those covariates. The event
-    is one of three: the factual level of a `period` of years, a `level`, or the values of a `day` of the record.
-    `regions` is as in `return_levels`. Each gets rows for its mean, and for the level that each of `shares` of its
-    sites pass at once. The table has robust 95% intervals, and is also written to `attribution.csv`.
-    `duration` and `statistic` are as in `return_levels`. The days of the record then end on `day`.
+    The fit must have a trend. Give the event as one of `period`, `level` and `day`.
+
+    Args:
+        run: The run directory, or the `Run` that `fit` gave.
+        factual: The climate in which the event happened, such as `{"gmst": 1.2}`.
+        counterfactual: The climate to set it beside, such as `{"gmst": 0}`.
+        period: The event is that the factual level of so many years is passed.
+        level: The event is that this level is passed.
+        day: The event is that this date's values are passed. A duration ends on that date.
+        duration: The number of days in a row, over which values are added up or averaged.
+        statistic: `"total"` or `"mean"`, over the duration. Amounts such as rain get the total by default.
+        sites: New places, as a table with the fit's covariates (a file or a DataFrame), or as a .tif or .nc raster of
+            them.
+        grid: The spacing of a grid of new places, in km or in units of x and y. It can take its covariates from a
+            raster.
+        regions: A column of the sites' table, or a GeoJSON file of polygons.
+        shares: A region gets rows for the level that each of these shares of its sites pass together.
+        days_per_year: The rows in a year. By default the dates give it.
+        draws: The number of draws of the parameters. More lower the Monte Carlo error.
+        output: A .csv, .nc, .tif or .geojson file. By default it is `attribution.csv` in the run. With False, nothing
+            is written.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
 
     def job(pool: Pool) -> pd.DataFrame:

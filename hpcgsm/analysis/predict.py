@@ -206,13 +206,29 @@ def predict(
     seed: int = 1,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """Medians, intervals and chances of exceedance, given the values of some `days` or else a `scenario`.
+    """Medians, intervals and chances of exceedance, given the values of some days or else a scenario.
 
-    A day is a date, a month, a year or "all". A scenario gives some sites a value, or a return period such as "100y".
-    The predictions are at new `sites`, on a `grid` of that spacing, at the fitted sites in `hold_out`, whose own values
-    are then ignored, or else at all the fitted sites. They are also written to `predictions.csv`.
-    `intervals` is as in `return_levels`, and sets the uncertainty of the parameters.
-    With a trend, a day has its own climate. A scenario has that of `at`, or else of the record's last year.
+    By default they are at all the fitted sites.
+
+    Args:
+        run: The run directory, or the `Run` that `fit` gave.
+        days: The days of the record to condition on. Each is a date, a month, a year or `"all"`.
+        sites: New places, as a table with the fit's covariates (a file or a DataFrame), or as a .tif or .nc raster of
+            them.
+        grid: The spacing of a grid of new places, in km or in units of x and y. It can take its covariates from a
+            raster.
+        hold_out: Fitted sites whose own values are ignored, and then predicted.
+        scenario: Values at some sites, by id. Each is a number, or a return period such as `"100y"`.
+        at: With a trend, the climate of a scenario, such as `{"gmst": 1.2}`. A day of the record has its own.
+        levels: Each of these levels gets a column, with the chance of passing it.
+        interval: The probability that lies between `lower` and `upper`.
+        intervals: `"robust"` allows for dependence between days and for a wrong model, and `"model"` does not.
+        samples: The number of simulations of each day.
+        days_per_year: The rows in a year. By default the dates give it.
+        output: A .csv or .nc file. By default it is `predictions.csv` in the run. With False, nothing is written.
+        samples_output: A .nc file in which to keep the simulations themselves.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
     days = [days] if isinstance(days, str) else days
     hold_out = [hold_out] if isinstance(hold_out, str) else hold_out

@@ -150,21 +150,31 @@ def return_levels(
     seed: int = 1,
     quiet: bool = False,
 ) -> ReturnLevels:
-    """The levels that are passed once in each period of years. They are also written to `return_levels.csv`.
+    """The levels that are passed once in each period of years, at the sites, at new places, and over regions.
 
-    `regions` is a column of the sites' table, or a GeoJSON file. Each region gets the return levels of its mean, and
-    the chance that each of `shares` of its sites pass each of `levels`, or else their own return levels. That chance
-    is for one row of the data, such as a day.
+    It gives three tables: `sites`, and with regions also `regions` and `shares`.
 
-    With a `duration` of several days, the levels are those of the year's most extreme `statistic` over that many:
-    `"total"`, which is the default for amounts, or `"mean"`. A site then counts towards a share if it passes its daily
-    level on any of those days, and the chance is for a year.
-
-    With a trend, `at` is the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
-    `design_life` is a table of future years and their covariates, as a file or a DataFrame. Each site's levels then get
-    the chance that they are passed at least once in those years.
-
-    The `"robust"` `intervals` allow for dependence between days and for a wrong model, and the `"model"` ones do not.
+    Args:
+        run: The run directory, or the `Run` that `fit` gave.
+        periods: The return periods, in years.
+        duration: The number of days in a row, over which values are added up or averaged.
+        statistic: `"total"` or `"mean"`, over the duration. Amounts such as rain get the total by default.
+        sites: New places, as a table with the fit's covariates (a file or a DataFrame), or as a .tif or .nc raster of
+            them.
+        grid: The spacing of a grid of new places, in km or in units of x and y. It can take its covariates from a
+            raster.
+        regions: A column of the sites' table, or a GeoJSON file of polygons.
+        levels: The levels that shares of a region's sites are to pass. By default they are their own return levels.
+        shares: The shares of a region's sites, from 0 to 1, whose chance of passing together is wanted.
+        at: With a trend, the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
+        design_life: A table of future years and their covariates. Each level gets its chance of being passed in them.
+        days_per_year: The rows in a year. By default the dates give it.
+        draws: The number of draws of the parameters. More lower the Monte Carlo error.
+        intervals: `"robust"` allows for dependence between days and for a wrong model, and `"model"` does not.
+        output: A .csv, .nc, .tif or .geojson file. By default it is `return_levels.csv` in the run. With False, nothing
+            is written.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
 
     def job(pool: Pool) -> ReturnLevels:

@@ -171,12 +171,21 @@ def simulate(
     seed: int = 1,
     quiet: bool = False,
 ) -> xr.DataArray | None:
-    """New weather from a run, or from a configuration that fixes every parameter.
+    """New weather, as a DataArray of `day` by `site`. Give either `years` or `days`.
 
-    Give either `years`, for the consecutive days of whole seasons, or `days`, which are independent of one another.
-    They are at the fitted sites, at other `sites`, or on a `grid` of that spacing. With `output`, a .csv or .nc file,
-    they are written there as they are made, and nothing is returned. With a season, they go through the days of the
-    year in turn. With a trend, `at` is their climate, such as `{"gmst": 1.2}`, and by default the record's last year's.
+    Args:
+        source: A run, or a configuration that fixes every parameter.
+        days: So many days, which are independent of one another.
+        years: So many whole years or seasons of consecutive days. Each day has its `year` as a coordinate.
+        output: A .csv or .nc file, to which the days go as they are made. Nothing is then returned.
+        sites: New places, as a table with the fit's covariates (a file or a DataFrame), or as a .tif or .nc raster of
+            them.
+        grid: The spacing of a grid of new places, in km or in units of x and y. It can take its covariates from a
+            raster.
+        at: With a trend, the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
+        days_per_year: The rows in a year. By default the dates give it.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
     asked = Asked(days, years, output, sites, grid, at, days_per_year, seed)
     return on_every_rank(partial(simulate_with, source, (), asked, None), quiet)

@@ -64,7 +64,7 @@ def _geotiff(path: Path) -> Iterator[Raster]:
 
         def read(name: str, rows: slice, columns: slice) -> Array:
             band = names.index(name)
-            stored = file.read(band + 1, window=[(own.start, own.stop) for own in (rows, columns)], masked=True)
+            stored = file.read(band + 1, window=tuple((own.start, own.stop) for own in (rows, columns)), masked=True)
             return stored.astype(float).filled(np.nan) * file.scales[band] + file.offsets[band]
 
         crs = file.crs and (DEGREES if file.crs.to_epsg() == 4326 else file.crs.to_wkt())

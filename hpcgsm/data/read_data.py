@@ -10,8 +10,11 @@ from hpcgsm.data.dataset import load_dataset
 def read_data(config: ConfigSource) -> xr.DataArray:
     """The values as they are read and selected, before any threshold or standardisation, by `day` and `site`.
 
-    `config` is the path of a TOML file, or a mapping of the same sections. The coordinates are `date`, if there are
-    dates, and `lon` and `lat`, or `x` and `y`, as they were given. A missing value is NaN.
+    The coordinates are `date`, if there are dates, and `lon` and `lat`, or `x` and `y`, as they were given. A missing
+    value is NaN.
+
+    Args:
+        config: The path of a TOML file, or a mapping of the same sections.
     """
     dataset = load_dataset(read_config(config).data)
     for text in dataset.warnings:

@@ -97,7 +97,7 @@ def _search(
         vector[is_free] += move
         if np.linalg.norm(design @ move) < CLOSE:
             break
-    return np.clip(vector, LOWER, UPPER), statistics(vector), jacobian
+    return np.clip(vector, LOWER, UPPER).round(6), statistics(vector), jacobian
 
 
 def estimate_persistence(

@@ -46,11 +46,14 @@ def cells_of_grid(source: ConfigSource, overrides: Sequence[str]) -> list[list[s
 
 
 def fit(config: ConfigSource, *, quiet: bool = False, restart: bool = False) -> "Run":
-    """Fit a model, or resume what is in the run directory. Under MPI, call this on every rank.
+    """Fit a model, or resume what is in the run directory. It gives the `Run`. Under MPI, call this on every rank.
 
-    `config` is the path of a TOML file, or a mapping of the same sections. `quiet` hides the progress
-    but not the warnings. `restart` sets aside what the run directory holds, and starts over.
-    Raises `InputError` for bad data or settings, and `StoppedError` when a signal or the walltime ends the fit early.
+    It raises `InputError` for bad data or settings, and `StoppedError` when a signal or the walltime ends it early.
+
+    Args:
+        config: The path of a TOML file, or a mapping of the same sections.
+        quiet: It hides the progress, but not the warnings.
+        restart: It sets aside what has been fitted, and starts over.
     """
     from hpcgsm.store.run import Run
 

@@ -89,9 +89,12 @@ def init(
     set: Sequence[str] | Mapping[str, Any] = (),
     output: str | os.PathLike[str] | None = None,
 ) -> Path:
-    """Look at the data, and write the recommended configuration with the reason for each choice. Gives its path.
+    """Look at the data, and write the recommended configuration with the reason for each choice. It gives its path.
 
-    `values` and `sites` are files. `set` has settings of your own, which stand, as texts such as
-    `"data.months=[6, 7, 8]"` or as a mapping such as `{"data.months": [6, 7, 8]}`. `output` is `run.toml` by default.
+    Args:
+        values: The file of values, or several.
+        sites: The file of the sites' coordinates and covariates, unless the values' own file has them.
+        set: Settings of your own, which stand: texts such as `"data.months=[6, 7, 8]"`, or a mapping by those keys.
+        output: The .toml file to write. By default it is `run.toml`.
     """
     return on_every_rank(lambda _: _write(values, sites, as_overrides(set), output), quiet=True)

@@ -157,8 +157,13 @@ def select(
 ) -> pd.DataFrame:
     """Fit a few models of the dependence, judge them on held-out years, and write `selected.toml` beside `config`.
 
-    It gives their table, with the winner first. `set` is as in `init`. Called again, it resumes the fits, or with
-    `restart` sets them aside. Under MPI, call this on every rank.
+    It gives their table, with the winner first. Called again, it resumes. Under MPI, call this on every rank.
+
+    Args:
+        config: The path of a TOML file.
+        set: Settings of your own, which stand: texts such as `"data.months=[6, 7, 8]"`, or a mapping by those keys.
+        restart: It sets aside what has been fitted, and starts over.
+        quiet: It hides the progress, but not the warnings.
     """
     started, selection = time.monotonic(), _prepared(config, set)
     for directory, overrides in selection.candidates.cells():

@@ -85,8 +85,13 @@ def compare(
     """A held-out score, DIC and AIC of runs on the same data and thresholds, with the best score first.
 
     Beside them is the check of each run's return levels against the record.
-    They use at most that many `days`, spread evenly, and over 1,000 sites at most 3,000,000 values.
-    A folder of run directories stands for them all.
+
+    Args:
+        runs: Run directories or `Run`s. A folder of run directories stands for them all.
+        days: The most days to use, which are spread evenly. Above 1,000 sites it uses at most 3,000,000 values.
+        output: A .csv or .nc file for the table, or an .html page that also draws the fits over one another.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
 
     def job(pool: Pool) -> pd.DataFrame:

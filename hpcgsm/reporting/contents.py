@@ -67,11 +67,8 @@ def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
     contents.notes += [text for text in warnings if text not in contents.notes]
     worded = PredictionSites.of_fit(fitted).worded
     if flagged := (listed["flag"] == worded(BELOW)).sum():
-        contents.notes.append(
-            worded(
-                f"{flagged} return levels lie below their thresholds, where the model was not fitted. If you need them, lower data.threshold."
-            )
-        )
+        below = worded(f"{flagged} return levels lie below their thresholds, where the model was not fitted.")
+        contents.notes.append(f"{below} If you need them, fit more of the values by data.threshold.")
 
 
 def _add_dependence(contents: Contents, fitted: Fitted, chi: pd.DataFrame) -> None:

@@ -94,8 +94,6 @@ def day(found: Day, sites: Sites, units: str) -> Figure:
     limits = np.nanmin(found.values[0]), np.nanmax(found.values[0])
     figure, axes = _maps(sites, dict(zip(titles, found.values, strict=True)), with_units("value", units), limits)
     for own in axes[1:]:
-        size = np.clip(400 / len(found.given), 1, 14)
-        own.scatter(
-            *sites.to_map(sites.coordinates[found.given]).T, s=size, color=RED, marker="+", linewidths=0.8, zorder=5
-        )
+        size, (x, y) = np.clip(400 / len(found.given), 1, 14), sites.to_map(sites.coordinates[found.given]).T
+        own.scatter(x, y, s=size, color=RED, marker="+", linewidths=0.8, zorder=5)
     return figure

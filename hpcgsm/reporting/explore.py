@@ -174,5 +174,10 @@ def explore_with(source: ConfigSource, overrides: Sequence[str], pdf: bool) -> E
 
 
 def explore(config: ConfigSource, *, pdf: bool = False) -> Exploration:
-    """Describe a configuration's data, in the folder `explore` of its run directory. `pdf` also saves each figure."""
+    """Describe a configuration's data, in the folder `explore` of its run directory.
+
+    Args:
+        config: The path of a TOML file, or a mapping of the same sections.
+        pdf: It also saves each figure as PDF.
+    """
     return on_every_rank(lambda _: explore_with(config, (), pdf), quiet=True)

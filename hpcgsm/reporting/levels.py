@@ -61,7 +61,7 @@ def record_points(values: Array, sign: int, rows_a_year: float, shortest: float)
     """Gives a site's most extreme values with their periods, as (points, 2), by Weibull's plotting positions."""
     ordered = -sign * np.sort(-sign * values[~np.isnan(values)])
     periods = (len(ordered) + 1) / rows_a_year / np.arange(1, len(ordered) + 1)
-    ranks = np.unique(np.geomspace(1, max(np.sum(periods >= shortest), 1), MOST_POINTS).round().astype(int)) - 1
+    ranks = np.unique(np.geomspace(1, max(int(np.sum(periods >= shortest)), 1), MOST_POINTS).round().astype(int)) - 1
     return np.column_stack([periods[ranks], ordered[ranks]])[periods[ranks] >= shortest]
 
 

@@ -17,7 +17,7 @@ from hpcgsm.data.lattice import Lattice, are_evenly_spaced
 from hpcgsm.data.sites import Sites
 from hpcgsm.reporting.style import WIDTH
 
-LINES = {"provinces": ("#999999", 0.4), "countries": ("#555555", 0.7), "coasts": ("#333333", 0.6)}
+LINES = {"provinces": ("#777777", 0.5), "countries": ("#555555", 0.7), "coasts": ("#333333", 0.6)}
 WIDEST_WITH_PROVINCES = 65  # degrees
 PIXELS, FEWEST_CELLS = 700, 12
 

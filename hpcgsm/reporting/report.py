@@ -66,7 +66,14 @@ CAPTIONS = {
 
 
 def figures(run: RunSource, *, quiet: bool = False) -> dict[str, Figure]:
-    """The report's figures by name. `savefig` saves one, as PDF or in any other of matplotlib's formats."""
+    """The report's figures by name. `savefig` saves one, as PDF or in any other of matplotlib's formats.
+
+    That of a saved answer such as `map.csv` is called `saved_map`.
+
+    Args:
+        run: The run directory, or the `Run` that `fit` gave.
+        quiet: It hides the progress, but not the warnings.
+    """
     return on_every_rank(
         lambda pool: contents_of(pool, own := as_run(run), stored_problem(own.directory)).figures, quiet
     )
@@ -110,8 +117,8 @@ def _limits(problem: Problem, found: pd.DataFrame) -> list[str]:
     years, season, texts = len(problem.timeline.firsts), found["season"][0], []
     if problem.dataset.dates and years < HEADLINE_PERIOD:
         texts.append(
-            f"The record spans {count(years, 'year')}, so the {HEADLINE_PERIOD}-year levels are extrapolated. If too mild "
-            "a level would be costly, plan for the far end of its interval. Only a longer record narrows that."
+            f"The record spans {count(years, 'year')}, so the {HEADLINE_PERIOD}-year levels are extrapolated. "
+            "If too mild a level would be costly, plan for the far end of its interval. More years narrow that."
         )
     if season not in ("", ALL_YEAR):
         texts.append(f"Only {season} was fitted. If extremes can come in other months, fit those too.")
@@ -140,11 +147,11 @@ def _answers(page: Page, problem: Problem, contents: Contents) -> None:
     page.part("The answers")
     page.figure("Where it is worst", "The level at each site, and how uncertain it is.", contents.figures["headline"])
     moved = ", moved to that climate" * bool(problem.config.margins.trend)
-    caption = f"The line is the fitted level, and the band its 95% interval. The dots are the site's most extreme values{moved}."
+    caption = f"The line is the fitted level, with its 95% band. The dots are the site's record{moved}."
     page.curves("One site's return-period curve", caption, contents.curves)
     if "trend" in contents.figures:
         page.figure(*CAPTIONS["trend"], contents.figures["trend"])
-    for _, title, caption, figure, table in contents.saved:
+    for _, title, caption, figure, table in sorted(contents.saved, key=lambda own: own.table is not None):
         if figure:
             page.figure(title, caption, figure)
         else:
@@ -175,7 +182,14 @@ def _for_the_analyst(page: Page, run: Run, problem: Problem, contents: Contents)
 def report(
     run: RunSource, *, output: str | os.PathLike[str] | None = None, pdf: bool = False, quiet: bool = False
 ) -> Path:
-    """Write `report.html` in the run directory, and with `pdf` each figure in its folder `figures`. Gives the page."""
+    """Write the report, as one HTML file that works offline. It gives the file's path.
+
+    Args:
+        run: The run directory, or the `Run` that `fit` gave.
+        output: An .html file. By default it is `report.html` in the run.
+        pdf: It also saves each figure as PDF, in the run's folder `figures`.
+        quiet: It hides the progress, but not the warnings.
+    """
 
     def job(pool: Pool) -> Path:
         own = as_run(run)

@@ -59,7 +59,7 @@ def _of_levels(path: Path, table: pd.DataFrame, dataset: Dataset) -> Saved | Non
 def _of_shares(path: Path, table: pd.DataFrame) -> Saved:
     passing = "the level" if "level" in table else "their own levels of that period"
     when = f"on {table['statistic'][0]} in a row" if "statistic" in table else "at once"
-    caption = f"The {table['units'][0]} that at least this share of a region's sites pass {passing} {when}, with 95% intervals."
+    caption = f"The {table['units'][0]} that at least this share of a region's sites pass {passing} {when}."
     return Saved(
         path,
         "Regions: how much is extreme at once",
@@ -71,7 +71,8 @@ def _of_shares(path: Path, table: pd.DataFrame) -> Saved:
 def _of_attribution(path: Path, table: pd.DataFrame, dataset: Dataset) -> Saved:
     is_site, first = table[dataset.sites.axes[0]].notna(), table.iloc[0]
     of_what = f" The event is of the {first['statistic']}." if "statistic" in table else ""
-    caption = f"How much likelier, and how much more intense, the event is at {first['factual']} than at {first['counterfactual']}.{of_what}"
+    climates = f"at {first['factual']} than at {first['counterfactual']}"
+    caption = f"How much likelier, and how much more intense, the event is {climates}.{of_what}"
     regions = table[~is_site].replace({"quantity": {RATIO: "times as likely", INTENSITY: "change in intensity"}})
     shown = (
         _shown(regions.rename(columns={"site": "region"}), ["region", "quantity"], "estimate") if len(regions) else None

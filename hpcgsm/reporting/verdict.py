@@ -84,7 +84,11 @@ def goodness(tails: pd.DataFrame, chi: pd.DataFrame, sign: int = 1) -> str:
     (of_tails, first), (of_chi, second) = _of_tails(tails, sign), _of_dependence(chi)
     worst = max(of_tails or 0, of_chi or 0)
     opening = "It is uncertain" if None in (of_tails, of_chi) and worst < 2 else ("Yes", "Roughly", "No")[worst]
-    return f"{opening}. {first} {second}"
+    cures = " For the tails, start from hpcgsm init, or raise data.threshold." * bool(of_tails)
+    cures += " The dependence matters for regions and events, and hpcgsm select tries other models of it." * bool(
+        of_chi
+    )
+    return f"{opening}. {first} {second}{cures}"
 
 
 def storms(checks: StormChecks, fitted: Fitted) -> str:

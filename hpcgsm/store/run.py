@@ -109,5 +109,9 @@ class Run:
 
 
 def open_run(directory: str | os.PathLike[str]) -> Run:
-    """Open a run directory, live or finished."""
+    """Open a run directory, live or finished.
+
+    Args:
+        directory: Its path.
+    """
     return Run(directory)

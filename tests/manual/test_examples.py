@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 from manual_pages import PAGES, blocks
 from problems import ROOT, SMALL_TOML, needs_shared_data, small_data
-from processes import OPEN_MPI_PERMISSIONS, needs_mpi
+from processes import OPEN_MPI_PERMISSIONS, command, needs_mpi
 
 import hpcgsm
-from hpcgsm.cli.example_data import CONFIG, TRUTH
+from hpcgsm.cli.example_data import TRUTH
 from hpcgsm.problem.build import build_problem
 from hpcgsm.problem.configuration import load_config
 
@@ -57,8 +57,8 @@ def follow(page, folder, prelude="", **variables):
     commands, code = ("".join(text for _, text in blocks(page, language)) for language in ("sh", "python"))
     commands, printed = re.sub(r"mpiexec -n \d+", "mpiexec -n 2", NOT_RUN.sub("", commands)), ""
     if "hpcgsm init" in commands:  # it starts in a folder with only the data, and its chains are kept short
-        short = "hpcgsm init --set inference.chains=2 --set inference.warmup=6 --set inference.draws=10"
-        commands = "rm -r run run.toml\n" + commands.replace("hpcgsm init", short)
+        short = "hpcgsm init --set inference.chains=2 --set inference.warmup=25 --set inference.draws=10"
+        commands = "rm -rf run run.toml\n" + commands.replace("hpcgsm init", short)
     for program in [["bash", "-exc", commands], [sys.executable, "-c", code and prelude + code]]:
         done = subprocess.run(program, stdin=subprocess.DEVNULL, capture_output=True, timeout=900, **options)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -67,21 +67,41 @@ def follow(page, folder, prelude="", **variables):
 
 
 @needs_mpi
-def test_the_tutorial_finds_its_truth_and_draws_its_map(tmp_path):
-    printed = follow("tutorial", tmp_path, HPCGSM_CHOLESKY="scipy")
-    assert "Converged" in printed
-    assert "SuperLU" in printed
-    assert "warning" not in printed
-    summary = hpcgsm.open_run(tmp_path / "rain" / "run").summary.loc[list(TRUTH)]
-    assert ((summary["estimate"] - pd.Series(TRUTH)).abs() < 3.5 * summary["sd"]).all()
-    for name in re.findall(r"`(rain/[\w./]+)`", PAGES["tutorial"].read_text()):
-        assert (tmp_path / name).exists()
-    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
-    assert tomllib.loads(blocks("tutorial", "toml")[0][1]).items() <= tomllib.loads(CONFIG).items()
+def test_the_tutorial_goes_from_the_gauges_to_its_answers(tmp_path):
+    """Its chains are kept short, on which the sites' levels do not depend."""
+    printed, folder = (
+        follow("tutorial", tmp_path, "import os\nos.chdir('example/colorado')\n"),
+        tmp_path / "example/colorado",
+    )
+    text = PAGES["tutorial"].read_text()
+    for name in re.findall(r"`([\w./-]+\.(?:csv|gz|md|toml|html|hdf5|geojson))`", text):
+        assert (folder / name).exists() or (folder / "run" / name).exists(), name
+    for name in re.findall(r"\(figures/(\w+\.png)\)", text):
+        assert (folder / name).read_bytes().startswith(b"\x89PNG")
+    assert "The grid has no elev" in printed
+    stated = re.findall(r"^\| \d+ years \| (\d+) \|", text, re.MULTILINE)
+    found = pd.read_csv(folder / "run/3-day_regions.csv")
+    assert ((found["estimate"] - list(map(int, stated))).abs() < found["sd"]).all()
+    assert all(words in (folder / "run/report.html").read_text() for words in ("Boulder foothills", "From map.csv"))
+
+
+def test_the_readmes_route_is_the_tutorials():
+    commands = [NOT_RUN.sub("", "".join(text for _, text in blocks(page, "sh"))) for page in ("README", "tutorial")]
+    assert commands[0].splitlines() == [own for own in commands[1].splitlines() if not own.startswith(("head", "cat"))]
 
 
 @needs_mpi
-@pytest.mark.parametrize("page", [page for page in SCRIPTED if page != "tutorial"])
+def test_the_simulated_example_finds_its_truth(tmp_path):
+    assert command("example", tmp_path).returncode == 0
+    done = command("fit", tmp_path / "run.toml", ranks=2, HPCGSM_CHOLESKY="scipy")
+    assert all(word in done.stdout for word in ("Converged", "SuperLU"))
+    assert "warning" not in done.stdout + done.stderr
+    summary = hpcgsm.open_run(tmp_path / "run").summary.loc[list(TRUTH)]
+    assert ((summary["estimate"] - pd.Series(TRUTH)).abs() < 3.5 * summary["sd"]).all()
+
+
+@needs_mpi
+@pytest.mark.parametrize("page", [page for page in SCRIPTED if page not in ("tutorial", "README")])
 def test_commands_and_code(files, tmp_path, page):
     assert "Traceback" not in follow(page, shutil.copytree(files, tmp_path / "files"), IN_MEMORY)
 

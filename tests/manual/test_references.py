@@ -2,12 +2,18 @@
 
 import re
 import runpy
+import shutil
+import subprocess
+import sys
+from functools import partial
 
 import pandas as pd
 import pytest
+import yaml
 from manual_pages import PAGES, prose
 from problems import ROOT
 
+import hpcgsm
 from hpcgsm.config.schema import Config
 from hpcgsm.model.mixtures.catalogue import CATALOGUE
 
@@ -58,3 +64,19 @@ def test_the_readme_is_short_and_leads_to_every_page():
     readme = PAGES["README"].read_text()
     assert readme.count("\n") < 150
     assert {*re.findall(r"\(docs/(\w+)\.md", readme), "README"} == PAGES.keys()
+
+
+def test_the_manual_builds_as_a_site_with_no_broken_link(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
+    build = partial(
+        subprocess.run, [sys.executable, "-m", "mkdocs", "build"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done := build()).returncode == 0, done.stderr
+    assert "<table>" in (tmp_path / "build/site/maps/index.html").read_text()
+    (tmp_path / "docs/index.md").write_text("[Gone](maps.md#gone)")
+    assert build().returncode
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == hpcgsm.__version__

@@ -92,12 +92,28 @@ def events(
     seed: int = 1,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """Simulate so many `years`, cut them into events, and write their footprints. Gives the table of the events.
+    """Simulate years, cut them into events, and write their footprints. It gives the table of the events.
 
-    An event is a run of days on which any site, or at least a `share` of them, passes its level of `period` years. It
-    ends after `gap` quiet days. Its footprint is each site's most extreme `statistic` over `duration` days, as in
-    `return_levels`. `format` is `"netcdf"`, `"climada"` or `"oasis"`, and for the last `output` is a folder.
-    `sites`, `grid`, `at` and `seed` are as in `simulate`, which gives the same days.
+    With the same seed, `simulate` gives the same days.
+
+    Args:
+        run: A run, or a configuration that fixes every parameter.
+        years: The number of years or seasons to simulate.
+        format: `"netcdf"`, `"climada"` or `"oasis"`.
+        output: A .nc file, a .hdf5 file for CLIMADA, or a folder for Oasis. By default it lies in the run.
+        period: An event needs a site to pass its level of so many years.
+        share: It needs at least this share of the sites to pass on one day.
+        gap: So many quiet days in a row end an event.
+        duration: The number of days in a row, over which values are added up or averaged.
+        statistic: `"total"` or `"mean"`, over the duration. Amounts such as rain get the total by default.
+        sites: New places, as a table with the fit's covariates (a file or a DataFrame), or as a .tif or .nc raster of
+            them.
+        grid: The spacing of a grid of new places, in km or in units of x and y. It can take its covariates from a
+            raster.
+        at: With a trend, the climate, such as `{"gmst": 1.2}`. By default it is that of the record's last year.
+        days_per_year: The rows in a year. By default the dates give it.
+        seed: The same seed gives the same result.
+        quiet: It hides the progress, but not the warnings.
     """
 
     def job(pool: Pool) -> pd.DataFrame:

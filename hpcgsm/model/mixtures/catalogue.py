@@ -51,7 +51,9 @@ def look_up(name: str) -> type[Mixture]:
 def mixture(name: str, **parameters: ArrayLike) -> MarginalLaw:
     """The law of X at one site, such as `mixture("hot", beta=1, gamma=2)`.
 
-    Each parameter is one number, except that `stable` takes arrays too.
+    Args:
+        name: The mixing law, as `model.name` has it.
+        parameters: Its parameters by name. Each is one number, except that `stable` takes arrays too.
     """
     kind = look_up(name)
     declared = {parameter.name: parameter for parameter in kind.parameters + (LEVY_SCALE,) * (kind is Stable)}
