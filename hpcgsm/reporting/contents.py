@@ -43,8 +43,6 @@ class Contents:
     levels: pd.DataFrame | None = None
     curves: dict[str, Any] = field(default_factory=dict)
     saved: list[Saved] = field(default_factory=list)
-    reach: str = ""
-    """It says whether the dependence is asymptotic."""
 
 
 def _add_return_levels(contents: Contents, pool: Pool, fitted: Fitted) -> None:
@@ -101,7 +99,8 @@ def contents_of(pool: Pool, run: Run, problem: Problem) -> Contents:
     fitted = Fitted.of(run, problem)
     tails, chi = checks.tail_quantiles(pool, fitted), checks.dependence(pool, fitted)
     contents.answers["Does it fit?"] = verdict.goodness(tails, checks.at_three_levels(chi), fitted.sign)
-    contents.reach = verdict.asymptotics(fitted, run.criteria)
+    question = "Is the tail dependence asymptotic, and how far does it reach?"
+    contents.answers[question] = verdict.asymptotics(fitted, run.criteria)
     contents.figures["tails"] = fit_figures.tails(tails, problem.dataset.units)
     _add_dependence(contents, fitted, chi)
     _add_storms(contents, pool, fitted)

@@ -165,7 +165,6 @@ def _for_the_analyst(page: Page, run: Run, problem: Problem, contents: Contents)
     page.part("The fit in detail")
     page.text(_introduction(problem))
     if not run.summary.empty:
-        page.answers({"Is the tail dependence asymptotic, and how far does it reach?": contents.reach})
         page.heading("Estimates")
         scalars = run.summary[~run.summary.index.str.endswith("]")].dropna(axis=1, how="all").reset_index()
         names = {"lower": "2.5%", "upper": "97.5%", "ess_bulk": "bulk ESS", "ess_tail": "tail ESS", "rhat": "R-hat"}

@@ -10,7 +10,7 @@ from scipy import stats
 from seasons import FIRST, config_of
 
 import hpcgsm
-from hpcgsm.analysis.attribute import BEYOND, BEYOND_BOTH, NO_VALUE
+from hpcgsm.analysis.attribution_table import BEYOND, BEYOND_BOTH, NO_VALUE
 from hpcgsm.analysis.climate import OUTSIDE
 from hpcgsm.analysis.unsteadiness import Passes
 

@@ -25,7 +25,7 @@ def test_the_report_stands_alone_and_escapes_names(tmp_path):
     run = fit_small(tmp_path, data=data, field={"kind": "spde", "mesh_edge": 0.05})
     page = hpcgsm.report(run, pdf=True, quiet=True)
     text = words_of(page)
-    assert page.read_text("utf-8").count("data:image/png") == 5
+    assert page.read_text("utf-8").count("data:image/png") == 10
     assert not re.search(r"<script|<link|src=|href=|url\(|@import", text)
     assert "&lt;script&gt;" in text
     assert "No, so do not rely" in text
@@ -44,7 +44,18 @@ def test_a_run_in_warm_up_has_a_report_and_no_answers(tmp_path):
 
 def test_an_estimator_has_figures_too(tmp_path):
     run = fit_small(tmp_path, model={"name": "sm3"}, inference={"method": "censored", "profile": {"df": [3, 9]}})
-    assert list(hpcgsm.figures(run, quiet=True)) == ["profiles", "layout", "tails", "dependence", "return_levels"]
+    assert list(hpcgsm.figures(run, quiet=True)) == [
+        "profiles",
+        "layout",
+        "tails",
+        "dependence",
+        "dependence_by_level",
+        "neighbourhood",
+        "day",
+        "storms",
+        "return_levels",
+        "headline",
+    ]
 
 
 @pytest.mark.parametrize(
