@@ -3,7 +3,7 @@
 import json
 import re
 
-VALUE = r'"[^"]*"|\[[^\]]*\]|[\d.]*\d'
+VALUE = r'"[^"]*"|\[[^\]]*\]|[\d.]*\d|true|false'
 KEY = r"\w+\.\w+"
 
 

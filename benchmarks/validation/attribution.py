@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from benchmarks.common.harness import ROOT
-from hpcgsm.analysis import attribute
+from hpcgsm.analysis import attribution_table
 from hpcgsm.analysis.attribution import Event
 from hpcgsm.analysis.climate import climate_of
 from hpcgsm.analysis.fitted import Fitted
@@ -77,13 +77,15 @@ def replicate(case: str, regions: int, seed: int) -> dict[str, float]:
         "fixed": {"range": 0.4, "smoothness": 1, "ratio": 0.9999},
     }
     fitted, pool = margins_alone(config), Pool(Team(World()), quiet=True)
-    worlds = attribute._worlds(fitted, [climate_of(fitted.problem, {"warming": own}) for own in (1, 0)])
+    worlds = attribution_table._worlds(fitted, [climate_of(fitted.problem, {"warming": own}) for own in (1, 0)])
     event = Event(1 / (PERIOD * (rows := fitted.days_per_year())), None)
     level = truth.level(event.chance, 1)
     true = np.column_stack([event.chance / truth.chance(level, 0), level - truth.level(event.chance, 0)])
-    tables = {"sites": (attribute._of_sites(pool, worlds, event, rows, SITE_DRAWS, seed), true)}
+    tables = {"sites": (attribution_table._of_sites(pool, worlds, event, rows, SITE_DRAWS, seed), true)}
     if seed < regions:
-        table = attribute._of_region(pool, "all", worlds, event, np.zeros(0), rows, REGION_DRAWS, seed)
+        table = attribution_table._of_region(
+            pool, "all", worlds, event, np.full(len(sites), 1 / len(sites)), np.zeros(0), rows, REGION_DRAWS, seed
+        )
         tables["region"] = table, np.array([[1, 0] if case == "none" else true_region(truth, sites, event.chance, rng)])
     found = {"warned of": float(Passes(values.to_numpy(), fitted.problem.dataset.dates).trend_in_time().is_clear)}
     for name, (table, wanted) in tables.items():

@@ -112,6 +112,14 @@ def _names(name: str, shares: Array) -> list[str]:
     return [name, *(f"{name}: {100 * own:g}% of its sites" for own in shares)]
 
 
+def _of_region(
+    pool: Pool, name: str, worlds: Worlds, event: Event, areas: Array, shares: Array, rows: float, draws: int, seed: int
+) -> pd.DataFrame:
+    work = partial(_at_draw, worlds, event, (areas, shares), draws, seed)
+    found = _stacked(pool.map(work, range(draws), f"region {name}"))
+    return _simulated_table(worlds[0].fitted, _names(name, shares), Effect(*map(_middle, found)), found, rows)
+
+
 class Question(NamedTuple):
     fitted: Fitted
     climates: list[Climate]
@@ -134,9 +142,7 @@ def _daily_tables(pool: Pool, question: Question) -> list[pd.DataFrame]:
     for name, region in regions.items():
         sites, areas = region.thinned(fitted.problem.dataset.sites.coordinates, MOST_SITES)
         own = event if days is None else Event(None, statistics(days[:, sites], areas, shares, fitted.sign)[:, 0])
-        work = partial(_at_draw, _worlds(fitted, climates, sites), own, (areas, shares), count, seed)
-        found = _stacked(pool.map(work, range(count), f"region {name}"))
-        tables.append(_simulated_table(fitted, _names(name, shares), Effect(*map(_middle, found)), found, rows))
+        tables.append(_of_region(pool, name, _worlds(fitted, climates, sites), own, areas, shares, rows, count, seed))
     return tables
 
 

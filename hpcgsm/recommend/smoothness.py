@@ -22,6 +22,7 @@ FEWEST_VALUES, MOST_VALUES = 1000, 10_000
 SMOOTHNESSES = (0.5, 1.0, 1.5, 2.0, 3.0)
 RANGES = (1, 2, 4, 8, 16, 32)  # in spacings of the sites
 NUGGETS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3)
+TINY = 1e-3
 LEAST_GAIN = 0.02  # in the log-likelihood of one value
 
 
@@ -64,6 +65,10 @@ def better_smoothness(coordinates: Array, observed: Observations) -> float | Non
 
 
 def lacks_a_nugget(coordinates: Array, observed: Observations, smoothness: float) -> bool:
-    """Tells whether at this smoothness the least nugget is the best, and clearly better than a small one."""
-    found = _likelihoods(coordinates, observed, [smoothness])
-    return found is not None and found.argmax() == 0 and found[0, 0] > found[0, NUGGETS.index(0.01)] + LEAST_GAIN / 4
+    """Tells whether at this smoothness the best nugget is a tiny one, and clearly better than any of 1% or more."""
+    if (found := _likelihoods(coordinates, observed, [smoothness])) is None:
+        return False
+    (by_nugget,), nuggets = found, np.array(NUGGETS)
+    return bool(
+        nuggets[by_nugget.argmax()] <= TINY and by_nugget.max() > by_nugget[nuggets >= 0.01].max() + LEAST_GAIN / 4
+    )

@@ -26,7 +26,8 @@ def test_the_report_stands_alone_and_escapes_names(tmp_path):
     page = hpcgsm.report(run, pdf=True, quiet=True)
     text = words_of(page)
     assert page.read_text("utf-8").count("data:image/png") == 10
-    assert not re.search(r"<script|<link|src=|href=|url\(|@import", text)
+    assert re.findall(r"<script[^>]*>", text) == ['<script type="application/json" id="curves">', "<script>"]
+    assert not re.search(r"<link|src=|href=|url\(|@import", text)
     assert "&lt;script&gt;" in text
     assert "No, so do not rely" in text
     assert all(path.read_bytes().startswith(b"%PDF") for path in (tmp_path / "figures").iterdir())

@@ -206,7 +206,7 @@ def test_persistence_is_set_where_extremes_come_in_spells(rng, persistence):
 @pytest.mark.parametrize("smoothness", [0.5, 1.0, 4.0])
 def test_the_smoothness_follows_the_correlations_at_all_distances(smoothness):
     sites = layout(40)
-    config = described("hot", sites, beta=0.0, gamma=4.0, smoothness=smoothness, range=0.2 / smoothness, ratio=0.97)
+    config = described("hot", sites, beta=0.0, gamma=4.0, smoothness=smoothness, range=0.75 / smoothness, ratio=0.97)
     values = simulated(config | {"field": {"kind": "matern"}}, 2000)
     found = smoothness_by_distance(sites[["x", "y"]].to_numpy(), np.maximum(values.to_numpy(), 0.3))
     assert (found or 1) == smoothness
