@@ -1,16 +1,18 @@
 """Opens the text files that users give us."""
 
+import bz2
 import codecs
 import gzip
 import io
 import itertools
+import lzma
 import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from hpcgsm.base.errors import InputError
 
@@ -20,6 +22,7 @@ MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00")) | dict.fromkeys((0xA0, 0x202F), " ")
 
 
@@ -30,14 +33,26 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
+class File(NamedTuple):
+    """It may be a copy, such as one that was unpacked from a zip."""
+
+    path: Path
+    label: str
+    """This is the name that the user knows it by."""
+
+    def __str__(self) -> str:
+        return self.label
+
+
 @contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    """Opens a plain or a gzipped file. Whatever goes wrong while reading is an `InputError`."""
+def open_bytes(file: Path | File) -> Iterator[Any]:
+    """Opens a plain or a compressed file. Whatever goes wrong while reading is an `InputError`."""
     try:
-        with path.open("rb") as raw:
-            yield gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        with (file.path if isinstance(file, File) else file).open("rb") as raw:
+            opener = next((own for mark, own in _COMPRESSIONS.items() if re.match(mark, raw.peek(10))), None)
+            yield opener(raw) if opener else raw
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"Cannot read {file}: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def _count_beyond_ascii(file: Any) -> tuple[int, int]:
@@ -50,7 +65,7 @@ def _count_beyond_ascii(file: Any) -> tuple[int, int]:
     return sound, broken
 
 
-def _encoding(file: Any, path: Path, code_page: str | None) -> str:
+def _encoding(file: Any, path: Path | File, code_page: str | None) -> str:
     start = file.read(400)
     for marks, name in MARKS:
         if start.startswith(marks):
@@ -68,7 +83,7 @@ def _encoding(file: Any, path: Path, code_page: str | None) -> str:
 
 
 @contextmanager
-def open_text(path: Path, code_page: str | None = None) -> Iterator[TextIO]:
+def open_text(path: Path | File, code_page: str | None = None) -> Iterator[TextIO]:
     """A file that is neither marked nor valid UTF-8 is read in the code page, or else in Windows-1252."""
     with open_bytes(path) as file:
         encoding = _encoding(file, path, code_page)

@@ -26,6 +26,7 @@ def _facts(problem: "Problem") -> dict[str, Any]:
     lacking = shortage(need, [machine()])
     expected = None if lacking else forecast(problem)
     facts = {
+        "files": problem.dataset.files,
         "sites": sites,
         "days": days,
         "missing": int(days * sites - observed.exceeds.sum() - observed.censored.sum()),
@@ -83,7 +84,8 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
         return f"{limits[0]:.4g} to {limits[1]:.4g}{unit}"
 
     cells = facts["sites"] * facts["days"]
-    rows = {
+    rows = {"read": ("\n" + " " * len("exceedances  ")).join(facts["files"])} if facts["files"] else {}
+    rows |= {
         "sites": f"{facts['sites']:,}, at most {facts['diameter']:.4g}{unit} apart",
         "days": f"{facts['days']:,}"
         + (", from {} to {}".format(*facts["dates"]) if facts["dates"] else ", with no dates"),

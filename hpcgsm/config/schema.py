@@ -86,14 +86,22 @@ class DataSection(Section):
     stride: PositiveInt = 1
     exclude: list[str] = []
     maxima: Literal["year", "month"] | None = None
+    daily: Literal["sum", "max", "min", "mean"] | None = None
+    day_start: Annotated[float, Field(gt=-24, lt=24)] | None = None
     # How they are written
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     missing: list[float | str] | None = None
     trace: Annotated[float, Field(ge=0)] = 0.0
+    dry: list[float | str] | None = None
+    flags: list[int | str] | None = None
     date_column: str | None = None
     site_column: str | None = None
+    lon_column: str | None = None
+    lat_column: str | None = None
+    x_column: str | None = None
+    y_column: str | None = None
     sheet: str | None = None
     sites_sheet: str | None = None
 

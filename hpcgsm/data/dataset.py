@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,21 +16,24 @@ import pandas as pd
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, suggestion, warn
 from hpcgsm.base.file_names import matching_paths, on_disk
-from hpcgsm.base.text import open_bytes
+from hpcgsm.base.text import File
 from hpcgsm.config.schema import DataSection
+from hpcgsm.data.cleaning.codes import blank_codes
+from hpcgsm.data.cleaning.days import as_days, doubts_of_steps, without_idle_clocks
+from hpcgsm.data.cleaning.dry_days import read_dry_days, sweep_dust
 from hpcgsm.data.dates import year_and_month
 from hpcgsm.data.lattice import DEGREES, Lattice
+from hpcgsm.data.readers import flags, headers, sources
+from hpcgsm.data.readers.coordinates import require_named_columns
 from hpcgsm.data.readers.in_memory import records_of, sites_table
+from hpcgsm.data.readers.joining import join
 from hpcgsm.data.readers.matching import match_sites
-from hpcgsm.data.readers.netcdf import read_netcdf
-from hpcgsm.data.readers.records import Records, join, refuse_repeats, require_size
+from hpcgsm.data.readers.records import Records, refuse_repeats, require_size
+from hpcgsm.data.readers.request import Listed, Request
 from hpcgsm.data.readers.selection import block_maxima, chosen_days, in_box
-from hpcgsm.data.readers.sentinels import blank_sentinels
-from hpcgsm.data.readers.site_tables import read_rows
-from hpcgsm.data.readers.tables import read_values
-from hpcgsm.data.readers.totals import possible_sites, without_total_columns, without_total_rows
-from hpcgsm.data.readers.workbooks import LostCells
-from hpcgsm.data.sites import Sites
+from hpcgsm.data.readers.tables.workbooks import LostCells
+from hpcgsm.data.readers.totals import is_total_word, possible_sites, without_total_columns, without_total_rows
+from hpcgsm.data.sites import Sites, axis_names, coordinates_or_nan
 from hpcgsm.data.time_covariates import joined, read_time_table
 from hpcgsm.data.wild_values import wild_value_warnings
 
@@ -60,6 +64,8 @@ class Dataset:
     """Each is (days,), with NaN where its table has a gap."""
     empty_cells: Array | None = None
     """These are the coordinates (cells, 2) of a grid's cells that were left out, such as those of the sea."""
+    files: list[str] = field(default_factory=list)
+    """Each line says what some files were taken to be. A stored run has none."""
 
     @cached_property
     def lattice(self) -> Lattice | None:
@@ -95,14 +101,18 @@ def _is_file(sites: Any) -> bool:
     return isinstance(sites, str | os.PathLike)
 
 
+def _file(path: Path) -> File:
+    return File(path, str(path))
+
+
 def _sites_as_given(sites: Any, settings: DataSection, notes: list[str]) -> tuple[pd.DataFrame, str]:
     if not _is_file(sites):
-        return sites_table(sites, settings), "data.sites"
-    table = read_rows(on_disk(Path(sites)), settings, settings.sites_sheet, notes)
+        return sites_table(sites, settings, notes), "data.sites"
+    table = sources.read_sites(_file(on_disk(Path(sites))), settings, notes)
     if isinstance(table.index, pd.RangeIndex):
         raise InputError(
             f"{sites} needs a column called site or station, or the one that data.site_column names. "
-            f"It has {listing(table.columns)}."
+            f"It has {listing(table.columns)}. If it has no header, add one."
         )
     return table, str(sites)
 
@@ -129,32 +139,50 @@ def _paths(values: str | list[str]) -> list[Path]:
     return paths
 
 
-def _read_file(path: Path, settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
-    with open_bytes(path) as file:
-        start = file.read(4)
-    if start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
-        return read_netcdf(path, start, settings)
-    return read_values(path, settings, ids, notes)
+def _listed(table: pd.DataFrame | None, settings: DataSection) -> Listed:
+    if table is None or isinstance(table.index, pd.RangeIndex):
+        return Listed()
+    outside: list[str] = []
+    if settings.box and np.isfinite(points := coordinates_or_nan(table)).any():
+        is_inside = in_box(points[:, 0], points[:, 1], axis_names(table, "")[0] == "lon", settings.box)
+        is_needed = is_inside | np.isnan(points).any(axis=1)
+        outside = [site for site in table.index.difference(table.index[is_needed]) if not is_total_word(site)]
+    return Listed(frozenset(possible_sites(table)), frozenset(outside))
 
 
-def _read(settings: DataSection, ids: Collection[str], notes: list[str]) -> Records:
-    """Reads the chosen days, in order."""
-    values = settings.values
+def _read_parts(request: Request) -> list[Records]:
+    values = request.settings.values
     if values is None or (isinstance(values, list) and not values):
         raise InputError("data.values is required: it names the file of values.")
     if isinstance(values, str) or (isinstance(values, list) and all(isinstance(own, str) for own in values)):
-        parts = [_read_file(path, settings, ids, notes) for path in _paths(values)]
-    else:
-        parts = [records_of(values, settings, notes)]
-    records = join([part for part in parts if len(part.values)] or parts[:1])
+        return sources.read_files(list(map(_file, _paths(values))), request)
+    return [records_of(values, request)]
+
+
+def _longitude(parts: list[Records], table: pd.DataFrame | None) -> float:
+    """Gives that of a site with values, or 0. It shows roughly when their midnight is."""
+    for own in (table.loc[table.index.isin(parts[0].ids)] if table is not None else None, parts[0].sites):
+        if own is not None and len(own) and headers.find(own.columns, "lon") is not None:
+            return float((np.nan_to_num(coordinates_or_nan(own.iloc[[len(own) // 2]])[0, 0]) + 180) % 360 - 180)
+    return 0.0
+
+
+def _in_order(records: Records) -> Records:
     require_size(len(records.values), records.values.shape[1], records.source)
+    return records.on_rows(np.argsort(np.array(records.dates))) if records.dates else records
+
+
+def _on_chosen_days(records: Records, settings: DataSection) -> Records:
     if not len(records.values):
         return records
-    rows = np.flatnonzero(chosen_days(records.dates, len(records.values), settings, records.source))
-    rows = rows[np.argsort(np.array(records.dates)[rows])] if records.dates else rows
-    if np.array_equal(rows, np.arange(len(records.values))):
-        return records
-    return replace(records, values=records.values[rows], dates=[records.dates[row] for row in rows])
+    return records.on_rows(np.flatnonzero(chosen_days(records.dates, len(records.values), settings, records.source)))
+
+
+def _cleaned(records: Records, settings: DataSection, notes: list[str]) -> Records:
+    sweep_dust(records)
+    blank_codes(records, settings, notes)
+    read_dry_days(records, settings, notes)
+    return _on_chosen_days(as_days(records, settings, notes), settings)
 
 
 def _without_excluded(records: Records, excluded: list[str]) -> Records:
@@ -197,8 +225,15 @@ def _require_enough(records: Records, settings: DataSection) -> None:
 
 def _load(settings: DataSection, notes: list[str]) -> Dataset:
     table, source = (None, "") if settings.sites is None else _sites_as_given(settings.sites, settings, notes)
-    ids = set() if table is None else possible_sites(table)
-    records = _without_excluded(_read(settings, ids, notes), settings.exclude)
+    if table is not None and not np.isfinite(coordinates_or_nan(table.head(100))).any():
+        require_named_columns(list(map(str, table.columns)), settings, source)
+    parts = _read_parts(Request(settings, _listed(table, settings), notes))
+    files = sources.described(parts)
+    notes += flags.of_flagged(sum((part.flagged for part in parts), Counter()))
+    parts = without_idle_clocks(parts, settings, _longitude(parts, table), notes)
+    records = _in_order(join(parts, settings, notes))
+    del parts
+    records = _without_excluded(records if settings.daily else _on_chosen_days(records, settings), settings.exclude)
     if table is not None:
         records = without_total_columns(records, table, source, notes)
         table = without_total_rows(table, source, notes, records.ids) if _is_file(settings.sites) else table
@@ -211,22 +246,22 @@ def _load(settings: DataSection, notes: list[str]) -> Dataset:
     source = source or records.source
     records = _chosen_sites(records, source, settings)
     _require_enough(records, settings)
-    blank_sentinels(records, settings.missing, notes)
+    layout, records = records.layout, _cleaned(records, settings, notes)
+    files += [records.layout] * (records.layout != layout)
     months = sorted({month for _, month in map(year_and_month, records.dates)}) if settings.maxima else []
     if settings.maxima:
         records = block_maxima(records, settings)
     cells = records.sites if records.is_grid and table is None else None
     records = _without_idle_sites(records, notes) if len(records.values) else records
     _require_enough(records, settings)
-    if any(" " in date for date in records.dates[:1]):
-        notes.append(f"{records.source} has several rows a day. Each is fitted as a day of its own.")
+    notes += doubts_of_steps(records)
     sites = Sites(records.sites, source)
     notes += sites.doubts()
     values, units = np.ascontiguousarray(records.values), settings.units or records.units
     given = settings.time_covariates
     by_day = {} if given is None else joined(read_time_table(given, settings, notes), records.dates, months)
     empty = None if cells is None else sites.as_given(cells.drop(sites.ids), source)
-    return Dataset(values, sites, records.dates, units, [], months, by_day, empty)
+    return Dataset(values, sites, records.dates, units, [], months, by_day, empty, files)
 
 
 def load_dataset(settings: DataSection) -> Dataset:

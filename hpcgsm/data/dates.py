@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 from hpcgsm.base.errors import InputError
 
-MONTHS = {
-    name: number
-    for number, name in enumerate(
-        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], start=1
-    )
-}
+_MONTH_NAMES = (
+    "jan ene gen, feb fev fév, mar mär mrz mrt, apr abr avr, may mai mei mag, jun juin giu, jul juil lug, "
+    "aug ago aoû aou, sep set, oct okt ott out, nov, dec dic dez déc"
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), start=1) for name in names.split()}
 CENTURY_PIVOT = 40  # a year of two digits below it is in the 2000s
 SPREADSHEET_DAYS, SPREADSHEET_EPOCH = range(367, 110_000), datetime.date(1899, 12, 30)
-_TIME = re.compile(r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? *([ap]m)? *(?:z|utc|gmt|[-+]\d\d:?\d*)?$")
+_TIME = re.compile(
+    r"(?:t|_|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? *([ap]m)? *(z|utc|gmt|[-+]\d\d:?\d*)?$", re.ASCII
+)
+_UTC = re.compile(r":\d\d([.,]\d+)? *(z|utc|gmt|\+00:?0*)$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 
 
@@ -31,19 +33,35 @@ class Parts(NamedTuple):
     time: str
 
 
-def _parts(label: str) -> Parts | None:
+def month_called(word: str) -> int | None:
+    return MONTHS.get(word[:4], MONTHS.get(word[:3])) if word.isalpha() else None
+
+
+def _of_ordinal(year: int, day: int) -> str:
+    """Writes a day of the year as a date. One that the year does not have gets the month 0."""
+    date = datetime.date(2001 - calendar.isleap(year), 1, 1) + datetime.timedelta(day - 1)
+    return f"{year:04d} {date.month * (1 <= day <= 365 + calendar.isleap(year))} {date.day}"
+
+
+def parts_of(label: str) -> Parts | None:
     text, time = _WEEKDAY.sub("", label.lower()), ""
+    if packed := re.fullmatch(r"(\d{8})[t_ ]?(\d\d):?(\d\d)?(\d\d)?z?", text, re.ASCII):
+        text = f"{packed[1]} {packed[2]}:{packed[3] or '00'}:{packed[4] or '00'}"
     if match := _TIME.search(text):
         hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
         text, time = text[: match.start()], f" {hour:02d}:{match[2]}:{match[3] or '00'}"
+        if time > " 24:00:00" or int(match[2]) > 59:
+            return None
     if re.fullmatch(r"\d{8}|\d{6}", text):
         text = f"{text[:4]} {text[4:6]} {text[6:]}"
+    elif ordinal := re.fullmatch(r"([12]\d{3}(?=\d)|\d{4}(?=-))-?(\d{3})", text, re.ASCII):
+        text = _of_ordinal(int(ordinal[1]), int(ordinal[2]))
     words = [
         word
         for word in re.split(r"[-/., \u2010-\u2013]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", text)
         if word not in ("", "st", "nd", "rd", "th", "of")
     ]
-    named = [MONTHS[word[:3]] for word in words if word.isalpha() and word[:3] in MONTHS]
+    named = [month for word in words if (month := month_called(word))]
     digits = [word for word in words if word.isascii() and word.isdigit() and len(word) <= 4]
     if not digits or len(named) > 1 or len(named) + len(digits) != len(words) or len(words) > 3:
         return None
@@ -57,7 +75,20 @@ def _parts(label: str) -> Parts | None:
 
 def is_date(label: str) -> bool:
     """Tells whether it is written as a date, or as the number of a day."""
-    return label.isdigit() or _parts(label) is not None
+    return label.isdigit() or parts_of(label) is not None
+
+
+def is_whole_date(label: str) -> bool:
+    """Tells whether it has a year, a month and a day, and could hardly be an id or a value."""
+    if not (parts := parts_of(label)) or len(parts.numbers) < 3 or re.fullmatch(r"\d{7}", label):
+        return False
+    year, *rest = parts.numbers
+    month, day = sorted(rest) if parts.could_swap else rest
+    return 1 <= month <= 12 and 1 <= day <= 31 and (1700 < year < 2400 or not label.isdigit())
+
+
+def is_in_utc(label: str) -> bool:
+    return bool(_UTC.search(label))
 
 
 def _is_day_first(labels: Sequence[str], parts: list[Parts], order: str | None, source: str) -> bool:
@@ -98,11 +129,24 @@ def _of_whole_numbers(labels: Sequence[str], kind: str, source: str, notes: list
     return []
 
 
-def parse_dates(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
-    """Gives no dates where the labels only count the rows. `kind` is their header's name: date, year, day or row."""
+def _with_clocks_put_back(stamps: list[str], labels: Sequence[str]) -> list[str]:
+    """The hour that comes twice when summer time ends is told by its zone, and is put a second later."""
+    zones: dict[str, str] = {}
+    found = []
+    for stamp, label in zip(stamps, labels, strict=True):
+        zone = (match[5] or "") if (match := _TIME.search(label.lower())) else ""
+        found.append(stamp if zones.setdefault(stamp, zone) == zone else stamp[:-2] + "01")
+    return found
+
+
+def parse_stamps(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
+    """Gives dates with any times of day, or none where the labels only count the rows.
+
+    `kind` is their header's name: date, year, day or row.
+    """
     if all(label.isascii() and label.isdigit() and len(label) <= 5 for label in labels):
         return _of_whole_numbers(labels, kind, source, notes) if labels else []
-    found = list(map(_parts, labels))
+    found = list(map(parts_of, labels))
     if kind == "row" and not any(found):
         return []
     for label, own in zip(labels, found, strict=True):
@@ -123,7 +167,14 @@ def parse_dates(labels: Sequence[str], kind: str, order: str | None, source: str
         notes.append(
             f"{source}: years of two digits are read as from {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
         )
-    return without_idle_times([written(date, own.time) for date, own in zip(dates, parts, strict=True)])
+    midnight = " 00:00:00" * any(own.time for own in parts)
+    stamps = [written(date, own.time or midnight) for date, own in zip(dates, parts, strict=True)]
+    return _with_clocks_put_back(stamps, labels) if midnight and len(set(stamps)) < len(stamps) else stamps
+
+
+def parse_dates(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
+    """The same, with times only where a day has several."""
+    return without_idle_times(parse_stamps(labels, kind, order, source, notes))
 
 
 def year_and_month(date: str) -> tuple[int, int]:

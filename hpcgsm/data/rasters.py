@@ -12,8 +12,8 @@ from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.extras import imported
 from hpcgsm.data.lattice import DEGREES
-from hpcgsm.data.readers.labelled import axis_of
-from hpcgsm.data.readers.netcdf import decoded
+from hpcgsm.data.readers.arrays.packing import decoded
+from hpcgsm.data.readers.arrays.places import axis_of
 
 ENDINGS = (".tif", ".tiff", ".nc")
 STRIP_CELLS = 10_000_000  # that are read at once

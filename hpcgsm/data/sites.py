@@ -13,9 +13,9 @@ from scipy.spatial.distance import pdist
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, suggestion
+from hpcgsm.data.cleaning.codes import is_plainly_a_code
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.numbers import MISSING
-from hpcgsm.data.readers.sentinels import is_plainly_a_code
 
 AXES = ("lon", "lat", "x", "y")
 WIDE_KM, WIDEST_KM = 5000, 15_000
@@ -66,13 +66,16 @@ def _degrees(table: pd.DataFrame, source: str) -> tuple[Array, Array]:
     return lon, lat
 
 
-def _axis_names(table: pd.DataFrame, source: str) -> tuple[str, str]:
+def axis_names(table: pd.DataFrame, source: str) -> tuple[str, str]:
     """Gives whichever pair of coordinates comes first."""
     columns = {name: column for name in AXES if (column := headers.find(table.columns, name)) is not None}
     pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= columns.keys()]
     if not pairs:
         known = listing(map(str, table.columns)) or "none"
-        raise InputError(f"{source} needs the columns lon and lat, or x and y. It has {known}.")
+        raise InputError(
+            f"{source} needs the columns lon and lat, or x and y. It has {known}. If they go by other names, set "
+            "data.lon_column and data.lat_column, or data.x_column and data.y_column."
+        )
     return min(pairs, key=lambda pair: columns[pair[0]])
 
 
@@ -80,7 +83,7 @@ def coordinates_or_nan(table: pd.DataFrame) -> Array:
     """Gives the coordinates (rows, 2) as they are written, with NaN for whatever is not a number."""
     points = np.full((len(table), 2), np.nan)
     with suppress(InputError):
-        for axis, name in enumerate(_axis_names(table, "")):
+        for axis, name in enumerate(axis_names(table, "")):
             for row, cell in enumerate(table.iloc[:, headers.find(table.columns, name)]):
                 with suppress(InputError):
                     points[row, axis] = _number(cell, "")
@@ -107,7 +110,7 @@ class Sites:
 
     @cached_property
     def axes(self) -> tuple[str, str]:
-        return _axis_names(self.table, self.source)
+        return axis_names(self.table, self.source)
 
     @cached_property
     def projection(self) -> str | None:

@@ -12,14 +12,15 @@ import pandas as pd
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing, suggestion
 from hpcgsm.base.file_names import on_disk
-from hpcgsm.base.text import tidy
+from hpcgsm.base.text import File, tidy
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dates import parse_dates, year_and_month
 from hpcgsm.data.readers import headers
-from hpcgsm.data.readers.columns import date_columns
-from hpcgsm.data.readers.grid import open_grid
 from hpcgsm.data.readers.numbers import NotANumber, Numbers, reading_numbers
 from hpcgsm.data.readers.records import refuse_repeats
+from hpcgsm.data.readers.request import Request
+from hpcgsm.data.readers.tables.columns import date_columns
+from hpcgsm.data.readers.tables.opening import open_grid
 
 YEAR = "year"
 GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -9999)  # that tables of climate indices use
@@ -35,7 +36,7 @@ def _table(
     header: list[str], rows: list[list[str]], numbers: Numbers, order: str | None, source: str, notes: list[str]
 ) -> pd.DataFrame:
     """A column that has no number at all is a remark, and is left out."""
-    columns, month = date_columns(header, DataSection(), (), Path(source)), headers.find(header, "month")
+    columns, month = date_columns(header, [], Request(DataSection()), source), headers.find(header, "month")
     if columns.kind not in ("date", "year") and month is not None:
         columns = columns._replace(kind="date", parts=[month])
     if columns.kind not in ("date", "year") or not rows:
@@ -75,7 +76,7 @@ def read_time_table(source: Any, settings: DataSection, notes: list[str]) -> pd.
     path = on_disk(Path(source))
 
     def read(numbers: Numbers) -> tuple[pd.DataFrame, str]:
-        with open_grid(path, settings, None, notes) as grid:
+        with open_grid(File(path, str(path)), settings, None, notes) as grid:
             rows = [cells for _, cells in grid.rows]
             return _table(grid.header, rows, numbers, order, str(path), notes), grid.delimiter
 

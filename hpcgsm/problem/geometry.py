@@ -14,7 +14,7 @@ from hpcgsm.config.limits import MOST
 from hpcgsm.config.schema import Config, DataSection, FieldSection, ModelSection
 from hpcgsm.data.extremes import Extremes
 from hpcgsm.data.observations import Observations
-from hpcgsm.data.readers.site_tables import read_places
+from hpcgsm.data.readers.tables.sites import read_places
 from hpcgsm.data.sites import Sites
 from hpcgsm.model.fields.base import Field
 from hpcgsm.model.fields.dense import MaternField, PoweredExponentialField

@@ -47,7 +47,8 @@ def _heading(dataset: Dataset, rows_a_year: float | None) -> str:
     (days, sites), dates = dataset.values.shape, dataset.dates
     span = f" from {dates[0]} to {dates[-1]}" if dates else ", with no dates"
     advice = " Return levels need data.days_per_year." * (not dates and not rows_a_year)
-    return f"The data have {sites:,} sites and {count(days, row_name(dates, rows_a_year))}{span}.{advice}"
+    size = f"The data have {sites:,} sites and {count(days, row_name(dates, rows_a_year))}{span}.{advice}"
+    return "\n".join([size, *(f"As read, {own}." for own in dataset.files)])
 
 
 @np.errstate(all="ignore")

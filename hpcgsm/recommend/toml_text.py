@@ -40,7 +40,7 @@ def _comment(text: str) -> list[str]:
 def write_configuration(
     path: Path, settings: Mapping[str, Mapping[str, Any]], reasons: Mapping[str, str], heading: str, command: str
 ) -> None:
-    lines = _comment(heading)
+    lines = [line for paragraph in heading.split("\n") for line in _comment(paragraph)]
     for section in filter(settings.get, Config.model_fields):
         lines += ["", f"[{section}]"]
         for key, value in settings[section].items():

@@ -87,7 +87,7 @@ def test_the_valid_range_is_heeded(tmp_path):
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"units": "m", "first": 730}, "units: m, mm"),
+        ({"units": "K", "first": 730}, "units: K, mm"),
         ({"first": 700}, "repeats the date"),
         ({"first": 730, "lon": LON + 0.5}, "different grids"),
     ],

@@ -190,14 +190,17 @@ def test_one_element_of_a_long_table(read):
         read(text)
 
 
-def test_several_files_are_joined_and_must_not_overlap(tmp_path):
+def test_several_files_are_joined_and_must_agree_where_they_overlap(tmp_path):
     header, *lines = LONG.splitlines(keepends=True)
     for number, part in enumerate((lines[:3], lines[3:])):
         (tmp_path / f"part{number}.csv").write_text(header + "".join(part), "utf-8")
     (tmp_path / "sites.csv").write_text(SITES, "utf-8")
     assert_clean(load(tmp_path / "part*.csv", tmp_path / "sites.csv"))
-    with pytest.raises(InputError, match="repeats the date"):
-        load([str(tmp_path / "part0.csv")] * 2, tmp_path / "sites.csv")
+    (tmp_path / "part2.csv").write_text(header + "".join(lines[2:5]).replace("4e1", "-9999"), "utf-8")
+    assert_clean(load(tmp_path / "part*.csv", tmp_path / "sites.csv"))
+    (tmp_path / "part2.csv").write_text(header + "".join(lines[2:5]).replace("4e1", "41"), "utf-8")
+    with pytest.raises(InputError, match=r"repeats the date '2000-01-15' .* with 41 for 40"):
+        load(tmp_path / "part*.csv", tmp_path / "sites.csv")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from reading import read_texts
 
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dataset import load_sites
-from hpcgsm.data.readers.site_tables import read_places
+from hpcgsm.data.readers.tables.sites import read_places
 
 WIDE = "date,a,b,NAME\n2000-01-13,1,2,7\n2000-01-14,3,5,0.5\n"
 LONG = "station,date,rain\n" + "".join(

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import pandas as pd
 
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.data.readers.records import Records, refuse_repeats
+from hpcgsm.data.sites import coordinates_or_nan
 
 
 def loosely(site: str) -> str:
@@ -15,12 +17,31 @@ def loosely(site: str) -> str:
     return text.lstrip("0") if text.isdigit() else re.sub(r"[\W_]", ".", text)
 
 
+def _without_repeats(table: pd.DataFrame, ids: list[str], source: str) -> pd.DataFrame:
+    """A site can be listed twice if it has no values here, or is at one place both times."""
+    repeated, needed = table[table.index.duplicated(keep=False)], set(map(loosely, ids))
+    places = pd.DataFrame(coordinates_or_nan(repeated)).assign(site=repeated.index).drop_duplicates()
+    refuse_repeats([site for site in places["site"] if not ids or loosely(site) in needed], "site", source)
+    return table[~table.index.duplicated()]
+
+
+def _with_listed_ids(records: Records, table: pd.DataFrame) -> Records:
+    """Stations that are only counted can have ids among their other variables."""
+    if records.has_ids or records.sites is None or set(records.ids) <= set(table.index):
+        return records
+    listed = set(map(loosely, table.index))
+    for _, column in records.sites.items():
+        if column.is_unique and set(map(loosely, ids := list(map(str, column)))) <= listed:
+            return replace(records, ids=ids)
+    return records
+
+
 def match_sites(records: Records, table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     """Its rows in the order of the values' columns: by id, and by position only for objects that have no ids."""
     count, has_ids = records.values.shape[1], not isinstance(table.index, pd.RangeIndex)
     if has_ids:
-        table = table[table.index != ""]
-        refuse_repeats(list(table.index), "site", source)
+        records = _with_listed_ids(records, table)
+        table = _without_repeats(table[table.index != ""], records.ids, source)
     if not (records.ids and has_ids):
         if len(table) != count:
             raise InputError(f"{records.source} has {count} sites (columns), but {source} has {len(table)}.")

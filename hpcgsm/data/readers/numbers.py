@@ -2,6 +2,7 @@
 
 import math
 import re
+import struct
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -33,6 +34,9 @@ MISSING = frozenset(
     | {"-", "--", "---", "\u2013", "\u2014", ".", "?", "*", "**", "***", "\\n"}
 )
 TRACE = frozenset({"t", "tr", "trace"})
+NIL, DASH = struct.unpack("<2d", struct.pack("<2Q", 0x7FF8_0000_0000_0001, 0x7FF8_0000_0000_0002))
+"""Each is a NaN with bits of its own. Such a cell is missing, unless the whole record shows that it is a dry day."""
+_MAYBE_DRY = {"nil": NIL, "none": NIL} | dict.fromkeys(("-", "--", "---", "\u2013", "\u2014", "."), DASH)
 MOST_REMEMBERED = 100_000
 _OTHER = {".": ",", ",": "."}
 _FORMS = {
@@ -58,11 +62,19 @@ def _read(text: str, mark: str) -> float | None:
         return None
 
 
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return any(_read(tidy(cell).lower().replace("\u2212", "-"), mark) is not None for mark in _OTHER)
+
+
 class Numbers(dict[str, float]):
     """Maps a cell to its number, or NaN if it is missing. Values repeat, so it remembers them."""
 
     def __init__(self, settings: DataSection, mark: str, is_settled: bool) -> None:
-        self._missing = MISSING | {code.lower() for code in settings.missing or () if isinstance(code, str)}
+        named = {code.lower(): math.nan for code in settings.missing or () if isinstance(code, str)}
+        named |= {code.lower(): 0.0 for code in settings.dry or () if isinstance(code, str)}
+        self._words = dict.fromkeys(MISSING, math.nan) | {"dry": 0.0} | _MAYBE_DRY | named
+        self._has_own_words = bool(named)
         self._trace = settings.trace
         self._mark = mark
         self.is_settled = is_settled
@@ -70,11 +82,14 @@ class Numbers(dict[str, float]):
         self.doubtful: str | None = None
         """A cell that each mark reads differently."""
 
+    def is_word(self, cell: str) -> bool:
+        return tidy(cell).lower() in self._words or tidy(cell).lower() in TRACE
+
     def _parse(self, cell: str) -> float:
         text = tidy(cell).lower().removeprefix("=").strip("\"'")
-        if text in self._missing:
-            return math.nan
-        if text in TRACE:
+        if text in self._words:
+            return self._words[text]
+        if text in TRACE or re.fullmatch(r"< ?0[.,](0+[1-5]|[12])0*", text):
             self.has_traces = True
             return self._trace
         text = text.replace("\u2212", "-")
@@ -99,12 +114,7 @@ class Numbers(dict[str, float]):
         if len(self) > MOST_REMEMBERED:
             self.clear()
         number = None
-        if (
-            self.is_settled
-            and _OTHER[self._mark] not in cell
-            and "_" not in cell
-            and len(self._missing) == len(MISSING)
-        ):
+        if self.is_settled and _OTHER[self._mark] not in cell and "_" not in cell and not self._has_own_words:
             try:
                 number = float(cell.replace(",", "."))
             except ValueError:

@@ -1,15 +1,30 @@
-"""What any one source of values gives, and how several are joined."""
+"""What every reader gives."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from hpcgsm.base.arrays import Array, Mask
+from hpcgsm.base.arrays import Array, Indices, Mask
 from hpcgsm.base.errors import InputError, listing
 
 MOST_SITES = 1_000_000
 MOST_VALUES = 2_000_000_000
+
+
+class NoValues(InputError):
+    """The file holds no dated values. In a zip or a folder, it is passed over."""
+
+
+class OtherElements(NoValues):
+    """The file holds other elements than the one that is wanted, as that of a station with no rain gauge does."""
+
+
+def place_name(axes: tuple[str, ...], east: float, north: float) -> str:
+    """This is the id of a place that has no other."""
+    east = (east + 180) % 360 - 180 if axes[0] == "lon" else east
+    return f"{axes[0]}{round(east, 4):.10g}_{axes[1]}{round(north, 4):.10g}"
 
 
 def require_size(days: int, sites: int, source: str) -> None:
@@ -33,7 +48,7 @@ class Records:
     ids: list[str]
     """Empty for a bare array."""
     dates: list[str]
-    """Empty if there are none."""
+    """Empty if there are none. A reader leaves in their times of day, and the rows can be in any order."""
     sites: pd.DataFrame | None = None
     """By id, if the source has coordinates."""
     units: str = ""
@@ -41,6 +56,25 @@ class Records:
     is_grid: bool = False
     is_selected: bool = False
     """Whether the settings' box and stride have been applied."""
+    layout: str = ""
+    """It says in words what the file was taken to be."""
+    variable: str = ""
+    has_ids: bool = True
+    """If not, the ids only count the file's own stations."""
+    is_in_utc: bool = False
+    """Whether the file says so of its times."""
+    is_stamped_at_end: bool = False
+    """Whether each time is known to end the step that its value covers."""
+    packing_step: float = 0.0
+    packed_codes: frozenset[float] = frozenset()
+    """This is what the usual codes for a missing value unpack to."""
+    flagged: Counter[str] = field(default_factory=Counter)
+    """It counts the values that were left out, by the reason."""
+
+    def on_rows(self, rows: Indices) -> "Records":
+        if np.array_equal(rows, np.arange(len(self.values))):
+            return self
+        return replace(self, values=self.values[rows], dates=[self.dates[row] for row in rows] if self.dates else [])
 
     def on_sites(self, kept: Mask) -> "Records":
         if kept.all():
@@ -49,40 +83,3 @@ class Records:
         return replace(
             self, values=self.values[:, kept], ids=ids, sites=None if self.sites is None else self.sites[kept]
         )
-
-
-def _require_alike(first: Records, other: Records) -> None:
-    for what in ("units", "calendar"):
-        if len(both := {getattr(own, what) for own in (first, other)} - {""}) > 1:
-            raise InputError(f"{first.source} and {other.source} differ in their {what}: {listing(sorted(both))}.")
-    if first.is_grid and first.ids != other.ids and not set(first.dates) & set(other.dates):
-        raise InputError(f"{first.source} and {other.source} are on different grids.")
-    if not other.dates:
-        raise InputError(f"{other.source} has no dates, so it cannot be joined to the other files.")
-
-
-def join(parts: list[Records]) -> Records:
-    """Files can divide the dates, the sites, or both."""
-    for part in parts:
-        refuse_repeats(part.ids, "site", part.source)
-        refuse_repeats(part.dates, "date", part.source)
-    if len(parts) == 1:
-        return parts[0]
-    source = f"{parts[0].source} and the files with it"
-    dates = pd.Index(sorted({date for part in parts for date in part.dates}))
-    ids = pd.Index(list(dict.fromkeys(site for part in parts for site in part.ids)))
-    require_size(len(dates), len(ids), source)
-    values = np.full((len(dates), len(ids)), np.nan)
-    for part in parts:
-        _require_alike(parts[0], part)
-        place = np.ix_(dates.get_indexer(part.dates), ids.get_indexer(part.ids))
-        if (twice := ~np.isnan(values[place] + part.values)).any():
-            day, site = np.argwhere(twice)[0]
-            raise InputError(
-                f"{part.source} repeats the date {part.dates[day]!r} of another file, at {part.ids[site]}."
-            )
-        values[place] = np.fmax(values[place], part.values)
-    tables = [part.sites for part in parts if part.sites is not None]
-    sites = pd.concat(tables) if len(tables) == len(parts) else None
-    sites = None if sites is None else sites[~sites.index.duplicated()].loc[ids]
-    return replace(parts[0], source=source, values=values, ids=list(ids), dates=list(dates), sites=sites)

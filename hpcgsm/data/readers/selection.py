@@ -8,9 +8,10 @@ import numpy as np
 from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dates import written, year_and_month
+from hpcgsm.data.dates import parts_of, written, year_and_month
 from hpcgsm.data.readers.records import Records
 
+SINGLE_PRECISION = 1.2e-7  # of a coordinate, by which a cell on a box's edge can seem to lie outside
 LEAST_COVERAGE = 0.8  # of the fullest block's days, for a maximum to count
 
 
@@ -29,14 +30,36 @@ def chosen_days(dates: Sequence[str], count: int, settings: DataSection, source:
     return (years >= first) & (years <= last) & (np.isin(months, settings.months) if settings.months else True)
 
 
+def may_be_chosen(label: str, settings: DataSection) -> bool:
+    """Judges one date as it is written, before the others have shown its order and which day its time belongs to."""
+    if not (settings.months or settings.years):
+        return True
+    if (label.isdigit() and len(label) < 6) or not (parts := parts_of(label)):
+        return True
+    year, month, day = (*parts.numbers, 0, 0)[:3]
+    can_move = bool(parts.time) and (parts.time != " 00:00:00" or bool(settings.day_start or settings.daily))
+    first, last = settings.years or (-np.inf, np.inf)
+    for own, date in [(month, day), (day, month)][: 1 + parts.could_swap]:
+        for step in (0, -(date == 1), date >= 28) if can_move else (0,):
+            moved_year, moved_month = divmod(12 * year + max(own, 1) - 1 + step, 12)
+            if first <= moved_year <= last and (not own or moved_month + 1 in (settings.months or range(1, 13))):
+                return True
+    return False
+
+
+def possible_days(dates: Sequence[str], count: int, settings: DataSection) -> Mask:
+    return np.array([may_be_chosen(date, settings) for date in dates]) if dates else np.ones(count, bool)
+
+
 def in_box(east: Array, north: Array, is_degrees: bool, box: Sequence[float] | None) -> Mask:
     """Longitudes run eastward from the first to the second, so a box can cross Greenwich or the date line."""
     if box is None:
         return np.isfinite(east + north)
-    left, bottom, right, top = box
+    slack = SINGLE_PRECISION * (360 if is_degrees else np.abs(box).max())
+    left, bottom, right, top = np.add(box, [-slack, -slack, slack, slack])
     across = (east >= left) & (east <= right)
     if is_degrees:
-        across = (east - left + 1e-9) % 360 <= ((right - left) % 360 + 2e-9 if right - left < 360 else 360)
+        across = (east - left) % 360 <= ((right - left) % 360 if right - left < 360 else 360)
     return across & (north >= bottom) & (north <= top)
 
 

@@ -7,10 +7,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from hpcgsm.base.errors import InputError, listing, suggestion
+from hpcgsm.base.text import File
 
 SAMPLE_ROWS = 80
 MOST_NAMED = 5
@@ -61,7 +61,7 @@ def _with_tables(sheets: dict[str, Any]) -> list[str]:
     return [name for name, sheet in sheets.items() if has_table(sheet)]
 
 
-def _chosen(path: Path, tables: list[str], of_formulas: list[str], wanted: str | None, notes: list[str]) -> str | None:
+def _chosen(path: File, tables: list[str], of_formulas: list[str], wanted: str | None, notes: list[str]) -> str | None:
     """`of_formulas` names the sheets that are tables only if formulas with no stored value count as cells."""
     choices = tables + of_formulas if wanted or not tables else tables
     if (wanted or len(choices) > 1) and wanted not in choices:
@@ -106,7 +106,7 @@ def _doubts(sheet: Any, formulas: Any, awaits_calculation: bool, place: str) -> 
         )
 
 
-def sheet_rows(path: Path, content: bytes, wanted: str | None, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
+def sheet_rows(path: File, content: bytes, wanted: str | None, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
     """Each row with its number, from the wanted sheet, or else from the only one that holds a table."""
     try:
         sheets = _sheets(content, data_only=True)

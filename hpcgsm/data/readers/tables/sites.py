@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcgsm.base.text import tidy
+from hpcgsm.base.text import File, tidy
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.readers import headers
-from hpcgsm.data.readers.columns import site_column
-from hpcgsm.data.readers.grid import open_grid
+from hpcgsm.data.readers.coordinates import with_plain_coordinates
 from hpcgsm.data.readers.numbers import NotANumber, Numbers, reading_numbers
+from hpcgsm.data.readers.tables.columns import site_column
+from hpcgsm.data.readers.tables.opening import open_grid
 from hpcgsm.data.readers.totals import without_total_rows
 
 
@@ -28,11 +29,11 @@ def with_plain_numbers(table: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
     return table.map(plain).astype(object)
 
 
-def read_rows(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
+def read_rows(file: File, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
     """Every cell as text. The index has the ids, or else counts the rows. Rows of totals are still there."""
 
     def read(numbers: Numbers) -> tuple[pd.DataFrame, str]:
-        with open_grid(path, settings, sheet, notes) as grid:
+        with open_grid(file, settings, sheet, notes) as grid:
             table = pd.DataFrame([list(map(tidy, cells)) for _, cells in grid.rows], columns=grid.header, dtype=object)
         if (site := site_column(grid.header, settings)) is None and headers.find(grid.header[:1], "row") == 0:
             site = 0
@@ -40,9 +41,9 @@ def read_rows(path: Path, settings: DataSection, sheet: str | None, notes: list[
             table = table.set_axis(list(table.iloc[:, site])).iloc[:, np.arange(len(grid.header)) != site]
         return with_plain_numbers(table, numbers), grid.delimiter
 
-    return reading_numbers(path, settings, read)[0]
+    return with_plain_coordinates(reading_numbers(file, settings, read)[0], settings, file, notes)
 
 
 def read_places(path: Path, settings: DataSection, sheet: str | None, notes: list[str]) -> pd.DataFrame:
     """The same without the totals, for places that have no values."""
-    return without_total_rows(read_rows(path, settings, sheet, notes), str(path), notes)
+    return without_total_rows(read_rows(File(path, str(path)), settings, sheet, notes), str(path), notes)

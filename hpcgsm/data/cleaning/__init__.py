@@ -1,0 +1,1 @@
+"""What is done to the records of every reader alike: codes, dry days and times of day."""

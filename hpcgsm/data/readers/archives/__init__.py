@@ -1,0 +1,1 @@
+"""What each archive does in its own way. A module describes one archive."""

@@ -1,0 +1,1 @@
+"""Arrays with CF's labels: NetCDF, Zarr, GRIB and xarray objects."""

@@ -1,0 +1,203 @@
+"""Grids and station series with CF's labels, as xarray holds them.
+
+Dates and places are chosen from the coordinates, and only then are values read, a few days at a time.
+"""
+
+import warnings
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hpcgsm.base.arrays import Array, Indices
+from hpcgsm.base.errors import InputError, suggestion
+from hpcgsm.base.text import File
+from hpcgsm.data.readers import headers
+from hpcgsm.data.readers.arrays.packing import with_numeric_attributes
+from hpcgsm.data.readers.arrays.places import Places, axis_of, choose_places, id_variable
+from hpcgsm.data.readers.arrays.ragged import Samples, samples_of
+from hpcgsm.data.readers.arrays.times import Stamps, has_dates, stamps_of, time_of
+from hpcgsm.data.readers.arrays.values import VERSION, Values, ancillary_of, is_flag
+from hpcgsm.data.readers.flags import Verdict
+from hpcgsm.data.readers.gathering import gathered
+from hpcgsm.data.readers.records import NoValues, Records, require_size
+from hpcgsm.data.readers.request import Request, stem_of
+from hpcgsm.data.readers.selection import possible_days
+
+SLAB_VALUES = 2_000_000
+OF_AN_INTERVAL = ("accum", "avg", "max", "min")  # GRIB's kinds of step that end at their time
+
+
+def with_labels_decoded(raw: xr.Dataset) -> xr.Dataset:
+    """Joins characters into text, and unpacks lazily. Times stay as they are stored."""
+    plain = xr.Dataset({name: with_numeric_attributes(own) for name, own in raw.variables.items()}, attrs=raw.attrs)
+    with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        return xr.decode_cf(plain, decode_times=False, decode_timedelta=False, decode_coords=False)
+
+
+def series_in(data: xr.Dataset) -> list[str]:
+    """Names the variables that could be the values."""
+    idle = {(own.encoding | own.attrs).get("bounds") for own in data.variables.values()}
+    idle |= {axis.name for role in ("lon", "lat") if (axis := axis_of(data, list(data.dims), role)) is not None}
+    return [
+        str(name)
+        for name, own in data.data_vars.items()
+        if own.ndim and own.dtype.kind in "iuf" and name not in idle and not str(name).endswith(("_bnds", "_bounds"))
+        if "instance_dimension" not in own.attrs and not has_dates(own)
+        if (time := time_of(data, own)) is not None and own.ndim > 1 - time.ndim
+    ]
+
+
+def _choose_variable(data: xr.Dataset, wanted: str | None, source: str) -> str:
+    if not (names := series_in(data)):
+        raise NoValues(
+            f"{source} has no variable along both time and sites. Its dimension of days must be called time."
+        )
+    ancillary = {name for own in data.data_vars.values() for name in ancillary_of(own)}
+    likely = [name for name in names if name not in ancillary and not is_flag(data[name])] or names
+    likely = [name for name in likely if not headers.has_role(name, "site", "year", "month", "day", "hour")] or likely
+    likely = [name for name in likely if data[name].ndim > 1] or likely
+    if wanted in names or (not wanted and len(likely) == 1):
+        return wanted or likely[0]
+    text = f"data.variable must name one of the variables of {source}. {suggestion(wanted or '', likely)}"
+    raise (NoValues if wanted else InputError)(text)
+
+
+def _as_one_station(data: xr.Dataset, along: Hashable, file: File, request: Request) -> xr.Dataset:
+    """Gives a dimension to a single series. Its id and its place can be scalars, attributes or in the file's name."""
+    labels = {name: own.set_dims({"station": 1}) for name, own in data.variables.items() if own.ndim == 0}
+    labels |= {name: own for name, own in data.variables.items() if own.shape == (1,) and along not in own.dims}
+    stations = xr.Dataset(
+        {name: ("station", own.values, own.attrs) for name, own in labels.items() if name != "station"}
+    )
+    given = list(data.attrs)
+    for role in ("lon", "lat"):
+        if axis_of(stations, ["station"], role) is None and (found := headers.find(given, role)) is not None:
+            stations[role] = "station", np.array([data.attrs[given[found]]], float).ravel()
+    if "station" in labels:
+        stations["station"] = labels["station"].values.astype(str)
+    if id_variable(stations, "station", request.settings) is None:
+        stated = [data.attrs[name] for name in given if headers.names_sites(name) and name not in ("id", "name")]
+        stations["station"] = [request.site_in_name(file) or str(next(iter(stated), stem_of(file)))]
+    return stations
+
+
+def _with_fixed_coordinates(data: xr.Dataset, along: Hashable, space: list[Hashable], source: str) -> xr.Dataset:
+    """WRF writes its coordinates again at every time."""
+    for role in ("lon", "lat"):
+        if (
+            axis_of(data, space, role) is None
+            and (own := axis_of(data, [along, *space], role)) is not None
+            and own.size
+        ):
+            first, last = (own.variable.isel({along: i}) for i in (0, -1))
+            if not np.allclose(first, last, equal_nan=True):
+                raise InputError(f"{source}: the places move with time, as {own.name} shows.")
+            data = data.drop_vars([own.name]).assign({own.name: first})
+    return data
+
+
+def _on_shared_times(values: Values, along: Hashable, space: list[Hashable], days: Indices, places: Places) -> Array:
+    table = np.empty((len(days), len(places.table)))
+    if not table.size:
+        return table
+    window = {name: slice(own.min(), own.max() + 1) for name, own in zip(space, places.chosen, strict=False)}
+    inside = tuple(own - own.min() for own in places.chosen) if space else (None,)
+    length = max(1, SLAB_VALUES // int(np.prod([own.stop - own.start for own in window.values()])))
+    for run in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) > 1) + 1):
+        for first in range(0, len(run), length):
+            rows = run[first : first + length]
+            slab = window | {along: slice(days[rows[0]], days[rows[-1]] + 1)}
+            table[rows] = values.read(slab, [along, *space], (slice(None), *inside))
+    return table
+
+
+def _on_own_times(
+    values: Values,
+    variable: xr.DataArray,
+    samples: Samples,
+    stamps: Stamps,
+    places: Places,
+    request: Request,
+    source: str,
+) -> tuple[Array, list[str]]:
+    stamp, texts = pd.factorize(np.array(stamps.texts, object))
+    column = np.full(samples.stations.sizes[samples.dimension] + 1, -1)
+    column[places.chosen[0]] = np.arange(len(places.table))
+    is_possible = possible_days(list(texts), len(texts), request.settings) & (texts != "")
+    is_wanted = (is_possible[stamp] & (column[samples.station] >= 0)).reshape(variable.shape)
+    length, found = max(1, SLAB_VALUES * len(is_wanted) // max(is_wanted.size, 1)), [np.empty(0)]
+    for first in range(0, len(is_wanted), length):
+        if (inside := is_wanted[first : first + length]).any():
+            found.append(values.read({variable.dims[0]: slice(first, first + length)}, variable.dims, (inside,)))
+    numbers, entries = np.concatenate(found), is_wanted.ravel()
+    if stamps.spans_days is not None and request.settings.flags != []:
+        values.leave_out(numbers, stamps.spans_days[entries], Verdict.ACCUMULATED)
+    cells = (np.cumsum(is_possible) - 1)[stamp[entries]], column[samples.station[entries]]
+    return gathered(
+        list(texts[is_possible]), list(places.table.index), cells, numbers, request.settings, lambda _: source
+    )
+
+
+def from_labelled(raw: xr.Dataset, file: File, kind: str, request: Request) -> Records:
+    """Takes a dataset as it is stored, or as xarray has decoded it. `kind` names its format."""
+    settings, source, data = request.settings, str(file), with_labels_decoded(raw)
+    name = _choose_variable(data, settings.variable, source)
+    time = time_of(data, data[name])
+    assert time is not None
+    if time.ndim == 0:  # a file holds one day
+        raw, data = (
+            own.assign({name: own[name].variable.set_dims({"day": 1, **own[name].sizes})}) for own in (raw, data)
+        )
+        time = time.expand_dims("day")
+    others = [own for own in data[name].dims if own not in (*time.dims, VERSION)]
+    lone = dict.fromkeys([own for own in others if data.sizes[own] == 1][: len(others) - 1], 0)
+    raw, data, space = raw.isel(lone), data.isel(lone), [own for own in others if own not in lone]
+    stored = raw.assign({own: data[own].variable for own in raw.variables if raw[own].dtype.kind == "S"})
+    variable, values = stored[name], Values(stored, stored[name], settings)
+    stamps = stamps_of(data, time.transpose(*variable.dims) if time.ndim == 2 else time, source, request)
+    if stamps.texts and (samples := samples_of(data, variable, time, settings, source)):
+        places = choose_places(samples.stations, variable, [samples.dimension], settings, source)
+        table, dates = _on_own_times(values, variable, samples, stamps, places, request, source)
+        layout = samples.layout
+    else:
+        (along,) = time.dims
+        if "" in stamps.texts:
+            raise InputError(f"{source}: time {stamps.texts.index('') + 1} of {time.name} is missing.")
+        is_single = not space or (len(space) == 1 == data.sizes[space[0]] and request.site_in_name(file) is not None)
+        stations = (
+            _as_one_station(data, along, file, request)
+            if is_single
+            else _with_fixed_coordinates(data, along, space, source)
+        )
+        places = choose_places(stations, variable, ["station"] if is_single else space, settings, source)
+        days = np.flatnonzero(possible_days(stamps.texts, time.size, settings))
+        require_size(len(days), len(places.table), source)
+        table, dates = (
+            _on_shared_times(values, along, space, days, places),
+            [stamps.texts[day] for day in days if stamps.texts],
+        )
+        if stamps.spans_days is not None and settings.flags != []:
+            values.leave_out(table, np.broadcast_to(stamps.spans_days[days, None], table.shape), Verdict.ACCUMULATED)
+        layout = "one station" if is_single else "a grid" if len(space) > 1 else "stations"
+    request.notes.extend(values.warnings(source))
+    return Records(
+        source,
+        values.packing.with_exact_zeros(table),
+        list(places.table.index),
+        dates,
+        places.table if {"lon", "x"} & set(places.table.columns) else None,
+        str(variable.attrs.get("units", "")),
+        stamps.calendar,
+        is_grid=layout == "a grid",
+        is_selected=places.is_selected,
+        layout=f"{layout} in {kind}" + ", dated by the bounds of its times" * stamps.has_bounds,
+        variable=name,
+        has_ids=places.has_ids,
+        is_in_utc=stamps.is_in_utc,
+        is_stamped_at_end=variable.attrs.get("GRIB_stepType") in OF_AN_INTERVAL and not stamps.has_bounds,
+        packing_step=values.packing.step,
+        packed_codes=values.packing.usual_codes(),
+        flagged=values.flagged,
+    )

@@ -1,0 +1,1 @@
+"""Tables of any layout, in text, workbooks and Parquet."""
