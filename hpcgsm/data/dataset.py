@@ -225,7 +225,7 @@ def _require_enough(records: Records, settings: DataSection) -> None:
 
 def _load(settings: DataSection, notes: list[str]) -> Dataset:
     table, source = (None, "") if settings.sites is None else _sites_as_given(settings.sites, settings, notes)
-    if table is not None and not np.isfinite(coordinates_or_nan(table.head(100))).any():
+    if table is not None:
         require_named_columns(list(map(str, table.columns)), settings, source)
     parts = _read_parts(Request(settings, _listed(table, settings), notes))
     files = sources.described(parts)

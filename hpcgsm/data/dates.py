@@ -113,6 +113,10 @@ def written(numbers: Sequence[int], times: str = "") -> str:
     return "-".join([f"{numbers[0]:04d}", *(f"{number:02d}" for number in numbers[1:])]) + times
 
 
+def clocks_in(stamps: Sequence[str]) -> frozenset[str]:
+    return frozenset(stamp.partition(" ")[2] for stamp in stamps) - {""}
+
+
 def without_idle_times(dates: list[str]) -> list[str]:
     days = [date.partition(" ")[0] for date in dates]
     return days if len(set(days)) == len(set(dates)) else dates

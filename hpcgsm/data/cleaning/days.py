@@ -17,7 +17,7 @@ from hpcgsm.data.readers.units import conversion, unit_of
 HOUR, DAY = 3600, 86_400
 LEAST_STEPS = {"sum": 1.0, "max": 0.8, "min": 0.8, "mean": 0.8}  # of a day's, for it to count
 FEWEST_GAPS = 10  # for a site to show a step of its own
-LATEST_EVENING, NEAR_MIDNIGHT = 22 * HOUR, 20 * HOUR  # by the sun
+LATEST_EVENING = 21.25 * HOUR  # by the sun, which is when midnight comes in the west of Spain in summer
 
 
 def _clocks(stamps: Sequence[str]) -> Indices:
@@ -55,33 +55,29 @@ def _has_times(records: Records) -> bool:
     return any(" " in own for own in records.dates)
 
 
+def _is_daily(records: Records) -> bool:
+    return len(records.dates) < 2 or not _has_times(records) or np.diff(np.sort(_seconds(records))).min() >= DAY - HOUR
+
+
 def _day_start(parts: list[Records], longitude: float, notes: list[str]) -> int:
-    """Days that are stamped in UTC at their local midnight start on the date before. Summer time shows it too."""
-    clocks = sorted({int(own) or DAY for part in parts for own in np.unique(_clocks(part.dates)) if own >= 0})
-    if (
-        not clocks
-        or clocks[0] in (DAY, DAY // 2)
-        or clocks[0] % 900
-        or clocks[-1] - clocks[0] not in (0, HOUR)
-        or len(clocks) > 2
-    ):
+    """A day that is stamped in UTC at its local midnight starts on the date before.
+
+    The stamps are in UTC if they say so, or if summer time moves them by an hour.
+    """
+    clocks = sorted({int(own) or DAY for part in parts for own in _clocks([f" {own}" for own in part.clocks])})
+    if not clocks or clocks[1:] not in ([], [clocks[0] + HOUR]) or clocks[0] in (DAY, DAY // 2) or clocks[0] % 900:
         return 0
-    by_the_sun, start = clocks[-1] + longitude * 240, clocks[0] - DAY
-    if by_the_sun < NEAR_MIDNIGHT or any(
-        len(own.dates) > 1 and _has_times(own) and np.diff(np.sort(_seconds(own))).min() < DAY - HOUR for own in parts
-    ):
+    by_the_sun, start = clocks[-1] + longitude * HOUR / 15, clocks[0] - DAY
+    if by_the_sun < LATEST_EVENING or not all(map(_is_daily, parts)):
         return 0
-    place = f"{parts[0].source}: the days are stamped at {clocks[0] // HOUR:02d}:{clocks[0] % HOUR // 60:02d}"
-    if by_the_sun >= LATEST_EVENING and (len(clocks) == 2 or parts[0].is_in_utc):
+    stamped = f"{parts[0].source}: the days are stamped at {clocks[0] // HOUR:02d}:{clocks[0] % HOUR // 60:02d}"
+    if len(clocks) == 2 or parts[0].is_in_utc:
         notes.append(
-            f"{place} UTC, and are dated by the local day, which is the next. data.day_start = 0 keeps their dates."
+            f"{stamped} UTC, and are given the local date, which is the next. data.day_start = 0 keeps theirs."
         )
         return start
-    if abs(by_the_sun - DAY) <= DAY - NEAR_MIDNIGHT:
-        notes.append(
-            f"{place}. If that is UTC for the local midnight that starts the next date, set "
-            f"data.day_start = {start / HOUR:g}."
-        )
+    if by_the_sun - DAY <= DAY - LATEST_EVENING:
+        notes.append(f"{stamped}. If that is local midnight in UTC, set data.day_start = {start / HOUR:g}.")
     return 0
 
 

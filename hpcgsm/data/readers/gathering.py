@@ -8,6 +8,7 @@ import pandas as pd
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
+from hpcgsm.data.dates import clocks_in
 from hpcgsm.data.readers.records import require_size
 
 MOST_CLOCKS = 2  # that midnight has in UTC, in summer and in winter
@@ -33,7 +34,7 @@ def gathered(
     stamp, site = places
     distinct, row_of = np.unique(np.array(stamps, str), return_inverse=True)
     is_by_day = settings.daily is None and settings.day_start is None
-    if is_by_day and len({own.partition(" ")[2] for own in stamps}) > MOST_CLOCKS:
+    if is_by_day and len(clocks_in(stamps)) > MOST_CLOCKS:
         days, day_of = np.unique([own.partition(" ")[0] for own in stamps], return_inverse=True)
         if not _has_repeats(day_of[stamp] * len(ids) + site):
             distinct, row_of = days, day_of

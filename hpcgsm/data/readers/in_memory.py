@@ -11,7 +11,7 @@ import xarray as xr
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.text import File
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dates import parse_stamps
+from hpcgsm.data.dates import clocks_in, parse_stamps
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.arrays.labelled import from_labelled
 from hpcgsm.data.readers.arrays.times import stamps_of_labels
@@ -31,7 +31,8 @@ def _of_frame(frame: pd.DataFrame, request: Request) -> Records:
         dates = parse_stamps(list(frame.index), "row", request.settings.date_order, SOURCE, request.notes)
     ids = [] if isinstance(frame.columns, pd.RangeIndex) else list(map(str, frame.columns))
     is_in_utc = str(getattr(frame.index, "tz", "")) == "UTC"
-    return Records(SOURCE, frame.to_numpy(float, copy=True, na_value=np.nan), ids, dates, is_in_utc=is_in_utc)
+    values = frame.to_numpy(float, copy=True, na_value=np.nan)
+    return Records(SOURCE, values, ids, dates, clocks=clocks_in(dates), is_in_utc=is_in_utc)
 
 
 def records_of(values: Any, request: Request) -> Records:

@@ -61,6 +61,8 @@ class Records:
     variable: str = ""
     has_ids: bool = True
     """If not, the ids only count the file's own stations."""
+    clocks: frozenset[str] = frozenset()
+    """These are the times of day in the whole file, and not only on the chosen days."""
     is_in_utc: bool = False
     """Whether the file says so of its times."""
     is_stamped_at_end: bool = False

@@ -13,6 +13,7 @@ import xarray as xr
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.base.text import File
+from hpcgsm.data.dates import clocks_in
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.arrays.packing import with_numeric_attributes
 from hpcgsm.data.readers.arrays.places import Places, axis_of, choose_places, id_variable
@@ -195,6 +196,7 @@ def from_labelled(raw: xr.Dataset, file: File, kind: str, request: Request) -> R
         layout=f"{layout} in {kind}" + ", dated by the bounds of its times" * stamps.has_bounds,
         variable=name,
         has_ids=places.has_ids,
+        clocks=clocks_in(stamps.texts),
         is_in_utc=stamps.is_in_utc,
         is_stamped_at_end=variable.attrs.get("GRIB_stepType") in OF_AN_INTERVAL and not stamps.has_bounds,
         packing_step=values.packing.step,

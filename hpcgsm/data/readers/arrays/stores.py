@@ -147,7 +147,7 @@ def _read(file: File, request: Request, kind: str, open_groups: Callable[[File, 
         except InputError:
             raise
         except (OSError, EOFError, RuntimeError, ValueError, TypeError, LookupError, OverflowError) as error:
-            cause = "it ends too soon" if isinstance(error, PermissionError) and error.errno == 1 else error
+            cause = "it ends too soon" if "Operation not permitted" in str(error) else error  # of mapped memory
             raise InputError(f"Cannot read {file} as {kind}: {cause}.") from None
 
 

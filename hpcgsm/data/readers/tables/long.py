@@ -13,7 +13,7 @@ import pandas as pd
 
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.base.text import File, tidy
-from hpcgsm.data.dates import is_in_utc, parse_stamps
+from hpcgsm.data.dates import clocks_in, is_in_utc, parse_stamps
 from hpcgsm.data.readers import flags, headers
 from hpcgsm.data.readers.archives.base import Archive
 from hpcgsm.data.readers.coordinates import axes_of, with_plain_coordinates
@@ -192,9 +192,8 @@ class LongTable:
         day = day if is_chosen.all() else (np.cumsum(is_chosen) - 1)[day]
         for _, flag in self._flags:
             notes += flags.of_unknown_flags(file, flag.header, flag.unknown)
-        variable = (self._wanted and next(own for own in self._elements if own.lower() == self._wanted.lower())) or min(
-            self._elements, default=self._grid.header[self._value]
-        )
+        elements = [own for own in self._elements if own.lower() == (self._wanted or own).lower()]
+        variable = min(elements, default=self._grid.header[self._value])
         kind = "one station's table" if isinstance(self._site, str) else "a long table"
         common = Records(
             str(file),
@@ -204,6 +203,7 @@ class LongTable:
             self._sites(numbers),
             layout=", ".join(filter(None, [self._archive.name, self._grid.layout])) or kind,
             variable=variable.partition(" (")[0] if unit_of(headers.units_in(variable)).is_known else variable,
+            clocks=clocks_in(stamps),
             is_in_utc=any(map(is_in_utc, labels[:1])),
         )
         used = {

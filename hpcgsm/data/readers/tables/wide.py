@@ -11,7 +11,7 @@ import pandas as pd
 from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.base.text import File, tidy
-from hpcgsm.data.dates import is_in_utc, parse_stamps
+from hpcgsm.data.dates import clocks_in, is_in_utc, parse_stamps
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.coordinates import axes_of, with_plain_coordinates
 from hpcgsm.data.readers.gathering import ADVICE
@@ -68,7 +68,7 @@ def _without_repeats(table: Array, dates: list[str], file: File) -> tuple[Array,
 
 def _read_rows(
     grid: Grid, columns: DateColumns, kept: list[int], ids: list[str], numbers: Numbers, file: File, request: Request
-) -> tuple[Array, list[str], bool]:
+) -> Records:
     settings, labels, chosen, values = request.settings, [], array("q"), array("d")
     excluded = [i for i in kept if ids[i] in settings.exclude]
     picked = itemgetter(*kept) if len(kept) > 1 else lambda cells: [cells[i] for i in kept]
@@ -93,7 +93,16 @@ def _read_rows(
         require_size(len(chosen), len(kept), str(file))
     dates = parse_stamps(labels, columns.kind, settings.date_order, str(file), request.notes) if columns.parts else []
     table = np.frombuffer(values).reshape(len(chosen), len(kept))
-    return *_without_repeats(table, [dates[row] for row in chosen if dates], file), any(map(is_in_utc, labels[:1]))
+    table, stamps = _without_repeats(table, [dates[row] for row in chosen if dates], file)
+    return Records(
+        str(file),
+        table,
+        [ids[i] for i in kept],
+        stamps,
+        layout=", ".join(filter(None, [grid.layout, "a table with a column for each site"])),
+        clocks=clocks_in(dates),
+        is_in_utc=any(map(is_in_utc, labels[:1])),
+    )
 
 
 def read_wide(grid: Grid, columns: DateColumns, numbers: Numbers, file: File, request: Request) -> list[Records]:
@@ -106,14 +115,14 @@ def read_wide(grid: Grid, columns: DateColumns, numbers: Numbers, file: File, re
     kept = _of_the_variable(levels, ids, [i for i in range(len(ids)) if i not in spent], file, request)
     if not any(map(is_total_word, ids)):  # which are told by the sum of all the others
         kept = [i for i in kept if ids[i] in settings.exclude or not listed.is_outside(ids[i])]
-    table, dates, is_utc = _read_rows(grid, columns, kept, ids, numbers, file, request)
-    layout = ", ".join(filter(None, [grid.layout, "a table with a column for each site"]))
-    records = Records(str(file), table, [ids[i] for i in kept], dates, layout=layout, is_in_utc=is_utc)
+    records = _read_rows(grid, columns, kept, ids, numbers, file, request)
     described = pd.DataFrame({cells[0]: [cells[i] for i in kept] for cells in levels}, records.ids, dtype=object)
     if axes_of(list(described), settings, file):
         sites = with_plain_coordinates(with_plain_numbers(described, numbers), settings, file, request.notes)
         records = replace(records, sites=sites)
-    is_site = np.array([bool(site) or not np.isnan(table[:, i]).all() for i, site in enumerate(records.ids)], bool)
+    is_site = np.array(
+        [bool(site) or not np.isnan(records.values[:, i]).all() for i, site in enumerate(records.ids)], bool
+    )
     rows = ([cells[i].strip("()[]") for i in kept] for cells in levels)
     units = next((own for own in rows if 2 * sum(unit_of(it).is_known for it in own) > len(own)), [""] * len(kept))
     stated = list(
