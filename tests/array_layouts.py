@@ -1,4 +1,4 @@
-"""Writers of a record as NetCDF, Zarr and GRIB, by those formats' own libraries. Each gives the settings that read it."""
+"""Writers of a record as NetCDF, Zarr and GRIB, by their own libraries. Each gives the settings that read it."""
 
 import gzip
 import shutil

@@ -13,7 +13,7 @@ from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.base.file_names import on_disk
 from hpcgsm.data import rasters
-from hpcgsm.data.dataset import load_sites
+from hpcgsm.data.inputs import load_sites
 from hpcgsm.data.lattice import DEGREES, Lattice
 from hpcgsm.data.rasters import Raster
 from hpcgsm.data.readers import headers

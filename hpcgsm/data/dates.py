@@ -6,6 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from hpcgsm.base.errors import InputError
@@ -43,6 +44,7 @@ def _of_ordinal(year: int, day: int) -> str:
     return f"{year:04d} {date.month * (1 <= day <= 365 + calendar.isleap(year))} {date.day}"
 
 
+@lru_cache(maxsize=100_000)
 def parts_of(label: str) -> Parts | None:
     text, time = _WEEKDAY.sub("", label.lower()), ""
     if packed := re.fullmatch(r"(\d{8})[t_ ]?(\d\d):?(\d\d)?(\d\d)?z?", text, re.ASCII):

@@ -4,7 +4,8 @@ import numpy as np
 
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.config.schema import Config
-from hpcgsm.data.dataset import Dataset, load_sites
+from hpcgsm.data.dataset import Dataset
+from hpcgsm.data.inputs import load_sites
 from hpcgsm.data.sites import Sites
 from hpcgsm.model import persistence
 from hpcgsm.problem.build import Problem, build_problem

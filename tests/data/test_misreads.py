@@ -1,4 +1,4 @@
-"""Files that could be read as other data than they hold. Each gives the right data, or names the key that settles it."""
+"""Files that could be read as other data than they hold. Each gives the right data, or names the key to set."""
 
 import numpy as np
 import pandas as pd
@@ -228,8 +228,11 @@ SITES = {
     "in columns of their own": "site,lat,NS,lon,lon_dir\na,33.25,S,70.5,W\nb,1.5,N,0.25,W",
     "in parts": "site,Lat (min),Lat (deg),lon_deg,lon_min,lon_sec\na,15,-33,-70,29,60\nb,30,1,-0,15,0",
     "beside a bounding box": "site,lat,lat_min,lat_max,lon\na,-33.25,-34,-33,-70.5\nb,1.5,1,2,-0.25",
+    "in one column": "site,lat,hemisphere,Lon W\na,33.25,S,70.5\nb,1.5,N,0.25",
+    "in a row of units": "site,lon,lat\n,degrees_west,degrees_north\na,70.5,-33.25\nb,0.25,1.5",
     "with prefixes": "StationID,StationLatitude,StationLongitude\na,-33.25,-70.5\nb,1.5,-0.25",
-    "in fixed widths": "Site  Name            Lat      Lon\n----- -------------- ------ -------\na     SAN JOSE 2 NE  -33.25  -70.50\nb     X                1.50   -0.25",
+    "in fixed widths": "Site  Name            Lat      Lon\n----- -------------- ------ -------\n"
+    "a     SAN JOSE 2 NE  -33.25  -70.50\nb     X                1.50   -0.25",
     "twice at one place": "site,lon,lat\na,-70.5,-33.25\nb,-0.25,1.5\na,-70.50,-33.25\nc,1,1\nc,2,2",
 }
 
@@ -308,8 +311,53 @@ def test_an_id_cannot_stand_for_two_stations(tmp_path):
         load(halves(PLACES[::-1].set_axis(PLACES.index)))
 
 
-def test_files_of_two_variables_are_not_mixed(tmp_path):
-    for site, name in zip(RECORD.ids, ["rain", "snow"], strict=False):
+def test_files_of_two_variables_are_not_mixed_in_silence(tmp_path):
+    for site, name in zip(RECORD.ids, ["T (min)", "T (max)"], strict=False):
         RAIN[site].rename(name).to_csv(tmp_path / f"{site}.txt", index_label="date")
-    with pytest.raises(InputError, match=r"holds rain, and .* holds snow. Set data.variable"):
+    assert "holds T (max). They are read as one variable" in load(tmp_path / "*.txt", PLACES).warnings[0]
+    RAIN.iloc[:, 0].rename("snow").to_csv(tmp_path / f"{RECORD.ids[0]} again.txt", index_label="date")
+    with pytest.raises(InputError, match=r"holds snow, and .* holds T \(min\). Set data.variable"):
         load(tmp_path / "*.txt", PLACES)
+
+
+def test_an_id_is_found_beside_the_same_number_in_every_name(tmp_path):
+    record = RECORD._replace(rain=RAIN.set_axis(list(map(str, range(len(PLACES)))), axis=1))
+    record = record._replace(places=PLACES.set_axis(record.rain.columns))
+    for site in record.ids:
+        record.rain[site].rename("rain").to_csv(tmp_path / f"v2_gauge_{site}.txt", index_label="date")
+    assert_is(load(tmp_path / "*.txt", record.places), *record)
+
+
+FLAGGED = {
+    "GHCN's letters": lambda gap: {"qflag": np.where(gap, "O", "")},
+    "ECA&D's codes": lambda gap: {"Q_RR": 1 * gap},
+    "a period": lambda gap: {"period": 1 + 2 * gap},
+    "days accumulated": lambda gap: {"DaysAccumulated": 1 + 2 * gap},
+}
+
+
+@pytest.mark.parametrize("kind", FLAGGED)
+def test_an_archives_flags_in_a_table_of_ones_own(read, kind):
+    table = long().rename(columns={"rain": "RR"})
+    assert_is(read(table.assign(**FLAGGED[kind](table.RR.isna())).fillna({"RR": 771})), *RECORD)
+
+
+def test_flags_and_units_among_the_columns_of_a_wide_table(read):
+    flags = RAIN.isna().replace({True: "bad", False: ""}).add_suffix("_flag")
+    assert_is(read(wide(pd.concat([RAIN.fillna(771), flags], axis=1).sort_index(axis=1))), *RECORD)
+    inches = RAIN.add_suffix(" (mm)").iloc[:, 1:].join((RAIN.iloc[:, :1] / 25.4).add_suffix(" (in)"))
+    assert_is(read(wide(inches)), *RECORD, tolerance=1e-9)
+
+
+def test_the_column_of_ids_is_the_one_that_the_two_tables_share(read, tmp_path):
+    assert_is(read(long(ID=lambda it: range(len(it)), code="A").rename(columns={"site": "gauge"})), *RECORD)
+    assert_is(read(RECORD.long().drop(columns="site")), *RECORD)
+    PLACES.rename_axis("code").assign(id=range(len(PLACES))).to_csv(tmp_path / "other.csv")
+    assert_is(read(wide(), sites=tmp_path / "other.csv"), *RECORD)
+
+
+def test_variables_that_are_named_like_coordinates(read):
+    table = long(wind_x=1.5, wind_y=2.5, gust_x=3.5).rename(columns={"rain": "gust_y"})
+    dataset = read(table, variable="gust_y")
+    assert_is(dataset, *RECORD)
+    assert dataset.warnings == []

@@ -5,7 +5,7 @@ import pytest
 from reading import read_texts
 
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dataset import load_sites
+from hpcgsm.data.inputs import load_sites
 from hpcgsm.data.readers.tables.sites import read_places
 
 WIDE = "date,a,b,NAME\n2000-01-13,1,2,7\n2000-01-14,3,5,0.5\n"

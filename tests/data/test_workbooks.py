@@ -11,7 +11,7 @@ from reading import read_texts
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dataset import load_sites
+from hpcgsm.data.inputs import load_sites
 
 VALUES = [["date", "a", "b"], ["2000-01-13", 1, 2], ["2000-01-14", 3, 4], ["2000-01-15", 5, 6]]
 SITES = [["site", "x", "y", "elev"], ["a", 0, 0, 10], ["b", 1, 2, 20]]

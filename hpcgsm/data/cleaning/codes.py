@@ -29,6 +29,7 @@ RARER_CODES = tuple(
             if int(own) >= 77 * 10**shift
         }
         - {*CODES}
+        | {-9, -9.9, -9.99}
     )
 )
 """Such a number is more often a datum, so it takes more to show that it is a code."""

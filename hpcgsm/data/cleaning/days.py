@@ -1,6 +1,7 @@
 """From times to days: readings once a day lose their times, and `data.daily` makes days of shorter steps."""
 
 import datetime
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -85,7 +86,7 @@ def _by_day(records: Records, start: int) -> Records | None:
     """Gives None if a site has several values on a day."""
     if not _has_times(records):
         return records
-    dates = [own.partition(" ")[0] for own in records.dates]
+    dates = [sys.intern(own.partition(" ")[0]) for own in records.dates]
     if start:
         dates = _dates((_seconds(records) - start) // DAY, records)
     days, row = np.unique(dates, return_inverse=True)

@@ -17,6 +17,10 @@ def _marked(values: Array, marker: float) -> Mask:
     return values.view(np.uint64) == np.float64(marker).view(np.uint64)
 
 
+def may_be_dry(values: Array) -> Mask:
+    return _marked(values, NIL) | _marked(values, DASH)
+
+
 def _looks_like_rain(values: Array, is_gap: Mask, word: str) -> bool:
     """Rain comes in short spells, and is most often light. A flow or a temperature with gaps does neither."""
     step = 1 + values.shape[1] // SAMPLED_SITES

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hpcgsm.base.errors import InputError, listing, suggestion
@@ -21,25 +22,25 @@ _WORDS = {
 }
 _BACKWARD = {"lon": {"w", "west", "degw", "lonw", "oeste", "ouest"}, "lat": {"s", "south", "degs", "sur", "sud"}}
 _FORWARD = {"lon": {"e", "east"}, "lat": {"n", "north"}}
-_HEMISPHERES = {"lon": {"ew", "we"}, "lat": {"ns", "sn"}}
+_HEMISPHERES = {"lon": {"ew", "we", "hemisphere"}, "lat": {"ns", "sn", "hemisphere"}}
 _DIRECTION, _DEGREES = {"dir", "direction", "hem", "hemi", "hemisphere"}, {"d", "deg", "degree", "degrees"}
 _MINUTES, _SECONDS = {"m", "min", "minute", "minutes"}, {"s", "sec", "second", "seconds"}
 _NOT_A_PLACE = {"rot", "rotated", "r", "min", "max", "acy", "accuracy", "datum", "cd", "error", "flag", "term"}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"([nsew]?) *([-+]?) *{_PART}(?:[ °ºd:-]+{_PART}(?:[ '\u2019\u2032m:-]+{_PART}(?:s(?= *[nsew])|(?<=\d)s(?=#))?)?)?"
-    r"[ °º'\"\u2019\u201d\u2032\u2033#]*([nsew]?)",
+    rf"([nsew]?) *([-+]?) *{_PART}(?:[ °ºd:-]+{_PART}(?:[ '\u2019\u2032m:-]+{_PART})?)?"
+    r"[ °º'\"\u2019\u201d\u2032\u2033]*([nsew]?)",
     re.ASCII,
 )
 
 
 def angle(cell: Any) -> float:
     """Reads decimal degrees, or degrees, minutes and seconds, with a sign or a compass letter. Otherwise it is NaN."""
-    text = tidy(str(cell)).lower().replace("\u2212", "-")
+    text = tidy(str(cell)).replace("\u2212", "-")
     try:
         return float(text) if "_" not in text else math.nan
     except ValueError:
-        match = _ANGLE.fullmatch(text + "#" * bool(re.search(r"\dm *[\d.,]+s$", text)))
+        match = _ANGLE.fullmatch(re.sub(r"(m *[\d.,]+)s", r'\1"', text).lower())  # that s is not the south
     if not match or len(letters := match[1] + match[6]) > 1:
         return math.nan
     parts = [own.replace(",", ".") for own in match.group(3, 4, 5) if own]
@@ -121,10 +122,9 @@ def axes_of(header: Sequence[str], settings: DataSection, source: object) -> tup
     usual = [pair for pair in PAIRS if all(headers.find(header, role) is not None for role in pair)]
     usual.sort(key=lambda pair: headers.find(header, pair[0]) or 0)
     chosen = [pair for pair in PAIRS if any(named.get(role) is not None for role in pair)]
+    words = {word for name in header for word in headers.words_of(name)}
     for pair in chosen or usual or PAIRS:
-        if not (
-            chosen or all(any(_WORDS[role] & {*headers.words_of(own)} for own in header) for role in pair) or usual
-        ):
+        if not (chosen or usual or all(_WORDS[role] & words for role in pair)):
             continue
         east, north = (_axis(header, role, named.get(role), bool(chosen) or not usual, source) for role in pair)
         if east and north and east.column != north.column:
@@ -160,17 +160,19 @@ def with_plain_coordinates(
     plain = {}
     for axis in axes:
         cells, numbers = [row[axis.column] for row in rows], [axis.read(row) for row in rows]
-        if axis.is_backward and axis.hemisphere is None:
+        letters = {str(row[axis.hemisphere]).lower() for row in rows} if axis.hemisphere is not None else set()
+        if axis.is_backward and not letters & _BACKWARD[axis.role]:
             numbers = _signed(numbers, cells, header[axis.column], source, notes)
-        is_found = sum(headers.has_role(name, axis.role) for name in header) == 1 and headers.has_role(
-            header[axis.column], axis.role
+        is_usual = [i for i, name in enumerate(header) if headers.has_role(name, axis.role)] == [axis.column]
+        is_plain = np.allclose(
+            pd.to_numeric(pd.Series(list(map(str, cells))), errors="coerce").astype(float),
+            numbers,
+            1e-14,
+            0,
+            equal_nan=True,
         )
-        pairs = list(zip(numbers, cells, strict=True))
-        if (
-            is_named
-            or not is_found
-            or (pd.to_numeric(pd.Series(cells), errors="coerce").fillna(0) != pd.Series(numbers).fillna(0)).any()
-        ):
+        if is_named or not (is_usual and is_plain):
+            pairs = zip(numbers, cells, strict=True)
             plain[axis.role] = [cell if math.isnan(number) else repr(number) for number, cell in pairs]
     if not plain:
         return table

@@ -31,7 +31,7 @@ _SOUND = re.compile(
     r"unknown|correct|corrected|estimated?|observed|measured|original|normal|none|na|nan|no|not)\b"
 )
 _NAMES_A_FLAG = re.compile(r"\b([mqs]?flags?|quality|qc|qa|attributes|status)\b|(flags?|qc|quality| cd)$")
-_NAMES_A_PERIOD = re.compile(r"(accum|period).*\bdays\b|\bdays\b.*accum")
+_NAMES_A_PERIOD = re.compile(r"(accum|period).*\bdays\b|\bdays\b.*accum|^(period|duration|n ?days|days)$")
 
 
 def is_flag(name: object) -> bool:

@@ -1,5 +1,6 @@
 """From values that each have their own time and site to a table of days by sites."""
 
+import sys
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -48,4 +49,4 @@ def gathered(
         raise InputError(
             f"{where(i)}: {ids[site[i]]} repeats the date {stamps[stamp[i]]!r} with another value. {ADVICE}"
         )
-    return table, distinct.tolist()
+    return table, list(map(sys.intern, distinct.tolist()))  # which thousands of files then share

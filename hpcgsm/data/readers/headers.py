@@ -26,11 +26,11 @@ KNOWN = {word for role, words in _SPELLINGS.items() if role != "row" for word in
 
 # These come after the others, and some are also the names of variables.
 _RARER = {
-    "site": "climateidentifier climateid numposte stationsid estación estacion estação estacao stazione",
+    "site": "climateidentifier climateid numposte stationsid estación estacion estação estacao stazione código codigo",
     "date": "times aaaammjj aaaammjjhh localdate messdatum data dato",
-    "year": "año ano anio année annee an jahr anno jaar",
-    "month": "mnth mth mes mês mois monat mese maand",
-    "day": "día dia jour tag giorno dag",
+    "year": "año ano anio année annee an jahr anno jaar localyear yy",
+    "month": "mnth mth mes mês mois monat mese maand localmonth yyyymm aaaamm yearmonth",
+    "day": "día dia jour tag giorno dag localday",
     "ordinal": "yday doy dayofyear dayoftheyear julianday jday julian",
     "hour": "hour hr hh hora heure stunde",
     "minute": "minute minutes",

@@ -1,5 +1,6 @@
 """Joins the records of several files, which can divide the dates, the sites or both."""
 
+import itertools
 from collections import Counter
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from hpcgsm.base.errors import InputError, listing
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.calendar import row_name
 from hpcgsm.data.cleaning.codes import blank_codes, is_plainly_a_code
+from hpcgsm.data.cleaning.dry_days import may_be_dry
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.records import Records, place_name, refuse_repeats, require_size
 from hpcgsm.data.readers.units import conversion
@@ -105,20 +107,23 @@ def _of_the_same_stations(parts: list[Records], settings: DataSection, notes: li
     return parts
 
 
-def _require_alike(first: Records, other: Records, settings: DataSection) -> None:
+def _doubts_of_variables(parts: list[Records]) -> list[str]:
+    """Files can spell one variable in two ways, but not for the same sites and days."""
+    by_name = {" ".join(headers.words_of(part.variable)): part for part in reversed(parts) if part.variable}
+    for first, other in itertools.combinations(reversed(by_name.values()), 2):
+        if not set(first.dates).isdisjoint(other.dates):
+            text = f"{first.source} holds {first.variable}, and {other.source} holds {other.variable}."
+            if not set(first.ids).isdisjoint(other.ids):
+                raise InputError(f"{text} Set data.variable to one of them.")
+            return [f"{text} They are read as one variable."]
+    return []
+
+
+def _require_alike(first: Records, other: Records) -> None:
     if len(both := {first.calendar, other.calendar} - {""}) > 1:
         raise InputError(f"{first.source} and {other.source} differ in their calendar: {listing(sorted(both))}.")
-    is_same_time = not set(first.dates).isdisjoint(other.dates)
-    if first.is_grid and first.ids != other.ids and not is_same_time:
+    if first.is_grid and first.ids != other.ids and set(first.dates).isdisjoint(other.dates):
         raise InputError(f"{first.source} and {other.source} are on different grids.")
-    names = {headers.key(own.variable) for own in (first, other) if own.variable} - set(
-        map(headers.key, first.ids + other.ids)
-    )
-    if len(names) > 1 and is_same_time and not settings.variable:
-        raise InputError(
-            f"{first.source} holds {first.variable}, and {other.source} holds {other.variable}. "
-            "Set data.variable to one of them."
-        )
     if len(other.values) and not other.dates:
         raise InputError(f"{other.source} has no dates, so it cannot be joined to the other files.")
 
@@ -126,8 +131,9 @@ def _require_alike(first: Records, other: Records, settings: DataSection) -> Non
 def _merged(known: Array, part: Records, step: float, settings: DataSection) -> Array:
     """Where files overlap they must agree, as far as their packing shows. A code for no value gives way."""
     new, codes = part.values, [own for own in settings.missing or () if not isinstance(own, str)]
+    is_empty = np.isnan(known) & ~(np.isnan(new) & may_be_dry(known))
     if not (twice := ~np.isnan(known + new)).any():
-        return np.where(np.isnan(known) & ~(np.isnan(new) & (new.view(np.uint64) < known.view(np.uint64))), new, known)
+        return np.where(is_empty, new, known)
     was_code, is_code = (is_plainly_a_code(own) | np.isin(own, codes) for own in (known, new))
     if (differs := twice & ~was_code & ~is_code & ~np.isclose(known, new, SAME_VALUE, step)).any():
         day, site = np.argwhere(differs)[0]
@@ -136,7 +142,7 @@ def _merged(known: Array, part: Records, step: float, settings: DataSection) -> 
             f"{new[day, site]:g} for {known[day, site]:g}. Files that overlap must agree. If they are steps of one "
             "day, set data.daily. If each is a station's, its name must hold an id from data.sites."
         )
-    return np.where(np.isnan(known) | (was_code & twice), new, known)
+    return np.where(is_empty | (was_code & twice), new, known)
 
 
 def join(parts: list[Records], settings: DataSection, notes: list[str]) -> Records:
@@ -147,6 +153,7 @@ def join(parts: list[Records], settings: DataSection, notes: list[str]) -> Recor
     if len(parts) == 1:
         return parts[0]
     source = parts[0].source + " and the files with it" * (len({part.source for part in parts}) > 1)
+    notes += _doubts_of_variables(parts)
     parts = _in_one_unit(parts, settings, notes)
     parts = parts if parts[0].is_grid else _of_the_same_stations(parts, settings, notes)
     dates = pd.Index(sorted({date for part in parts for date in part.dates}))
@@ -154,7 +161,7 @@ def join(parts: list[Records], settings: DataSection, notes: list[str]) -> Recor
     require_size(len(dates), len(ids), source)
     values, step = np.full((len(dates), len(ids)), np.nan), max(part.packing_step for part in parts)
     for part in parts:
-        _require_alike(parts[0], part, settings)
+        _require_alike(parts[0], part)
         place = np.ix_(dates.get_indexer(part.dates), ids.get_indexer(part.ids))
         values[place] = _merged(values[place], part, step, settings)
     tables = [part.sites for part in parts if part.sites is not None]

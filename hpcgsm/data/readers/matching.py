@@ -7,6 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hpcgsm.base.errors import InputError, listing
+from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.records import Records, refuse_repeats
 from hpcgsm.data.sites import coordinates_or_nan
 
@@ -26,14 +27,27 @@ def _without_repeats(table: pd.DataFrame, ids: list[str], source: str) -> pd.Dat
 
 
 def _with_listed_ids(records: Records, table: pd.DataFrame) -> Records:
-    """Stations that are only counted can have ids among their other variables."""
+    """Stations that have no ids of their own can have them among their other variables, or be at listed places."""
     if records.has_ids or records.sites is None or set(records.ids) <= set(table.index):
         return records
     listed = set(map(loosely, table.index))
     for _, column in records.sites.items():
         if column.is_unique and set(map(loosely, ids := list(map(str, column)))) <= listed:
             return replace(records, ids=ids)
-    return records
+    at = dict(zip(map(tuple, coordinates_or_nan(table).round(4)), table.index, strict=True))
+    ids = [at.get(tuple(point), "") for point in coordinates_or_nan(records.sites).round(4)]
+    return replace(records, ids=ids) if all(ids) and len(set(ids)) == len(ids) else records
+
+
+def _by_another_column(table: pd.DataFrame, ids: list[str], source: str, notes: list[str]) -> pd.DataFrame:
+    """A list of stations can have several kinds of id."""
+    wanted = set(map(loosely, ids))
+    if wanted.isdisjoint(map(loosely, table.index)):
+        for name, column in table.items():
+            if headers.names_sites(name) and wanted and wanted <= set(map(loosely, column.astype(str))):
+                notes.append(f"{source}: the sites are matched by its column {name}.")
+                return table.set_axis(list(map(str, column)))
+    return table
 
 
 def match_sites(records: Records, table: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
@@ -41,6 +55,7 @@ def match_sites(records: Records, table: pd.DataFrame, source: str, notes: list[
     count, has_ids = records.values.shape[1], not isinstance(table.index, pd.RangeIndex)
     if has_ids:
         records = _with_listed_ids(records, table)
+        table = _by_another_column(table, records.ids, source, notes)
         table = _without_repeats(table[table.index != ""], records.ids, source)
     if not (records.ids and has_ids):
         if len(table) != count:

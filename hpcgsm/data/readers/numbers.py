@@ -105,7 +105,7 @@ class Numbers(dict[str, float]):
                 else "If it means no value, add it to data.missing."
             )
             raise NotANumber(f"{tidy(cell)[:40]!r} is not a number. {advice}")
-        self.is_settled |= other is None
+        self.is_settled |= other is None or own in (-99, -999)  # as in the code -999.000
         if other not in (None, own):
             self.doubtful = self.doubtful or text
         return own

@@ -1,5 +1,6 @@
 """What every reader is told."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -13,8 +14,8 @@ from hpcgsm.data.readers.matching import loosely
 _PIECES = re.compile(r"[^\W\d_]+|\d+")
 
 
-def pieces_of(name: str) -> frozenset[str]:
-    return frozenset(_PIECES.findall(tidy(name)))
+def pieces_of(name: str) -> Counter[str]:
+    return Counter(_PIECES.findall(tidy(name)))
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,20 @@ class Request:
     listed: Listed = field(default_factory=Listed)
     notes: list[str] = field(default_factory=list)
     """A reader adds its warnings here."""
-    common_pieces: frozenset[str] | None = None
+    common_pieces: Counter[str] | None = None
     """These words and numbers are in the names of all the files. It is None for a single file."""
 
     def site_in_name(self, file: File) -> str | None:
         """Finds a listed id in the file's name, or else in its folder's. A whole word counts before part of one."""
+        own = pieces_of(file.label) - (self.common_pieces or Counter())
         for name in reversed(tidy(file.label).split("/")[-2:]):
-            pieces = list(_PIECES.finditer(name))
-            merits: dict[str, tuple[bool, bool, int]] = {}
-            for i, first in enumerate(pieces):
-                for last in pieces[i:]:
-                    text, around = name[first.start() : last.end()], name[: first.start()][-1:] + name[last.end() :][:1]
-                    if (site := self.listed.find(text)) and not pieces_of(text) <= (self.common_pieces or frozenset()):
-                        merit = not any(map(str.isalnum, around)), site == text, last.end() - first.start()
-                        merits[site] = max(merit, merits.get(site, merit))
-            best = [site for site, merit in merits.items() if merit[:2] == max(merits.values())[:2]]
+            merits: dict[str, tuple[bool, bool]] = {}
+            for first, last in itertools.combinations_with_replacement(_PIECES.finditer(name), 2):
+                text, around = name[first.start() : last.end()], name[: first.start()][-1:] + name[last.end() :][:1]
+                if (site := self.listed.find(text)) and pieces_of(text) & own:
+                    merit = not any(map(str.isalnum, around)), site == text
+                    merits[site] = max(merit, merits.get(site, merit))
+            best = [site for site, merit in merits.items() if merit == max(merits.values())]
             best = [site for site in best if not any(site in other and site != other for other in best)]
             if len(best) > 1:
                 raise InputError(

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 
 import pandas as pd
 
@@ -45,7 +46,7 @@ def _reader_of(file: File) -> Reader | None:
 def _among(names: list[str], request: Request) -> Request:
     if len(names) < 2:
         return request
-    return replace(request, common_pieces=frozenset.intersection(*map(pieces_of, names)))
+    return replace(request, common_pieces=reduce(Counter.__and__, map(pieces_of, names)))
 
 
 def _add_once(notes: list[str], of_files: list[tuple[str, str]]) -> None:

@@ -25,6 +25,7 @@ STATION_COLUMNS = {
     "state": (38, 40),
     "name": (41, 71),
 }
+CHECKS = frozenset("DGIKLMNORSTWXZ")
 MONTH_WIDTH = 21 + 31 * 8
 _ID = r"[A-Z]{2}[A-Za-z0-9_-]{9}"
 _MONTH = re.compile(rf"({_ID})(\d{{4}})(0[1-9]|1[0-2])(\w{{4}})((?:[ \d-]{{4}}\d...){{31}})", re.ASCII)
@@ -85,7 +86,13 @@ class Ghcn(Archive):
     def wrote(self, grid: Grid) -> bool:
         keys = keys_of(grid)
         has_ids = any(re.search(rf"\b{_ID}$", cell) for cells in grid.sample[:1] for cell in cells)
-        has_quality = any("qflag" in key for key in keys) and (has_ids or any("mflag" in key for key in keys))
+        codes = [
+            cells[i] for i, name in enumerate(grid.header) if "qflag" in headers.key(name) for cells in grid.sample
+        ]
+        are_checks = (
+            bool(codes) and {*codes} <= {"", "NA", *CHECKS} and 2 * sum(map(CHECKS.__contains__, codes)) < len(codes)
+        )
+        has_quality = are_checks or (bool(codes) and (has_ids or any("mflag" in key for key in keys)))
         return has_quality or (
             any(key.endswith("attributes") for key in keys) and bool({"station", "stationid"} & keys)
         )

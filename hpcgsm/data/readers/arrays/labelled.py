@@ -5,6 +5,7 @@ Dates and places are chosen from the coordinates, and only then are values read,
 
 import warnings
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,22 @@ import xarray as xr
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.base.text import File
+from hpcgsm.config.schema import DataSection
 from hpcgsm.data.dates import clocks_in
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.arrays.packing import with_numeric_attributes
-from hpcgsm.data.readers.arrays.places import Places, axis_of, choose_places, id_variable
+from hpcgsm.data.readers.arrays.places import Places, axis_of, choose_places
 from hpcgsm.data.readers.arrays.ragged import Samples, samples_of
+from hpcgsm.data.readers.arrays.stations import STATION, as_one_station, with_fixed_coordinates
 from hpcgsm.data.readers.arrays.times import Stamps, has_dates, stamps_of, time_of
 from hpcgsm.data.readers.arrays.values import VERSION, Values, ancillary_of, is_flag
 from hpcgsm.data.readers.flags import Verdict
 from hpcgsm.data.readers.gathering import gathered
 from hpcgsm.data.readers.records import NoValues, Records, require_size
-from hpcgsm.data.readers.request import Request, stem_of
+from hpcgsm.data.readers.request import Request
 from hpcgsm.data.readers.selection import possible_days
 
+GRID = "a grid"
 SLAB_VALUES = 2_000_000
 OF_AN_INTERVAL = ("accum", "avg", "max", "min")  # GRIB's kinds of step that end at their time
 
@@ -65,41 +69,14 @@ def _choose_variable(data: xr.Dataset, wanted: str | None, source: str) -> str:
     raise (NoValues if wanted else InputError)(text)
 
 
-def _as_one_station(data: xr.Dataset, along: Hashable, file: File, request: Request) -> xr.Dataset:
-    """Gives a dimension to a single series. Its id and its place can be scalars, attributes or in the file's name."""
-    labels = {name: own.set_dims({"station": 1}) for name, own in data.variables.items() if own.ndim == 0}
-    labels |= {name: own for name, own in data.variables.items() if own.shape == (1,) and along not in own.dims}
-    stations = xr.Dataset(
-        {name: ("station", own.values, own.attrs) for name, own in labels.items() if name != "station"}
-    )
-    given = list(data.attrs)
-    for role in ("lon", "lat"):
-        if axis_of(stations, ["station"], role) is None and (found := headers.find(given, role)) is not None:
-            stations[role] = "station", np.array([data.attrs[given[found]]], float).ravel()
-    if "station" in labels:
-        stations["station"] = labels["station"].values.astype(str)
-    if id_variable(stations, "station", request.settings) is None:
-        stated = [data.attrs[name] for name in given if headers.names_sites(name) and name not in ("id", "name")]
-        stations["station"] = [request.site_in_name(file) or str(next(iter(stated), stem_of(file)))]
-    return stations
+class _Table(NamedTuple):
+    values: Array
+    dates: list[str]
+    places: Places
+    layout: str
 
 
-def _with_fixed_coordinates(data: xr.Dataset, along: Hashable, space: list[Hashable], source: str) -> xr.Dataset:
-    """WRF writes its coordinates again at every time."""
-    for role in ("lon", "lat"):
-        if (
-            axis_of(data, space, role) is None
-            and (own := axis_of(data, [along, *space], role)) is not None
-            and own.size
-        ):
-            first, last = (own.variable.isel({along: i}) for i in (0, -1))
-            if not np.allclose(first, last, equal_nan=True):
-                raise InputError(f"{source}: the places move with time, as {own.name} shows.")
-            data = data.drop_vars([own.name]).assign({own.name: first})
-    return data
-
-
-def _on_shared_times(values: Values, along: Hashable, space: list[Hashable], days: Indices, places: Places) -> Array:
+def _slabs(values: Values, along: Hashable, space: list[Hashable], days: Indices, places: Places) -> Array:
     table = np.empty((len(days), len(places.table)))
     if not table.size:
         return table
@@ -114,31 +91,47 @@ def _on_shared_times(values: Values, along: Hashable, space: list[Hashable], day
     return table
 
 
-def _on_own_times(
-    values: Values,
-    variable: xr.DataArray,
-    samples: Samples,
-    stamps: Stamps,
-    places: Places,
-    request: Request,
-    source: str,
-) -> tuple[Array, list[str]]:
+def _on_shared_times(
+    values: Values, data: xr.Dataset, time: xr.DataArray, stamps: Stamps, file: File, request: Request
+) -> _Table:
+    (along,), settings = time.dims, request.settings
+    space = [name for name in values.variable.dims if name not in (along, VERSION)]
+    if "" in stamps.texts:
+        raise InputError(f"{file}: time {stamps.texts.index('') + 1} of {time.name} is missing.")
+    if not space or (len(space) == 1 == data.sizes[space[0]] and request.site_in_name(file)):
+        layout, dimensions, labels = "one station", [STATION], as_one_station(data, along, file, request)
+    else:
+        layout, dimensions = GRID if len(space) > 1 else "stations", space
+        labels = with_fixed_coordinates(data, along, space, str(file))
+    places = choose_places(labels, values.variable, dimensions, settings, str(file))
+    days = np.flatnonzero(possible_days(stamps.texts, time.size, settings))
+    require_size(len(days), len(places.table), str(file))
+    table = _slabs(values, along, space, days, places)
+    if stamps.spans_days is not None and settings.flags != []:
+        values.leave_out(table, np.broadcast_to(stamps.spans_days[days, None], table.shape), Verdict.ACCUMULATED)
+    return _Table(table, [stamps.texts[day] for day in days if stamps.texts], places, layout)
+
+
+def _on_own_times(values: Values, samples: Samples, stamps: Stamps, source: str, settings: DataSection) -> _Table:
+    variable = values.variable
+    places = choose_places(samples.stations, variable, [samples.dimension], settings, source)
     stamp, texts = pd.factorize(np.array(stamps.texts, object))
     column = np.full(samples.stations.sizes[samples.dimension] + 1, -1)
     column[places.chosen[0]] = np.arange(len(places.table))
-    is_possible = possible_days(list(texts), len(texts), request.settings) & (texts != "")
+    is_possible = possible_days(list(texts), len(texts), settings) & (texts != "")
     is_wanted = (is_possible[stamp] & (column[samples.station] >= 0)).reshape(variable.shape)
     length, found = max(1, SLAB_VALUES * len(is_wanted) // max(is_wanted.size, 1)), [np.empty(0)]
     for first in range(0, len(is_wanted), length):
         if (inside := is_wanted[first : first + length]).any():
             found.append(values.read({variable.dims[0]: slice(first, first + length)}, variable.dims, (inside,)))
     numbers, entries = np.concatenate(found), is_wanted.ravel()
-    if stamps.spans_days is not None and request.settings.flags != []:
+    if stamps.spans_days is not None and settings.flags != []:
         values.leave_out(numbers, stamps.spans_days[entries], Verdict.ACCUMULATED)
     cells = (np.cumsum(is_possible) - 1)[stamp[entries]], column[samples.station[entries]]
-    return gathered(
-        list(texts[is_possible]), list(places.table.index), cells, numbers, request.settings, lambda _: source
+    table, dates = gathered(
+        list(texts[is_possible]), list(places.table.index), cells, numbers, settings, lambda _: source
     )
+    return _Table(table, dates, places, samples.layout)
 
 
 def from_labelled(raw: xr.Dataset, file: File, kind: str, request: Request) -> Records:
@@ -154,34 +147,14 @@ def from_labelled(raw: xr.Dataset, file: File, kind: str, request: Request) -> R
         time = time.expand_dims("day")
     others = [own for own in data[name].dims if own not in (*time.dims, VERSION)]
     lone = dict.fromkeys([own for own in others if data.sizes[own] == 1][: len(others) - 1], 0)
-    raw, data, space = raw.isel(lone), data.isel(lone), [own for own in others if own not in lone]
+    raw, data = raw.isel(lone), data.isel(lone)
     stored = raw.assign({own: data[own].variable for own in raw.variables if raw[own].dtype.kind == "S"})
     variable, values = stored[name], Values(stored, stored[name], settings)
     stamps = stamps_of(data, time.transpose(*variable.dims) if time.ndim == 2 else time, source, request)
     if stamps.texts and (samples := samples_of(data, variable, time, settings, source)):
-        places = choose_places(samples.stations, variable, [samples.dimension], settings, source)
-        table, dates = _on_own_times(values, variable, samples, stamps, places, request, source)
-        layout = samples.layout
+        table, dates, places, layout = _on_own_times(values, samples, stamps, source, settings)
     else:
-        (along,) = time.dims
-        if "" in stamps.texts:
-            raise InputError(f"{source}: time {stamps.texts.index('') + 1} of {time.name} is missing.")
-        is_single = not space or (len(space) == 1 == data.sizes[space[0]] and request.site_in_name(file) is not None)
-        stations = (
-            _as_one_station(data, along, file, request)
-            if is_single
-            else _with_fixed_coordinates(data, along, space, source)
-        )
-        places = choose_places(stations, variable, ["station"] if is_single else space, settings, source)
-        days = np.flatnonzero(possible_days(stamps.texts, time.size, settings))
-        require_size(len(days), len(places.table), source)
-        table, dates = (
-            _on_shared_times(values, along, space, days, places),
-            [stamps.texts[day] for day in days if stamps.texts],
-        )
-        if stamps.spans_days is not None and settings.flags != []:
-            values.leave_out(table, np.broadcast_to(stamps.spans_days[days, None], table.shape), Verdict.ACCUMULATED)
-        layout = "one station" if is_single else "a grid" if len(space) > 1 else "stations"
+        table, dates, places, layout = _on_shared_times(values, data, time, stamps, file, request)
     request.notes.extend(values.warnings(source))
     return Records(
         source,
@@ -191,7 +164,7 @@ def from_labelled(raw: xr.Dataset, file: File, kind: str, request: Request) -> R
         places.table if {"lon", "x"} & set(places.table.columns) else None,
         str(variable.attrs.get("units", "")),
         stamps.calendar,
-        is_grid=layout == "a grid",
+        is_grid=layout == GRID,
         is_selected=places.is_selected,
         layout=f"{layout} in {kind}" + ", dated by the bounds of its times" * stamps.has_bounds,
         variable=name,

@@ -100,6 +100,14 @@ def _unrotated(data: xr.Dataset, variable: xr.DataArray, space: list[Hashable], 
     return data.drop_vars(list(names)).assign(kept | true)
 
 
+def _is_backward(own: xr.DataArray, role: str) -> bool:
+    """Tells whether it counts degrees west or south, and is not signed already."""
+    if role not in BACKWARD or (units := headers.key(own.attrs.get("units"))) in FORWARD[role]:
+        return False
+    compass = {"east", "west", "north", "south", "negative"} & {*headers.words_of(own.attrs.get("long_name"))}
+    return (units in BACKWARD[role] or compass == {"west" if role == "lon" else "south"}) and bool((own > 0).any())
+
+
 def _axes(data: xr.Dataset, space: list[Hashable], settings: DataSection, source: str) -> dict[str, xr.DataArray]:
     named = {role: name for role in STANDARD_NAMES if (name := getattr(settings, f"{role}_column"))}
     if settings.sites is not None:  # then they name its columns
@@ -110,11 +118,7 @@ def _axes(data: xr.Dataset, space: list[Hashable], settings: DataSection, source
             raise InputError(f"data.{role}_column: {source} has no such coordinate. {suggestion(name, choices)}")
     roles = [role for pair in PAIRS if not named or named.keys() & pair for role in pair]
     found = {role: data[named[role]] if role in named else axis_of(data, space, role) for role in roles}
-    return {
-        role: -own if headers.key(own.attrs.get("units")) in BACKWARD.get(role, ()) and (own > 0).any() else own
-        for role, own in found.items()
-        if own is not None
-    }
+    return {role: -own if _is_backward(own, role) else own for role, own in found.items() if own is not None}
 
 
 def id_variable(data: xr.Dataset, dimension: Hashable, settings: DataSection) -> xr.DataArray | None:

@@ -90,7 +90,7 @@ def _open_grib(file: File, stack: ExitStack) -> Groups:
     """Each variable is a group, since their times and levels can differ. No index is written beside the file."""
     cfgrib = imported("cfgrib", "grib", f"Reading {file}, which is in GRIB,")
     logging.getLogger("cfgrib").setLevel(logging.ERROR)
-    options = AS_STORED | {"indexpath": "", "errors": "raise"}
+    options: dict[str, Any] = AS_STORED | {"indexpath": "", "errors": "raise"}
     options |= {"time_dims": ("valid_time",), "read_keys": ["startStep", "endStep"]}
     try:
         kinds = {own["paramId"] for _, own in cfgrib.FileStream(str(file.path), errors="raise").items()}

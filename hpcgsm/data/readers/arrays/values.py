@@ -56,7 +56,7 @@ def _meanings(flag: xr.DataArray, code: str) -> list[str]:
 
 class Values:
     def __init__(self, data: xr.Dataset, variable: xr.DataArray, settings: DataSection) -> None:
-        self._variable, self._settings, self._flags = variable, settings, _flags_of(data, variable)
+        self.variable, self._settings, self._flags = variable, settings, _flags_of(data, variable)
         self._codes = [own for own in settings.missing or () if not isinstance(own, str)]
         self.packing = Packing(variable.variable)
         self.flagged: Counter[str] = Counter()
@@ -76,7 +76,7 @@ class Values:
         values[found] = np.nan
 
     def _of_one_version(self, window: dict[Hashable, Any], order: Sequence[Hashable], inside: tuple) -> Array:
-        slab = self._variable.variable.isel(window).load()
+        slab = self.variable.variable.isel(window).load()
 
         def picked(own: xr.Variable) -> np.ndarray:
             return own.set_dims(dict(slab.sizes)).transpose(*order).values[inside]
@@ -99,10 +99,10 @@ class Values:
 
     def read(self, window: dict[Hashable, Any], order: Sequence[Hashable], inside: tuple) -> Array:
         """Reads the slices of `window`, puts their dimensions in that order, and gives the entries `inside` them."""
-        if VERSION not in self._variable.dims:
+        if VERSION not in self.variable.dims:
             return self._of_one_version(window, order, inside)
         final, *later = (
-            self._of_one_version(window | {VERSION: i}, order, inside) for i in self._variable[VERSION].values.argsort()
+            self._of_one_version(window | {VERSION: i}, order, inside) for i in self.variable[VERSION].values.argsort()
         )
         for own in later:
             final = np.where(np.isnan(final), own, final)

@@ -104,6 +104,8 @@ def date_columns(header: list[str], sample: Sample, request: Request, source: ob
     settings = request.settings
     names = ["a site" if name in request.listed.ids or name == settings.variable else name for name in header]
     year, month, day, ordinal = (headers.find(names, role) for role in ("year", "month", "day", "ordinal"))
+    if year is not None and headers.key(names[year]) == "yy" and any(len(own) < 4 for own in _cells(sample, year)):
+        year = None  # whose century is unknown
     if settings.date_column:
         if (date := headers.called(header, settings.date_column, "data.date_column", source)) is None:
             raise NoValues(f"data.date_column: {source} has no such column. {suggestion(settings.date_column, header)}")
@@ -166,15 +168,27 @@ def _is_flag(header: list[str], column: int) -> bool:
     return flags.is_flag(header[column]) or flags.is_period(header[column]) or _owner(header, column) is not None
 
 
-def flag_columns(header: list[str], value: int, others: Collection[int]) -> list[int]:
-    """A flag that is named after no column is for the values that it follows. `others` hold other variables."""
-    found = []
-    for i in range(len(header)):
-        if i != value and _is_flag(header, i):
-            before = max((own for own in (value, *others) if own < i), default=value if not others else None)
-            if value == (before if (owner := _owner(header, i)) is None else owner):
-                found.append(i)
-    return found
+def _is_for(header: list[str], column: int, value: int, others: Collection[int]) -> bool:
+    """A column that is named after no other is for the values that it follows. `others` hold other variables."""
+    before = max((own for own in (value, *others) if own < column), default=None if others else value)
+    return column != value and value == (before if (owner := _owner(header, column)) is None else owner)
+
+
+def flag_columns(header: list[str], sample: Sample, value: int, others: Collection[int]) -> list[int]:
+    """A period that is seldom one day is the table's own step, and no flag."""
+    return [
+        i
+        for i, name in enumerate(header)
+        if _is_flag(header, i) and _is_for(header, i, value, others)
+        if not flags.is_period(name) or _mostly([cells[i] in ("", "0", "1", "1.0") for cells in sample])
+    ]
+
+
+def unit_column(header: list[str], value: int) -> int | None:
+    words = [set(headers.words_of(name)) for name in header]
+    stem = set(headers.words_of(re.split(r"[(\[]", header[value])[0]))
+    own = (i for i, found in enumerate(words) if found & {"unit", "units"} and found - {"unit", "units"} == stem)
+    return next(own, headers.find(header, "unit"))
 
 
 def _is_text(sample: Sample, column: int) -> bool:

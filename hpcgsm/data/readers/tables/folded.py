@@ -1,6 +1,7 @@
-"""Tables whose columns are days or months. Each is unfolded into a long table, with a row for each value."""
+"""Tables whose columns are days, months or flagged sites. Each is unfolded into a long table."""
 
 import calendar
+import itertools
 import re
 from collections.abc import Callable, Iterator
 
@@ -148,6 +149,30 @@ def _a_row_a_site(grid: Grid, _: File, request: Request) -> Grid | None:
     return _unfolded(grid, set(dates), values, [], has_elements, "a row a site", request)
 
 
+def _flagged_columns(grid: Grid, file: File, request: Request) -> Grid | None:
+    """A wide table can follow each site's values with their flags."""
+    header, excluded = grid.header, request.settings.exclude
+    pairs = [
+        i
+        for i, (name, flag) in enumerate(itertools.pairwise(header))
+        if request.listed.find(name) and flag.startswith(name) and flags.is_flag(flag) and flag not in excluded
+    ]
+    if len(pairs) < 2:
+        return None
+    others = [i for i, name in enumerate(header) if i not in pairs and i - 1 not in pairs]
+    sites, kept = (
+        [i for i in others if request.listed.find(header[i])],
+        [i for i in others if not request.listed.find(header[i])],
+    )
+    rows = (
+        (line, [*(cells[i] for i in kept), header[site], cells[site], cells[site + 1] * (site in pairs)])
+        for line, cells in grid.rows
+        for site in sorted(pairs + sites)
+    )
+    names = [*(header[i] for i in kept), "site", request.settings.variable or "value", "flag"]
+    return grid_of(names, rows, "a column for each site, and one for its flags")._replace(delimiter=grid.delimiter)
+
+
 def unfolded(grid: Grid, file: File, request: Request) -> Grid:
-    found = (own(grid, file, request) for own in (_a_row_a_month, _a_column_a_month, _a_row_a_site))
+    found = (own(grid, file, request) for own in (_a_row_a_month, _a_column_a_month, _a_row_a_site, _flagged_columns))
     return next(filter(None, found), grid)

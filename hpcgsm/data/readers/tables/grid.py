@@ -17,6 +17,7 @@ from hpcgsm.data.readers.totals import is_total_word, left_out
 Row = tuple[int, list[str]]
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 100_000
 MOST_HEADINGS = 8
+_BACKWARD = re.compile(r"\W*(°|deg(rees?)?)[ _]?(w|west|s|south)\W*", re.IGNORECASE)
 LEADING = 12  # columns, among which a table's dates are looked for
 
 
@@ -162,7 +163,9 @@ def _take_headings(header: list[str], below: list[Row], file: File, notes: list[
             continue
         date = 0 if date is None and is_dated else date
         if not (is_dated and _is_label(cells[0])):
-            lacks_date = date is not None and not re.search(r"\d", cells[date]) and not any(map(is_number, cells))
+            lacks_date = (
+                date is not None and not re.search(r"\d", cells[date]) and not any(map(is_number, {*cells} - {"1"}))
+            )
             if not (
                 lacks_date
                 or (_is_wordy(cells) and not all(_is_wordy(own) for _, own in below[1 : 3 if is_dated else 2]))
@@ -200,6 +203,10 @@ def find_grid(file: File, rows: Iterator[Row], delimiter: str, notes: list[str],
     above = [list(map(tidy, cells)) for _, cells in sample[max(first - MOST_HEADINGS, 0) : first]]
     headings = [cells for cells in above if len(cells) == len(header) and 2 * _filled(cells) > len(cells)]
     headings += _take_headings(header, below, file, notes)
+    for cells in headings:  # since a row of units can turn a coordinate about
+        header = [
+            f"{name} ({own})" if _BACKWARD.fullmatch(own) else name for name, own in zip(header, cells, strict=True)
+        ]
     while len(header) > 1 and not header[-1]:
         header.pop()
     width, can_be_short = len(header), not delimiter or bool(headers.days_of_month(header))

@@ -16,14 +16,14 @@ from hpcgsm.base.text import File, tidy
 from hpcgsm.data.dates import clocks_in, is_in_utc, parse_stamps
 from hpcgsm.data.readers import flags, headers
 from hpcgsm.data.readers.archives.base import Archive
-from hpcgsm.data.readers.coordinates import axes_of, with_plain_coordinates
+from hpcgsm.data.readers.coordinates import Axis, axes_of, with_plain_coordinates
 from hpcgsm.data.readers.flags import Verdict
 from hpcgsm.data.readers.gathering import gathered
 from hpcgsm.data.readers.numbers import NotANumber, Numbers
 from hpcgsm.data.readers.records import NoValues, OtherElements, Records, place_name
 from hpcgsm.data.readers.request import Request
 from hpcgsm.data.readers.selection import in_box, may_be_chosen
-from hpcgsm.data.readers.tables.columns import DateColumns, flag_columns, value_column, variable_columns
+from hpcgsm.data.readers.tables.columns import DateColumns, flag_columns, unit_column, value_column, variable_columns
 from hpcgsm.data.readers.tables.grid import Grid
 from hpcgsm.data.readers.tables.long_rows import Flag, SiteRows, without_totals
 from hpcgsm.data.readers.tables.sites import with_plain_numbers
@@ -38,6 +38,21 @@ class RowIds(InputError):
     def __init__(self, file: File, column: str) -> None:
         super().__init__(f"{file}: {column} differs in every row. Name the column of the sites in data.site_column.")
         self.column = column
+
+
+def _own_axes(header: list[str], are_needed: bool, file: File, request: Request) -> list[Axis]:
+    """Where the sites have a table of their own, columns such as wind_x and wind_y are no coordinates."""
+    try:
+        axes = list(axes_of(header, request.settings, file) or ())
+    except InputError:
+        if are_needed:
+            raise
+        return []
+    return [
+        own
+        for own in axes
+        if are_needed or own.role in ("lon", "lat") or headers.has_role(header[own.column], own.role)
+    ]
 
 
 class LongTable:
@@ -55,17 +70,21 @@ class LongTable:
         self._file, self._request, self._settings = file, request, request.settings
         header, variable = grid.header, request.settings.variable
         self._column = site if isinstance(site, int) else None
-        self._axes = list(axes_of(header, self._settings, file) or ())
+        self._axes = _own_axes(header, site is None or self._settings.sites is None, file, request)
         self._places = [i for axis in self._axes for i in axis.columns]
-        self._element, self._unit = headers.find(header, "element"), headers.find(header, "unit")
+        self._element = headers.find(header, "element")
         is_a_column = variable in header and all(cells[self._element or 0] != variable for cells in grid.sample)
         self._wanted = None if self._element is None or is_a_column else variable
         taken = {self._column, *dates.parts, *dates.idle, *dates.clock}
-        idle = {self._element, self._unit, *self._places, *(i for i, name in enumerate(header) if name in archive.idle)}
+        idle = {self._element, *self._places, *(i for i, name in enumerate(header) if name in archive.idle)}
         choices = variable_columns(header, grid.sample, taken | idle)
         self._value = value_column(header, choices, None if self._wanted else variable, file)
+        self._unit = unit_column(header, self._value)
         others = [i for i in choices if i != self._value]
-        self._flags = [(i, Flag(header[i], archive, self._settings)) for i in flag_columns(header, self._value, others)]
+        self._flags = [
+            (i, Flag(header[i], archive, self._settings))
+            for i in flag_columns(header, grid.sample, self._value, others)
+        ]
         self._described = SiteRows(
             header, [i for i in range(len(header)) if i not in {*taken, self._value}], self._places
         )
@@ -203,6 +222,7 @@ class LongTable:
             self._sites(numbers),
             layout=", ".join(filter(None, [self._archive.name, self._grid.layout])) or kind,
             variable=variable.partition(" (")[0] if unit_of(headers.units_in(variable)).is_known else variable,
+            has_ids=self._site is not None,
             clocks=clocks_in(stamps),
             is_in_utc=any(map(is_in_utc, labels[:1])),
         )

@@ -10,7 +10,7 @@ from hpcgsm.data.readers.coordinates import axes_of
 from hpcgsm.data.readers.numbers import Numbers, reading_numbers
 from hpcgsm.data.readers.records import NoValues, Records
 from hpcgsm.data.readers.request import Request, stem_of
-from hpcgsm.data.readers.tables.columns import DateColumns, date_columns, site_columns
+from hpcgsm.data.readers.tables.columns import DateColumns, counts_rows, date_columns, site_columns
 from hpcgsm.data.readers.tables.folded import unfolded
 from hpcgsm.data.readers.tables.grid import Grid
 from hpcgsm.data.readers.tables.long import LongTable, RowIds
@@ -38,13 +38,13 @@ def _long_table(
     if in_header > bool(named):
         return None
     if likely := [i for i in named if listed_share(i) or grid.header[i] == settings.site_column]:
-        return table(likely[0])
+        return table(max(likely, key=lambda i: (min(listed_share(i), 0.9), not counts_rows(grid.sample, i))))
     if listed.ids and dates.parts and (site := request.site_in_name(file) or stated_site(grid.preamble, listed)):
         return table(site)
     if columns := named or [i for i in free[:-1] if dates.parts and listed_share(i) > 0.9]:
         return table(columns[0])
     has_repeats = len(set(map(dates.label, grid.sample))) < len(grid.sample)
-    if dates.parts and (settings.sites is None or has_repeats) and axes_of(grid.header, settings, file):
+    if dates.parts and (settings.sites is None or listed.ids or has_repeats) and axes_of(grid.header, settings, file):
         return table(None)
     if not_ids:
         raise RowIds(file, next(iter(not_ids)))

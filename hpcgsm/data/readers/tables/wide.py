@@ -1,5 +1,6 @@
 """Tables with a column for each site."""
 
+import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.coordinates import axes_of, with_plain_coordinates
 from hpcgsm.data.readers.gathering import ADVICE
 from hpcgsm.data.readers.numbers import NotANumber, Numbers
-from hpcgsm.data.readers.records import Records, require_size
+from hpcgsm.data.readers.records import NoValues, Records, require_size
 from hpcgsm.data.readers.request import Request
 from hpcgsm.data.readers.selection import may_be_chosen
 from hpcgsm.data.readers.tables.columns import DateColumns, counts_rows
@@ -33,7 +34,8 @@ def row_of_ids(grid: Grid, request: Request) -> list[str]:
         is_labelled = headers.has_role(cells[0], "site") and not request.listed.ids
         return sum(request.listed.find(cell) is not None for cell in set(cells)), is_labelled
 
-    return max([grid.header, *grid.headings], key=merit) if grid.headings else grid.header
+    bare = [re.sub(r" *[(\[].*", "", name) for name in grid.header]  # without any units
+    return max([grid.header, *grid.headings, bare], key=merit) if grid.headings or bare != grid.header else grid.header
 
 
 def _of_the_variable(
@@ -91,6 +93,8 @@ def _read_rows(
             raise InputError(f"{file}, line {line}, column {column}: {error}{advice}") from None
         chosen.append(len(labels) - 1)
         require_size(len(chosen), len(kept), str(file))
+    if not (labels or columns.parts):
+        raise NoValues(f"{file} has no rows of values.")
     dates = parse_stamps(labels, columns.kind, settings.date_order, str(file), request.notes) if columns.parts else []
     table = np.frombuffer(values).reshape(len(chosen), len(kept))
     table, stamps = _without_repeats(table, [dates[row] for row in chosen if dates], file)
@@ -123,7 +127,7 @@ def read_wide(grid: Grid, columns: DateColumns, numbers: Numbers, file: File, re
     is_site = np.array(
         [bool(site) or not np.isnan(records.values[:, i]).all() for i, site in enumerate(records.ids)], bool
     )
-    rows = ([cells[i].strip("()[]") for i in kept] for cells in levels)
+    rows = ([headers.units_in(cells[i]) or cells[i] for i in kept] for cells in levels)
     units = next((own for own in rows if 2 * sum(unit_of(it).is_known for it in own) > len(own)), [""] * len(kept))
     stated = list(
         dict.fromkeys(own for own, site in zip(units, records.ids, strict=True) if site not in settings.exclude and own)
