@@ -361,3 +361,9 @@ def test_variables_that_are_named_like_coordinates(read):
     dataset = read(table, variable="gust_y")
     assert_is(dataset, *RECORD)
     assert dataset.warnings == []
+
+
+def test_a_pivot_keeps_its_dates_when_a_spreadsheet_has_saved_them_as_numbers(tmp_path):
+    table = pd.concat({"RAIN": RAIN}, axis=1).rename_axis(columns=[None, "site"])
+    table.set_axis((RAIN.index - pd.Timestamp("1899-12-30")).days.rename("date")).to_csv(tmp_path / "v.csv")
+    assert_is(load(tmp_path / "v.csv", PLACES, variable="rain"), *RECORD)

@@ -57,7 +57,7 @@ def test_a_run_is_told_as_one(values):
     values[31:59, 2] = 8765
     assert "8765 at site S2 from 2001-02-01 to 2001-02-28." in warnings_of(values)[0]
     values[31:59, 2] += np.arange(28)
-    assert re.search("8765 to 8915 at site S2 from .*add S2 to data.exclude", warnings_of(values)[0])
+    assert re.search("8765 to 8792 at site S2 from .*add S2 to data.exclude", warnings_of(values)[0])
 
 
 @pytest.mark.parametrize(

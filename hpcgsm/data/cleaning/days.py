@@ -4,6 +4,7 @@ import datetime
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import cftime
 import numpy as np
@@ -28,7 +29,7 @@ def _clocks(stamps: Sequence[str]) -> Indices:
     return np.array([seconds[own] for own in texts], np.int64)
 
 
-def _calendar(records: Records) -> str:
+def _calendar(records: Records) -> Any:
     """A table shows a 360-day calendar by its dates."""
     if records.calendar not in ("", "standard"):
         return records.calendar
@@ -37,10 +38,14 @@ def _calendar(records: Records) -> str:
 
 def _seconds(records: Records) -> Indices:
     """Gives the times since the start of the year 1."""
-    days = {own.partition(" ")[0] for own in records.dates}
-    dates = {own: cftime.datetime(*map(int, own.split("-")), calendar=_calendar(records)) for own in days}
-    first = cftime.datetime(1, 1, 1, calendar=_calendar(records))
-    numbers = {own: (date - first).days for own, date in dates.items()}
+    calendar = _calendar(records)
+    first, numbers = cftime.datetime(1, 1, 1, calendar=calendar), {}
+    for date in {own.partition(" ")[0] for own in records.dates}:
+        year, month, day = (*map(int, date.split("-")), 1, 1)[:3]
+        try:
+            numbers[date] = (cftime.datetime(year, month, day, calendar=calendar) - first).days
+        except ValueError:
+            raise InputError(f"{records.source}: there is no such date as {date} in its calendar.") from None
     starts = DAY * np.array([numbers[own.partition(" ")[0]] for own in records.dates], np.int64)
     return starts + np.maximum(_clocks(records.dates), 0)
 
@@ -163,7 +168,7 @@ def _is_running_total(records: Records, seconds: Indices) -> bool:
     changes = np.diff(records.values[:, :: 1 + len(records.ids) // 20], axis=0)
     noise = max(records.packing_step * 1.5, 1e-4 * np.fmax.reduce(np.abs(changes), axis=None, initial=0))
     rises, falls = (len(np.unique(seconds[1:][own.any(axis=1)] % DAY)) for own in (changes > noise, changes < -noise))
-    return falls <= 1 and rises > 3 and np.sum(changes > noise) > 100
+    return falls <= 1 and rises > 3 and int(np.sum(changes > noise)) > 100
 
 
 def as_days(records: Records, settings: DataSection, notes: list[str]) -> Records:

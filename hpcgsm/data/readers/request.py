@@ -49,7 +49,9 @@ class Request:
 
     def site_in_name(self, file: File) -> str | None:
         """Finds a listed id in the file's name, or else in its folder's. A whole word counts before part of one."""
-        own = pieces_of(file.label) - (self.common_pieces or Counter())
+        if self.common_pieces is None:
+            return None
+        own = pieces_of(file.label) - self.common_pieces
         for name in reversed(tidy(file.label).split("/")[-2:]):
             merits: dict[str, tuple[bool, bool]] = {}
             for first, last in itertools.combinations_with_replacement(_PIECES.finditer(name), 2):

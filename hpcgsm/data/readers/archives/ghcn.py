@@ -29,7 +29,7 @@ CHECKS = frozenset("DGIKLMNORSTWXZ")
 MONTH_WIDTH = 21 + 31 * 8
 _ID = r"[A-Z]{2}[A-Za-z0-9_-]{9}"
 _MONTH = re.compile(rf"({_ID})(\d{{4}})(0[1-9]|1[0-2])(\w{{4}})((?:[ \d-]{{4}}\d...){{31}})", re.ASCII)
-_DAY = re.compile(rf'"?{_ID}"?([,;\t])"?\d{{8}}"?\1"?[A-Z][\w*]{{3}}"?\1"?-?\d+"?(\1[^,;\t]*){{3,4}}')
+_DAY = re.compile(rf"{_ID}([,;\t])\d{{8}}\1[A-Z][\w*]{{3}}\1-?\d+(\1[^,;\t]*){{0,5}}")
 _STATION = re.compile(rf"{_ID} [ \d-]{{3}}\.\d{{4}} [ \d-]{{4}}\.\d{{4}}( .*)?")
 
 
@@ -54,9 +54,9 @@ def _of_months(file: File, lines: Iterator[str], wanted: str | None) -> Iterator
 
 def _of_days(file: File, lines: Iterator[str], delimiter: str) -> Iterator[Row]:
     for number, line in _numbered(lines):
-        if len(cells := line.replace('"', "").split(delimiter)) < len(HEADER):
+        if len(cells := line.replace('"', "").split(delimiter)) < HEADER.index("mflag"):
             raise InputError(f"{file}, line {number}: it has too few cells for GHCN-Daily's CSV, which has no header.")
-        yield number, cells[: len(HEADER)]
+        yield number, [*cells, "", ""][: len(HEADER)]
 
 
 def _of_stations(file: File, lines: Iterator[str], names: list[str]) -> Iterator[Row]:
@@ -75,7 +75,7 @@ class Ghcn(Archive):
         first = next((line for _, line in _numbered(iter(sample))), "")
         if re.match(rf"{_ID}\d{{6}}\w{{4}}[ \d-]{{4}}\d", first):
             return grid_of(HEADER, _of_months(file, lines, settings.variable), "a row a month", UNITS)
-        if match := _DAY.fullmatch(first):
+        if match := _DAY.fullmatch(re.sub('[ "]', "", first)):
             return grid_of(HEADER, _of_days(file, lines, match[1]), "with no header", UNITS)
         if _STATION.fullmatch(first):
             is_inventory = bool(re.fullmatch(r"\w{4} \d{4} \d{4}", first[31:]))

@@ -18,19 +18,19 @@ NO_FLOW = {"dry", "zfl"}
 
 
 def _is_widths(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(re.fullmatch(r"\d*[sdn]", cell.lower()) for cell in cells)
+    return len(cells) > 1 and all(re.fullmatch(r"\d*[sdn]", cell.lower()) for cell in filter(None, cells))
 
 
 def _cells(lines: Iterator[str]) -> Iterator[Row]:
     for number, line in enumerate(lines, start=1):
-        if tidy(line) and not line.startswith("#"):
-            yield number, list(map(tidy, line.split("\t")))
+        if tidy(line) and not line.startswith(("#", '"#')):
+            yield number, [tidy(cell).strip('"') for cell in line.rstrip().split("\t")]
 
 
 def _with_headers(file: File, lines: Iterator[str]) -> Iterator[tuple[list[str], Row]]:
     header: list[str] = []
     for number, cells in _cells(lines):
-        if not header or cells[0] == header[0]:
+        if not header or cells[0] == header[0] or "site_no" in cells:
             header = cells
         elif len(cells) > len(header):
             raise InputError(f"{file}, line {number}: {len(cells)} cells, but the header has {len(header)}.")

@@ -219,7 +219,7 @@ def stamps_of(data: xr.Dataset, time: xr.DataArray, source: str, request: Reques
             if ends and ends.origin != elapsed.origin:
                 origin = cftime.num2date(0, f"seconds since {ends.origin}", ends.calendar)
                 shift = cftime.date2num(origin, f"seconds since {elapsed.origin}", ends.calendar)
-                ends = ends._replace(seconds=ends.seconds + shift)
+                ends = ends._replace(seconds=ends.seconds + np.asarray(shift, float))
             if ends and (np.ptp(ends.seconds, axis=1) > 0).all():
                 return _by_bounds(elapsed, ends.seconds)._replace(calendar=calendar)
         texts = _written(elapsed)

@@ -71,6 +71,10 @@ def _is_clock(sample: Sample, column: int) -> bool:
     return _mostly([re.match(r"\d\d?:\d\d", own) for own in _cells(sample, column)])
 
 
+def _has_dates(sample: Sample, column: int) -> bool:
+    return _mostly([is_whole_date(own.removesuffix(".0")) for own in _cells(sample, column)])
+
+
 def _date_column(names: list[str], sample: Sample, source: object) -> int | None:
     """A column called Time can hold only the time of day, and one called Data the values."""
     found = [i for i, name in enumerate(names) if headers.has_role(name, "date") and not _is_clock(sample, i)]
@@ -78,7 +82,7 @@ def _date_column(names: list[str], sample: Sample, source: object) -> int | None
         i
         for i in found
         if (headers.key(names[i]) in headers.KNOWN - {"time"} or not sample)
-        or _mostly(list(map(is_whole_date, _cells(sample, i))))
+        or _has_dates(sample, i)
         or (headers.key(names[i]) == "time" and headers.find(names, "year") is None)
     ]
     found.sort(key=lambda i: headers.SPELLINGS["date"].index(headers.key(names[i])))
@@ -113,7 +117,7 @@ def date_columns(header: list[str], sample: Sample, request: Request, source: ob
         unnamed = [
             i for i, name in enumerate(names[:4]) if name != "a site" and (i == 0 or not headers.names_sites(name))
         ]
-        dated = [i for i in unnamed if _mostly(list(map(is_whole_date, _cells(sample, i))))]
+        dated = [i for i in unnamed if _has_dates(sample, i)]
         date = dated[0] if len(dated) == 1 else None
     row = [0] if headers.find(names[:1], "row") == 0 or names[0] in ("X", "...1") else []
     has_ordinal = (ordinal is not None and None in (month, day)) or (day is not None and month is None)

@@ -138,7 +138,7 @@ def _a_row_a_site(grid: Grid, _: File, request: Request) -> Grid | None:
         i: found for i, name in enumerate(grid.header) if (found := _date_in(name)) and not request.listed.find(name)
     }
     are_years = all(len(date) == 4 for date, _ in dates.values())
-    if len(dates) < 2 or 0 in dates or (are_years and not site_columns(grid.header, request.settings)):
+    if len(dates) < 2 or ((are_years or 0 in dates) and not site_columns(grid.header, request.settings)):
         return None
     elements = {element for _, element in dates.values()}
 

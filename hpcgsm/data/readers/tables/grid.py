@@ -153,12 +153,11 @@ def _take_headings(header: list[str], below: list[Row], file: File, notes: list[
     while len(below) > 1 and len(headings) < MOST_HEADINGS:
         cells = list(map(tidy, below[0][1]))
         date = next((i for i, name in enumerate(header[: len(cells)]) if headers.has_role(name, "date", "year")), None)
-        if (
-            is_dated
-            and all(headers.has_role(cell, "date", "year", "month", "day") for cell in cells if cell)
-            and not cells[-1]
+        named = {i: cell for i, cell in enumerate(cells[: len(header)]) if cell}
+        if len(named) < len(header) - 1 and all(
+            headers.has_role(own, "date", "year", "month", "day") for own in named.values()
         ):
-            header[: _filled(cells)] = cells[: _filled(cells)]  # pandas writes the index's names below the columns'
+            header[:] = [named.get(i, own) for i, own in enumerate(header)]  # pandas names its index below the header
             del below[0]
             continue
         date = 0 if date is None and is_dated else date

@@ -42,10 +42,11 @@ def _of_the_variable(
     levels: Sequence[list[str]], ids: list[str], kept: list[int], file: File, request: Request
 ) -> list[int]:
     """A pivot can have a column for each site and variable."""
-    wanted, count = request.settings.variable, len({ids[i] for i in kept})
+    wanted, count = request.settings.variable or "", len({ids[i] for i in kept})
     for cells in levels:
-        if wanted and (found := [i for i in kept if cells[i] == wanted]):
-            return found
+        for spelled in (str, str.casefold):
+            if wanted and (found := [i for i in kept if spelled(cells[i]) == spelled(wanted)]):
+                return found
         if count < len(kept) == len({(ids[i], cells[i]) for i in kept}):
             names = listing(dict.fromkeys(cells[i] for i in kept))
             raise InputError(f"{file} holds the variables {names}. Set data.variable to one of them.")
