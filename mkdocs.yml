@@ -29,6 +29,7 @@ nav:
   - Reference:
       - Commands: commands.md
       - Configuration: configuration.md
+      - Files: files.md
       - Python: python.md
       - Limits, and how to cite: limits.md
   - Methods:
