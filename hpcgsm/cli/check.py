@@ -83,14 +83,14 @@ def _as_text(facts: dict[str, Any], unit: str) -> str:
     def between(limits: tuple[float, float]) -> str:
         return f"{limits[0]:.4g} to {limits[1]:.4g}{unit}"
 
-    cells = facts["sites"] * facts["days"]
+    cells, units = facts["sites"] * facts["days"], (", in " if facts["units"][:1].isdigit() else " ") + facts["units"]
     rows = {"read": ("\n" + " " * len("exceedances  ")).join(facts["files"])} if facts["files"] else {}
     rows |= {
         "sites": f"{facts['sites']:,}, at most {facts['diameter']:.4g}{unit} apart",
         "days": f"{facts['days']:,}"
         + (", from {} to {}".format(*facts["dates"]) if facts["dates"] else ", with no dates"),
         "blocks": facts["blocks"],
-        "values": "from {:.4g} to {:.4g} {}".format(*facts["extremes"], facts["units"]).strip(),
+        "values": "from {:.4g} to {:.4g}{}".format(*facts["extremes"], units).strip(),
         "missing": f"{facts['missing']:,} ({facts['missing'] / cells:.1%})",
         "exceedances": f"{facts['exceedances']:,} ({facts['exceedances'] / (cells - facts['missing']):.1%})",
         "estimated": ", ".join(facts["estimated"]),

@@ -62,7 +62,9 @@ def _write_page(pool: Pool, path: Path, fits: Mapping[str, Fitted], table: pd.Da
     page.table(table[SHOWN])
     try:
         page.figure(
-            "Return levels", "Three sites' records, and each fit's levels.", _curves(fits, first.days_per_year())
+            "Return levels",
+            "Three sites' records, and each fit's levels. Fits with the same margins lie on one line.",
+            _curves(fits, first.days_per_year()),
         )
     except InputError as error:
         page.warnings([f"There are no return levels. {error}"])

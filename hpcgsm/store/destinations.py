@@ -19,10 +19,12 @@ TABLE_ENDINGS = (".csv", ".nc")
 
 
 def files_among(*given: Any) -> list[Path]:
-    """The existing files that these paths, patterns or lists of them name. Data in memory name none."""
+    """The existing files that these paths, folders, patterns or lists of them name. Data in memory name none."""
     texts = [own for item in given for own in (item if isinstance(item, list) else [item])]
     paths = [os.fspath(own) for own in texts if isinstance(own, str | os.PathLike)]
-    return [own for path in paths for own in matching_paths(path) if own.is_file()]
+    found = [own for path in paths for own in matching_paths(path)]
+    found += [own for folder in found if folder.is_dir() and folder.suffix != ".zarr" for own in folder.rglob("*")]
+    return [own for own in found if own.is_file()]
 
 
 def inputs_of(config: Config) -> list[Path]:

@@ -13,6 +13,7 @@ from problems import SHARED_DATA, needs_shared_data
 from reading import load
 from weather import assert_is, listed, weather
 
+import hpcgsm
 from hpcgsm.base.errors import InputError
 
 
@@ -105,3 +106,12 @@ def test_the_shared_cases():
         [sys.executable, cases / "compare.py", *(cases / "files").iterdir()], capture_output=True, text=True
     )
     assert result.stdout.count(": same data") == len(list((cases / "files").iterdir())), result.stdout
+
+
+def test_a_file_in_a_folder_of_values_is_never_written_over(tmp_path):
+    record = weather(10)
+    settings = table_layouts.a_file_a_station_with_its_id_above(tmp_path, record)
+    kept = (tmp_path / "exports" / "export (0).csv").rename(tmp_path / "exports" / "first.toml")
+    with pytest.raises(InputError, match=r"first.toml"):
+        hpcgsm.init(settings["values"], settings["sites"], output=kept)
+    assert_is(load(**settings), *record)

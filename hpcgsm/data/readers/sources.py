@@ -25,6 +25,7 @@ from hpcgsm.data.sites import coordinates_or_nan
 
 Reader = Callable[[File, Request], list[Records]]
 MOST_NESTED = 3
+_LIST_OF_SITES = re.compile(r"(stations|sites)\.\w+$", re.IGNORECASE)
 
 
 def _reader_of(file: File) -> Reader | None:
@@ -81,8 +82,7 @@ def _read_each(files: Iterable[File], request: Request, depth: int) -> list[Reco
         _add_once(request.notes, notes)
     if passed and not parts:
         raise max(passed.values(), key=lambda error: "data.variable" in str(error))
-    if passed:
-        names = listing(label.rpartition("/")[2] for label in passed)
+    if names := listing(label.rpartition("/")[2] for label in passed if not _LIST_OF_SITES.search(label)):
         request.notes.append(f"There is no {request.settings.variable or 'dated value'} in {names}, so none is read.")
     return parts
 
