@@ -23,7 +23,7 @@ def files_among(*given: Any) -> list[Path]:
     texts = [own for item in given for own in (item if isinstance(item, list) else [item])]
     paths = [os.fspath(own) for own in texts if isinstance(own, str | os.PathLike)]
     found = [own for path in paths for own in matching_paths(path)]
-    found += [own for folder in found if folder.is_dir() and folder.suffix != ".zarr" for own in folder.rglob("*")]
+    found += [own for folder in found if folder.is_dir() for own in folder.glob("*")]
     return [own for own in found if own.is_file()]
 
 

@@ -13,8 +13,9 @@ from problems import SHARED_DATA, needs_shared_data
 from reading import load
 from weather import assert_is, listed, weather
 
-import hpcgsm
 from hpcgsm.base.errors import InputError
+from hpcgsm.config.load import read_config
+from hpcgsm.store.destinations import Destinations, inputs_of
 
 
 @pytest.mark.parametrize(
@@ -108,10 +109,11 @@ def test_the_shared_cases():
     assert result.stdout.count(": same data") == len(list((cases / "files").iterdir())), result.stdout
 
 
-def test_a_file_in_a_folder_of_values_is_never_written_over(tmp_path):
+def test_a_file_in_a_folder_of_values_is_not_written_over_and_a_run_in_it_is_not_read(tmp_path):
     record = weather(10)
     settings = table_layouts.a_file_a_station_with_its_id_above(tmp_path, record)
-    kept = (tmp_path / "exports" / "export (0).csv").rename(tmp_path / "exports" / "first.toml")
-    with pytest.raises(InputError, match=r"first.toml"):
-        hpcgsm.init(settings["values"], settings["sites"], output=kept)
+    destinations = Destinations(inputs_of(read_config({"data": settings})))
+    with pytest.raises(InputError, match=r"export \(0\).csv"):
+        destinations.named(tmp_path / "exports" / "export (0).csv", (".csv",))
+    table_layouts.wide(tmp_path / "exports" / "run", weather(11))
     assert_is(load(**settings), *record)

@@ -16,7 +16,7 @@ from hpcgsm.base.text import File, open_bytes
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/)")
 _DOCUMENTS = re.compile(
     r"(^|/)(read ?me|licen[cs]e|metadat|(sources|elements)\.txt$)[^/]*$|_note\.txt$|"
-    r"\.(pdf|png|jpe?g|md|html?|json|xml|docx?)$",
+    r"\.(pdf|png|jpe?g|md|html?|json|toml|xml|docx?)$",
     re.IGNORECASE,
 )
 ZARR_MARKS = (".zgroup", ".zmetadata", "zarr.json")
@@ -85,11 +85,10 @@ def _copies(file: File, names: list[str], open_member: Any) -> Iterator[File]:
 
 @contextmanager
 def members_of(file: File) -> Iterator[Members]:
-    """Leaves out hidden files, and documents such as a README."""
+    """Leaves out hidden files, and documents such as a README. It leaves out a folder's folders, which can be runs."""
     if file.path.is_dir():
-        paths = {own.relative_to(file.path).as_posix(): own for own in sorted(file.path.rglob("*")) if own.is_file()}
-        names = list(filter(_is_data, paths))
-        yield Members(names, (File(paths[name], f"{file}/{name}") for name in names))
+        names = sorted(own.name for own in file.path.glob("*") if own.is_file() and _is_data(own.name))
+        yield Members(names, (File(file.path / name, f"{file}/{name}") for name in names))
         return
     with open_bytes(file) as opened:
         if names := names_in_zip(file):
