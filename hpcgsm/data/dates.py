@@ -112,7 +112,7 @@ def _is_day_first(labels: Sequence[str], parts: list[Parts], order: str | None, 
 
 
 def written(numbers: Sequence[int], times: str = "") -> str:
-    return "-".join([f"{numbers[0]:04d}", *(f"{number:02d}" for number in numbers[1:])]) + times
+    return ("%04d" + "-%02d" * (len(numbers) - 1)) % tuple(numbers) + times
 
 
 def clocks_in(stamps: Sequence[str]) -> frozenset[str]:
@@ -145,6 +145,12 @@ def _with_clocks_put_back(stamps: list[str], labels: Sequence[str]) -> list[str]
     return found
 
 
+def _exists(year: int, month: int, day: int, has_360_days: bool) -> bool:
+    if not 1 <= month <= 12:
+        return False
+    return 1 <= day <= 28 or 28 < day <= (30 if has_360_days else calendar.monthrange(2000 + year % 400, month)[1])
+
+
 def parse_stamps(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:
     """Gives dates with any times of day, or none where the labels only count the rows.
 
@@ -163,9 +169,7 @@ def parse_stamps(labels: Sequence[str], kind: str, order: str | None, source: st
     dates = [(own.numbers[0], *own.numbers[:0:-1]) if swap and own.could_swap else own.numbers for own in parts]
     has_360_days = {(2, 30)} == {own[1:] for own in dates if own[1:] == (2, 30) or own[2:] == (31,)}
     for label, (year, month, day, *_) in zip(labels, ((*own, 1, 1) for own in dates), strict=True):
-        if not (
-            1 <= month <= 12 and 1 <= day <= (30 if has_360_days else calendar.monthrange(2000 + year % 400, month)[1])
-        ):
+        if not _exists(year, month, day, has_360_days):
             raise InputError(
                 f"{source}: there is no such date as {label!r}. If its order is the cause, set data.date_order."
             )

@@ -45,7 +45,8 @@ class DateColumns(NamedTuple):
             year, *rest = (tidy(cells[i]).removesuffix(".0") for i in self.parts)
             label = "-".join([year.zfill(4), *(own.zfill(3 * self.is_ordinal) for own in rest)])
         else:
-            label = re.sub(r"(?<=^\d{8})\.0$", "", tidy(cells[self.parts[0]])) if self.parts else ""
+            label = tidy(cells[self.parts[0]]) if self.parts else ""
+            label = label.removesuffix(".0") if label[:8].isdecimal() else label
         if self.clock and label:
             label = re.sub(r"[ T]00:00:00$", "", label)
             return label if ":" in label else label + _clock(*(tidy(cells[i]).removesuffix(".0") for i in self.clock))

@@ -114,7 +114,7 @@ def _body(path: File, header: list[str], rows: Iterable[Row], can_be_short: bool
         first = tidy(cells[0])
         if first == header[0] and list(map(tidy, cells[:width])) == header:
             continue
-        is_ragged = bool(_filled(cells[width:])) or (len(cells) < width and not can_be_short)
+        is_ragged = bool(_filled(cells[width:])) if len(cells) > width else len(cells) < width and not can_be_short
         is_note = not first[:1].isdigit() and " " in first and not any(map(tidy, cells[1:]))
         if first == "#" and not any(map(tidy, cells[1:])):
             continue
