@@ -10,47 +10,13 @@ from hpcgsm.data.readers.records import Records
 
 _NEGATIVE = (-999999, -99999, -32768, -32767, -9999.99, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99)
 CODES = (*_NEGATIVE, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 99999, 999999)
-_DIGITS = [digit * length for digit in "789" for length in range(2, 8)] + [
-    "9998",
-    "99998",
-    "9997",
-    "6999",
-    "7999",
-    "9990",
-]
-_DIGITS += ["32766", "32767", "32768", "65534", "65535"]
-RARER_CODES = tuple(
-    sorted(
-        {
-            sign * int(own) / 10**shift
-            for own in _DIGITS
-            for shift in range(4)
-            for sign in (1, -1)
-            if int(own) >= 77 * 10**shift
-        }
-        - {*CODES}
-        | {-9, -9.9, -9.99}
-    )
-)
+_DIGITS = [int(digit * length) for digit in "789" for length in range(2, 8)]
+_DIGITS += [6999, 7999, 9990, 9997, 9998, 99998, 32766, 32767, 32768, 65534, 65535]
+_SIZES = {own / 10**decimals for own in _DIGITS for decimals in range(4) if own >= 77 * 10**decimals}
+RARER_CODES = sorted({*_SIZES, *(-own for own in _SIZES), -9, -9.9, -9.99} - {*CODES})
 """Such a number is more often a datum, so it takes more to show that it is a code."""
-WHOLE_CODES = (
-    -32768,
-    -32767,
-    -32766,
-    -9999,
-    -999,
-    -99,
-    255,
-    999,
-    8888,
-    9999,
-    32766,
-    32767,
-    65534,
-    65535,
-    -99999,
-    99999,
-)
+_LIMITS_OF_TYPES = (-32768, -32767, -32766, 255, 32766, 32767, 65534, 65535)
+WHOLE_CODES = (*_LIMITS_OF_TYPES, -99999, -9999, -999, -99, 999, 8888, 9999, 99999)
 """These are looked for among packed numbers."""
 FEWEST_REPEATS, FEWEST_OTHERS = 3, 30  # days with such a number, and other values to set it beside
 LARGEST_VALUE = 1e19  # fill values of climate archives start at 1e20
@@ -105,7 +71,7 @@ def _stands_apart_at_a_site(values: Array, found: Mask, is_genuine: Mask, code: 
 
 def _blank_usual_codes(records: Records, notes: list[str]) -> None:
     """A code counts if it stands apart from the data. Among its neighbours it is a datum."""
-    values, usual, rarer = records.values, _spellings(list(CODES)), _spellings(list(RARER_CODES))
+    values, usual, rarer = records.values, _spellings(list(CODES)), _spellings(RARER_CODES)
     coded = _is_one_of(values, [*usual, *rarer, 255, *records.packed_codes])
     is_genuine = ~(coded | np.isnan(values))
     if not (coded.any() and is_genuine.any()):

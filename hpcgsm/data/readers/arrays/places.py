@@ -11,14 +11,13 @@ from hpcgsm.base.arrays import Indices
 from hpcgsm.base.errors import InputError, suggestion
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.readers import headers
+from hpcgsm.data.readers.arrays.rotated import rotated_role, unrotated
 from hpcgsm.data.readers.arrays.times import texts_of
 from hpcgsm.data.readers.coordinates import PAIRS
 from hpcgsm.data.readers.records import place_name, require_size
 from hpcgsm.data.readers.selection import in_box
 
 STANDARD_NAMES = {"lon": "longitude", "lat": "latitude", "x": "projection_x_coordinate", "y": "projection_y_coordinate"}
-ROTATED = {"lon": ("rlon", "grid_longitude"), "lat": ("rlat", "grid_latitude")}
-POLE = "rotated_latitude_longitude"
 WRF = {"lon": "XLONG", "lat": "XLAT"}
 
 
@@ -38,14 +37,9 @@ class Places(NamedTuple):
     is_selected: bool
 
 
-def _is_rotated(own: xr.DataArray, role: str) -> bool:
-    is_named = role in ROTATED and bool({own.name, own.attrs.get("standard_name")} & {*ROTATED[role]})
-    return is_named or "rotated" in str(own.attrs.get("long_name")).lower()
-
-
 def axis_of(data: xr.Dataset, space: list[Hashable], role: str) -> xr.DataArray | None:
     along = [data[name] for name in data.variables if set(data[name].dims) <= set(space)]
-    along = [own for own in along if own.dtype.kind in "iuf" and not _is_rotated(own, role)]
+    along = [own for own in along if own.dtype.kind in "iuf" and rotated_role(own) is None]
     along.sort(key=lambda own: own.ndim == 0)
     units = FORWARD.get(role, set()) | BACKWARD.get(role, set())
     for own in along:
@@ -54,50 +48,6 @@ def axis_of(data: xr.Dataset, space: list[Hashable], role: str) -> xr.DataArray 
             return own
     place = headers.find([own.name for own in along], role)
     return None if place is None else along[place]
-
-
-def _unrotated(data: xr.Dataset, variable: xr.DataArray, space: list[Hashable], source: str) -> xr.Dataset:
-    """Adds the true longitudes and latitudes of a rotated grid that has none."""
-    plain = [axis_of(data, space, role) for role in ROTATED]
-    if all(
-        own is not None and (own.ndim > 1 or own.attrs.get("standard_name") in ("longitude", "latitude"))
-        for own in plain
-    ):
-        return data
-    along = [data[name] for name in data.variables if data[name].ndim == 1 and data[name].dims[0] in space]
-    turned = [
-        next(
-            (
-                own
-                for own in along
-                if _is_rotated(own, role) and role in f"{own.name} {own.attrs}".lower().replace("rotated_lat", "")
-            ),
-            None,
-        )
-        for role in ROTATED
-    ]
-    poles = {name: own.attrs for name, own in data.variables.items() if own.attrs.get("grid_mapping_name") == POLE}
-    if len(space) < 2 and all(own is not None for own in plain):
-        return data
-    if (variable.encoding | variable.attrs).get("grid_mapping") in poles:
-        turned = [own if own is not None else other for own, other in zip(turned, plain, strict=True)]
-    east, north = turned
-    if east is None or north is None:
-        return data
-    if not poles:
-        raise InputError(
-            f"{source} is on a rotated grid, and has neither its pole nor the true longitudes and latitudes. "
-            "Add the grid mapping, or name its axes in data.x_column and data.y_column to take them for a plane."
-        )
-    from pyproj import CRS, Transformer
-
-    grid = CRS.from_cf(dict(next(iter(poles.values()))))
-    east, north = xr.broadcast(east.astype(float), north.astype(float))
-    lon, lat = Transformer.from_crs(grid, grid.source_crs, always_xy=True).transform(east.values, north.values)
-    names = dict(zip((east.name, north.name), ("rlon", "rlat"), strict=True))
-    kept = {names[name]: (data[name].dims, data[name].values) for name in names}
-    true = {"longitude": (east.dims, lon.round(6)), "latitude": (east.dims, lat.round(6))}
-    return data.drop_vars(list(names)).assign(kept | true)
 
 
 def _is_backward(own: xr.DataArray, role: str) -> bool:
@@ -151,7 +101,7 @@ def choose_places(
         return own.variable.set_dims(dict(template.sizes)).transpose(*space).values
 
     if not (settings.x_column or settings.lon_column):
-        data = _unrotated(data, variable, space, source)
+        data = unrotated(data, variable, space, [axis_of(data, space, role) for role in PAIRS[0]], source)
     axes = _axes(data, space, settings, source)
     roles: tuple[str, ...] = next((pair for pair in PAIRS if set(pair) <= axes.keys()), ())
     if not roles and len(space) > 1:
