@@ -191,7 +191,7 @@ def test_mixed_units_are_converted_after_their_codes_are_found(read, tmp_path):
     assert_is(read(table, units="cm"), RAIN / 10, PLACES, tolerance=1e-9)
     with pytest.raises(InputError, match="differ in their units: buckets, mm"):
         read(table.replace("inches", "buckets"))
-    rows = wide((RAIN * np.where(RAIN.columns == RECORD.ids[0], 0.1, 1)).fillna("")).to_numpy().tolist()
+    rows = wide((RAIN * np.where(RAIN.columns == RECORD.ids[0], 0.1, 1)).astype(object).fillna("")).to_numpy().tolist()
     path = write(tmp_path / "w.csv", [["date", *RECORD.ids], ["", "cm", *["mm"] * (len(PLACES) - 1)], *rows])
     assert_is(load(path, PLACES), *RECORD, tolerance=1e-9)
 
