@@ -8,19 +8,12 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
+from weather import Layouts
 
-LAYOUTS = {}
+LAYOUTS = Layouts()
 FAILED = 771.0
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
 SINCE = {"units": "days since 1850-01-01"}
-
-
-def layout(grid=False):
-    def register(writer):
-        LAYOUTS[writer.__name__] = writer, {"grid": grid}
-        return writer
-
-    return register
 
 
 def days_of(record):
@@ -192,7 +185,7 @@ with_values(
 )
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def cdf5_in_gzip(folder, record):
     netcdf(folder / "v.nc", grid_of(record), "NETCDF3_64BIT_DATA")
     (folder / "v.nc.gz").write_bytes(gzip.compress((folder / "v.nc").read_bytes()))
@@ -206,7 +199,7 @@ for compression in ("zstd", "bzip2", "szip", "blosc_lz4"):
     )
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def a_zip_of_variables_and_years(folder, record):
     with zipfile.ZipFile(folder / "download.nc", "w") as archive:
         for year, rain in record.rain.groupby(record.rain.index.year):
@@ -220,7 +213,7 @@ def a_zip_of_variables_and_years(folder, record):
     return {"values": str(folder / "download.nc"), "variable": "pr"}
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def in_a_group_below_its_coordinates(folder, record):
     variables = grid_of(record)
     with netCDF4.Dataset(folder / "v.nc", "w") as file:
@@ -230,7 +223,7 @@ def in_a_group_below_its_coordinates(folder, record):
     return {"values": str(folder / "v.nc"), "variable": "adjusted/pr"}
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def two_versions(folder, record):
     is_final = (np.arange(len(record.rain)) < 70)[:, None, None]
     both = np.stack([np.where(is_final, np.nan, field_of(record)), np.where(is_final, field_of(record), np.nan)], 1)
@@ -238,7 +231,7 @@ def two_versions(folder, record):
     return netcdf(folder / "v.nc", grid_of(record, **changes))
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def wrf(folder, record):
     dimensions, shape = ("Time", "south_north", "west_east"), (len(record.rain), 2, 3)
     variables = {
@@ -249,7 +242,7 @@ def wrf(folder, record):
     return netcdf(folder / "wrfout", variables | {"RAIN": (dimensions, field_of(record), {})}, "NETCDF3_64BIT_OFFSET")
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def a_file_a_day(folder, record):
     for day, field in list(zip(days_of(record), field_of(record), strict=True))[:3]:
         netcdf(folder / f"{day}.nc", grid_of(record, time=((), day, SINCE), pr=(("lat", "lon"), field, {})))
@@ -257,13 +250,13 @@ def a_file_a_day(folder, record):
     return {"values": str(folder / "*.nc")}
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def zarr_3(folder, record):
     xr.Dataset(grid_of(record)).to_zarr(folder / "v.zarr", zarr_format=3, consolidated=False)
     return {"values": str(folder / "v.zarr")}
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def zarr_2_in_a_zip(folder, record):
     xr.Dataset(grid_of(record)).to_zarr(folder / "v.zarr", zarr_format=2)
     return {"values": shutil.make_archive(folder / "store", "zip", folder, "v.zarr")}
@@ -288,7 +281,7 @@ def write_grib(path, record, messages):
     return {"values": str(path)}
 
 
-@layout(grid=True)
+@LAYOUTS.add(grid=True)
 def grib_of_totals_and_temperatures(folder, record):
     messages = []
     for date, field in zip(record.rain.index, field_of(record), strict=True):
@@ -306,21 +299,21 @@ def observations(record):
     return station, days_of(record)[day] + (6 + station) / 24, record.rain.to_numpy()[day, station]
 
 
-@layout()
+@LAYOUTS.add()
 def contiguous_ragged(folder, record):
     station, time, rain = observations(record)
     sizes = "station", np.bincount(station), {"sample_dimension": "obs"}
     return netcdf(folder / "v.nc", stations_of(record, row_size=sizes, time=("obs", time, SINCE), pr=("obs", rain, {})))
 
 
-@layout()
+@LAYOUTS.add()
 def indexed_ragged(folder, record):
     station, time, rain = (own[np.argsort(observations(record)[1])] for own in observations(record))
     index = "obs", station, {"instance_dimension": "station"}
     return netcdf(folder / "v.nc", stations_of(record, index=index, time=("obs", time, SINCE), pr=("obs", rain, {})))
 
 
-@layout()
+@LAYOUTS.add()
 def a_flat_list(folder, record):
     station, time, rain = observations(record)
     lon, lat = record.places.to_numpy()[station].T
@@ -328,7 +321,7 @@ def a_flat_list(folder, record):
     return netcdf(folder / "v.nc", {name: ("row", *own) for name, own in variables.items()})
 
 
-@layout()
+@LAYOUTS.add()
 def times_by_station(folder, record):
     station, time, rain = observations(record)
     padded = np.full((2, len(record.ids), len(record.rain)), -1.0)
@@ -337,7 +330,7 @@ def times_by_station(folder, record):
     return netcdf(folder / "v.nc", stations_of(record, obs_time=(*time[:2], time[2] | SINCE), pr=rain))
 
 
-@layout()
+@LAYOUTS.add()
 def a_file_a_station(folder, record):
     for site, (lon, lat) in record.places.iterrows():
         variables = {
@@ -351,7 +344,7 @@ def a_file_a_station(folder, record):
     return {"values": str(folder / "*.nc")}
 
 
-@layout()
+@LAYOUTS.add()
 def counted_stations_in_another_order(folder, record):
     for name, rows, order in (("a", slice(50), slice(None)), ("b", slice(50, None), slice(None, None, -1))):
         part = record._replace(rain=record.rain.iloc[rows, order], places=record.places[order])

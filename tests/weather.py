@@ -69,3 +69,14 @@ def write(path, rows, delimiter=",", above=""):
 def listed(folder, record):
     record.places.to_csv(folder / "sites.csv")
     return {"sites": str(folder / "sites.csv")}
+
+
+class Layouts(dict):
+    """Maps each writer's name to the writer, and to the kind of record that it takes."""
+
+    def add(self, ids=None, grid=False):
+        def register(writer):
+            self[writer.__name__] = writer, {"ids": ids, "grid": grid}
+            return writer
+
+        return register

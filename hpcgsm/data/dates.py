@@ -16,6 +16,7 @@ _MONTH_NAMES = (
     "aug ago aoû aou, sep set, oct okt ott out, nov, dec dic dez déc"
 )
 MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), start=1) for name in names.split()}
+HOUR, DAY = 3600, 86_400  # seconds
 CENTURY_PIVOT = 40  # a year of two digits below it is in the 2000s
 SPREADSHEET_DAYS, SPREADSHEET_EPOCH = range(367, 110_000), datetime.date(1899, 12, 30)
 _TIME = re.compile(
@@ -145,10 +146,14 @@ def _with_clocks_put_back(stamps: list[str], labels: Sequence[str]) -> list[str]
     return found
 
 
+def days_in_month(year: int, month: int) -> int:
+    return calendar.monthrange(2000 + year % 400, month)[1]
+
+
 def _exists(year: int, month: int, day: int, has_360_days: bool) -> bool:
     if not 1 <= month <= 12:
         return False
-    return 1 <= day <= 28 or 28 < day <= (30 if has_360_days else calendar.monthrange(2000 + year % 400, month)[1])
+    return 1 <= day <= 28 or 28 < day <= (30 if has_360_days else days_in_month(year, month))
 
 
 def parse_stamps(labels: Sequence[str], kind: str, order: str | None, source: str, notes: list[str]) -> list[str]:

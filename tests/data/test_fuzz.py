@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+import archive_layouts
 import array_layouts
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from hpcgsm.data.dates import parse_stamps
 from hpcgsm.data.readers.coordinates import angle
 from hpcgsm.data.readers.units import conversion
 
+TABLES = table_layouts.LAYOUTS | archive_layouts.LAYOUTS
 ROUNDS = 12
 FUZZ = settings(max_examples=500, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 JUNK = [
@@ -64,9 +66,9 @@ def damaged(content, rng):
     ][rng.choice([0, 0, 0, 1, 2, 3])]
 
 
-@pytest.mark.parametrize("name", table_layouts.LAYOUTS)
+@pytest.mark.parametrize("name", TABLES)
 def test_a_damaged_table_gives_data_or_a_message(name, tmp_path, rng):
-    record, given, paths = written(*table_layouts.LAYOUTS[name], tmp_path)
+    record, given, paths = written(*TABLES[name], tmp_path)
     for _ in range(ROUNDS):
         path = paths[rng.integers(len(paths))]
         path.write_bytes(damaged(whole := path.read_bytes(), rng))

@@ -1,5 +1,6 @@
 """A random record that is written in any layout comes back as it was, whole or through any window."""
 
+import archive_layouts
 import array_layouts
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import xarray as xr
 from reading import load
 from weather import assert_is, weather
 
-LAYOUTS = table_layouts.LAYOUTS | array_layouts.LAYOUTS
+LAYOUTS = table_layouts.LAYOUTS | archive_layouts.LAYOUTS | array_layouts.LAYOUTS
 SEEDS = range(3)
 
 

@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 import zipfile
 
+import archive_layouts
 import array_layouts
 import pandas as pd
 import pytest
@@ -37,7 +38,7 @@ def test_check_and_init_say_what_the_files_are(tmp_path):
     record = weather(6, "{}")
     rain = pd.concat([record.rain] * 12)
     record = record._replace(rain=rain.set_axis(pd.date_range("2001", periods=len(rain))))
-    archive = table_layouts.ecad_zip(tmp_path, record)["values"]
+    archive = archive_layouts.ecad_zip(tmp_path, record)["values"]
     said = f"and {len(record.ids) - 2} more: ECA&D, with the values of RR in 0.1 mm"
     for command in (["init", archive, "--sites", archive], ["check", "run.toml"]):
         result = subprocess.run(

@@ -32,6 +32,11 @@ def _place(records: Records, found: np.ndarray) -> str:
     )
 
 
+def numbers_among(codes: list[float | str] | None) -> list[float]:
+    """A setting such as `data.missing` lists words too."""
+    return [code for code in codes or () if not isinstance(code, str)]
+
+
 def _spellings(codes: list[float]) -> list[float]:
     """As they come back from single precision too."""
     return list(dict.fromkeys([*map(float, codes), *np.array(codes, np.float32).tolist()]))
@@ -112,12 +117,12 @@ def blank_codes(records: Records, settings: DataSection, notes: list[str]) -> No
     values, given = records.values, settings.missing
     if not values.size:
         return
-    if dry := [code for code in settings.dry or () if not isinstance(code, str)]:
+    if dry := numbers_among(settings.dry):
         values[_is_one_of(values, _spellings(dry))] = 0
     if (infinite := np.isinf(values)).any():
         raise InputError(f"{_place(records, infinite)} is infinite. Leave missing values empty or NA.")
     values[(values > LARGEST_VALUE) | (values < -LARGEST_VALUE)] = np.nan
-    numbers = [code for code in given or () if not isinstance(code, str)]
+    numbers = numbers_among(given)
     if given is not None and (numbers or not given):
         values[np.isin(values, _spellings(numbers))] = np.nan
         return

@@ -12,11 +12,10 @@ import numpy as np
 from hpcgsm.base.arrays import Array, Indices
 from hpcgsm.base.errors import InputError
 from hpcgsm.config.schema import DataSection
-from hpcgsm.data.dates import written
+from hpcgsm.data.dates import DAY, HOUR, written
 from hpcgsm.data.readers.records import Records
 from hpcgsm.data.readers.units import conversion, unit_of
 
-HOUR, DAY = 3600, 86_400
 LEAST_STEPS = {"sum": 1.0, "max": 0.8, "min": 0.8, "mean": 0.8}  # of a day's, for it to count
 FEWEST_GAPS = 10  # for a site to show a step of its own
 LATEST_EVENING = 21.25 * HOUR  # by the sun, which is when midnight comes in the west of Spain in summer
@@ -94,13 +93,11 @@ def _by_day(records: Records, start: int) -> Records | None:
     dates = [sys.intern(own.partition(" ")[0]) for own in records.dates]
     if start:
         dates = _dates((_seconds(records) - start) // DAY, records)
-    days, row = np.unique(dates, return_inverse=True)
+    days, firsts, row = np.unique(dates, return_index=True, return_inverse=True)
     if len(days) == len(dates):
         return replace(records, dates=dates)
-    values = records.values[np.unique(row, return_index=True)[1]]
-    is_first = np.zeros(len(row), bool)
-    is_first[np.unique(row, return_index=True)[1]] = True
-    for i in np.flatnonzero(~is_first):
+    values = records.values[firsts]
+    for i in np.setdiff1d(np.arange(len(row)), firsts):
         is_given = ~np.isnan(records.values[i])
         if not np.isnan(values[row[i], is_given]).all():
             return None

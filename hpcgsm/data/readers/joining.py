@@ -12,7 +12,7 @@ from hpcgsm.base.arrays import Array
 from hpcgsm.base.errors import InputError, listing
 from hpcgsm.config.schema import DataSection
 from hpcgsm.data.calendar import row_name
-from hpcgsm.data.cleaning.codes import blank_codes, is_plainly_a_code
+from hpcgsm.data.cleaning.codes import blank_codes, is_plainly_a_code, numbers_among
 from hpcgsm.data.cleaning.dry_days import may_be_dry
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.records import Records, place_name, refuse_repeats, require_size
@@ -130,7 +130,7 @@ def _require_alike(first: Records, other: Records) -> None:
 
 def _merged(known: Array, part: Records, step: float, settings: DataSection) -> Array:
     """Where files overlap they must agree, as far as their packing shows. A code for no value gives way."""
-    new, codes = part.values, [own for own in settings.missing or () if not isinstance(own, str)]
+    new, codes = part.values, numbers_among(settings.missing)
     is_empty = np.isnan(known) & ~(np.isnan(new) & may_be_dry(known))
     if not (twice := ~np.isnan(known + new)).any():
         return np.where(is_empty, new, known)

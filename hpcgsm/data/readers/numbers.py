@@ -82,9 +82,6 @@ class Numbers(dict[str, float]):
         self.doubtful: str | None = None
         """A cell that each mark reads differently."""
 
-    def is_word(self, cell: str) -> bool:
-        return tidy(cell).lower() in self._words or tidy(cell).lower() in TRACE
-
     def _parse(self, cell: str) -> float:
         text = tidy(cell).lower().removeprefix("=").strip("\"'")
         if text in self._words:

@@ -9,7 +9,8 @@ import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
-DAY = 86_400
+from hpcgsm.data.dates import DAY
+
 _LENGTH, _TIME, _VOLUME, _PRESSURE = {"m": 1}, {"s": 1}, {"m": 3}, {"Pa": 1}
 _SPEED, _FLOW = {"m": 1, "s": -1}, {"m": 3, "s": -1}
 _SPELLINGS = {

@@ -1,12 +1,12 @@
 """NOAA's GHCN-Daily: its .dly files, its CSV files by year or station, its list of stations, and its exports."""
 
-import calendar
 import re
 from collections.abc import Iterator
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.text import File, tidy
 from hpcgsm.config.schema import DataSection
+from hpcgsm.data.dates import days_in_month
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.archives.base import Archive, keys_of
 from hpcgsm.data.readers.flags import Verdict
@@ -43,7 +43,7 @@ def _of_months(file: File, lines: Iterator[str], wanted: str | None) -> Iterator
         if not (match := _MONTH.fullmatch(line.lstrip("\ufeff").ljust(MONTH_WIDTH))):
             raise InputError(f"{file}, line {number}: it is not a month in GHCN-Daily's fixed widths, as the first is.")
         station, year, month, element, days = match.groups()
-        length = calendar.monthrange(2000 + int(year) % 400, int(month))[1]
+        length = days_in_month(int(year), int(month))
         for day in range(length if element == (wanted or element).upper() else 1):
             value, measured, quality = days[8 * day : 8 * day + 5], days[8 * day + 5], days[8 * day + 6]
             yield (

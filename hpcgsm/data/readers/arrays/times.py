@@ -12,14 +12,13 @@ import xarray as xr
 from hpcgsm.base.arrays import Array, Mask
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.text import tidy
-from hpcgsm.data.dates import is_in_utc, is_whole_date, parse_stamps, parts_of, written
+from hpcgsm.data.dates import DAY, HOUR, is_in_utc, is_whole_date, parse_stamps, parts_of, written
 from hpcgsm.data.readers import headers
 from hpcgsm.data.readers.request import Request
 
 CALENDARS = {"365_day": "noleap", "366_day": "all_leap"} | dict.fromkeys(
     ("gregorian", "proleptic_gregorian", "utc", "tai"), "standard"
 )
-HOUR, DAY = 3600, 86_400
 SECONDS = {"d": DAY, "h": HOUR, "mi": 60, "s": 1, "mil": 1e-3, "ms": 1e-3, "mic": 1e-6, "n": 1e-9, "w": 7 * DAY}
 EPOCH = "1970-01-01"
 _SINCE = re.compile(

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hpcgsm.base.arrays import Array
 from hpcgsm.config.schema import DataSection
+from hpcgsm.data.cleaning.codes import numbers_among
 from hpcgsm.data.readers import flags, headers
 from hpcgsm.data.readers.arrays.packing import Packing, numbers_in
 from hpcgsm.data.readers.arrays.times import texts_of
@@ -57,7 +58,7 @@ def _meanings(flag: xr.DataArray, code: str) -> list[str]:
 class Values:
     def __init__(self, data: xr.Dataset, variable: xr.DataArray, settings: DataSection) -> None:
         self.variable, self._settings, self._flags = variable, settings, _flags_of(data, variable)
-        self._codes = [own for own in settings.missing or () if not isinstance(own, str)]
+        self._codes = numbers_among(settings.missing)
         self.packing = Packing(variable.variable)
         self.flagged: Counter[str] = Counter()
         self._unknown: dict[str, Counter[str]] = {str(own.name): Counter() for own in self._flags}

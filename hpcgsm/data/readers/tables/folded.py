@@ -1,13 +1,12 @@
 """Tables whose columns are days, months or flagged sites. Each is unfolded into a long table."""
 
-import calendar
 import itertools
 import re
 from collections.abc import Callable, Iterator
 
 from hpcgsm.base.errors import InputError
 from hpcgsm.base.text import File, tidy
-from hpcgsm.data.dates import is_whole_date, month_called, parts_of
+from hpcgsm.data.dates import days_in_month, is_whole_date, month_called, parts_of
 from hpcgsm.data.readers import flags, headers
 from hpcgsm.data.readers.numbers import MISSING
 from hpcgsm.data.readers.request import Request
@@ -47,7 +46,7 @@ def _unfolded(
 
 def _is_padding(year: int, month: int, day: int, cell: str) -> bool:
     """A date that does not exist, such as 31 April, is passed over unless it has a value."""
-    if day <= calendar.monthrange(2000 + year % 400, month)[1]:
+    if day <= days_in_month(year, month):
         return False
     return tidy(cell).lower() in MISSING or bool(re.fullmatch(r"-?([89]{2,}|0)([.,]\d*)?|\W*|x+", tidy(cell).lower()))
 
